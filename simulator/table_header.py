@@ -1,0 +1,132 @@
+"""Finding a table's header among its first rows, and matching it to the known columns."""
+
+import re
+import unicodedata
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from ..mechanism.errors import GameWarning, InputError, suggestion
+from .table_numbers import GAPS
+
+HEAD_ROWS = 100  # the header is sought among this many rows that are not blank
+
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?")
+
+
+def _key(header: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[int, int]:
+    """The header's position among rows of trimmed cells, and how many known columns it has.
+
+    Two known names settle it. Failing that, it is the widest row of words above the numbers.
+    """
+    keys = {_key(name) for name in known}
+    ranks = []
+    in_body = False
+    for position, row in enumerate(rows):
+        filled = [cell for cell in row if cell]
+        if not filled:
+            continue
+        words = [cell for cell in filled if not _is_value(cell)]
+        hits = len(keys.intersection(map(_key, words)))
+        width = max(index for index, cell in enumerate(row, 1) if cell)
+        wordy = hits > 0 or 2 * len(words) > len(filled)
+        # A title is often set off by a blank row; a header seldom is.
+        attached = position + 1 < len(rows) and any(rows[position + 1])
+        shape = (width, hits, len(words) - len(filled), attached) if wordy else ()
+        ranks.append((hits if hits > 1 else 0, not in_body, width > 1, shape, -position, hits))
+        in_body = in_body or (len(filled) > 1 and not words)
+    *_, negated, hits = max(ranks)
+    if hits == 0:
+        # One known name alone on its row heads a one-column table, unless it is a title.
+        for position, row in enumerate(rows[:-negated]):
+            alone = len(row) == 1 and _key(row[0]) in keys
+            if alone and all(map(_is_value, rows[-negated])) and any(rows[position + 1]):
+                return position, 1
+    return -negated, hits
+
+
+def _is_value(cell: str) -> bool:
+    return cell.lower() in GAPS or _NUMBER.fullmatch(cell) is not None
+
+
+def check_is_header(headers: Sequence[str], place: str) -> None:
+    """Guard against taking a first row of data for names. Sensors may be numbered, though."""
+    filled = [header for header in headers if header]
+    if not all(map(_is_value, filled)):
+        return
+    if not all(header.isdigit() for header in filled):
+        raise InputError(f"{place} holds numbers, not column names. Add a header row above it.")
+    warnings.warn(
+        f"{place} holds only numbers and was read as the column names. "
+        "If it is data, add a header row above it.",
+        GameWarning,
+        stacklevel=2,
+    )
+
+
+def name_columns(
+    headers: dict[int, str], known: Collection[str], keep_others: bool, place: str
+) -> dict[str, int]:
+    """The position of each column to keep, under its canonical name if it has one."""
+    canonical = {_key(name): name for name in known}
+    kept: dict[str, int] = {}
+    others = []
+    for position, header in headers.items():
+        name = canonical.get(_key(header))
+        if name is None:
+            others.append(header)
+            if not keep_others:
+                continue
+            name = header
+        if name in kept:
+            raise InputError(
+                f"{place}: columns {kept[name] + 1} and {position + 1} are both {name!r}. "
+                "Rename or remove one."
+            )
+        kept[name] = position
+
+    absent = {key: name for key, name in canonical.items() if name not in kept}
+    misspelt = defaultdict(list)
+    for header in others:
+        bare = _key(re.sub(r"[(\[].*", "", header))  # "scale (EUR)" means scale
+        for key, name in absent.items():
+            if _within(bare, key, edits=1 if len(key) < 8 else 2):
+                misspelt[name].append(header)
+                break
+    for name, near in misspelt.items():
+        hint = suggestion(name, [name])
+        if not keep_others:
+            raise InputError(f"{place}: unknown column {near[0]!r}. {hint} Rename or remove it.")
+        if len(near) == 1:  # "sensor1", "sensor2", … are a series, not slips
+            message = f"{place}: {near[0]!r} was kept as a column of its own. {hint}"
+            warnings.warn(message, GameWarning, stacklevel=2)
+    if not kept:
+        raise InputError(
+            f"{place}: no known column among {listing(others) or 'the headers'}. The table needs "
+            f"a header row, separated by commas, semicolons or tabs. {suggestion('', known)}"
+        )
+    return kept
+
+
+def listing(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:24]) + (", …" if len(names) > 24 else "")
+
+
+def _within(a: str, b: str, edits: int) -> bool:
+    """Whether so many added, lost, wrong or swapped letters turn a into b.
+
+    Similarity ratios would also take "country" for "count" and "status" for "startup".
+    """
+    if a == b:
+        return True
+    if edits == 0 or abs(len(a) - len(b)) > edits:
+        return False
+    while a[:1] == b[:1]:
+        a, b = a[1:], b[1:]
+    repairs = ((a[1:], b), (a, b[1:]), (a[1:], b[1:]), (a[1::-1] + a[2:], b))
+    return any(_within(*repair, edits - 1) for repair in repairs)

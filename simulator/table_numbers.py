@@ -1,0 +1,146 @@
+"""Numbers as they are typed in different locales, converted a whole column at a time."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+GAPS = ("na", "n/a", "#n/a", "nan", "null", "-")
+
+Refuse = Callable[[int, str], NoReturn]  # given the cell's position and what is wrong with it
+
+_OTHER = {".": ",", ",": "."}
+_SPACERS = " '’\u00a0\u202f\u2009"
+_EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_CURE = "Set the `decimal` option to '.' or ','."
+
+
+def _pattern(mark: str) -> str:
+    """A number with this decimal mark, its thousands perhaps grouped (in India, by lakhs)."""
+    group = f"[{_OTHER[mark]}{_SPACERS}]"
+    lakhs = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "." else ""
+    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+{lakhs})"
+    return rf"^[-+]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
+
+
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    found = pc.fill_null(pc.match_substring_regex(cells, pattern), False)
+    return np.asarray(found.to_numpy(zero_copy_only=False))
+
+
+def _ascii(cells: pa.Array) -> pa.Array:
+    """Without true minus signs or the full-width forms that East Asian keyboards type."""
+    if not matches(cells, "[−＋-９]").any():
+        return cells
+    for typed, plain in zip("−＋，－．０１２３４５６７８９", "-+,-.0123456789", strict=True):
+        cells = pc.replace_substring(cells, typed, plain)
+    return cells
+
+
+def marks_in(cells: pa.Array) -> set[str]:
+    """The decimal marks for which some cell allows no other reading."""
+    cells = _ascii(cells)
+    point, comma = matches(cells, _pattern(".")), matches(cells, _pattern(","))
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known about a table's decimal mark."""
+
+    stated: str | None  # by the `decimal` option
+    usual: str | None  # for this kind of file
+    in_table: Callable[[], set[str]]  # called only in doubt, as it reads every column
+
+    def parse(self, cells: pa.Array, refuse: Refuse, *, gaps: bool = False) -> np.ndarray:
+        """Trimmed text as float64, NaN for blank."""
+        blank = pc.equal(cells, "")
+        if gaps:
+            blank = pc.or_(blank, pc.is_in(pc.ascii_lower(cells), pa.array(GAPS)))
+        cells = pc.if_else(blank, None, cells)
+        floats = None
+        if (self.stated or self.usual) == ".":
+            with suppress(pa.ArrowInvalid):
+                floats = pc.cast(cells, pa.float64())
+        if floats is None:
+            floats = pc.cast(self._plain(cells, refuse), pa.float64())
+        values = np.array(floats.to_numpy(zero_copy_only=False))
+        wrong = ~np.isfinite(values) & ~blank.to_numpy(zero_copy_only=False)
+        if wrong.any():
+            refuse(int(wrong.argmax()), "is not a finite number. Type one or leave the cell blank.")
+        return values
+
+    def _plain(self, cells: pa.Array, refuse: Refuse) -> pa.Array:
+        """The cells with decimal points and no grouping."""
+        cells = _ascii(cells)
+        point, comma = matches(cells, _pattern(".")), matches(cells, _pattern(","))
+        filled = cells.is_valid().to_numpy(zero_copy_only=False)
+        if (wrong := filled & ~point & ~comma).any():
+            refuse(
+                int(wrong.argmax()),
+                "is not a number. Type one such as 0.25, without a unit, or leave the cell blank.",
+            )
+        if self.stated:
+            if (wrong := filled & ~(point if self.stated == "." else comma)).any():
+                refuse(
+                    int(wrong.argmax()),
+                    f"does not use the decimal mark {self.stated!r}. "
+                    "Retype it or change the `decimal` option.",
+                )
+            by_comma = np.full(len(cells), self.stated == ",")
+        else:
+            by_comma = comma & ~point
+            if (either := matches(cells, _EITHER)).any():
+                own = marks_in(cells)
+                for mark in ".,":
+                    if (unsure := either & matches(cells, f"[{mark}]")).any():
+                        decimal = self._settle(mark, own)
+                        if decimal is None:
+                            reason = f"has a {mark!r} that may mark decimals or thousands. {_CURE}"
+                            refuse(int(unsure.argmax()), reason)
+                        by_comma[unsure] = decimal == ","
+        cells = pc.replace_substring_regex(cells, f"[{_SPACERS}]", "")
+        from_comma = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
+        return pc.if_else(by_comma, from_comma, pc.replace_substring(cells, ",", ""))
+
+    def _settle(self, mark: str, own: set[str]) -> str | None:
+        """The decimal mark for a cell such as 1,234 that holds `mark`, if the file tells."""
+        if mark == self.usual == ".":
+            return None if own == {","} else "."
+        seen = own or self.in_table()
+        if mark == self.usual and mark in seen:
+            return mark
+        # Another column may hold labels such as 1.1, too little to overrule the usual mark.
+        if len(seen) != 1 or (mark == self.usual and not own):
+            return None
+        return next(iter(seen))
+
+    def split(self, cell: str) -> list[str]:
+        """The items of a typed list. Raises ValueError if its commas can be read two ways."""
+        bracketed = cell[0] + cell[-1] in ("[]", "()", "{}")
+        cell = (cell[1:-1] if bracketed else cell).strip().rstrip(",;|")
+        if not cell:
+            return []
+        if re.search("[;|]", cell):
+            return [item.strip() for item in re.split("[;|]", cell)]
+        items = re.split(r"\s*,\s+|\s+", cell)
+        if not any("," in item for item in items):
+            return items
+        spaced = len(items) > 1
+        if spaced and not re.search(r",\s", cell):
+            return items  # 0,5 1,5
+        by_commas = re.split(r"\s*,\s*|\s+", cell)
+        if not spaced and (cell.count(",") > 1 or "." in cell):
+            return by_commas
+        if self.stated:
+            return items if self.stated == "," else by_commas
+        if "." in cell or (not spaced and (bracketed or self.usual == ".")):
+            return by_commas
+        if self.usual == "," and self.in_table() == {","}:
+            return items
+        raise ValueError(f"has commas that may mark decimals or separate items. {_CURE}")
