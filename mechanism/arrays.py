@@ -1,0 +1,37 @@
+"""Array types, and the few array routines that several modules share."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+
+def dot(left: Floats, right: Floats) -> float:
+    """Σ left·right. Unlike BLAS, it gives the same bits whatever the number of threads."""
+    return float(np.einsum("i,i", left, right))
+
+
+def ratio(top: Floats | float, bottom: Floats) -> Floats:
+    """top / bottom, and 0 where `bottom` is 0."""
+    quotient: Floats = top / np.where(bottom == 0, np.inf, bottom)
+    return quotient
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """range(start, start + length) for each pair, end to end."""
+    ends = np.cumsum(lengths)
+    joined: Ints = np.arange(lengths.sum()) + np.repeat(starts - ends + lengths, lengths)
+    return joined
+
+
+def first_true(holds: Callable[[Floats], Bools], low: Floats, high: Floats) -> Floats:
+    """Where a monotone test turns true in each [low, high], by bisection; `high` if never."""
+    for _ in range(64):
+        middle = (low + high) / 2
+        passed = holds(middle)
+        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+    return high

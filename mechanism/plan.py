@@ -1,0 +1,121 @@
+"""From a roster's costs and a target to the contracts that are posted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Floats
+from .contract import Contracts, Situation
+from .costs import Costs
+from .errors import InputError
+from .payment import PaymentRule, QuadraticPay
+from .prior import Prior
+from .recruiting import Budget, Recruitment, recruit
+from .references import REFERENCES, Reference
+from .strategy import Signal
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the estimator wants, and the rules by which it will pay."""
+
+    prior: Prior
+    target_mse: float
+    kind: str = "auto"
+    reference: str = "peer"
+    rule: PaymentRule = field(default_factory=QuadraticPay)
+    margin: float = 0.0
+    honest_precision: float = 0.0
+    fused_precision: float = 0.0
+    """What the honest sensor adds to the estimate."""
+    time_limit: float = Budget.seconds
+    memory_limit: float = Budget.megabytes
+
+    def mse(self, effort: Floats) -> float:
+        return self.prior.mse(float(effort.sum()) + self.fused_precision)
+
+    def references(self, asked: Floats) -> Reference:
+        return REFERENCES[self.reference](asked, self.honest_precision)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    kind: str
+    contracts: Contracts
+    mse: float
+    lower_bound: float
+    peer_premium: float = 0.0
+    exhausted: str | None = None
+    """The limit that cut the search short, if one did."""
+
+    @property
+    def total_payment(self) -> float:
+        return float(self.contracts.expected_pay.sum())
+
+
+def make_plan(costs: Costs, goal: Goal, name: Callable[[int], str] = str) -> Plan:
+    """The cheapest contracts that meet the goal. `name` gives a row's name, for messages."""
+    prior, kind = goal.prior.precision, _choose_kind(costs, goal, name)
+    needed = goal.prior.effort_for(goal.target_mse)
+    need = needed - goal.fused_precision
+    # The need comes from a division, whose rounding must not lose an exact fit.
+    slack = 1e-12 * abs(need) + 2e-15 * abs(needed + prior)
+    if need == np.inf or costs.max_effort.sum() < need - slack:
+        raise InputError(_out_of_reach(costs, goal))
+    if need <= slack:
+        nobody = Contracts.blank(len(costs))
+        return Plan(kind, nobody, goal.mse(nobody.effort), 0.0)
+    needs_peer = goal.reference != "honest"
+    if needs_peer and len(costs) < 2:
+        raise InputError(
+            "A lone sensor has no peer to be compared with. Add a second sensor, or set "
+            'mechanism.reference = "honest" and give an [honest] precision.'
+        )
+    budget = Budget(goal.time_limit, goal.memory_limit)
+    chosen = recruit(
+        costs, prior, need, slack, full_effort=kind == "m2", needs_peer=needs_peer, budget=budget
+    )
+    contracts, markup = _write_contracts(costs, chosen, kind, goal), 1 + goal.margin
+    bound = min(markup * chosen.lower_bound, float(contracts.expected_pay.sum()))
+    premium = markup * chosen.peer_premium
+    return Plan(kind, contracts, goal.mse(chosen.effort), bound, premium, budget.exhausted)
+
+
+def _choose_kind(costs: Costs, goal: Goal, name: Callable[[int], str]) -> str:
+    if goal.kind in ("m2", "envelope"):
+        return goal.kind
+    failing = np.flatnonzero(~costs.meets_condition(goal.prior.precision))
+    if not len(failing):
+        return "m1"
+    if goal.kind == "m1":
+        more = f" (and of {len(failing) - 1} more)" if len(failing) > 1 else ""
+        raise InputError(
+            f"m1 needs c′(ξ)·(ξx + ξ)² to rise with effort, and the cost of sensor "
+            f"{name(int(failing[0]))!r}{more} fails that condition. "
+            'Set mechanism.kind to "auto", "envelope" or "m2".'
+        )
+    return "m2" if goal.kind == "paper" else "envelope"
+
+
+def _out_of_reach(costs: Costs, goal: Goal) -> str:
+    message = (
+        f"target_mse = {goal.target_mse:g} is out of reach: the best reachable MSE is "
+        f"{goal.mse(costs.max_effort):.6g}, with every sensor at full effort. "
+    )
+    if goal.target_mse <= goal.prior.floor:
+        floor = goal.prior.floor
+        return message + f"Shared error keeps any crowd above {floor:.6g}, so raise the target."
+    return message + "Raise the target or add sensors."
+
+
+def _write_contracts(costs: Costs, chosen: Recruitment, kind: str, goal: Goal) -> Contracts:
+    rows, prior = np.flatnonzero(chosen.effort), goal.prior.precision
+    own, effort = costs.take(rows), chosen.effort[rows]
+    beta = own.full_effort_slope(prior) if kind == "m2" else own.supporting_slope(effort, prior)
+    noise = goal.references(effort).designed_variance()
+    cost = own(effort)
+    pay = (1 + goal.margin) * cost
+    ordinary = Contracts(effort, cost, beta, beta * (1 / (prior + effort) + noise) + pay, pay)
+    truthful = Signal(np.ones(len(rows)), np.zeros(len(rows)), noise)
+    return goal.rule.adapt(Situation(ordinary, own, prior, truthful)).spread(rows, len(costs))

@@ -1,0 +1,122 @@
+"""From a roster's costs to each sensor's effort: the rules around the solvers."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, ranges
+from ..costs import Costs
+from ..curves import Pieces
+from .branching import solve
+from .budget import Budget
+from .menu import NO_SOLUTION, Menu, Solution, better
+
+SECOND_SHARE = 0.1
+"""The share of the need that a continuous second recruit supplies when one sensor would do."""
+
+
+class Recruitment(NamedTuple):
+    effort: Floats
+    lower_bound: float
+    """No recruitment under the same rules costs less."""
+    peer_premium: float
+    """What having a second recruit added to the cost."""
+
+
+def recruit(
+    costs: Costs,
+    prior: float,
+    need: float,
+    slack: float,
+    *,
+    full_effort: bool,
+    needs_peer: bool,
+    budget: Budget,
+) -> Recruitment:
+    """The cheapest implementable efforts that sum to `need`, which must be within reach.
+
+    The sum may fall short by `slack`, which allows for rounding in the need itself.
+    """
+    leaders, kind, count = np.unique(costs.twins(), return_inverse=True, return_counts=True)
+    kinds = costs.take(leaders)
+
+    def menu(strict: bool) -> Menu:
+        if full_effort:
+            pieces = Pieces.points(np.arange(len(kinds)), kinds.max_effort)
+        else:
+            pieces = kinds.pieces(prior, strict)
+        return Menu.of(kinds, count.astype(float), pieces, need, slack)
+
+    # Bound the cost with ties allowed. Only if the answer lands on one is it sought again.
+    loose = strict = menu(strict=False)
+    if not (full_effort or kinds.discrete.all() or kinds.meets_condition(prior).all()):
+        strict = menu(strict=True)
+    best, bound, premium = _cheapest(loose, needs_peer, budget)
+    if strict is not loose and (strict.at_least(best.kind, best.effort) != best.effort).any():
+        best, _, premium = _cheapest(strict, needs_peer, budget)
+
+    # A sampled function may hide up to a grid step of free effort in each sensor.
+    if not full_effort and (unseen := float(count @ kinds.resolution())):
+        eased = replace(loose, need=need - unseen)
+        bound = _cheapest(eased, premium is not None, budget)[1] if unseen < need else 0.0
+    return Recruitment(_deal_out(best, kind), min(bound, best.cost), premium or 0.0)
+
+
+def _cheapest(menu: Menu, needs_peer: bool, budget: Budget) -> tuple[Solution, float, float | None]:
+    """The solution, its bound, and what a second recruit added if one had to be found."""
+    alone = _Offers(menu, np.where(menu.costs.discrete, menu.need - menu.slack, menu.need))
+    best, bound = team, _ = solve(menu, budget)
+    if (lone := alone.cheapest()) is not None:
+        best = better(team, menu.solution(np.array([lone]), np.ones(1), alone.effort[[lone]]))
+    if not needs_peer or best.size.sum() > 1:
+        return best, min(bound, best.cost), None
+
+    share = np.minimum(SECOND_SHARE * menu.need, menu.costs.max_effort)
+    second = _Offers(menu, np.where(menu.costs.discrete, menu.costs.least_effort(), share))
+    pair = _cheapest_pair(menu, alone, second)
+    if team.size[team.effort >= second.effort[team.kind]].sum() > 1:
+        pair = better(team, pair)
+    else:
+        pair, bound = solve(menu, budget, second.effort, pair)
+    return pair, min(bound, pair.cost), max(pair.cost - best.cost, 0.0)
+
+
+class _Offers:
+    """Each kind's cheapest way to supply at least some effort."""
+
+    def __init__(self, menu: Menu, wanted: Floats) -> None:
+        top = menu.costs.max_effort
+        able = np.flatnonzero(top >= wanted - menu.slack)
+        self.effort, self.cost = np.full((2, len(top)), np.inf)
+        if len(able):
+            self.effort[able] = menu.at_least(able, np.minimum(wanted, top)[able] * (1 - 1e-15))
+            self.cost[able] = menu.costs.take(able)(self.effort[able])
+
+    def cheapest(self, but: int | None = None) -> int | None:
+        """The first of the cheapest kinds."""
+        cost = np.where(np.arange(len(self.cost)) == but, np.inf, self.cost)
+        return int((cost <= cost.min() * (1 + 1e-12)).argmax()) if cost.min() < np.inf else None
+
+
+def _cheapest_pair(menu: Menu, alone: _Offers, second: _Offers) -> Solution:
+    """The best pair in which one sensor meets the need alone and the other only referees."""
+    best = NO_SOLUTION
+    lead, referee = alone.cheapest(), second.cheapest()
+    for i, j in (lead, referee), (lead, second.cheapest(lead)), (alone.cheapest(referee), referee):
+        if i is not None and j is not None and (i != j or menu.size[i] > 1):
+            effort = np.array([alone.effort[i], second.effort[j]])
+            best = better(best, menu.solution(np.array([i, j]), np.ones(2), effort))
+    return best
+
+
+def _deal_out(solution: Solution, kind: Ints) -> Floats:
+    """Each sensor's effort. Among identical sensors, the earlier in the roster work harder."""
+    order = np.lexsort((-solution.effort, solution.kind))
+    count = solution.size[order].astype(int)
+    recruits = np.bincount(solution.kind[order], count, kind.max() + 1).astype(int)
+    sizes = np.bincount(kind)
+    effort = np.zeros(len(kind))
+    places = ranges(np.cumsum(sizes) - sizes, recruits)
+    effort[np.argsort(kind, kind="stable")[places]] = np.repeat(solution.effort[order], count)
+    return effort
