@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sensing_game.mechanism.errors import GameWarning, InputError
-from sensing_game.simulator import table_cells, table_files
-from sensing_game.simulator.export import write_csv
-from sensing_game.simulator.tables import read_table
+from sensing_game.simulator.tables import cells as table_cells
+from sensing_game.simulator.tables import files as table_files
+from sensing_game.simulator.tables import read_table, write_csv
 
 pytestmark = pytest.mark.filterwarnings("error::sensing_game.mechanism.errors.GameWarning")
 

@@ -1,0 +1,1 @@
+"""The policies that ship. Scenarios choose them by name."""

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..mechanism.errors import GameWarning, InputError
+from ...mechanism.errors import GameWarning, InputError
 from .export import ESCAPED
-from .table_header import HEAD_ROWS, find_header
+from .header import HEAD_ROWS, find_header
 
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 100_000

@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..mechanism.errors import GameWarning
-from .table_cells import SPACES, Cells
-from .table_sheets import as_text
+from ...mechanism.errors import GameWarning
+from .cells import SPACES, Cells
+from .sheets import as_text
 
 _UNIT = re.compile(r"[(\[][^\d]*[)\]]|-")
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totaal|totale|итого|合計|合计):?", re.I)

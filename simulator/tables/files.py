@@ -5,7 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
-from ..mechanism.errors import GameWarning, InputError
+from ...mechanism.errors import GameWarning, InputError
 
 MAX_BYTES = 250_000_000
 

@@ -6,8 +6,8 @@ import warnings
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from ..mechanism.errors import GameWarning, InputError, suggestion
-from .table_numbers import GAPS
+from ...mechanism.errors import GameWarning, InputError, suggestion
+from .numbers import GAPS
 
 HEAD_ROWS = 100  # the header is sought among this many rows that are not blank
 

@@ -2,10 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from numbers import Real
 from pathlib import Path
 from typing import NoReturn
@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..mechanism.errors import GameWarning, InputError, suggestion
-from .table_cells import SPACES, Cells, split_text
-from .table_columns import (
+from ...mechanism.errors import GameWarning, InputError, suggestion
+from .cells import SPACES, Cells, split_text
+from .columns import (
     as_objects,
     blank_rows,
     is_filler,
@@ -26,10 +26,10 @@ from .table_columns import (
     typed_text,
     without_margins,
 )
-from .table_files import read_bytes, to_utf8
-from .table_header import check_is_header, listing, name_columns
-from .table_numbers import Notation, marks_in
-from .table_sheets import as_text, split_workbook
+from .files import read_bytes, to_utf8
+from .header import check_is_header, listing, name_columns
+from .numbers import Notation, marks_in
+from .sheets import as_text, split_workbook
 
 _FRAME = "the DataFrame"
 
@@ -50,7 +50,11 @@ class Table:
 
     def place(self, row: int) -> str:
         """Where the user finds this 0-based data row: "crowd.csv, line 7"."""
-        return f"{self._row_word} {self._row_numbers[row]}"
+        return self.locator()(row)
+
+    def locator(self) -> Callable[[int], str]:
+        """`place`, for keeping when the cells are no longer needed."""
+        return partial(_place, self._row_word, self._row_numbers)
 
     def text(self, column: str) -> np.ndarray:
         """Trimmed text as typed, "" for blank. A DataFrame's other objects pass unchanged."""
@@ -119,6 +123,10 @@ class Table:
     def _refuse(self, row: int, column: str, cell: object, reason: str) -> NoReturn:
         shown = text if len(text := str(cell)) <= 60 else f"{text[:60]}…"
         raise InputError(f"{self.place(row)}, column {column!r}: {shown!r} {reason}") from None
+
+
+def _place(word: str, numbers: np.ndarray, row: int) -> str:
+    return f"{word} {numbers[row]}"
 
 
 def read_table(

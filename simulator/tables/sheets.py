@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..mechanism.errors import GameWarning, InputError
-from .table_cells import SPACES, Cells, Row, check_shape, locate_header
-from .table_files import check_size
-from .table_header import listing
+from ...mechanism.errors import GameWarning, InputError
+from .cells import SPACES, Cells, Row, check_shape, locate_header
+from .files import check_size
+from .header import listing
 
 
 def as_text(cell: object) -> str:

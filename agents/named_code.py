@@ -1,0 +1,53 @@
+"""Users' own classes and functions, named as "module:name"."""
+
+import importlib
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from ..mechanism.errors import InputError
+
+
+@contextmanager
+def searching(folder: Path | None) -> Iterator[None]:
+    """Look for modules in this folder too, after the installed ones."""
+    added = [str(folder)] if folder and str(folder) not in sys.path else []
+    sys.path.extend(added)
+    try:
+        yield
+    finally:
+        for entry in added:
+            sys.path.remove(entry)
+
+
+def import_named(path: str) -> Any:
+    """Import the module, which runs its code, and return the named object."""
+    module, _, name = path.partition(":")
+    try:
+        with searching(Path.cwd()):
+            importlib.invalidate_caches()
+            loaded = importlib.import_module(module)
+        found = reduce(getattr, name.split("."), loaded)
+    except Exception as error:
+        raise InputError(
+            f"Cannot load {path!r}: {type(error).__name__}: {error}. The module must be "
+            "installed, or lie beside the scenario file or in the current folder."
+        ) from error
+    # Workers may not be able to import a module that is not installed, so it travels whole.
+    file = Path(getattr(loaded, "__file__", None) or sys.prefix)
+    installed = file.is_relative_to(sys.prefix) or file.is_relative_to(sys.base_prefix)
+    if not installed and not module.startswith(__name__.partition(".")[0] + "."):
+        cloudpickle.register_pickle_by_value(loaded)
+    return found
+
+
+def name_of(code: Any) -> str:
+    """The "module:name" of a class or function. An instance gets one that cannot be imported."""
+    if hasattr(code, "__qualname__"):
+        return f"{code.__module__}:{code.__qualname__}"
+    return f"{type(code).__module__}:<an instance of {type(code).__qualname__}>"

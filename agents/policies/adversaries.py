@@ -1,0 +1,115 @@
+"""Policies that attack the mechanism."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ...mechanism.arrays import Floats, ratio
+from ...mechanism.strategy import Signal, Strategy
+from ..policy import View
+from .options import Count, NonNegative, Number, Share, options
+from .steady import Fixed, Steady
+
+
+def _part_of_asked(view: View, share: float) -> Floats:
+    """This share of the asked effort, or the least that is still a measurement."""
+    return view.costs.snap(np.maximum(share * view.contract.effort, view.costs.least_effort()))
+
+
+@options
+class FreeRider(Fixed):
+    """Measures nothing, and reports the prior mean."""
+
+    effort: NonNegative | None = 0.0
+
+
+@options
+class Shirker(Steady):
+    """Makes a `share` of the asked effort, or none if it cannot, and reports truthfully."""
+
+    share: Share = 0.5
+
+    def strategy(self, view: View) -> Strategy:
+        effort = view.costs.snap(self.share * view.contract.effort)
+        return Strategy(np.where(effort < view.contract.effort, effort, effort * (self.share == 1)))
+
+
+@options
+class Liar(Fixed):
+    """`fixed` by another name. With no keys, it adds a prior standard deviation to both reports."""
+
+    def strategy(self, view: View) -> Strategy:
+        strategy, lie = super().strategy(view), view.prior_precision**-0.5
+        return strategy if strategy != Strategy() else Strategy(None, 1.0, lie, 0.0, 1.0, lie)
+
+
+@options
+class Overclaimer(Steady):
+    """Makes a `share` of the asked effort, and reports a pair that implies its maximum."""
+
+    share: Share = 0.1
+
+    def strategy(self, view: View) -> Strategy:
+        effort, prior = _part_of_asked(view, self.share), view.prior_precision
+        claimed = view.costs.max_effort
+        scale = effort / (prior + effort) * (prior + claimed) / claimed
+        return Strategy(effort, measurement_scale=scale)
+
+
+@options
+class Colluder(Steady):
+    """A ring that agrees to scale both reports by `scale` and shift both by `bias`.
+
+    Each makes the effort that is best against another member. At scale 0 nobody measures.
+    """
+
+    scale: Number = 0.0
+    bias: Number = 0.0
+
+    def strategy(self, view: View) -> Strategy:
+        gain, bias = np.full(view.size, self.scale), np.full(view.size, self.bias)
+        best = view.best_reply(Signal(gain, bias, ratio(gain**2, view.contract.effort)))
+        return replace(best, measurement_scale=self.scale, measurement_bias=self.bias)
+
+
+@options
+class Sybil(Steady):
+    """One measurement behind several recruits: all of the group's, or each run of `identities`.
+
+    The one that was asked most measures. The rest copy it, and pay no cost.
+    """
+
+    identities: Count | None = None
+
+    def strategy(self, view: View) -> Strategy:
+        asked, self._source = view.contract.effort, np.arange(view.size)
+        recruits, size = np.flatnonzero(asked), self.identities or view.size
+        for start in range(0, len(recruits), size):
+            faces = recruits[start : start + size]
+            self._source[faces] = faces[asked[faces].argmax()]
+        return Strategy(np.where(self._source == np.arange(view.size), asked, 0.0))
+
+    def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
+        return measurement[self._source], estimate[self._source]
+
+
+@options
+class Saboteur(Steady):
+    """Does harm while losing at most `loss` times its expected pay.
+
+    Against the "estimate" it leans as far as that allows. Against its "peers" it adds `noise` prior
+    standard deviations to its measurement, which costs it nothing at all.
+    """
+
+    target: Literal["estimate", "peers"] = "estimate"
+    loss: NonNegative = 1.0
+    noise: NonNegative = 3.0
+
+    def strategy(self, view: View) -> Strategy:
+        if self.target == "peers":
+            return Strategy(measurement_noise=self.noise / view.prior_precision**0.5)
+        contract = view.contract
+        return Strategy(
+            estimate_bias=np.sqrt(ratio(self.loss * contract.expected_pay, contract.beta))
+        )

@@ -1,0 +1,29 @@
+"""Learning by copying."""
+
+import numpy as np
+
+from ...mechanism.strategy import Profile, Strategy
+from ..policy import Policy, View
+from .options import options
+
+
+@options
+class Imitation(Policy):
+    """Every 20 rounds it is shown a random recruit, and copies its strategy if that one did better.
+
+    Effort is copied as a share of the maximum. It never tries what nobody plays.
+    """
+
+    told = ("rival",)
+
+    def begin(self, view: View) -> None:
+        self._playing = view.start
+
+    def choose(self, view: View) -> Strategy | None:
+        if view.rival is not None:
+            copy, advantage = view.rival
+            copy = copy._replace(effort=copy.effort * view.costs.max_effort)
+            self._playing = Profile._make(np.where(advantage > 0, copy, self._playing))
+        elif not view.new_contract:
+            return None
+        return self._playing.strategy()

@@ -1,0 +1,65 @@
+"""Policies that play one linear strategy for as long as their contract stands."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ...mechanism.costs import Costs
+from ...mechanism.errors import InputError
+from ...mechanism.strategy import STRATEGY_KEYS, Strategy
+from ..policy import Policy, View
+from .options import NonNegative, Number, options
+
+
+class Steady(Policy):
+    @abstractmethod
+    def strategy(self, view: View) -> Strategy: ...
+
+    def choose(self, view: View) -> Strategy | None:
+        return self.strategy(view) if view.new_contract else None
+
+
+@options
+class Truthful(Steady):
+    """Makes the asked effort and reports the truth."""
+
+    def strategy(self, view: View) -> Strategy:
+        return Strategy()
+
+
+@options
+class Fixed(Steady):
+    """Plays one linear strategy throughout."""
+
+    effort: NonNegative | None = None
+    estimate_scale: Number = 1.0
+    estimate_bias: Number = 0.0
+    estimate_noise: NonNegative = 0.0
+    measurement_scale: Number = 1.0
+    measurement_bias: Number = 0.0
+    measurement_noise: NonNegative = 0.0
+
+    def check(self, costs: Costs, names: list[str]) -> Strategy:
+        """The strategy, once it is known that every one of these sensors can make its effort."""
+        if self.effort is not None:
+            nearest = costs.snap(np.full(len(costs), self.effort))
+            if (off := np.abs(nearest - self.effort) > 1e-9 * self.effort).any():
+                row = int(off.argmax())
+                raise InputError(
+                    f"sensor {names[row]!r} cannot make the effort {self.effort:g}. "
+                    f"The nearest that it can is {nearest[row]:g}."
+                )
+        return Strategy(*(getattr(self, key) for key in STRATEGY_KEYS))
+
+    def strategy(self, view: View) -> Strategy:
+        return self.check(view.costs, view.names)
+
+
+class Plays(Steady):
+    """Plays a given strategy, whose fields may be arrays."""
+
+    def __init__(self, strategy: Strategy) -> None:
+        self._strategy = strategy
+
+    def strategy(self, view: View) -> Strategy:
+        return self._strategy

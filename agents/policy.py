@@ -1,0 +1,115 @@
+"""What a policy is, and everything that it is shown."""
+
+from abc import ABC, abstractmethod
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..mechanism.arrays import Floats, Ints
+from ..mechanism.contract import Contracts, Situation
+from ..mechanism.costs import Costs
+from ..mechanism.errors import InputError
+from ..mechanism.payment import PaymentRule
+from ..mechanism.strategy import Profile, Signal, Strategy
+
+Told = Literal["reference", "rival"]
+
+RIVAL_WINDOW = 20
+"""Rounds between the times that a policy is shown a rival."""
+
+
+class PolicyError(RuntimeError):
+    """A policy raised, hung or killed its process, which ends the run.
+
+    From `simulate`, `run` holds the rounds played until then.
+    """
+
+    sensor = ""
+    run: object = None
+
+
+class Rival(NamedTuple):
+    """Another recruit for each sensor, with its effort given as a share of its maximum."""
+
+    strategy: Profile
+    advantage: Floats
+    """The rival's utility less the sensor's own, over the last window."""
+
+
+class View(NamedTuple):
+    """What a policy's sensors know. Arrays are read-only and have an entry for each of them."""
+
+    round: int
+    """From 1; it is 0 in `begin`."""
+    new_contract: bool
+    """True in the policy's first round, and whenever the estimator has recruited again."""
+    contract: Contracts
+    rule: PaymentRule
+    costs: Costs
+    prior_mean: float
+    prior_precision: float
+    start: Profile
+    names: list[str]
+    numbers: Ints
+    """Places in the roster."""
+    rng: np.random.Generator
+    reference: Signal | None = None
+    """The references' last strategies, only for a policy that is `told` "reference"."""
+    rival: Rival | None = None
+    """Only for a policy that is `told` "rival", once a window."""
+
+    @property
+    def size(self) -> int:
+        return len(self.numbers)
+
+    def best_reply(self, reference: Signal) -> Strategy:
+        """The best strategies against references of this gain, bias and noise."""
+        situation = Situation(self.contract, self.costs, self.prior_precision, reference)
+        if (strategy := self.rule.best_reply(situation)) is None:
+            raise InputError(
+                f"The payment rule {type(self.rule).__name__} has no best_reply method. Give it "
+                'one, or use a policy that needs none, such as "bandit" or "truthful".'
+            )
+        return strategy
+
+
+class Outcome(NamedTuple):
+    """What the sensors saw in a round. `reference` is NaN where there was none."""
+
+    effort: Floats
+    measurement: Floats
+    estimate: Floats
+    reported_estimate: Floats
+    reference: Floats
+    payment: Floats
+    cost: Floats
+
+
+class Policy(ABC):
+    """How a group of sensors plays, written once over their arrays. Only `choose` is required."""
+
+    told: tuple[Told, ...] = ()
+    """What it is shown beyond what a sensor can see."""
+
+    def begin(self, view: View) -> None:  # noqa: B027
+        """Set up state before the first round."""
+
+    @abstractmethod
+    def choose(self, view: View) -> Strategy | None:
+        """This round's efforts and linear reports, or None to go on as before.
+
+        An effort that a sensor cannot make becomes the nearest that it can.
+        """
+
+    def report(
+        self, view: View, measurement: Floats, estimate: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """Any (measurement, estimate) to send instead. Regret is then not known exactly."""
+        return None
+
+    def learn(self, view: View, outcome: Outcome) -> None:  # noqa: B027
+        """Take in the round."""
+
+    def uses(self, hook: str) -> bool:
+        """Whether "report" or "learn" does anything, so that idle calls can be skipped."""
+        return getattr(type(self), hook) is not getattr(Policy, hook)

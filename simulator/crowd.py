@@ -1,0 +1,231 @@
+"""All the sensors as arrays: it passes the game's messages to their policies, and no more."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..agents.ledger import Ledger
+from ..agents.named_code import searching
+from ..agents.policies.catalogue import make_policy, policy_label
+from ..agents.policy import RIVAL_WINDOW, Outcome, Rival, View
+from ..agents.scalar import Subclassed
+from ..agents.team import Briefing, Team
+from ..mechanism.arrays import Bools, Floats, ratio
+from ..mechanism.contract import Contracts, Situation
+from ..mechanism.references import Reference, others_at_random
+from ..mechanism.strategy import Profile, Signal, Strategy
+from .hosts import Host, LocalHost, WorkerHost
+from .roster import Squad
+from .scenario import Scenario
+from .seat import Seat
+from .seating import squads, starting_profile
+from .streams import Stream, stream
+
+
+class Crowd:
+    """Reports are distances from the prior mean here, but not in the ledger or in messages."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        contracts: Contracts,
+        references: Reference,
+        workers: int | None,
+        time_limit: float,
+    ) -> None:
+        roster, factor = scenario._roster, scenario.actual.cost_factor
+        self.costs = roster.costs if factor == 1 else roster.costs.scaled(factor)
+        self.ledger = Ledger(roster.names, contracts)
+        self._rule, self._prior = scenario._goal.rule, scenario._actual_prior.precision
+        self._mean, self._seed = scenario.world.prior_mean, scenario.seed
+        self._folder: Path | None = scenario._folder
+        self._wishes = self.profile = Profile.of(Strategy(), contracts.effort)
+        self._seats: list[Seat] = []
+        self._rivals, self._earned = stream(self._seed, Stream.RIVALS), np.zeros(len(roster))
+        self._contract_version = self.version = 0
+        """Goes up whenever a strategy changes."""
+        self._recruited = contracts.effort > 0
+        self.nonlinear: Bools | None = None
+        """Whose reports this round came from a policy's own `report`, if anyone's."""
+        self.subclassed: dict[int, Any] = {}
+        self._parts = workers or 1
+        self.host: Host = WorkerHost(workers, time_limit) if workers else LocalHost()
+        self.post(contracts, references)
+        try:
+            for squad in squads(scenario, contracts.effort):
+                self.seat(squad)
+        except BaseException:
+            self.host.close()
+            raise
+
+    def seat(self, squad: Squad) -> None:
+        """Give these sensors a policy, in place of any that they had."""
+        rows, ledger, label = squad.rows, self.ledger, policy_label(squad.policy)
+        with searching(self._folder):
+            policy = make_policy(squad.policy)
+        if squad.key[0]:
+            for seat in self._seats:
+                seat.give_up(rows)
+            for column, truthful in zip(
+                self._wishes, Profile.of(Strategy(), np.zeros(len(rows))), strict=True
+            ):
+                column[rows] = truthful
+            for row in self.subclassed.keys() & rows.tolist():
+                del self.subclassed[row]
+            ledger.policy = ledger.policy.copy()
+        if label not in ledger.policy_names:
+            ledger.policy_names.append(label)
+        ledger.policy[rows] = ledger.policy_names.index(label)
+        names, costs = [ledger.names[row] for row in rows.tolist()], self.costs.take(rows)
+        rng = stream(self._seed, Stream.START, *squad.key)
+        start = starting_profile(squad.start, ledger.contracts.effort[rows], costs, names, rng)
+
+        # Subclassed sensors have a stream each, so workers can share them out with no effect.
+        parts = min(self._parts, len(rows)) if isinstance(policy, Subclassed) else 1
+        for part in np.array_split(np.arange(len(rows)), parts):
+            own = policy.copy() if isinstance(policy, Subclassed) else policy
+            view = View(
+                round=0,
+                new_contract=True,
+                contract=ledger.contracts.take(rows[part]),
+                rule=self._rule,
+                costs=costs.take(part) if parts > 1 else costs,
+                prior_mean=self._mean,
+                prior_precision=self._prior,
+                start=start.take(part),
+                names=names[part[0] : part[-1] + 1],
+                numbers=rows[part],
+                rng=stream(self._seed, Stream.POLICY, *squad.key),
+            )
+            self.host.add(Team(label, own, view))
+            noise = stream(self._seed, Stream.REPORT_NOISE, *squad.key)
+            self._seats.append(seat := Seat(rows[part], own, view.start, noise))
+            seat.play(seat.strategy, self._wishes, ledger.contracts.effort)
+            if isinstance(own, Subclassed):
+                self.subclassed.update(zip(rows[part].tolist(), own.agents, strict=True))
+        self._unsettled = True
+
+    def post(self, contracts: Contracts, references: Reference) -> None:
+        """Hand out contracts. A new recruit is expected to do as asked until it is seen not to."""
+        recruited = contracts.effort > 0
+        fresh = recruited & ~self._recruited
+        self._wishes.effort[fresh] = contracts.effort[fresh]
+        self.ledger.post(contracts)
+        self._recruited, self.references, self._everyone = recruited, references, recruited.all()
+        self._contract_version += 1
+        self._unsettled = True
+
+    def _settle(self) -> None:
+        """Work out what follows from the strategies, after any of them has changed."""
+        effort = self.costs.snap(self._wishes.effort)
+        if not self._everyone:
+            effort *= self._recruited
+        self.profile = self._wishes._replace(effort=effort)
+        self.cost = self.costs(effort)
+        self._off_truth = set().union(*(seat.off_truth for seat in self._seats))
+        reported = self.profile.as_reference()
+        if not self._everyone and self._off_truth - {"estimate_scale", "estimate_bias"}:
+            reported = Signal._make(np.where(self._recruited, reported, 0.0))
+        reference = self.references.signal(reported, self._prior)
+        self.situation = Situation(self.ledger.contracts, self.costs, self._prior, reference)
+        self.version += 1
+        self._unsettled = False
+
+    def current(self) -> Situation:
+        if self._unsettled:
+            self._settle()
+        return self.situation
+
+    def commit(self, round_: int) -> Floats:
+        """Ask every policy for its strategy. Returns the efforts."""
+        reference, contracts = self.current().reference, self.ledger.contracts
+        rival = self._rival() if round_ % RIVAL_WINDOW == 1 and round_ > 1 else None
+        messages, renewed = {}, []
+        for number, seat in enumerate(self._seats):
+            renewed.append(new := seat.contract_sent != self._contract_version)
+            tell = "reference" in seat.told and seat.reference_sent != self.version
+            seat.contract_sent, seat.reference_sent = self._contract_version, self.version
+            messages[number] = (
+                Briefing(
+                    round_,
+                    contracts.take(seat.rows) if new else None,
+                    Signal._make(map(seat.share, reference)) if tell else None,
+                    Rival(rival[0].take(seat.rows), rival[1][seat.rows])
+                    if rival and "rival" in seat.told
+                    else None,
+                ),
+            )
+        answers = self.host.ask("choose", messages, round_)
+        for seat, strategy, new in zip(self._seats, answers, renewed, strict=True):
+            if strategy is not None or new:
+                seat.play(strategy or seat.strategy, self._wishes, contracts.effort)
+                self._unsettled = True
+        self.current()
+        self.ledger.effort, self.ledger.cost = self.profile.effort, self.cost
+        return self.profile.effort
+
+    def _rival(self) -> Rival | None:
+        if not any("rival" in seat.told for seat in self._seats):
+            return None
+        recruits, other = self.references.recruits, np.arange(len(self._earned))
+        other[recruits] = recruits[others_at_random(len(recruits), self._rivals)]
+        shares = self.profile._replace(effort=ratio(self.profile.effort, self.costs.max_effort))
+        earned, self._earned = self._earned, np.zeros(len(other))
+        return Rival(shares.take(other), earned[other] - earned)
+
+    def report(self, round_: int, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
+        """What the sensors send for their measurements and estimates."""
+        ledger = self.ledger
+        ledger.measurement, ledger.estimate = self._plain(measurement), self._plain(estimate)
+        sent = self._linear("measurement", measurement), self._linear("estimate", estimate)
+        self.nonlinear = None
+        messages = {
+            number: (seat.share(ledger.measurement), seat.share(ledger.estimate))
+            for number, seat in enumerate(self._seats)
+            if seat.reports
+        }
+        for number, answer in zip(messages, self.host.ask("report", messages, round_), strict=True):
+            if answer is not None:
+                if self.nonlinear is None:
+                    self.nonlinear, sent = np.zeros(len(estimate), bool), (sent[0] + 0, sent[1] + 0)
+                self._seats[number].write(self.nonlinear, True)
+                for column, values in zip(sent, answer, strict=True):
+                    self._seats[number].write(column, values - self._mean)
+        if not self._everyone and (self._off_truth or self.nonlinear is not None):
+            sent = np.where(self._recruited, sent[0], 0.0), np.where(self._recruited, sent[1], 0.0)
+        ledger.reported_measurement = (
+            ledger.measurement if sent[0] is measurement else self._plain(sent[0])
+        )
+        ledger.reported_estimate = ledger.estimate if sent[1] is estimate else self._plain(sent[1])
+        return sent
+
+    def _plain(self, distance: Floats) -> Floats:
+        return distance + self._mean if self._mean else distance
+
+    def _linear(self, report: str, values: Floats) -> Floats:
+        if not self._off_truth:
+            return values
+        scale, bias, noise = (f"{report}_{part}" for part in ("scale", "bias", "noise"))
+        if scale in self._off_truth or noise in self._off_truth:
+            values = values * getattr(self.profile, scale)
+        if bias in self._off_truth:
+            values = values + getattr(self.profile, bias)
+        for seat in self._seats:
+            if noise in seat.off_truth:
+                seat.add_noise(values, getattr(self.profile, noise))
+        return values
+
+    def learn(self, round_: int, payment: Floats, reference: Floats) -> None:
+        ledger = self.ledger
+        ledger.payment, ledger.utility = payment, payment - self.cost
+        learners = {number: seat for number, seat in enumerate(self._seats) if seat.learns}
+        if any("rival" in seat.told for seat in self._seats):
+            self._earned += ledger.utility
+        if learners:
+            if not self._everyone:
+                reference = np.where(self._recruited, reference, np.nan)
+            own = ledger.effort, ledger.measurement, ledger.estimate, ledger.reported_estimate
+            seen = *own, self._plain(reference), payment, self.cost
+            messages = {n: (Outcome._make(map(seat.share, seen)),) for n, seat in learners.items()}
+            self.host.ask("learn", messages, round_)

@@ -1,0 +1,31 @@
+"""How a result shows itself at a prompt and in a notebook."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import pandas as pd
+
+
+class Displayed(ABC):
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, as plain values."""
+
+    @abstractmethod
+    def _table(self) -> pd.DataFrame:
+        """The detail to show beneath them."""
+
+    def _headline(self) -> pd.DataFrame:
+        figures = self.summary().items()
+        shown = {k: f"{v:.6g}" if isinstance(v, float) else str(v) for k, v in figures}
+        return pd.Series(shown, dtype=object).to_frame(type(self).__name__)
+
+    def __repr__(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            return str(self._headline().to_string())
+
+    def _repr_html_(self) -> str:
+        # tex2jax_ignore keeps a notebook from reading $…$ in a sensor's name as a formula.
+        options = {"border": 0, "classes": ["tex2jax_ignore", "mathjax_ignore"]}
+        table = self._table().to_html(max_rows=20, index=False, **options)
+        return str(self._headline().to_html(**options) + table)

@@ -1,0 +1,27 @@
+"""Random streams. Each part of the game has its own, so a change in one moves no other."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """The numbers are part of what a seed means: never change one."""
+
+    TRUTH = 0
+    NOISE = 1
+    HONEST = 2
+    ESTIMATOR = 3
+    POPULATION = 4
+    START = 5
+    POLICY = 6
+    REPORT_NOISE = 7
+    PLACEMENT = 8
+    RIVALS = 9
+    MESA = 10
+
+
+def stream(seed: int, purpose: Stream, *place: int) -> np.random.Generator:
+    # Hashed once more, so that the generator handed to a policy does not carry the game's seed.
+    entropy = np.random.SeedSequence(seed, spawn_key=(int(purpose), *place)).generate_state(4)
+    return np.random.Generator(np.random.SFC64(entropy))

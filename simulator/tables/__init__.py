@@ -1,0 +1,6 @@
+"""Reading rosters and readings as people save them, and writing CSV that is safe to open."""
+
+from .export import write_csv
+from .reader import Table, read_table
+
+__all__ = ["Table", "read_table", "write_csv"]
