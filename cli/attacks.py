@@ -1,0 +1,3 @@
+from .output import Commands
+
+COMMANDS: Commands = {}

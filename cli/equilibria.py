@@ -1,0 +1,108 @@
+"""The commands `check` and `deviate`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from .options import AsJson, Changes, Out, Overwrite, ScenarioName, Seed, load_scenario
+from .output import Answer, Commands, number, progress_bar, table
+
+SimulatedRounds = Annotated[int, typer.Option(help="Rounds of paired simulation.")]
+
+_VERDICTS = {
+    "dominant": "The starting profile is a strict equilibrium in dominant strategies.",
+    "weak": "The starting profile is a weak equilibrium: nobody gains by deviating alone, but "
+    "some deviations, such as lying in the measurement, cost nothing.",
+    "none": "The starting profile is not an equilibrium.",
+}
+
+
+def check(
+    scenario: ScenarioName,
+    changes: Changes = None,
+    seed: Seed = None,
+    rounds: SimulatedRounds = 12_000,
+    as_json: AsJson = False,
+) -> Answer:
+    """Is the starting profile an equilibrium?"""
+    from .. import analysis
+
+    loaded = load_scenario(scenario, changes, seed=seed)
+    found = analysis.check(loaded, rounds=rounds)
+    text = f"{_VERDICTS[found.kind]} NashConv is {number(found.nash_conv)}."
+    if found.expected_mse >= 0:
+        target = loaded.mechanism.target_mse
+        text += f" The expected MSE is {found.expected_mse:.4g}, against a target of {target:.4g}."
+    shown = found.sensors[loaded.design().contracts["effort"] > 0]
+    shown = shown.drop(columns=["expected_utility_se", "policy"])
+    if found.exact:
+        shown = shown.drop(columns=["regret_low", "regret_high", "method"])
+    else:
+        text += (
+            " Rows marked simulated are estimates by paired simulation, with 95% intervals, of the "
+            "gain from linear deviations."
+        )
+    shown = shown.sort_values("regret", ascending=False, kind="stable")
+    shown["expected_utility"] = shown["expected_utility"].where(
+        shown["expected_utility"].abs() > 1e-12 * loaded.design().contracts["gamma"].max(), 0.0
+    )
+    return Answer(found.summary() | {"sensors": found.sensors}, [text, table(shown)])
+
+
+def deviate(
+    scenario: ScenarioName,
+    sensor: Annotated[
+        list[str] | None,
+        typer.Option(help="A name, or a place from 0. Repeat it for a coalition. [first recruit]"),
+    ] = None,
+    policy: Annotated[
+        str | None, typer.Option(help="What they switch to, as in a scenario. [colluder]")
+    ] = None,
+    changes: Changes = None,
+    seed: Seed = None,
+    rounds: SimulatedRounds = 2000,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> Answer:
+    """What one sensor gains by each deviation, or a coalition by a joint one."""
+    from contextlib import nullcontext
+
+    from .. import analysis
+    from ..simulator.folders import staged
+    from ..simulator.overrides import parse_value
+    from ..simulator.tables import write_csv
+
+    loaded = load_scenario(scenario, changes, seed=seed)
+    sensors: list[Any] = sensor or [int(loaded.design().contracts["effort"].gt(0).argmax())]
+    with staged(out, overwrite) if out else nullcontext() as folder:
+        if len(sensors) > 1 or policy:
+            spec = parse_value(policy or "colluder")
+            joint = analysis.deviate_together(loaded, sensors, spec, rounds=rounds)
+            name, frame, data = "members", joint.members, joint.summary()
+            text = (
+                f"Together they gain {number(joint.total_gain)} a round, and the MSE goes from "
+                f"{joint.mse_before:.4g} to {joint.mse_after:.4g} "
+                f"({'exact' if joint.exact else 'by paired simulation'})."
+            )
+            blocks: list[Any] = [text, table(frame)]
+        else:
+            with progress_bar("Deviations") as progress:
+                found = analysis.deviate(loaded, sensors[0], rounds=rounds, progress=progress)
+            name, frame, data = "curves", found.curves, found.summary()
+            text = f"Its best deviation of all gains {number(found.regret)} a round."
+            if not found.regret >= 0:
+                text = "These gains are simulated, as its play or its reference's is not linear."
+            blocks = [
+                f"Sensor {found.sensor} changes one key at a time. {text}",
+                table(found._table()),
+            ]
+            if folder:
+                analysis.plot_deviations(found).savefig(folder / "curves.png", dpi=120)
+        if folder:
+            write_csv(frame, folder / f"{name}.csv")
+            blocks.append(f"Saved in {out}.")
+    return Answer(data | {name: frame}, blocks)
+
+
+COMMANDS: Commands = {"check": check, "deviate": deviate}

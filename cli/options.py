@@ -1,0 +1,51 @@
+"""Arguments that several commands share, and reading them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..scenarios import shipped
+
+if TYPE_CHECKING:
+    from ..simulator import Scenario
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a shipped scenario.")
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key: mechanism.target_mse=0.1."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+Rounds = Annotated[int | None, typer.Option(help="Rounds to play.")]
+Seed = Annotated[int | None, typer.Option(help="The seed, in place of the scenario's.")]
+Workers = Annotated[int | None, typer.Option(help="Processes to use.")]
+Out = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Save the results here.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+
+
+def key_and_text(assignment: str, flag: str) -> tuple[str, str]:
+    from ..mechanism.errors import InputError
+
+    key, equals, text = assignment.partition("=")
+    if not (equals and key.strip()):
+        raise InputError(
+            f"{flag} needs KEY=VALUE, as in mechanism.target_mse=0.1, not {assignment!r}."
+        )
+    return key.strip(), text
+
+
+def load_scenario(name: str, changes: list[str] | None, **keys: Any) -> "Scenario":
+    """`keys` are top-level ones that have flags of their own; None leaves one alone."""
+    from ..mechanism.errors import InputError, suggestion
+    from ..simulator.overrides import parse_value
+    from ..simulator.scenario import Scenario
+
+    known = shipped()
+    path = Path(name) if Path(name).is_file() else known.get(name, Path(name))
+    if not path.exists() and not path.suffix:
+        raise InputError(f"{name!r} is no file and no shipped scenario. {suggestion(name, known)}")
+    pairs = (key_and_text(change, "--set") for change in changes or ())
+    values = {key: parse_value(text) for key, text in pairs}
+    return Scenario.from_file(path, values | {k: v for k, v in keys.items() if v is not None})

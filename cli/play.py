@@ -1,0 +1,160 @@
+"""The commands `run`, `design` and `list`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..scenarios import describe, scripts, shipped
+from .options import AsJson, Changes, Out, Overwrite, Rounds, ScenarioName, Seed, load_scenario
+from .output import Answer, Commands, number, progress_bar, table
+
+if TYPE_CHECKING:
+    from ..simulator import Design, Run
+
+
+def _promise(design: "Design") -> str:
+    if not design.recruits:
+        return f"Nobody is recruited or paid: without them the MSE is already {design.mse:.4g}."
+    pay = number(design.total_payment)
+    text = (
+        f"Mechanism {design.mechanism} recruits {design.recruits:,} of {len(design._names):,} "
+        f"sensors and promises an MSE of {design.mse:.4g} for {pay} a round."
+    )
+    if design.peer_premium:
+        text += f" One sensor would do, but has no peer: a second adds {design.peer_premium:.4g}."
+    if design.honest_cost:
+        text += f" The honest sensor costs {design.honest_cost:.4g} a round on top."
+    return text
+
+
+def design(
+    scenario: ScenarioName,
+    changes: Changes = None,
+    seed: Seed = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> Answer:
+    """Whom to recruit, and what to post."""
+    from ..simulator.folders import staged
+    from ..simulator.tables import write_csv
+
+    found = load_scenario(scenario, changes, seed=seed).design()
+    bound = f"No design costs less than {found.lower_bound:.6g}, a gap of {100 * found.gap:.2g}%."
+    blocks: list[Any] = [f"{_promise(found)} {'That is the least.' if found.optimal else bound}"]
+    if found.recruits:
+        blocks.append(table(found._table()))
+    if out:
+        with staged(out, overwrite) as folder:
+            write_csv(found.contracts, folder / "contracts.csv")
+        blocks.append(f"Saved {out / 'contracts.csv'}.")
+    return Answer(found.summary() | {"sensors": found.contracts}, blocks)
+
+
+def run(
+    scenario: ScenarioName = "demo",
+    changes: Changes = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+    workers: Annotated[int | None, typer.Option(help="Host the policies in processes.")] = None,
+    policy_time_limit: Annotated[
+        float, typer.Option(help="Seconds that a policy in a worker has for each answer.")
+    ] = 60.0,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> Answer:
+    """Play a scenario, and set the promise against the outcome."""
+    from ..agents.policy import PolicyError
+
+    loaded = load_scenario(scenario, changes, rounds=rounds, seed=seed)
+    promise = _promise(loaded.design())
+
+    from ..simulator.simulation import simulate
+
+    try:
+        with progress_bar("Rounds") as progress:
+            played = simulate(
+                loaded,
+                record_sensors=None if out else "none",
+                out=out,
+                overwrite=overwrite,
+                workers=workers,
+                policy_time_limit=policy_time_limit,
+                progress=progress,
+            )
+    except PolicyError as error:
+        if out and error.run is not None:
+            raise PolicyError(f"{error} The rounds before that are saved in {out}.") from None
+        raise
+    blocks: list[Any] = [promise, table(_course(played)), *_outcome(played.summary())]
+    if len(played.events):
+        blocks.append(table(played.events, 10))
+    if out:
+        blocks.append(f"Saved in {out}. For a page to share: sensing-game report {out}")
+    return Answer(played.summary() | {"seed": loaded.seed, "events": played.events}, blocks)
+
+
+def _course(played: "Run") -> Any:
+    """A few rounds, spaced to show the approach to equilibrium."""
+    import numpy as np
+
+    last, settled = len(played.rounds), played.summary()["settled_round"]
+    marks = np.unique([*np.rint(np.geomspace(1, settled or last, 6)).astype(int), last])
+    rows = played.rounds.iloc[marks - 1]
+    gap = rows["effort_gap"].map("{:.1%}".format)
+    shown = rows[["round"]].assign(gap=gap, regret=rows["nash_conv"])
+    return shown.set_axis(["round", "efforts off target", "NashConv (sum of regrets)"], axis=1)
+
+
+def _outcome(summary: dict[str, Any]) -> list[Any]:
+    import pandas as pd
+
+    from ..simulator.summary import SETTLED
+
+    last, settled = summary["rounds"], summary["settled_round"]
+    spans = {f"all {last:,} rounds": ""}
+    if settled is not None:
+        verdict = (
+            f"Play settled in round {settled:,}: from then on NashConv stayed within {SETTLED:.0%} "
+            "of the promised payment."
+        )
+        if summary["effort_gap"] > 0.1:
+            verdict += " This is not the designed equilibrium: the efforts are not the asked ones."
+        if settled > 1:
+            before, after = f"before (1 to {settled - 1:,})", f"after ({settled:,} to {last:,})"
+            spans = {before: "_before", after: "_after"} | spans
+    elif pd.isna(summary["nash_conv"]):
+        verdict = "NashConv is not known exactly for this play. `sensing-game check` estimates it."
+    else:
+        verdict = "Play did not settle at an equilibrium."
+    rows = [
+        {"": title, "promised": number(summary[f"promised_{name}"])}
+        | {
+            span: number(summary[f"realised_{name}{when}"], summary[f"realised_{name}{when}_se"])
+            for span, when in spans.items()
+        }
+        for title, name in (("MSE", "mse"), ("payment", "payment"))
+    ]
+    return [f"{verdict} Realised means, ± one standard error:", table(pd.DataFrame(rows))]
+
+
+def list_shipped(as_json: AsJson = False) -> Answer:
+    """What ships: scenarios, scripts, policies and costs."""
+    import pandas as pd
+
+    from ..agents.policies.catalogue import POLICIES
+    from ..mechanism.costs import COST_KINDS
+
+    listed = {
+        "scenarios": {name: describe(path) for name, path in shipped().items()},
+        "scripts": {name: describe(path) for name, path in scripts().items()},
+        "policies": {name: (cls.__doc__ or "").splitlines()[0] for name, cls in POLICIES.items()},
+        "costs": {name: ", ".join(kind.keys) for name, kind in COST_KINDS.items()},
+    }
+    frames = {k: pd.DataFrame(v.items(), columns=["name", "about"]) for k, v in listed.items()}
+    blocks = [table(frame.set_axis([kind, ""], axis=1), None) for kind, frame in frames.items()]
+    return Answer(frames, [*blocks, "Run a script as: python -m sensing_game.scenarios.NAME"])
+
+
+COMMANDS: Commands = {"run": run, "design": design, "list": list_shipped}
