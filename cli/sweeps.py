@@ -1,3 +1,117 @@
-from .output import Commands
+"""The command `sweep`."""
 
-COMMANDS: Commands = {}
+import re
+from typing import Annotated, Any
+
+import typer
+
+from .options import AsJson, Changes, Out, Rounds, ScenarioName, Seed, key_and_text, load_scenario
+from .output import Answer, Commands, complain, number, progress_bar, table
+
+_TOKENS = re.compile(r"""  "(?:\\.|[^"\\])*"  |  '[^']*'  |  .  """, re.VERBOSE | re.DOTALL)
+
+
+def _split(key: str, text: str) -> list[str]:
+    """At the commas that are outside brackets and quotes."""
+    from ..mechanism.errors import InputError
+
+    if not text.strip():
+        return []
+    values, depth = [""], 0
+    for token in _TOKENS.findall(text):
+        depth += (token in ("{", "[")) - (token in ("}", "]"))
+        if token == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += token
+    if depth:
+        raise InputError(
+            f"--vary {key}: the brackets in {text!r} do not pair up. Put the whole of KEY=A,B in "
+            "single quotes, so that the shell leaves it alone."
+        )
+    if not all(value.strip() for value in values):
+        raise InputError(f"--vary {key} has an empty value in {text!r}. Remove the spare comma.")
+    return values
+
+
+def _axes(assignments: list[str]) -> dict[str, list[Any]]:
+    from ..mechanism.errors import InputError
+    from ..simulator.overrides import parse_value
+
+    axes: dict[str, list[Any]] = {}
+    for key, text in (key_and_text(assignment, "--vary") for assignment in assignments):
+        if key in axes:
+            raise InputError(f"--vary {key} is given twice. List all its values once: {key}=A,B.")
+        axes[key] = [parse_value(value) for value in _split(key, text)]
+    return axes
+
+
+def _by_cell(results: Any, replications: int) -> Any:
+    """Means over the replications that did not fail."""
+    varied = results.columns[1 : results.columns.get_loc("replication")]
+    cells = results.groupby(results["run"] // replications)
+    shown = results[varied].iloc[::replications].reset_index(drop=True)
+    for name, title in ("mse", "MSE"), ("payment", "payment"):
+        realised = cells[f"realised_{name}"]
+        errors = realised.sem() if replications > 1 else cells[f"realised_{name}_se"].first()
+        shown[f"promised {title}"] = cells[f"promised_{name}"].mean()
+        shown[f"realised {title}"] = list(map(number, realised.mean(), errors))
+    shown["NashConv"] = cells["nash_conv"].mean()
+    if results["error"].notna().any():
+        shown["failed"] = cells["error"].count()
+    return shown
+
+
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="A key and the values to try. Repeat it for a grid."),
+    ] = None,
+    replications: Annotated[int, typer.Option(help="Runs of each cell, each with its seed.")] = 1,
+    workers: Annotated[
+        int | None, typer.Option(help="Processes to use; by default one for each core.")
+    ] = None,
+    out: Out = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    trajectories: Annotated[
+        bool, typer.Option("--trajectories", help="Save each whole run under --out.")
+    ] = False,
+    changes: Changes = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+    as_json: AsJson = False,
+) -> Answer:
+    """Play a scenario over a grid of its keys. With --out, repeating it does what is missing."""
+    from ..simulator import sweeping
+
+    loaded = load_scenario(scenario, changes, rounds=rounds, seed=seed)
+    try:
+        with progress_bar("Runs") as progress:
+            results = sweeping.sweep(
+                loaded,
+                _axes(vary or []),
+                replications=replications,
+                workers=workers,
+                scheduler=scheduler,
+                out=out,
+                trajectories=trajectories,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        kept = f"Finished runs are in {out}, and the same command does the rest."
+        complain("interrupted", kept if out else "Nothing was saved. With --out, a sweep resumes.")
+        raise typer.Exit(130) from None
+    failed = int(results["error"].count())
+    blocks: list[Any] = [
+        f"Runs: {len(results):,}, with {replications:,} for each cell. Means ± one standard error:",
+        table(_by_cell(results, replications), 40),
+    ]
+    if out:
+        blocks.append(f"Saved {out / 'results.parquet'}, with a row for each run.")
+    return Answer({"runs": len(results), "failed": failed, "results": results}, blocks)
+
+
+COMMANDS: Commands = {"sweep": sweep}

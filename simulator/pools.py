@@ -105,11 +105,6 @@ class SharedPool:
     def __init__(
         self, function: Callable[[Any], Any], workers: int | None, executor: Executor
     ) -> None:
-        if not hasattr(executor, "submit") or hasattr(executor, "get_executor"):
-            raise InputError(
-                f"executor must be a concurrent.futures executor, not {type(executor).__name__}. "
-                "For a Dask client, give client.get_executor()."
-            )
         self._executor, self._job, self._sent = executor, uuid4().hex, 0
         # Unpickling a class in the process that defined it would rebind its methods.
         self._direct = function if isinstance(executor, ThreadPoolExecutor) else None

@@ -13,7 +13,7 @@ from .pools import Failure, LocalPool, Pool, Setback, SharedPool
 from .processes import check_workers
 from .relay import listening, repeat_new
 
-__all__ = ["Failure", "map_tasks", "replication_seed", "run_tasks"]
+__all__ = ["Failure", "check_resources", "map_tasks", "replication_seed", "run_tasks"]
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -30,6 +30,18 @@ def replication_seed(seed: int, replication: int) -> int:
     return int(sequence.generate_state(1, np.uint64)[0]) >> 11
 
 
+def check_resources(workers: int | None, executor: object) -> None:
+    if workers is not None:
+        check_workers(workers)
+    if executor is not None and (
+        not hasattr(executor, "submit") or hasattr(executor, "get_executor")
+    ):
+        raise InputError(
+            f"executor must be a concurrent.futures executor, not {type(executor).__name__}. "
+            "For a Dask client, give client.get_executor()."
+        )
+
+
 def run_tasks(
     function: Callable[[T], R],
     tasks: Sequence[T],
@@ -42,8 +54,7 @@ def run_tasks(
     `workers` is the number of local processes, by default one for each usable core. With an
     executor, it is the most tasks in flight. Each kind of warning is repeated here once.
     """
-    if workers is not None:
-        check_workers(workers)
+    check_resources(workers, executor)
     if executor is None:
         return _results(LocalPool(function, workers), tasks)
     return _results(SharedPool(function, workers, executor), tasks)
