@@ -1,0 +1,215 @@
+"""Which of the mechanism's assumptions the readings break, in plain words.
+
+A fault is named only if it is both beyond chance and large enough to matter.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.special import ndtri
+
+from ...mechanism.arrays import Bools, Floats, ratio
+from ...simulator.tables.header import listing
+from .fit import FEWEST, Model
+from .noise import NOISELESS, Noise
+from .table import Readings
+
+_FALSE_ALARMS = 1e-3
+_ENOUGH = 30
+"""Values that give a variance to about a quarter: √(2/30)."""
+_PAIRED = 100
+"""The busiest sensors, among which every pair is compared."""
+
+
+def broken_assumptions(readings: Readings, model: Model, noise: Noise) -> dict[str, str]:
+    """A message for each kind of fault found."""
+    scores = noise.residual / np.sqrt(noise.variance[readings.sensor])
+    return dict(
+        [
+            *shortages(readings, model),
+            *(_against_truth(readings, model) if model.anchored else ()),
+            *_pairs(readings, noise, scores),
+            *_shapes(readings, noise, scores),
+            *_spikes(readings),
+            *_own_faults(readings, noise, scores),
+        ]
+    )
+
+
+def shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+    items, truths = len(readings.items), int(readings.known.sum())
+    if not model.anchored:
+        cause = "No truth is known"
+        if truths:
+            cause = f"The {truths} known truths are too few or all alike"
+        message = (
+            f"{cause} among the items fitted on, so error that the sensors share, and their common "
+            "gain and offset, cannot be known. The promised MSE is about the sensors' consensus, "
+            f"and the real one may be far larger. Give a column truth for {FEWEST} items or more, "
+            f"and better {_ENOUGH}."
+        )
+        yield "no_truth", message
+        if len(readings.sensors) == 2:
+            message = (
+                "Two sensors without a truth show that they differ, but hardly which one errs. "
+                "Add a third sensor, or some truths."
+            )
+            yield "few_sensors", message
+    if (count := truths if model.anchored else items) < _ENOUGH:
+        what = "items with a truth" if model.anchored else "items"
+        yield "few_items", f"The fit rests on only {count} {what}, so it is rough. Add more."
+    if (few := readings.by_sensor() < _ENOUGH).any():
+        message = (
+            f"Fewer than {_ENOUGH} readings were fitted for {_named(readings, few)}. Such a "
+            "precision is rough, and leans on the rest of the crowd's."
+        )
+        yield "few_readings", message
+
+
+def _beyond_chance(tests: int = 1) -> float:
+    """The standard errors that the largest of so many estimates seldom strays."""
+    return float(-ndtri(_FALSE_ALARMS / (2 * tests)))
+
+
+def _named(readings: Readings, which: Bools) -> str:
+    names = readings.sensors[which].tolist()
+    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return f"sensor{'s' if len(names) > 1 else ''} {listing(names[:5])}{more}"
+
+
+def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+    prior = model.prior
+    if prior.floor > _beyond_chance() * model.mse_se:
+        correlation = np.median(1 / (1 + 1 / (prior.shared_variance * model.precision)))
+        message = (
+            f"The sensors' errors are correlated, typically at {correlation:.2f}, where the paper "
+            f"takes them as independent. No crowd gets the MSE below {prior.floor:.4g}. The "
+            "scenario allows for that with shared_error_variance."
+        )
+        yield "shared_error", message
+    known = readings.known
+    truth = readings.truth[known] - readings.truth[known].mean()
+    error = (readings.by_item(readings.value) / readings.by_item() - readings.truth)[known]
+    line = error.mean() + truth * (truth * error).sum() / (truth**2).sum()
+    left = ((error - line) ** 2).sum() / (len(error) - 2)
+    # The F test that the line is zero. With 2 and n − 2 degrees of freedom it has a closed form.
+    chance = left * (len(error) - 2) * (_FALSE_ALARMS ** (-2 / (len(error) - 2)) - 1)
+    if (line**2).sum() > max(chance, 0.02 * left * len(error)):
+        message = (
+            f"The readings have a common gain of {model.gain:.4g} and offset of "
+            f"{model.offset:.4g}, where the paper takes 1 and 0. The scenario is in the truth's "
+            "units: turn each reading into (reading − offset) / gain before it is used."
+        )
+        yield "gain_and_offset", message
+    if prior.shrinkage * len(truth) < _beyond_chance() ** 2 * (1 - prior.shrinkage):
+        message = "The readings follow the truth no more than chance would. Check the truth column."
+        yield "unrelated", message
+
+
+def _pairs(readings: Readings, noise: Noise, scores: Floats) -> Iterator[tuple[str, str]]:
+    if (exact := noise.variance < 1e3 * NOISELESS * readings.value.var()).any():
+        message = (
+            f"No noise at all shows in {_named(readings, exact)}. A copy of another sensor, or of "
+            "the truth, looks perfect and makes the precisions wrong. Remove any copy."
+        )
+        yield "copies", message
+        return
+    busiest = np.argsort(-readings.by_sensor(), kind="stable")[:_PAIRED]
+    score, read = (
+        csc_array((values, (readings.item, readings.sensor)))[:, busiest]
+        for values in (scores, np.ones(len(scores)))
+    )
+    count, squares = (read.T @ read).toarray(), ((score * score).T @ read).toarray()
+    correlation = np.triu(ratio((score.T @ score).toarray(), np.sqrt(squares * squares.T)), 1)
+    # Fitting the signal makes residuals correlate negatively, so only a positive figure tells.
+    chance = np.tanh(_beyond_chance(count.size) / np.sqrt(np.maximum(count - 3, 1e-9)))
+    correlation[(correlation <= np.maximum(chance, 0.3)) | (count < _ENOUGH)] = 0
+    if correlation.any():
+        pair = np.unravel_index(correlation.argmax(), correlation.shape)
+        first, second = readings.sensors[busiest[list(pair)]]
+        message = (
+            f"Some sensors err together, beyond what all share: {first!r} and {second!r} correlate "
+            f"at {correlation.max():.2f} (pairs found: {np.count_nonzero(correlation)}). The "
+            "scenario counts them as independent, so a crowd of them does worse than promised."
+        )
+        yield "correlated_pairs", message
+
+
+def _odd_shape(values: Floats) -> str | None:
+    """How a sample departs from the normal, if it clearly does."""
+    scores = ratio(values - values.mean(), np.array(values.std()))
+    skew, kurtosis = (scores**2 * scores).mean(), ((scores**2) ** 2).mean() - 3
+    # In small samples both have longer tails than the normal, hence the wide margin.
+    chance = 2 * _beyond_chance() / np.sqrt(len(values))
+    if kurtosis > max(1.0, chance * 24**0.5):
+        return f"heavy tails (excess kurtosis {kurtosis:.3g})"
+    if kurtosis < -max(1.0, chance * 24**0.5) and scores.any():
+        return f"short tails (excess kurtosis {kurtosis:.3g})"
+    return f"a skew of {skew:.2g}" if abs(skew) > max(0.5, chance * 6**0.5) else None
+
+
+def _shapes(readings: Readings, noise: Noise, scores: Floats) -> Iterator[tuple[str, str]]:
+    telling = np.flatnonzero(noise.freedom > 0.1)
+    scores = scores[telling] / np.sqrt(noise.freedom[telling])
+    if len(scores) and (shape := _odd_shape(scores)):
+        worst = telling[np.abs(scores).argmax()]
+        message = (
+            f"The noise is not normal: it has {shape}. The furthest reading is "
+            f"{readings.value[worst]:g}, by {readings.sensors[readings.sensor[worst]]!r} of item "
+            f"{readings.items[readings.item[worst]]!r}. Pay will swing otherwise than designed, "
+            'and with heavy tails fusion = "robust" may do better.'
+        )
+        yield "non_normal_noise", message
+    if shape := _odd_shape(noise.signal):
+        message = (
+            f"The items are not normal: their values have {shape}. The promise holds on average, "
+            "but unusual items are missed by more."
+        )
+        yield "non_normal_items", message
+
+
+def _spikes(readings: Readings) -> Iterator[tuple[str, str]]:
+    values, counts = np.unique(readings.value, return_counts=True)
+    beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
+    # Rounding repeats values too, but then their neighbours are about as common.
+    spikes = counts * (counts > np.maximum(3 * beside + 10, 0.05 * counts.sum()))
+    if spikes.any():
+        message = (
+            f"{spikes.max() / counts.sum():.0%} of the readings are exactly "
+            f"{values[spikes.argmax()]:g}, which normal noise never gives. If that value means no "
+            "answer, leave those cells blank. Sensors that repeat it agree without measuring."
+        )
+        yield "spike", message
+    elif len(values) <= min(10, counts.sum() / 5):
+        message = f"The readings take only {len(values)} values, where the model has a continuum."
+        yield "coarse", message
+
+
+def _own_faults(readings: Readings, noise: Noise, scores: Floats) -> Iterator[tuple[str, str]]:
+    """Residuals that lean one way, or that follow the signal."""
+    count, chance = readings.by_sensor(), _beyond_chance(len(readings.sensors))
+    signal = noise.signal[readings.item]
+    signal = signal - ratio(readings.by_sensor(signal), count)[readings.sensor]
+    # A reading's own noise pulls the fitted signal a little, which is no fault of its gain.
+    pull = (1 - noise.freedom) * np.sqrt(noise.variance[readings.sensor])
+
+    def follows(along: Floats, expected: Floats | float) -> Bools:
+        size = np.sqrt(readings.by_sensor(along**2) * readings.by_sensor(scores**2))
+        correlation = np.abs(ratio(readings.by_sensor(along * scores - expected), size))
+        found: Bools = (correlation * np.sqrt(count) > chance) & (correlation > 0.2)
+        return found
+
+    if (biased := follows(np.ones(len(scores)), 0.0)).any():
+        message = (
+            f"Readings are steadily above or below the crowd's for {_named(readings, biased)}. The "
+            "scenario counts that bias as noise; correcting it would raise the precision."
+        )
+        yield "sensor_bias", message
+    if (scaled := follows(signal, pull)).any():
+        message = (
+            f"Readings move more or less than the crowd's for {_named(readings, scaled)}. A sensor "
+            "that moves little can look more precise than it is, so a few recruits chosen for "
+            "their precision may do worse than promised."
+        )
+        yield "sensor_gain", message

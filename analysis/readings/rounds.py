@@ -1,0 +1,71 @@
+"""Items played as rounds. Whoever read an item is recruited for it, and reports truthfully."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...mechanism.arrays import Floats, Ints
+from ...mechanism.contract import Reports
+from ...mechanism.costs import COST_KINDS, Costs
+from ...mechanism.fusion import Anchor, Weights, contracted
+from ...mechanism.plan import Goal, _write_contracts
+from ...mechanism.recruiting import Recruitment
+from ...mechanism.references import Peer
+from .costs import KIND, cost_keys
+from .fit import Model
+from .table import Readings
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Rings(Goal):
+    """All items at once, a row a reading: each ring of peers closes within its item."""
+
+    peer: Ints
+
+    def references(self, asked: Floats) -> Peer:
+        rings = Peer(asked, 0.0)
+        rings.peer = self.peer
+        return rings
+
+
+def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
+    """A row an item: what the model promises for its sensors, and what their readings give."""
+    prior, effort = model.prior, model.precision[readings.sensor]
+    weights, measurement = Weights.of(effort, prior.precision), model.measurements(readings)
+    reports = Reports(measurement * effort / weights.total, measurement, prior.precision, effort)
+    counts = readings.by_item().astype(int)
+    ends, supply = counts.cumsum(), readings.by_item(effort).tolist()
+
+    anchor, fused = Anchor(prior.precision, 0.0), []
+    for rows, total in zip(
+        map(slice, (ends - counts).tolist(), ends.tolist()), supply, strict=True
+    ):
+        asked = effort[rows]
+        own = Reports(reports.estimate[rows], measurement[rows], prior.precision, asked)
+        fused.append(contracted(own, Weights(asked, weights.total[rows], total), anchor))
+    estimate = model.mean + prior.shrinkage * np.array(fused)
+
+    everyone = np.arange(len(effort))
+    peer = everyone + 1
+    peer[ends - 1] = ends - counts
+    goal = _Rings(prior, np.inf, peer=peer)
+    curves = COST_KINDS[KIND].build(**cost_keys(effort, cost), startup=0 * effort)
+    costs, recruited = Costs([(everyone, curves)]), Recruitment(effort, 0.0, 0.0)
+    contracts = _write_contracts(costs, recruited, "m1", goal)
+    pay = goal.rule.pay(contracts, reports, goal.references(effort).average(measurement))
+    # As in a run, a sensor with nobody to be compared with gets its expected pay.
+    pay = np.where(peer == everyone, contracts.expected_pay, pay)
+    return pd.DataFrame(
+        {
+            "item": readings.items,
+            "readings": counts,
+            "truth": readings.truth,
+            "estimate": estimate,
+            "promised_mse": list(map(prior.mse, supply)),
+            "squared_error": (estimate - readings.truth) ** 2,
+            "promised_payment": readings.by_item(contracts.expected_pay),
+            "total_payment": readings.by_item(pay),
+            "negative_payments": readings.by_item((pay < 0).astype(float)).astype(int),
+        }
+    )
