@@ -142,6 +142,12 @@ def test_long_and_wide_tables_in_any_order_agree(tmp_path):
         pd.testing.assert_frame_equal(calibrate(other).sensors, calibrate(frame).sensors)
 
 
+def test_names_that_look_alike_are_one_name():
+    frame = long(wide(20).rename(columns={"s0": "Zoë B"}))
+    frame.loc[:2, "sensor"] = ["Zoë\u00a0B", "Zoe\u0308 B", "Zoë  B"]
+    assert calibrate(frame).sensors["readings"].tolist() == [20] * 6
+
+
 def test_seed_and_train_choose_the_items():
     frame = wide(100)
     first, second = (replay(frame, 0.8, seed) for seed in (1, 2))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -161,10 +162,12 @@ def _ignore(table: Table, what: str, reason: str) -> None:
 def _numbered(labels: np.ndarray) -> tuple[np.ndarray, Ints]:
     """The distinct labels as text, s2 before s10, and each label's place among them."""
     codes, distinct = pd.factorize(labels)
-    names = [str(name) for name in distinct.tolist()]
+    # Names that look the same are the same, whatever their kind of space or of accent.
+    tidy = [" ".join(normalize("NFC", str(name)).split()) for name in distinct.tolist()]
+    merged, names = pd.factorize(np.array(tidy, object))
     keys = [(_DIGITS.sub(lambda digits: digits[0].zfill(20), name), name) for name in names]
     order = sorted(range(len(names)), key=keys.__getitem__)
-    return np.array(names, object)[order], np.argsort(order)[codes]
+    return names[order], np.argsort(order)[merged[codes]]
 
 
 def _one_truth_each(
