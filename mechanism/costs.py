@@ -110,12 +110,9 @@ class Costs:
 
     def best_effort(self, weight: Floats, prior: float, prefer: Floats | None = None) -> Floats:
         """The effort that maximises −weight/(prior + ξ) − c(ξ); `prefer` wins a tie."""
-        best = self._floats("best_effort", weight, prior)
         if prefer is None:
-            return best
-        most, preferred = (self._floats("utility", e, weight, prior) for e in (best, prefer))
-        rounding = 1e-12 * weight * prefer / (prior * (prior + prefer))
-        return np.where(most <= preferred + rounding, prefer, best)
+            return self._floats("best_effort", weight, prior)
+        return self._floats("favoured_effort", weight, prior, prefer)
 
     # The rest serves recruiting; `Curves` describes each method.
 

@@ -7,6 +7,7 @@ lower convex envelope of its cost drawn over t. They are called *implementable*.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -66,13 +67,23 @@ class Curves(ABC):
     def scaled(self, factor: float) -> Self:
         return replace(self, scale=self.scale * factor, startup=self.startup * factor)
 
+    @cached_property
+    def has_startup(self) -> bool:
+        return bool(self.startup.any())
+
     def cost(self, effort: Floats) -> Floats:
         running = self.scale * self._shape(effort)
-        return running + self.startup * (effort > 0) if self.startup.any() else running
+        return running + self.startup * (effort > 0) if self.has_startup else running
 
     def utility(self, effort: Floats, weight: Floats, prior: float) -> Floats:
         """weight·(t(ξ) − t(0)) − c(ξ): what an effort gains over not measuring."""
         return weight * effort / (prior * (prior + effort)) - self.cost(effort)
+
+    def favoured_effort(self, weight: Floats, prior: float, prefer: Floats) -> Floats:
+        """The best effort, which is `prefer` where that is as good but for rounding."""
+        best = self.best_effort(weight, prior)
+        preferred = self.utility(prefer, weight * (1 + 1e-12), prior)
+        return np.where(self.utility(best, weight, prior) <= preferred, prefer, best)
 
     def snap(self, effort: Floats) -> Floats:
         """The nearest effort that the sensor is able to make."""

@@ -76,7 +76,7 @@ def make_plan(costs: Costs, goal: Goal, name: Callable[[int], str] = str) -> Pla
     chosen = recruit(
         costs, prior, need, slack, full_effort=kind == "m2", needs_peer=needs_peer, budget=budget
     )
-    contracts, markup = _write_contracts(costs, chosen, kind, goal), 1 + goal.margin
+    contracts, markup = write_contracts(costs, chosen, kind, goal), 1 + goal.margin
     bound = min(markup * chosen.lower_bound, float(contracts.expected_pay.sum()))
     premium = markup * chosen.peer_premium
     return Plan(kind, contracts, goal.mse(chosen.effort), bound, premium, budget.exhausted)
@@ -109,7 +109,7 @@ def _out_of_reach(costs: Costs, goal: Goal) -> str:
     return message + "Raise the target or add sensors."
 
 
-def _write_contracts(costs: Costs, chosen: Recruitment, kind: str, goal: Goal) -> Contracts:
+def write_contracts(costs: Costs, chosen: Recruitment, kind: str, goal: Goal) -> Contracts:
     rows, prior = np.flatnonzero(chosen.effort), goal.prior.precision
     own, effort = costs.take(rows), chosen.effort[rows]
     beta = own.full_effort_slope(prior) if kind == "m2" else own.supporting_slope(effort, prior)

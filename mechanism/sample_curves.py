@@ -36,7 +36,7 @@ class Samples(Curves):
         # The first k at which one more sample earns no more than it costs.
         reach = np.sqrt(self.step * (weight / self.scale + self.step / 4))
         effort = super().snap(np.ceil((reach - prior) / self.step - 0.5) * self.step)
-        if self.startup.any():
+        if self.has_startup:
             return np.where(self.utility(effort, weight, prior) > 0, effort, 0.0)
         return effort
 

@@ -6,6 +6,7 @@ the one root of g = β on that stretch, and the implementable efforts are those 
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import lambertw
@@ -61,9 +62,25 @@ class Smooth(Curves):
         met: Bools = (self.startup == 0) & (start <= TIE * prior)
         return met & (stop >= self.max_effort * (1 - TIE))
 
+    @cached_property
+    def _all_meet(self) -> dict[float, bool]:
+        return {}
+
+    def _single_peaked(self, prior: float) -> bool:
+        """Whether all meet the condition. Learners ask every round, so the answer is kept."""
+        if prior not in self._all_meet:
+            self._all_meet[prior] = bool(self.meets_condition(prior).all())
+        return self._all_meet[prior]
+
+    def favoured_effort(self, weight: Floats, prior: float, prefer: Floats) -> Floats:
+        if not self._single_peaked(prior):
+            return super().favoured_effort(weight, prior, prefer)
+        best = self.best_effort(weight, prior)
+        return np.where(np.abs(best - prefer) <= TIE * prefer, prefer, best)
+
     def best_effort(self, weight: Floats, prior: float) -> Floats:
         root = self.snap(self._root(weight, prior))
-        if self.meets_condition(prior).all():
+        if self._single_peaked(prior):
             return root
         at_root, at_top = (self.utility(e, weight, prior) for e in (root, self.max_effort))
         best = np.where(at_top > at_root, self.max_effort, root)

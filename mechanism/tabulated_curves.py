@@ -105,7 +105,8 @@ class Table(Curves):
 
     def _nearest(self, rows: Floats, effort: Floats) -> Floats:
         end, share = self._segment(effort)
-        return rows[self.which, end - (share < 0.5)]
+        nearest: Floats = rows[self.which, end - (share < 0.5)]
+        return nearest
 
     def _shape(self, effort: Floats) -> Floats:
         return self._nearest(self.nodes.costs, effort)
@@ -114,7 +115,7 @@ class Table(Curves):
         return self._nearest(self.nodes.efforts, effort)
 
     def least_effort(self) -> Floats:
-        return self.nodes.efforts[self.which, 1]
+        return self.nodes.efforts[:, 1].take(self.which)
 
     def slope(self, effort: Floats) -> Floats:
         return self.scale * self.nodes.slopes[self.which, self._segment(effort)[0] - 1]
