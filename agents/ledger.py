@@ -47,6 +47,6 @@ class Ledger:
 
     def contract(self, row: int) -> Contracts:
         """One sensor's contract, as plain numbers."""
-        if row not in self._single:
-            self._single[row] = Contracts._make(column.item(row) for column in self.contracts)
-        return self._single[row]
+        if (contract := self._single.get(row)) is None:
+            contract = self._single[row] = Contracts._make(c.item(row) for c in self.contracts)
+        return contract

@@ -1,7 +1,7 @@
 """The adapter that makes a `Sensor` subclass one more policy."""
 
-from collections.abc import Iterable, Mapping
-from itertools import count
+from collections.abc import Mapping
+from operator import length_hint
 from typing import Any
 
 import mesa
@@ -13,6 +13,8 @@ from .ledger import Ledger
 from .policy import Outcome, Policy, View
 from .sensor import Sensor
 from .team import Culprit
+
+_PAIR = np.dtype([("measurement", float), ("estimate", float)])
 
 
 def release(model: object) -> None:
@@ -84,32 +86,29 @@ class Subclassed(Policy):
             agent.unique_id = number + 3  # as in the real model
         release(self._desk)
 
-    def _each(self, hook: str, *columns: Iterable[float]) -> list[Any]:
-        called = count()
+    def _each(self, hook: str, *columns: Floats, answer: Any = object) -> Any:
+        """Call a hook of every agent, and gather the answers in an array of this dtype."""
+        agents = iter(self.agents)
+        answers = map(getattr(self._sensor, hook), agents, *(column.tolist() for column in columns))
         try:
-            method = getattr(self._sensor, hook)
-            return [
-                result
-                for _, result in zip(called, map(method, self.agents, *columns), strict=False)
-            ]
+            return np.fromiter(answers, answer, len(self.agents))
         except (Exception, SystemExit) as error:
-            raise Culprit(self.agents[next(called) - 1].name) from error
+            raise Culprit(self.agents[-1 - length_hint(agents)].name) from error
 
     def choose(self, view: View) -> Strategy:
         self._desk.brief(view)
         if self._overrides("step"):
             self._each("step")
-        effort = view.costs.snap(np.array(self._each("choose_effort"), float))
+        effort = view.costs.snap(self._each("choose_effort", answer=float))
         self._desk.ledger.effort = effort * (view.contract.effort > 0)
         return Strategy(effort)
 
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
         ledger = self._desk.ledger
         ledger.measurement, ledger.estimate = measurement, estimate
-        pairs = self._each("report", measurement.tolist(), estimate.tolist())
-        measurement, estimate = (np.array(column, float) for column in zip(*pairs, strict=True))
-        ledger.reported_measurement = measurement
-        return measurement, estimate
+        pairs = self._each("report", measurement, estimate, answer=_PAIR)
+        ledger.reported_measurement = pairs["measurement"]
+        return pairs["measurement"], pairs["estimate"]
 
     def learn(self, view: View, outcome: Outcome) -> None:
         ledger = self._desk.ledger
@@ -118,4 +117,4 @@ class Subclassed(Policy):
         if not self._overrides("report"):
             ledger.reported_measurement = outcome.measurement
         if self._overrides("learn"):
-            self._each("learn", outcome.payment.tolist(), outcome.reference.tolist())
+            self._each("learn", outcome.payment, outcome.reference)

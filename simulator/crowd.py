@@ -50,7 +50,7 @@ class Crowd:
         """Whose reports this round came from a policy's own `report`, if anyone's."""
         self.subclassed: dict[int, Any] = {}
         self._parts = workers or 1
-        self.host: Host = WorkerHost(workers, time_limit) if workers else LocalHost()
+        self.host: Host = WorkerHost(workers, time_limit) if workers is not None else LocalHost()
         self.post(contracts, references)
         try:
             for squad in squads(scenario, contracts.effort):
@@ -102,7 +102,7 @@ class Crowd:
             noise = stream(self._seed, Stream.REPORT_NOISE, *squad.key)
             self._seats.append(seat := Seat(rows[part], own, view.start, noise))
             seat.play(seat.strategy, self._wishes, ledger.contracts.effort)
-            if isinstance(own, Subclassed):
+            if isinstance(own, Subclassed) and isinstance(self.host, LocalHost):
                 self.subclassed.update(zip(rows[part].tolist(), own.agents, strict=True))
         self._unsettled = True
 
@@ -199,6 +199,16 @@ class Crowd:
         )
         ledger.reported_estimate = ledger.estimate if sent[1] is estimate else self._plain(sent[1])
         return sent
+
+    def strays(self) -> Bools:
+        """Which recruits did not do as asked this round."""
+        ledger, asked = self.ledger, self.ledger.contracts.effort
+        off: Bools = np.abs(ledger.effort - asked) > 1e-9 * asked
+        if ledger.reported_estimate is not ledger.estimate:
+            off |= ledger.reported_estimate != ledger.estimate
+        if ledger.reported_measurement is not ledger.measurement:
+            off |= ledger.reported_measurement != ledger.measurement
+        return off
 
     def _plain(self, distance: Floats) -> Floats:
         return distance + self._mean if self._mean else distance

@@ -24,7 +24,9 @@ def start_worker() -> Any:
     import loky  # deferred: most commands start no process
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return loky.ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=one_thread)
+    # Loky replaces a worker whose memory grows, which would lose the policies that it hosts.
+    settings = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+    return loky.ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=settings)
 
 
 def _follow(parent: int) -> None:

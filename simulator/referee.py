@@ -21,6 +21,7 @@ class Referee:
         self._unknown: Bools | bool = False
         self._contract: object = None
         self.nash_conv = self.effort_gap = np.nan
+        self.strays = np.zeros(len(crowd.costs), bool)
 
     def _regrets(self) -> Regret:
         if (contract := self._crowd.current().contract) is not self._contract:
@@ -43,6 +44,7 @@ class Referee:
         regret = regrets(crowd.situation, crowd.profile, crowd.cost)
         if not plain or np.isnan(regret.sum()):
             regret = np.where(asked > 0, np.where(self._unknown, np.nan, regret), 0.0)
+        self.strays = crowd.strays()
         crowd.ledger.regret, self.nash_conv = regret, float(regret.sum())
         self.effort_gap = float(np.abs(crowd.profile.effort - asked).sum()) / (self._asked or 1.0)
 

@@ -1,7 +1,7 @@
 """A roster's columns: read from a file or a DataFrame, or drawn as in the paper."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,11 @@ class RosterTable:
             else:
                 columns[key] = table.text(key) if key in WORDS else table.numbers(key)
         return cls(columns, len(table), table.locator())
+
+    def without(self, *keys: str) -> "RosterTable":
+        if not self.columns.keys() & keys:
+            return self
+        return replace(self, columns={k: v for k, v in self.columns.items() if k not in keys})
 
     def to_lists(self) -> dict[str, list[Any]]:
         return {

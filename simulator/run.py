@@ -58,7 +58,7 @@ class Run(Displayed):
                     f"{self._sensors} needs {needed / 1e9:.1f} GB of memory. Read part of it with "
                     "pandas.read_parquet and its `columns` or `filters`."
                 )
-            self._sensors = _read(self._sensors)
+            self._sensors = read_frame(self._sensors)
         return self._sensors
 
     def summary(self) -> dict[str, Any]:
@@ -90,16 +90,18 @@ class Run(Displayed):
         """Open a saved run. It runs no code: what the scenario names is imported only to replay."""
         folder = Path(folder).absolute()
         manifest = read_manifest(folder / "run.json", "scenario", "design")
-        frames = {name: _read(folder / f"{name}.parquet") for name in _SMALL}
+        frames = {name: read_frame(folder / f"{name}.parquet") for name in _SMALL}
         file = folder / "sensors.parquet"
         try:
             large = pq.read_metadata(file).num_rows > _READ_AT_ONCE
         except (OSError, pa.ArrowException):
             large = False  # reading it says what is wrong
-        return cls(manifest["scenario"], manifest["design"], frames, file if large else _read(file))
+        return cls(
+            manifest["scenario"], manifest["design"], frames, file if large else read_frame(file)
+        )
 
 
-def _read(file: Path) -> pd.DataFrame:
+def read_frame(file: Path) -> pd.DataFrame:
     try:
         return pq.ParquetFile(file).read().to_pandas()
     except (OSError, pa.ArrowException) as error:

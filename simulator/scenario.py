@@ -80,10 +80,10 @@ class Scenario:
     def _made(
         cls, keys: Mapping[str, Any], changes: Mapping[str, Any], file: Path | None
     ) -> "Scenario":
-        for key, value in changes.items():
-            keys = with_value(keys, key, value)
         scenario = cls.__new__(cls)
         try:
+            for key, value in changes.items():
+                keys = with_value(keys, key, value)
             scenario._build(keys, file)
         except InputError as error:
             raise (InputError(f"{file}: {error}") if file else error) from None

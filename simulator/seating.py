@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..agents.policies.steady import Fixed
-from ..mechanism.arrays import Floats
+from ..mechanism.arrays import Floats, Ints
 from ..mechanism.costs import Costs
 from ..mechanism.errors import InputError
 from ..mechanism.strategy import Profile, Strategy
@@ -24,20 +24,21 @@ def squads(scenario: Scenario, asked: Floats) -> Iterator[Squad]:
         if attackers.share is None:
             rows = scenario._roster.find(attackers.sensors or [])
         else:
-            count = min(attacker_count(attackers.share, recruits), len(free))
-            rng = stream(scenario.seed, Stream.PLACEMENT, number)
-            if attackers.placement == "ring":
-                rows = np.sort(np.roll(free, rng.integers(max(len(free), 1)))[:count])
-            else:
-                rows = np.sort(rng.permutation(free)[:count])
+            share, placement = attackers.share, attackers.placement
+            rows = place_attackers(free, share, recruits, placement, scenario.seed, number)
         free = np.setdiff1d(free, rows)
         if len(rows):
             yield Squad(rows, attackers.policy, "contract", (1, number))
 
 
-def attacker_count(share: float, recruits: int) -> int:
-    """The nearest whole number, but at least one for any share above zero."""
-    return min(max(int(share * recruits + 0.5), share > 0), recruits)
+def place_attackers(
+    free: Ints, share: float, recruits: int, placement: str, seed: int, number: int
+) -> Ints:
+    """The nearest whole number of the free recruits, but at least one for any share above zero."""
+    count, rng = max(int(share * recruits + 0.5), share > 0), stream(seed, Stream.PLACEMENT, number)
+    if placement == "ring":
+        return np.sort(np.roll(free, rng.integers(max(len(free), 1)))[:count])
+    return np.sort(rng.permutation(free)[:count])
 
 
 def starting_profile(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..agents.ledger import Ledger
 from ..agents.policy import PolicyError
+from ..mechanism.arrays import Bools
 from ..mechanism.errors import GameWarning
 from .folders import staged
 from .hosts import POLICY_TIME_LIMIT
@@ -81,7 +82,7 @@ def _play(
             break
         latest = vars(ledger).copy()
         recorder.record(round_, ledger)
-        totals.add(ledger)
+        totals.add(ledger, model._referee.strays)
         if round_ % 1024 == 0:
             figures.drain()
         if progress:
@@ -114,10 +115,11 @@ class _Figures:
 
 class _Totals:
     def __init__(self, sensors: int) -> None:
-        self._rounds = 0
+        self._rounds, self._strayed = 0, np.zeros(sensors, np.int32)
         self._payment, self._utility, self._squares = np.zeros((3, sensors))
 
-    def add(self, ledger: Ledger) -> None:
+    def add(self, ledger: Ledger, strays: Bools) -> None:
+        self._strayed += strays
         self._rounds += 1
         self._payment += ledger.payment
         self._utility += ledger.utility
@@ -132,6 +134,7 @@ class _Totals:
             "policy": pd.Categorical.from_codes(ledger.policy, ledger.policy_names),
             "last_effort": ledger.effort,
             "last_regret": ledger.regret,
+            "rounds_off_contract": self._strayed,
             "mean_payment": self._payment / rounds,
             "mean_utility": utility,
             "mean_utility_se": np.sqrt(variance),

@@ -64,7 +64,7 @@ class Colluder(Steady):
     Each makes the effort that is best against another member. At scale 0 nobody measures.
     """
 
-    scale: Number = 0.0
+    scale: Number = 0.5
     bias: Number = 0.0
 
     def strategy(self, view: View) -> Strategy:

@@ -11,8 +11,9 @@ _SCALES = np.array([0.0, 0.5, 1.0, 1.5])
 
 @options
 class Bandit(Policy):
-    """Exp3 over `levels` + 1 even efforts from 0 to its maximum, times four scales of its estimate.
+    """Exp3-IX over a grid of efforts and report scales, from pay alone.
 
+    Its arms are `levels` + 1 even efforts from 0 to its maximum, times four scales of its estimate.
     It holds each arm for `batch` rounds, and sees nothing but its pay and its cost.
     """
 
@@ -32,10 +33,10 @@ class Bandit(Policy):
         arms = len(self._scores)
         rate = np.sqrt(np.log(arms) / (arms * self._batches))
         odds = np.exp(rate * (self._scores - self._scores.max(axis=0)))
-        explore = min(1.0, rate)
-        odds = odds * ((1 - explore) / odds.sum(axis=0)) + explore / arms
+        odds /= odds.sum(axis=0)
         self._arm = (odds.cumsum(axis=0)[:-1] < view.rng.random(view.size)).sum(axis=0)
-        self._odds = odds[self._arm, np.arange(view.size)]
+        # Implicit exploration: one lucky batch on an unlikely arm cannot take over.
+        self._odds = odds[self._arm, np.arange(view.size)] + rate
         level, scale = np.divmod(self._arm, len(_SCALES))
         return Strategy(view.costs.max_effort * level / self.levels, _SCALES[scale])
 

@@ -16,11 +16,11 @@ _PRIOR_ROUNDS = 3.0
 class FictitiousPlay(Policy):
     """Regresses its reference on its own estimate for the gain and bias, and best-replies.
 
-    A sensor that does not measure cannot learn the gain, so in round t an idle one tries a random
-    effort with probability `explore`/√t.
+    A sensor that stops measuring stops learning, and drags its peer down too. So its effort answers
+    a gain of √(fitted² + (`optimism` · standard error)²), which fades to the fitted one.
     """
 
-    explore: NonNegative = 1.0
+    optimism: NonNegative = 3.0
 
     def begin(self, view: View) -> None:
         self._gain, self._bias = view.start.estimate_scale, view.start.estimate_bias
@@ -30,31 +30,26 @@ class FictitiousPlay(Policy):
         self._sums = np.array(
             [weight, 0 * weight, spread, weight * self._bias, spread * self._gain]
         )
+        self._information, self._noise = spread, self._surprise
         self._rounds = 0
 
     def choose(self, view: View) -> Strategy:
         self._rounds += 1
         if self._rounds == 1:
-            self._effort = view.start.effort
             return view.start.strategy()
-        noise = self._surprise - self._gain**2 / (view.prior_precision + self._effort)
-        best = view.best_reply(Signal(self._gain, self._bias, np.maximum(noise, 0.0)))
-        effort = np.broadcast_to(np.asarray(best.effort), view.size)
-        if self.explore and (idle := (effort == 0) & (view.contract.effort > 0)).any():
-            chance, share = view.rng.random((2, view.size))
-            trial = np.maximum(share * view.costs.max_effort, view.costs.least_effort())
-            effort = np.where(idle & (chance < self.explore / self._rounds**0.5), trial, effort)
-        self._effort = effort
-        return replace(best, effort=effort)
+        hoped = np.sqrt(self._gain * self._gain + (self.optimism**2 + 1e-200) / self._information)
+        best = view.best_reply(Signal(hoped, self._bias, self._noise))
+        return replace(best, estimate_scale=best.estimate_scale / hoped * self._gain)
 
     def learn(self, view: View, outcome: Outcome) -> None:
         own, reference = outcome.estimate - view.prior_mean, outcome.reference - view.prior_mean
-        error = reference - self._gain * own - self._bias
-        seen = ~np.isnan(error)
-        if not seen.all():
-            error, reference = np.where(seen, error, 0.0), np.where(seen, reference, 0.0)
+        error, seen = reference - self._gain * own - self._bias, np.array(1.0)
+        if (missing := np.isnan(error)).any():
+            error[missing], reference[missing], seen = 0.0, 0.0, 1.0 - missing
         # A reference that barely measures is very noisy, so weigh rounds by recent surprise.
-        self._surprise += 0.03 * seen * (error * error - self._surprise)
+        self._surprise = self._surprise + 0.03 * seen * (error * error - self._surprise)
+        unknown = self._gain * self._gain / (view.prior_precision + outcome.effort)
+        self._noise = np.maximum(self._surprise - unknown, 0.0)
         weight = seen / (self._surprise + 0.01 / view.prior_precision)
         weighted = weight * own
         self._sums *= 1 - 0.5 / (self._rounds + 1)  # early rounds, when all were unsettled, fade
@@ -65,5 +60,6 @@ class FictitiousPlay(Policy):
         reference_sum += weight * reference
         products += weighted * reference
         mean = own_sum / count
-        self._gain = (products - mean * reference_sum) / (own_squares - mean * own_sum)
+        self._information = own_squares - mean * own_sum
+        self._gain = (products - mean * reference_sum) / self._information
         self._bias = reference_sum / count - self._gain * mean

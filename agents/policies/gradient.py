@@ -13,7 +13,7 @@ from .options import Positive, options
 class Gradient(Policy):
     """Climbs its utility in effort, and in its estimate's scale and bias, a round at a time.
 
-    Each gradient is divided by its natural size, so `rate` has no unit; the step in round t is
+    Each gradient is divided by its natural size, so `rate` has no unit; its t-th step is
     rate/(t + 10). The slope vanishes at zero effort, so it always measures a little. A climber
     cannot see a `startup` cost.
     """
@@ -28,11 +28,11 @@ class Gradient(Policy):
         self._effort = np.maximum(view.start.effort, self._least)
         self._scale, self._bias = view.start.estimate_scale, view.start.estimate_bias
         self._variance = np.full(view.size, 1 / view.prior_precision)
-        self._rounds = 0
+        self._started, self._lessons = False, np.zeros(view.size)
 
     def choose(self, view: View) -> Strategy:
-        self._rounds += 1
-        if self._rounds == 1:
+        if not self._started:
+            self._started = True
             return view.start.strategy()
         return Strategy(self._effort, self._scale, self._bias)
 
@@ -43,11 +43,12 @@ class Gradient(Policy):
                 f"The payment rule {type(view.rule).__name__} has no steepness method, so it gives "
                 'no slope to climb. Give it one, or use "bandit".'
             )
-        prior, step = view.prior_precision, self.rate / (self._rounds + 10)
-        error = outcome.reference - outcome.reported_estimate
-        seen = ~np.isnan(error)
+        prior, error = view.prior_precision, outcome.reference - outcome.reported_estimate
+        seen = 1.0 - np.isnan(error)
+        self._lessons += seen
+        step = self.rate * seen / (self._lessons + 10)
         limit = 4 * np.sqrt(self._variance + 0.01 / prior)  # one freak reference must not throw it
-        error = np.fmin(np.fmax(error, -limit), limit) * seen
+        error = np.fmin(np.fmax(error, -limit), limit)
         self._variance += 0.05 * seen * (error * error - self._variance)
 
         # x̂ has variance ξ/(ξx(ξx + ξ)), so `miss` is an unbiased estimate of gain − scale.
@@ -58,12 +59,12 @@ class Gradient(Policy):
         worth, price = steepness / (total * total), view.costs.slope(effort)
         slope = worth * self._scale * (self._scale + 2 * miss) - price
         size = worth * self._scale**2 + price + 1e-300
-        climb = np.exp(_bounded(step * seen * slope / size))
+        climb = np.exp(_bounded(step * slope / size))
         self._effort = np.minimum(
             np.maximum(self._effort * climb, self._least), view.costs.max_effort
         )
         self._scale = self._scale + _bounded(step * miss)
-        self._bias = self._bias + min(step, 1.0) * error
+        self._bias = self._bias + np.minimum(step, 1.0) * error
 
 
 def _bounded(step: Floats) -> Floats:
