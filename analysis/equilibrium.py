@@ -48,7 +48,7 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     """
     check_rounds(rounds)
     position = Position(scenario)
-    contract, regret, error = position.situation.contract, position.regret, 0 * position.asked
+    regret, error = position.regret, 0 * position.asked
     utility, utility_error = position.utility(position.profile), error
     best = position.best_replies or Profile.of(Strategy(), position.asked)
     simulated = np.isnan(regret)
@@ -63,7 +63,7 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
 
     # One false alarm in a hundred checks, however many sensors are simulated.
     doubt = -ndtri(0.01 / max(simulated.sum(), 1)) * error
-    stable = bool((regret - doubt <= 1e-9 * contract.cost + 1e-13 * contract.gamma).all())
+    stable = position.negligible(regret - doubt)
     columns = {
         "name": position.names,
         "policy": position.policy,

@@ -80,6 +80,11 @@ class Position:
         utility = expected_utility(self.rule, self.facing(profile), profile)
         return np.where(self.inexact, np.nan, np.where(self.asked > 0, utility, 0.0))
 
+    def negligible(self, regret: Floats) -> bool:
+        """Whether these regrets are all within rounding of zero."""
+        contract = self.situation.contract
+        return bool((regret <= 1e-9 * contract.cost + 1e-13 * contract.gamma).all())
+
     def contracted_mse(self, profile: Profile) -> float:
         return expected_mse(self.scenario._goal, self.asked, profile, self.scenario._actual_prior)
 

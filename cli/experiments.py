@@ -1,3 +1,48 @@
-from .output import Commands
+"""The commands `paper` and `report`, which write pictures and pages."""
 
-COMMANDS: Commands = {}
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .options import AsJson, Out, Overwrite
+from .output import Answer, Commands, table
+
+
+def paper(
+    out: Out = None,
+    seed: Annotated[int, typer.Option(help="Draws the population.")] = 0,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> Answer:
+    """The paper's four figures, each with its table."""
+    from ..analysis import reproduce_paper
+
+    tables = reproduce_paper(out, seed=seed, overwrite=overwrite)
+    blocks: list[Any] = []
+    for frame in list(tables.values())[1:]:
+        column, some = frame.columns[0], frame[frame["target_mse"].isin([3, 5, 10, 20, 50])]
+        wide = some.pivot(index=column, columns="target_mse", values="total_payment")
+        blocks.append(table(wide.rename(columns="MSE {:g}".format).reset_index()))
+    ending = (
+        f"Saved four figures and their tables in {out}."
+        if out
+        else "--out FOLDER saves the figures."
+    )
+    return Answer(tables, ["The least total payment at a few targets:", *blocks, ending])
+
+
+def report(
+    run: Annotated[Path, typer.Argument(help="A folder saved by `run --out` or `stress --out`.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="[RUN/report.html]")] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> Answer:
+    """One HTML page to share: the verdict, the plots and the contracts."""
+    from .. import analysis
+
+    page = analysis.report(run, out or run / "report.html", overwrite=overwrite)
+    return Answer({"report": str(page)}, [f"Wrote {page}."])
+
+
+COMMANDS: Commands = {"paper": paper, "report": report}

@@ -9,7 +9,7 @@ from ...mechanism.arrays import Floats, Ints
 from ...mechanism.contract import Reports
 from ...mechanism.costs import COST_KINDS, Costs
 from ...mechanism.fusion import Anchor, Weights, contracted
-from ...mechanism.plan import Goal, _write_contracts
+from ...mechanism.plan import Goal, write_contracts
 from ...mechanism.recruiting import Recruitment
 from ...mechanism.references import Peer
 from .costs import KIND, cost_keys
@@ -52,7 +52,7 @@ def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
     goal = _Rings(prior, np.inf, peer=peer)
     curves = COST_KINDS[KIND].build(**cost_keys(effort, cost), startup=0 * effort)
     costs, recruited = Costs([(everyone, curves)]), Recruitment(effort, 0.0, 0.0)
-    contracts = _write_contracts(costs, recruited, "m1", goal)
+    contracts = write_contracts(costs, recruited, "m1", goal)
     pay = goal.rule.pay(contracts, reports, goal.references(effort).average(measurement))
     # As in a run, a sensor with nobody to be compared with gets its expected pay.
     pay = np.where(peer == everyone, contracts.expected_pay, pay)

@@ -1,0 +1,41 @@
+"""Changes to a scenario that several studies make."""
+
+from typing import Any
+
+from ..simulator.scenario import Scenario
+
+
+def same_crowd(scenario: Scenario) -> Scenario:
+    """A designed copy whose drawn population stays as it is under any other seed."""
+    unpinned = (
+        number
+        for number, group in enumerate(scenario.sensors)
+        if group.population and group.population_seed is None
+    )
+    pinned = scenario._resolved().override(
+        {f"sensors.{n}.population_seed": scenario.seed for n in unpinned}
+    )
+    pinned.design()
+    return pinned
+
+
+def under_reference(scenario: Scenario, reference: str) -> dict[str, Any]:
+    """The changes that switch reference. A new honest sensor is like the best recruit."""
+    changes: dict[str, Any] = {"mechanism.reference": reference}
+    if scenario.honest is None and reference == "honest":
+        contracts = scenario.design()._plan.contracts
+        row = contracts.effort.argmax()
+        precision = float(contracts.effort[row]) or scenario._goal.prior.precision
+        changes["honest"] = {"precision": precision, "cost": float(contracts.cost[row])}
+    elif scenario.honest is not None and reference != "honest":
+        changes["honest.audit_rate"] = None
+    return changes
+
+
+def everyone_plays(scenario: Scenario, policy: Any, start: str = "contract") -> Scenario:
+    """A copy in which all sensors have this policy and start, whatever their rosters say."""
+    changes = {"sensors.policy": policy, "sensors.start": start, "attackers": None}
+    for number, group in enumerate(scenario.sensors):
+        if group.roster is not None:
+            changes[f"sensors.{number}.roster"] = group.roster.without("policy", "start")
+    return scenario.override(changes)
