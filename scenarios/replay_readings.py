@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 
-from sensing_game.analysis.readings import plot_replay, replay
+from sensing_game.analysis import plot_replay, replay
 from sensing_game.mechanism import InputError
 
 

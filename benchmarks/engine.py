@@ -1,0 +1,66 @@
+"""From scenario to DataFrame: the product beside plain Mesa and a bare NumPy loop."""
+
+from functools import partial
+from typing import Any
+
+from baselines import bare_numpy, plain_mesa
+from measure import peak_bytes, seconds, show
+
+from sensing_game.agents import Sensor
+from sensing_game.simulator import Scenario, simulate
+
+POLICIES = ("truthful", "best_response", "fictitious_play", "gradient", "bandit", "imitation")
+
+
+class Scalar(Sensor):
+    def choose_effort(self) -> float:
+        return float(self.contract.effort)
+
+    def report(self, measurement: float, estimate: float) -> tuple[float, float]:
+        return measurement, estimate
+
+
+def product(sensors: int, rounds: int, policy: Any = "best_response", record: str = "all") -> Any:
+    """The baselines' game from a random start, with all twelve columns and exact regret."""
+    group = {"count": sensors, "cost": "quadratic", "scale": 1, "max_effort": 3}
+    scenario = Scenario(
+        world={"prior_variance": 1},
+        mechanism={"target_mse": 1 / (1 + sensors)},
+        sensors=[group | {"policy": policy, "start": "random"}],
+    )
+    return simulate(scenario, rounds=rounds, record_sensors=record).sensors
+
+
+def compare(sensors: int, rounds: int) -> None:
+    print(f"{sensors:,} sensors for {rounds:,} rounds, in ns a sensor-round")
+    slow = 1 if sensors > 1000 else 3
+    plain = seconds(partial(plain_mesa, sensors, rounds), slow)
+    times = {"plain Mesa": plain, "bare NumPy": seconds(partial(bare_numpy, sensors, rounds))}
+    times |= {policy: seconds(partial(product, sensors, rounds, policy)) for policy in POLICIES}
+    times["a Sensor subclass"] = seconds(partial(product, sensors, rounds, Scalar), slow)
+    for name, took in times.items():
+        show(name, f"{1e9 * took / (sensors * rounds):6,.0f}  {plain / took:5.1f}x plain Mesa")
+
+
+def main() -> None:
+    compare(10_000, 1000)
+    compare(100, 1000)
+    print("Peak memory at 10,000 sensors, beyond imports, in bytes a sensor-round")
+    for name, work, rounds in (("plain Mesa", plain_mesa, 100), ("best_response", product, 1000)):
+        before, peak = peak_bytes(work, 10_000, rounds)
+        show(f"{name}, {rounds:,} rounds", f"{(peak - before) / (10_000 * rounds):.0f}")
+    print("Scaling")
+    base = seconds(partial(product, 10_000, 200))
+    for sensors, rounds in (100_000, 200), (10_000, 2000):
+        ratio = seconds(partial(product, sensors, rounds)) / base
+        show(
+            f"{sensors:,} sensors, {rounds:,} rounds against 10,000 and 200",
+            f"{ratio:.1f}x the time",
+        )
+    huge = 1_000_000, 100, "best_response", "none"
+    took, peak = seconds(partial(product, *huge), 1), peak_bytes(product, *huge)[1]
+    show("1,000,000 sensors, 100 rounds, no trajectories", f"{took:.1f} s, {peak / 1e9:.2f} GB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""How large must a ring be before collusion pays, under each reference?"""
+
+import matplotlib.pyplot as plt
+
+from sensing_game.analysis import find_attack
+from sensing_game.simulator import Scenario
+
+scenario = Scenario(
+    world={"prior_variance": 1.0},
+    mechanism={"target_mse": 1 / 13},
+    honest={"precision": 1.0},
+    sensors=[{"count": 12, "cost": "quadratic", "scale": 1.0, "max_effort": 3.0}],
+)
+sizes = [1, 2, 4, 8, 12]
+
+figure, (gains, errors) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+for reference in ("peer", "random_peer", "pooled", "honest"):
+    variant = scenario.override({"mechanism.reference": reference})
+    attacks = [find_attack(variant, range(size)) for size in sizes]
+    each = [attack.gain / size for attack, size in zip(attacks, sizes, strict=True)]
+    paying = [size for size, gain in zip(sizes, each, strict=True) if gain > 1e-6]
+    print(f"{reference}: {f'a ring of {paying[0]} already gains' if paying else 'no ring gains'}.")
+    gains.plot(sizes, each, marker="o")
+    errors.plot(sizes, [13 * attack.mse for attack in attacks], marker="o", label=reference)
+gains.set(title="The best gain found", xlabel="ring size, of 12", ylabel="gain a member a round")
+errors.set(title="Its harm", xlabel="ring size, of 12", ylabel="MSE over target")
+errors.legend(title="reference")
+figure.savefig("collusion.png")

@@ -1,0 +1,20 @@
+"""Which defence holds, and what does it cost?"""
+
+import matplotlib.pyplot as plt
+
+from sensing_game.analysis import plot_stress, stress
+from sensing_game.scenarios import shipped
+from sensing_game.simulator import Scenario
+
+result = stress(
+    Scenario.from_file(shipped()["paper"]),
+    attacks=["free_rider", "liar", "sybil", "saboteur"],
+    shares=[0.1],
+    defences=["none", "honest", "robust", "monitoring", "combined"],
+)
+
+print(*result.findings, sep="\n")
+figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+plot_stress(result, axes[0])
+plot_stress(result, axes[1], "attacker_gain")
+figure.savefig("defences.png")

@@ -1,0 +1,15 @@
+"""What does each kind of lie cost the liar, and whom else does it hurt?"""
+
+from sensing_game.analysis import deviate, deviate_together, plot_deviations
+from sensing_game.scenarios import shipped
+from sensing_game.simulator import Scenario
+
+scenario = Scenario.from_file(shipped()["quadratic"])
+
+for lie in ("estimate_bias", "measurement_bias"):
+    found = deviate_together(scenario, ["s1"], {"kind": "liar", lie: 1.0}, rounds=500)
+    print(
+        f"{lie} = 1: the liar gains {found.total_gain:g}, the others gain "
+        f"{found.outsiders_gain:g}, and the MSE is {found.mse_after:g}, for a target of 0.2."
+    )
+plot_deviations(deviate(scenario, "s1", rounds=1000)).savefig("misreporting.png")

@@ -1,0 +1,126 @@
+"""The layout, the wheel, the scenario scripts, and the code in the docs."""
+
+import ast
+import json
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from importlib.util import resolve_name
+
+import pytest
+from support import CASES, ROOT, command
+
+from sensing_game.scenarios import scripts
+
+LAYERS = ("mechanism", "agents", "simulator", "analysis", "scenarios", "cli")
+SOURCES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def package_of(path):
+    return ".".join(("sensing_game", *path.parent.relative_to(ROOT).parts))
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package_of(path))
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_folders_import_only_from_those_above_them():
+    for path in SOURCES:
+        layer = path.relative_to(ROOT).parts[0]
+        for top, *rest in (name.split(".") for name in imports_of(path)):
+            if top == "sensing_game":
+                assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
+            elif layer == "mechanism":
+                assert top in {"numpy", "scipy", *sys.stdlib_module_names}, path
+
+
+def test_no_package_is_missing_from_the_build():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert set(listed) == {package_of(path) for path in SOURCES}
+
+
+def test_the_wheel_works_beside_a_users_own_agents_module(tmp_path):
+    source, site, home = (tmp_path / name for name in ("source", "site", "home"))
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    )
+    build = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+    shutil.unpack_archive(next((source / "dist").glob("*.whl")), site, "zip")
+    files = {p.relative_to(source) for layer in LAYERS for p in (source / layer).rglob("*.*")}
+    assert files == {
+        p.relative_to(site / "sensing_game") for p in (site / "sensing_game").rglob("*.*")
+    }
+
+    shutil.copytree(CASES, home)
+    (home / "agents.py").write_text("raise SystemExit('the wrong agents')")
+    code = (
+        f"import sensing_game.cli as cli; assert cli.__file__.startswith({str(site)!r}); cli.main()"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", code, "run", "crowd.toml", "--json"],
+        cwd=home,
+        env=os.environ | {"PYTHONPATH": str(site)},
+        capture_output=True,
+        check=True,
+    )
+    assert json.loads(result.stdout)["promised_payment"] == pytest.approx(1.02)
+
+
+FINDINGS = {
+    "collusion": "honest: no ring gains",
+    "convergence": "settled at the designed equilibrium",
+    "defences": "The cheapest defence that holds",
+    "honest_sensor": "honest sensor, the designed equilibrium is dominant",
+    "idle_collapse": "0 of 20 still measure",
+    "learners": "bandit: median effort error",
+    "m2": "m2 pays 42.5",
+    "misreporting": "the liar gains 0, the others gain -8",
+    "naive_rules": "flat: effort 0",
+    "nonnegative_pay": "29.2 a sensor",
+    "one_deviates": "best effort is 1",
+    "replay_readings": "enerated",
+}
+
+
+@pytest.mark.parametrize("name", scripts())
+def test_a_script_prints_its_finding_and_saves_a_plot(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name])
+    runpy.run_path(str(scripts()[name]), run_name="__main__")
+    assert FINDINGS[name] in capsys.readouterr().out
+    assert (tmp_path / f"{name}.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_works_as_printed(page, tmp_path, monkeypatch):
+    """Its blocks run in order in an empty folder. One that opens with `# name.ext` is that file.
+
+    Shell lines that start with `sensing-game` run, unless they wait for a person or a cluster.
+    """
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if file := re.match(r"# (\w+\.\w+)\n", block):
+            (tmp_path / file[1]).write_text(block, encoding="utf-8")
+        elif language == "python":
+            exec(compile(block, page.name, "exec"), names)
+        elif language == "sh":
+            for line in block.replace("\\\n", " ").splitlines():
+                words = shlex.split(line, comments=True)
+                if words[:1] == ["sensing-game"] and not {"dashboard", "--scheduler"} & set(words):
+                    result = command(*words[1:])
+                    assert result.code == 0, (line, result.err)
