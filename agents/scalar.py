@@ -18,7 +18,7 @@ _PAIR = np.dtype([("measurement", float), ("estimate", float)])
 
 
 def release(model: object) -> None:
-    """Let a model be freed. Mesa before 3.4 keeps each one in a table of id counters for ever."""
+    """Let a model be freed. Mesa 3.3 keeps each one in a table of id counters for ever."""
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 

@@ -137,15 +137,26 @@ class Crowd:
             self._settle()
         return self.situation
 
-    def commit(self, round_: int) -> Floats:
-        """Ask every policy for its strategy. Returns the efforts."""
-        reference, contracts = self.current().reference, self.ledger.contracts
+    def commit(self, round_: int, void: Bools | None) -> Floats:
+        """Ask every policy for its strategy, and return the efforts. `void` is last round's."""
+        reference, contracts, version = (
+            self.current().reference,
+            self.ledger.contracts,
+            self.version,
+        )
+        if void is not None:
+            # Nobody is paid against a void report, so nobody should answer its strategy.
+            truthful = Profile.of(Strategy(), contracts.effort).as_reference()
+            reported = Signal._make(
+                np.where(void | ~self._recruited, truthful, self.profile.as_reference())
+            )
+            reference, version = self.references.signal(reported, self._prior), -round_
         rival = self._rival() if round_ % RIVAL_WINDOW == 1 and round_ > 1 else None
         messages, renewed = {}, []
         for number, seat in enumerate(self._seats):
             renewed.append(new := seat.contract_sent != self._contract_version)
-            tell = "reference" in seat.told and seat.reference_sent != self.version
-            seat.contract_sent, seat.reference_sent = self._contract_version, self.version
+            tell = "reference" in seat.told and seat.reference_sent != version
+            seat.contract_sent, seat.reference_sent = self._contract_version, version
             messages[number] = (
                 Briefing(
                     round_,

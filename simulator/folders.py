@@ -19,7 +19,9 @@ def staged(folder: str | Path, overwrite: bool = False) -> Iterator[Path]:
     try:
         if folder.is_file():
             raise InputError(f"{folder} is a file. Choose a folder for the results.")
-        if folder.exists() and any(folder.iterdir()) and not overwrite:
+        # A killed command can leave a scratch folder behind, which is no result.
+        results = (path for path in folder.glob("*") if not path.name.startswith(".partial-"))
+        if any(results) and not overwrite:
             raise InputError(
                 f"{folder} already exists and is not empty. Choose another folder, or ask to "
                 "overwrite it (--overwrite, or overwrite=True)."

@@ -81,12 +81,13 @@ class SensingGame(mesa.Model):  # type: ignore[misc]
         self.nash_conv = self.effort_gap = np.nan
         self.datacollector = mesa.DataCollector({name: name for name in FIGURES})
 
+    @np.errstate(over="ignore", invalid="ignore")  # absurd reports are caught, and named, below
     def step(self) -> None:
         estimator, crowd, round_ = self.estimator, self._crowd, self.round + 1
         if self._turnover.recruit_again(round_):
             self.recruits = len(estimator.references.recruits)
             self.planned_payment = estimator.plan.total_payment
-        effort = crowd.commit(round_)
+        effort = crowd.commit(round_, estimator.void)
         truth, signal = self._world.draw()
         measurement, local_estimate = self._world.measure(signal, effort)
         honest = self.honest_sensor.measure(signal) if self.honest_sensor else np.nan

@@ -224,7 +224,7 @@ def _as_plain(key: str, value: Any) -> Any:
     if isinstance(value, RosterTable):
         columns = value.to_lists()
         return columns | _walk({k: columns[k] for k in columns.keys() & _CODE_KEYS}, _as_plain)
-    if isinstance(value, np.generic | np.ndarray):
+    if hasattr(value, "tolist"):
         return value.tolist()
     if value is None or isinstance(value, str | int | float):
         return value

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, model_validator
 
 from ..agents.policies.catalogue import check_policy
@@ -58,7 +57,7 @@ class Section(BaseModel):
                 raise InputError(f"there is no key {key!r}. {_where_it_belongs(str(key), cls)}")
             if isinstance(value, bool) and cls.model_fields[key].annotation is int:
                 raise InputError(f"{key} must be a whole number, not true or false.")
-        return {k: v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
+        return {k: v.tolist() if hasattr(v, "tolist") else v for k, v in values.items()}
 
 
 class World(Section):

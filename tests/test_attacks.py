@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from support import QUADRATIC, assert_mean, by_sensor, case, command, game
 
-from sensing_game.agents import Policy
+from sensing_game.agents import Policy, Strategy
 from sensing_game.analysis import Stress, check, deviate_together, find_attack, stress
 from sensing_game.mechanism import GameWarning, InputError
 from sensing_game.simulator import simulate
@@ -165,6 +165,23 @@ def test_an_unusable_report_poisons_nothing_and_is_recorded(junk, reference):
     assert (abs(pay) < 200).all()
     assert reference != "peer" or pay[0] == 1
     assert run.rounds["estimate"][2] == pytest.approx(2 * estimates[[0, 2, 3]].sum() / 4)
+
+
+@pytest.mark.parametrize("junk", [np.nan, 1e300, 1e9])
+@pytest.mark.parametrize("reference", ["peer", "pooled"])
+def test_best_repliers_do_not_follow_an_unusable_strategy(junk, reference):
+    class Broken(Policy):
+        def choose(self, view):
+            return Strategy(measurement_bias=junk, measurement_scale=junk)
+
+    scenario = case("quadratic", mechanism__reference=reference)
+    with pytest.warns(GameWarning) as caught:
+        run = simulate(
+            scenario.override({"attackers": [{"sensors": [1], "policy": Broken}]}), rounds=5
+        )
+    assert len(caught) == 1
+    assert set(run.events["sensor"]) == {"s1"}
+    assert (run.sensors["effort"] == 1).all()
 
 
 @pytest.mark.parametrize("sensors", [[0], [0, 2], [0, 1, 2, 3]])

@@ -15,7 +15,7 @@ from .relaxation import Relaxed, relax
 TOLERANCE = 1e-9
 """A solution this close to the bound, relatively, is optimal."""
 
-_GOOD_ENOUGH, _WORK_PER_SECOND = 1e-4, 150_000
+_GOOD_ENOUGH, _WORK_PER_SECOND = 1e-4, 300_000
 """Within this gap the search stops after a count of steps, so that its answer is repeatable."""
 
 

@@ -59,8 +59,9 @@ def recruit(
     # A sampled function may hide up to a grid step of free effort in each sensor.
     if not full_effort and (unseen := float(count @ kinds.resolution())):
         eased = replace(loose, need=need - unseen)
-        bound = _cheapest(eased, premium is not None, budget)[1] if unseen < need else 0.0
-    return Recruitment(_deal_out(best, kind), min(bound, best.cost), premium or 0.0)
+        brief = Budget(budget.seconds / 10, budget.megabytes)  # any bound that it reaches is valid
+        bound = _cheapest(eased, premium is not None, brief)[1] if unseen < need else 0.0
+    return Recruitment(_deal_out(best, kind), float(min(bound, best.cost)), premium or 0.0)
 
 
 def _cheapest(menu: Menu, needs_peer: bool, budget: Budget) -> tuple[Solution, float, float | None]:
