@@ -1,0 +1,150 @@
+"""What the controls say, and the scenario that follows from it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.policies.catalogue import policy_label
+from ...mechanism.errors import InputError
+from ...simulator.scenario import Scenario
+from ...simulator.sections import STARTS
+from ..variations import under_reference
+
+MOST_SENSORS = 100_000
+OWN, NOBODY = "as in the scenario", "none"
+REFERENCES = ("peer", "random_peer", "pooled", "honest")
+LEARNERS: tuple[Any, ...] = (
+    "best_response",
+    {"kind": "best_response", "inertia": 0.98},
+    "fictitious_play",
+    "gradient",
+    "bandit",
+    "imitation",
+    "truthful",
+)
+DEVIATIONS = ("free_rider", "shirker", "liar", "overclaimer", "saboteur")
+"""The attacks that one sensor can make alone."""
+ADVERSARIES = (NOBODY, *DEVIATIONS, "colluder", "sybil", "sleeper")
+
+
+class Settings(NamedTuple):
+    """Every control's text, as it was typed or chosen."""
+
+    size: str
+    target: str
+    rule: str
+    start: str
+    reference: str
+    adversary: str
+    share: str
+    seed: str
+
+
+def _described(policy: Any) -> str:
+    options = policy.items() if isinstance(policy, Mapping) else ()
+    return ", ".join([policy_label(policy), *(f"{k} {v}" for k, v in options if k != "kind")])
+
+
+def _shared(descriptions: set[str]) -> str:
+    return descriptions.pop() if len(descriptions) == 1 else OWN
+
+
+def _quoted(text: str) -> str:
+    return repr(text[:40]) if text.strip() else "blank"
+
+
+def _whole(text: str, what: str, least: int, most: int) -> int:
+    digits = text.strip().replace(",", "")
+    if digits.isdecimal() and len(digits) < 40 and least <= int(digits) <= most:
+        return int(digits)
+    span = f"from {least:,} to {most:,}" if most < 10**9 else f"of {least} or more"
+    raise InputError(f"{what} must be a whole number {span}, not {_quoted(text)}.")
+
+
+def _number(text: str, complaint: str, most: float = np.inf) -> float:
+    try:
+        if 0 <= (value := float(text)) <= most:
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"{complaint}, not {_quoted(text)}.")
+
+
+class Controls:
+    """A control that is left as it started changes nothing, so any scenario plays as written."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._base, squads, attackers = scenario, scenario._roster.squads, scenario.attackers
+        groups = enumerate(scenario.sensors)
+        self._counts = {number: group.count for number, group in groups if group.roster is None}
+        self.resizable = bool(self._counts)
+        """A roster lists its own sensors, so only the other groups can grow or shrink."""
+        self._attack = attackers[0] if len(attackers) == 1 and attackers[0].share else None
+        adversary = OWN if attackers else NOBODY
+        self.initial = Settings(
+            size=str(len(scenario._roster)),
+            target=f"{scenario.mechanism.target_mse:g}",
+            rule=_shared({_described(squad.policy) for squad in squads}),
+            start=_shared({squad.start if squad.start in STARTS else OWN for squad in squads}),
+            reference=scenario.mechanism.reference,
+            adversary=_described(self._attack.policy) if self._attack else adversary,
+            share=f"{100 * getattr(self._attack, 'share', 0.2):g}",
+            seed=str(scenario.seed),
+        )
+        self._learners = {_described(policy): policy for policy in LEARNERS}
+
+    def options(self, control: str) -> list[str]:
+        """What a menu offers, the scenario's own choice included."""
+        menus = {"start": STARTS, "reference": REFERENCES, "adversary": ADVERSARIES}
+        offered, own = list(menus.get(control, self._learners)), getattr(self.initial, control)
+        return offered if own in offered else [own, *offered]
+
+    def has_share(self, settings: Settings) -> bool:
+        return settings.adversary not in (NOBODY, OWN)
+
+    def scenario(self, settings: Settings) -> Scenario:
+        base, changes = self._base, dict[str, Any]()
+        moved = {
+            key for key, text in settings._asdict().items() if text != getattr(self.initial, key)
+        }
+        if "size" in moved:
+            changes |= self._resized(settings.size)
+        if "target" in moved:
+            complaint = "The target MSE must be a number above 0, such as 0.05"
+            changes["mechanism.target_mse"] = _number(settings.target, complaint)
+        if "rule" in moved:
+            changes["sensors.policy"] = self._learners[settings.rule]
+        if "start" in moved:
+            changes["sensors.start"] = settings.start
+        if "reference" in moved:
+            changes |= under_reference(base, settings.reference)
+        if moved & {"adversary", "share"} and settings.adversary != OWN:
+            changes["attackers"] = self._attackers(settings)
+        if "seed" in moved:
+            changes["seed"] = _whole(settings.seed, "The seed", 0, 2**128)
+        overruled = [key for key in ("policy", "start") if f"sensors.{key}" in changes]
+        for number, group in enumerate(base.sensors):
+            if group.roster is not None:
+                changes[f"sensors.{number}.roster"] = group.roster.without(*overruled)
+        return base.override(changes) if moved else base
+
+    def _resized(self, text: str) -> dict[str, Any]:
+        """The groups keep their proportions, and at least one sensor each."""
+        counts, now = np.array(list(self._counts.values())), len(self._base._roster)
+        least = now - int(counts.sum()) + len(counts)
+        spare = _whole(text, "The crowd size", least, max(MOST_SENSORS, now)) - least
+        weights = counts - 1 if counts.max() > 1 else counts
+        sizes = 1 + np.diff(np.rint(spare * weights.cumsum() / weights.sum()), prepend=0)
+        resized = {f"sensors.{n}.count": int(k) for n, k in zip(self._counts, sizes, strict=True)}
+        return resized | {"record": None}  # it may name sensors that are now gone
+
+    def _attackers(self, settings: Settings) -> list[dict[str, Any]]:
+        if settings.adversary == NOBODY:
+            return []
+        complaint = "The adversaries' share must be a percentage from 0 to 100"
+        share = _number(settings.share.strip().removesuffix("%"), complaint, 100) / 100
+        keys = vars(self._attack) if self._attack else {}
+        if settings.adversary != self.initial.adversary:
+            keys = keys | {"policy": settings.adversary}
+        return [keys | {"share": share}]

@@ -1,0 +1,79 @@
+"""The live plots as PNG images."""
+
+from io import BytesIO
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
+
+from ..run_plots import draw_efforts, draw_mse, draw_nash_conv, draw_pay, say
+from ..style import COLOURS, PROMISE, add_legend, prepared
+from .game import LiveGame
+from .history import Course
+from .readouts import UtilityCurve
+
+
+def _wiped(ax: Axes) -> Axes:
+    for artist in (*ax.lines, *ax.collections, *ax.texts, *filter(None, [ax.get_legend()])):
+        artist.remove()
+    ax.yaxis.set_major_locator(AutoLocator())
+    return ax
+
+
+def _png(figure: Figure) -> bytes:
+    image = BytesIO()
+    figure.savefig(image, format="png", pil_kwargs={"compress_level": 1})
+    return image.getvalue()
+
+
+class Pictures:
+    """Making axes and laying them out cost more than drawing, so both are done once."""
+
+    def __init__(self) -> None:
+        self._course, self._curve = Figure((8.8, 6.6), dpi=110), Figure((3.7, 2.7), dpi=120)
+        margins = {"left": 0.1, "right": 0.975, "top": 0.95, "bottom": 0.08}
+        spacing = margins | {"wspace": 0.31, "hspace": 0.36}
+        self._course.subplots(2, 2, gridspec_kw=spacing)
+        self._curve.subplots(gridspec_kw={"left": 0.21, "right": 0.97, "top": 0.97, "bottom": 0.17})
+        self._drawn: tuple[bytes | str, bytes] = b"", b""
+
+    def course(self, game: LiveGame, course: Course) -> bytes:
+        efforts, nash_conv, mse, pay = map(_wiped, self._course.axes)
+        design = game.played.design()
+        draw_efforts(efforts, course.rounds, game.history.groups, course.shares)
+        draw_nash_conv(nash_conv, course.rounds, course.nash_conv, design.total_payment)
+        draw_mse(mse, course.mse, design.mse)
+        draw_pay(pay, course.pay, design.total_payment)
+        for ax in self._course.axes:
+            # Fixed places spare a quarter of the drawing, and keep the labels from jittering.
+            ax.set_title(ax.get_title("left"), loc="left", fontsize=11, y=1)
+            ax.xaxis.set_label_coords(0.5, -0.13)
+            ax.yaxis.set_label_coords(-0.195, 0.5)
+        return _png(self._course)
+
+    def utility(self, curve: UtilityCurve | str) -> bytes:
+        """The curve seldom changes between frames, so the last image is kept."""
+        key = curve if isinstance(curve, str) else np.hstack(curve).tobytes()
+        if key != self._drawn[0]:
+            ax = prepared(_wiped(self._curve.axes[0]), "", "effort", "expected utility")
+            if isinstance(curve, str):
+                say(ax, curve)
+            else:
+                _draw_utility(ax, curve)
+            self._drawn = key, _png(self._curve)
+        return self._drawn[1]
+
+
+def _draw_utility(ax: Axes, curve: UtilityCurve) -> None:
+    efforts, truthful, as_reported, asked, effort = curve
+    marker = "." if len(np.unique(efforts)) < 30 else ""
+    ax.plot(efforts, truthful, color=COLOURS[0], marker=marker, label="if truthful")
+    if not np.array_equal(truthful, as_reported):
+        ax.plot(efforts, as_reported, color=COLOURS[1], marker=marker, label="as it reports")
+    now = as_reported[np.abs(efforts - effort).argmin()]
+    ax.plot(effort, now, "o", color=COLOURS[1], label="now")
+    ax.axvline(asked, label="asked", **PROMISE)
+    ax.relim()
+    ax.autoscale()
+    add_legend(ax, loc="best")

@@ -1,0 +1,376 @@
+"""The dashboard: its controls and live game without a browser, then the whole of it in one."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from importlib import metadata
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from matplotlib.figure import Figure
+from support import QUADRATIC, case, command, game
+
+from sensing_game.agents import Policy
+from sensing_game.analysis import plot_efforts, plot_mse, plot_nash_conv, plot_run
+from sensing_game.analysis.dashboard.controls import OWN, Controls
+from sensing_game.analysis.dashboard.game import LiveGame
+from sensing_game.analysis.dashboard.history import MOST_KEPT
+from sensing_game.analysis.dashboard.pictures import Pictures
+from sensing_game.analysis.dashboard.readouts import sensor_facts, shown, tiles, utility_curve
+from sensing_game.mechanism import InputError
+from sensing_game.mechanism.strategy import Strategy
+from sensing_game.scenarios import shipped
+from sensing_game.simulator import Scenario, SensingGame, simulate
+
+DEMO = Scenario.from_file(shipped()["demo"])
+
+
+def changed(scenario, **texts):
+    controls = Controls(scenario)
+    return controls.scenario(controls.initial._replace(**texts))
+
+
+def played(scenario, rounds):
+    live = LiveGame(lambda: scenario)
+    for _ in range(rounds):
+        live.step()
+    return live
+
+
+@pytest.mark.parametrize("name", ["demo", "paper", "honest", "crowd", "deviants"])
+def test_every_menu_choice_plays(name):
+    scenario = Scenario.from_file(shipped()[name]) if name in shipped() else case(name)
+    controls = Controls(scenario)
+    assert controls.scenario(controls.initial) is scenario
+    for menu in ("rule", "start", "reference", "adversary"):
+        assert getattr(controls.initial, menu) in controls.options(menu)
+        for choice in controls.options(menu):
+            live = played(changed(scenario, **{menu: choice}), 2)
+            assert (live.round, live.failure) == (2, ""), choice
+            assert tiles(live, live.history.course())[0].value == "2"
+
+
+def test_controls_start_at_what_the_scenario_says():
+    ring = {"policy": {"kind": "colluder", "scale": 0}, "share": 0.25, "placement": "scattered"}
+    scenario = DEMO.override({"attackers": [ring]})
+    assert Controls(scenario).initial == (
+        *("20", "0.02", "best_response, inertia 0.98", "random", "peer"),
+        *("colluder, scale 0", "25", "1"),
+    )
+    assert vars(changed(scenario, share="50%").attackers[0]).items() > {
+        ("share", 0.5),
+        ("placement", "scattered"),
+    }
+    assert changed(scenario, share="50").attackers[0].policy == ring["policy"]
+    assert changed(scenario, adversary="none").attackers == ()
+
+
+def test_groups_keep_their_proportions_and_a_roster_its_size():
+    roster = pd.DataFrame([QUADRATIC | {"policy": "shirker"}] * 3)
+    mixed = game([QUADRATIC | {"count": 31}, roster, QUADRATIC | {"count": 11}], 0.2)
+    for size, counts in ("405", [301, 101]), ("5", [1, 1]):
+        assert [group.count for group in changed(mixed, size=size).sensors[::2]] == counts
+    assert not Controls(game([roster], 0.5)).resizable
+    assert Controls(mixed).initial.rule == OWN
+    assert played(changed(mixed, rule="gradient"), 0).ledger.policy_names == ["gradient"]
+
+
+@pytest.mark.parametrize(
+    ("texts", "message"),
+    [
+        ({"seed": ""}, "seed must be a whole number"),
+        ({"seed": "-1"}, "seed must be a whole number"),
+        ({"seed": "9" * 5000}, "seed must be a whole number"),
+        ({"size": "1"}, "from 2 to 100,000"),
+        ({"size": "1e9"}, "from 2 to 100,000"),
+        ({"target": "nan"}, "above 0"),
+        ({"target": "0"}, "target_mse"),
+        ({"target": "1e-9"}, "target"),
+        ({"adversary": "liar", "share": "120"}, "from 0 to 100"),
+    ],
+)
+def test_bad_settings_are_refused(texts, message):
+    with pytest.raises(InputError, match=message):
+        played(changed(DEMO, **texts), 0)
+
+
+def test_a_long_game_stays_small_and_agrees_with_simulate():
+    live, run = played(DEMO, 3001), simulate(DEMO, rounds=3001)
+    course = live.history.course()
+    assert len(course.rounds) <= MOST_KEPT
+    assert not live.datacollector.model_vars["round"]
+    np.testing.assert_array_equal(course.nash_conv, run.rounds["nash_conv"][course.rounds - 1])
+    for late, mean, column in zip(
+        (course.mse, course.pay), course.means, ("squared_error", "total_payment"), strict=True
+    ):
+        values = run.rounds[column][late.first[-1] - 1 :]
+        assert len(values) == pytest.approx(1500, abs=10)
+        assert (late.mean[-1], late.error[-1]) == pytest.approx((values.mean(), values.sem()))
+        assert mean == pytest.approx(run.rounds[column].mean())
+
+
+def test_a_large_crowd_is_kept_as_quantiles():
+    scenario = changed(DEMO, size="10,000", rule="fictitious_play")
+    live = played(scenario, 5)
+    (band,) = live.history.course().shares.values()
+    median = plot_efforts(simulate(scenario, rounds=5)).lines[0].get_ydata()
+    assert band.shape == (5, 3)
+    np.testing.assert_allclose(band[:, 1], median)
+
+
+def test_the_utility_curve_peaks_at_the_contract_and_follows_a_deviation():
+    live = played(case("quadratic"), 1)
+    curve = utility_curve(live, 0)
+    assert curve.efforts[curve.truthful.argmax()] == pytest.approx(1)
+    # β = 8 and γ = 13 against a peer of variance 1.
+    np.testing.assert_allclose(
+        curve.truthful, 5 - 8 / (1 + curve.efforts) - curve.efforts**2, atol=1e-9
+    )
+    live.deviate(0, "liar")
+    live.step()
+    curve = utility_curve(live, 0)
+    np.testing.assert_allclose(curve.truthful - curve.as_reported, 8)
+    assert sensor_facts(live, 0)["Regret"] == "8"
+
+
+def test_a_sensor_that_stops_deviating_takes_up_its_own_policy():
+    live = played(case("quadratic", attackers=[{"policy": "shirker", "sensors": ["s1"]}]), 1)
+    live.deviate(1, "free_rider")
+    live.step()
+    live.stop_deviating(1)
+    live.step()
+    (efforts,) = (s for label, s in live.history.course().shares.items() if "shirker" in label)
+    assert efforts[:, 0] == pytest.approx([0.5, 0, 0.5])
+
+
+class Brittle(Policy):
+    def choose(self, view):
+        return Strategy(1 / (3 - view.round))
+
+
+def test_a_failing_policy_becomes_a_message():
+    live = played(case("quadratic", sensors__policy=Brittle), 5)
+    assert live.round == 2
+    assert "ZeroDivisionError" in live.failure
+    assert Pictures().course(live, live.history.course()).startswith(b"\x89PNG")
+
+
+def test_a_finished_run_plots_the_mean_of_its_later_half():
+    run = simulate(DEMO, rounds=400, record_sensors="none")
+    drawn = plot_mse(run).lines[0].get_ydata()[-1]
+    assert drawn == pytest.approx(run.rounds["squared_error"][200:].mean())
+    assert plot_run(run, Figure()).axes[0].texts[0].get_text() == "No sensors were recorded."
+
+
+@pytest.mark.filterwarnings("error")
+def test_runs_of_different_lengths_share_a_plot():
+    ax = plot_nash_conv(simulate(DEMO, rounds=300), label="long")
+    plot_nash_conv(simulate(DEMO, rounds=20), ax, label="short")
+    assert (ax.get_xscale(), ax.get_xlim(), len(ax.lines)) == ("log", (1, 300), 3)
+
+
+def test_without_the_extra_the_command_says_how_to_get_it(monkeypatch):
+    def missing(package):
+        raise metadata.PackageNotFoundError(package)
+
+    monkeypatch.setattr(metadata, "version", missing)
+    result = command("dashboard", "--no-browser")
+    assert result.code == 2
+    assert 'pip install ".[dashboard]"' in result.err
+
+
+def test_the_command_refuses_a_port_in_use_and_a_game_that_cannot_start():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        result = command("dashboard", "--no-browser", "--port", port)
+    assert (result.code, f"Port {port} is in use" in result.err) == (2, True)
+    result = command("dashboard", "--no-browser", "--port", 0, "--set", "mechanism.target_mse=1e-9")
+    assert (result.code, "target" in result.err) == (2, True)
+
+
+NAME = r"<b id=x>**a**</b> $\nope$ {{ 1+1 }}"
+SCENARIO = f"""
+seed = 3
+world.prior_variance = 1.0
+mechanism.target_mse = 0.2
+
+[[sensors]]
+count = 3
+cost = "quadratic"
+scale = 1.0
+max_effort = 3.0
+policy = {{ kind = "best_response", inertia = 0.9 }}
+start = "random"
+
+[[sensors]]
+name = '{NAME}'
+cost = "quadratic"
+scale = 2.0
+max_effort = 3.0
+"""
+# The command, with every attempt to reach another machine stopped and reported.
+OFFLINE = """
+import sys
+from sensing_game.cli import main
+
+def guard(event, arguments):
+    if event in ("socket.getaddrinfo", "socket.gethostbyname", "socket.connect"):
+        host = arguments[1][0] if event == "socket.connect" else arguments[0]
+        if host != "127.0.0.1":
+            print("left loopback for", host, file=sys.stderr)
+            raise OSError("offline")
+
+sys.addaudithook(guard)
+main()
+"""
+CHROMIUM_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+PATIENCE = 90
+"""Seconds. Only a failure waits this long."""
+
+
+@pytest.fixture
+def chromium():
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    if not found:
+        stop = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
+        stop("there is no chromium on PATH to drive the dashboard")
+    return found
+
+
+@contextmanager
+def serving(file):
+    # Solara leaves out some of its calls home when it sees that pytest is running.
+    environment = {k: v for k, v in os.environ.items() if k != "PYTEST_CURRENT_TEST"}
+    arguments = [sys.executable, "-c", OFFLINE, "dashboard", file, "--port", "0", "--no-browser"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(arguments, env=environment, cwd=file.parent, **pipes) as server:
+        try:
+            line = server.stdout.readline()
+            address = re.search(r"http://127\.0\.0\.1:\d+", line)
+            assert address, line
+            yield server, address[0]
+        finally:
+            server.kill()
+
+
+def test_in_a_browser(chromium, tmp_path):
+    from playwright.sync_api import expect, sync_playwright
+
+    (file := tmp_path / "crowd.toml").write_text(SCENARIO)
+    scenario, outside, errors = Scenario.from_file(file), [], []
+    expect.set_options(timeout=1000 * PATIENCE)
+
+    def block(route):
+        outside.append(route.request.url)
+        route.abort()
+
+    def press(name):
+        page.get_by_role("button", name=name, exact=True).click()
+
+    def enter(control, text):
+        page.locator(f".{control} input").fill(text)
+        page.locator(f".{control} input").press("Enter")
+
+    def choose(control, text):
+        page.locator(f".{control}").click()
+        page.locator(".v-list-item:visible").get_by_text(text, exact=True).click()
+
+    def fact(term):
+        return page.locator(".fact", has=page.get_by_text(term, exact=True)).locator(".value")
+
+    def expect_figures(rounds):
+        """These rows of a run's `rounds` are what the page has played."""
+        _, gap, nash_conv, mse, pay = (page.locator(".tile").nth(place) for place in range(5))
+        expect(round_).to_have_text(str(len(rounds)))
+        expect(gap.locator(".value")).to_have_text(f"{rounds['effort_gap'].iloc[-1]:.1%}")
+        expect(nash_conv.locator(".value")).to_have_text(shown(rounds["nash_conv"].iloc[-1]))
+        for tile, column in (mse, "squared_error"), (pay, "total_payment"):
+            expect(tile).to_contain_text(f"{shown(rounds[column][len(rounds) // 2 :].mean())} ±")
+            expect(tile).to_contain_text(f"all rounds {shown(rounds[column].mean())}")
+
+    with serving(file) as (server, address), sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
+        page = browser.new_page(viewport={"width": 1440, "height": 900})
+        page.set_default_timeout(1000 * PATIENCE)
+        page.route(lambda url: not url.startswith(f"{address}/"), block)
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("response", lambda answer: answer.status < 400 or errors.append(answer.url))
+        page.goto(address)
+        round_ = page.locator(".tile .value").first
+        expect(round_).to_have_text("0")
+        listening = [c for c in psutil.Process(server.pid).net_connections() if not c.raddr]
+        assert [c.laddr.ip for c in listening] == ["127.0.0.1"]
+
+        press("Step")
+        expect_figures(simulate(scenario, rounds=5).rounds)
+        expect(page.locator(".course img")).to_be_visible()
+        sidebar, board = (page.locator(part).bounding_box() for part in (".settings", ".board"))
+        assert sidebar["x"] + sidebar["width"] <= board["x"]
+
+        choose("reference", "pooled")
+        expect(round_).to_have_text("0")
+        scenario = scenario.override({"mechanism.reference": "pooled"})
+        press("Step")
+        expect_figures(first := simulate(scenario, rounds=5).rounds)
+
+        enter("seed", "<i>junk")
+        expect(page.locator(".refusal")).to_contain_text("whole number of 0 or more, not '<i>junk'")
+        enter("seed", "3")
+        expect(page.locator(".refusal")).to_be_hidden()
+        press("Step")
+        expect_figures(first)
+        enter("target", "0.0001")
+        expect(page.locator(".refusal")).to_contain_text("keeps the last settings")
+        enter("target", "0.2")
+        expect(round_).to_have_text("0")
+        press("Step")
+        expect(round_).to_have_text("5")
+        press("Reset")
+        expect(round_).to_have_text("0")
+        press("Step")
+        expect_figures(first)
+
+        choose("picker", NAME)
+        expect(fact("β")).to_have_text(shown(scenario.design().contracts["beta"][3]))
+        expect(page.locator("#x")).to_have_count(0)
+        press("Deviate")
+        expect(fact("Policy")).to_have_text("free_rider")
+        press("Step")
+        twin = SensingGame(scenario)
+        for number in range(10):
+            if number == 5:
+                twin.set_policy([NAME], "free_rider")
+            twin.step()
+        expect_figures(twin.datacollector.get_model_vars_dataframe())
+        expect(fact("Effort")).to_have_text("0")
+
+        enter("seed", "")
+        expect(page.locator(".refusal")).to_contain_text("not blank")
+        expect(fact("Policy")).to_have_text("free_rider")
+
+        # The page must answer, and then stop, in the midst of play.
+        press("▶")
+        expect(round_).to_have_text(re.compile(r"^([3-9]\d|[\d,]{3,})$"))
+        press("Stop deviating")
+        expect(fact("Policy")).to_have_text("best_response")
+        expect(fact("Effort")).not_to_have_text("0")
+        assert (outside, errors) == ([], [])
+        assert not psutil.Process(server.pid).children()
+        server.send_signal(signal.SIGINT)
+        assert server.communicate(timeout=PATIENCE)[0].strip() == "Stopped."
+        assert server.returncode == 0
