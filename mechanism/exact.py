@@ -39,7 +39,7 @@ class Regret:
             # Noise in the reference costs every strategy the same. It can be vast, so drop it.
             noise = np.zeros(len(gain))
         reference = Signal(gain, bias, noise)
-        if self._kept is None or not all(map(np.array_equal, reference, self._kept[0].reference)):
+        if self._kept is None or any(map(_differ, reference, self._kept[0].reference)):
             situation = situation._replace(reference=reference)
             if (strategy := self._rule.best_reply(situation)) is None:
                 self._kept = situation, None, np.full(len(gain), np.nan)
@@ -47,6 +47,10 @@ class Regret:
                 best = Profile.of(strategy, situation.contract.effort)
                 self._kept = situation, best, expected_utility(self._rule, situation, best)
         return self._kept
+
+
+def _differ(one: Floats, other: Floats) -> bool:
+    return one.tobytes() != other.tobytes()
 
 
 def expected_mse(goal: Goal, asked: Floats, profile: Profile, actual: Prior) -> float:

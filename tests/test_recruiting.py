@@ -138,6 +138,22 @@ def test_many_twins_need_no_long_search(sensor, payment):
     assert found.total_payment == pytest.approx(payment, rel=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_groups_of_twins_against_a_textbook_table(seed):
+    rng, least, groups = np.random.default_rng(seed), np.zeros(1), []
+    for count in rng.choice([1, 5, 40], 8).tolist():
+        efforts, costs = rng.integers(1, 9, 3).cumsum(), rng.uniform(1, 9, 3).cumsum()
+        groups.append({"cost": "table", "efforts": efforts, "costs": costs, "count": count})
+        efforts, costs = np.append(0, efforts), np.append(0, costs)
+        allowed = brute.implementable(groups[-1], efforts, 1.0)
+        for _ in range(count):
+            rows = zip(efforts[allowed], costs[allowed], strict=True)
+            pad = (np.pad(least + c, (e, efforts[-1] - e), constant_values=np.inf) for e, c in rows)
+            least = np.min(list(pad), axis=0)
+    need = int(rng.integers(1, len(least)))
+    assert_least(design(groups, need, **HONEST), least[need:].min(), exact=True)
+
+
 def subset_sum():
     precision = np.random.default_rng(0).uniform(1, 2, 80)
     frame = pd.DataFrame({"sample_precision": precision, "sample_cost": precision + 0.1})

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Floats
 from . import knapsack
-from .budget import Budget, common_unit
+from .budget import Budget
 from .menu import NO_SOLUTION, Menu, Node, Solution, better
+from .moves import can_list
 from .relaxation import Relaxed, relax
 
 TOLERANCE = 1e-9
@@ -30,15 +31,13 @@ def solve(
     if root is None:
         return known, known.cost
     best = better(known, _round_up(menu, root))
-    if floor is None and root.leftover is not None and knapsack.fits(menu):
+    if floor is None and root.leftover is not None and can_list(menu):
         return knapsack.solve(menu, root, best, budget)
 
-    unit, order, work = _cost_unit(menu), count(), 0
+    order, work = count(), 0
     open_nodes, closed = [(root.bound, 0, root)], np.inf
     while open_nodes:
         bound, _, relaxed = open_nodes[0]
-        if bound > best.cost - unit * (1 - 1e-6):
-            return best, min(closed, best.cost)
         if bound >= best.cost * (1 - TOLERANCE):
             break
         rows = len(relaxed.effort)
@@ -65,14 +64,6 @@ def _leaders_apart(node: Node) -> Node:
     split = type(node)._make(column[rows] for column in node)._replace(size=np.ones(len(rows)))
     split.size[np.cumsum(parts) - 1] = np.maximum(node.size - 2, 1)
     return split
-
-
-def _cost_unit(menu: Menu) -> float:
-    pieces = menu.pieces
-    if ((pieces.low < pieces.high) & (pieces.step == 0)).any():
-        return 0.0
-    costs = menu.costs.take(pieces.owner)
-    return common_unit(np.append(costs(pieces.low), costs.slope(pieces.low) * pieces.step))
 
 
 def _neighbours(menu: Menu, relaxed: Relaxed, row: int) -> tuple[float, float]:

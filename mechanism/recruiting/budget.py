@@ -1,13 +1,7 @@
-"""What a search may spend, and what it may leave unproven."""
+"""What a search may spend."""
 
 import time
 from dataclasses import dataclass, field
-from fractions import Fraction
-from math import lcm
-
-import numpy as np
-
-from ..arrays import Floats
 
 
 @dataclass
@@ -28,22 +22,3 @@ class Budget:
         else:
             return True
         return False
-
-
-def common_unit(costs: Floats) -> float:
-    """The largest amount of which all these costs are multiples, or 0 if there is no plain one.
-
-    Totals then differ by whole units, so a bound within one unit of a solution proves it best.
-    """
-    costs = costs[costs > 0]
-    if not len(costs):
-        return 0.0
-    shares, parts = costs / costs.min(), 1
-    while (
-        misfit := np.abs(shares * parts - np.rint(shares * parts)) > 1e-13 * shares * parts
-    ).any():
-        finer = lcm(parts, Fraction(shares[misfit.argmax()]).limit_denominator(10**5).denominator)
-        if finer == parts or finer * shares.max() > 1e7:
-            return 0.0
-        parts = finer
-    return float(costs.min() / parts)
