@@ -35,7 +35,7 @@ class Culprit(Exception):
 class Team:
     def __init__(self, label: str, policy: Policy, view: View) -> None:
         self.label, self.policy, self.view = label, policy, view
-        _lock(view.contract, view.start)
+        _lock((view.contract, view.start))
         self.receive("begin")
 
     def receive(self, hook: str, *message: Any) -> Any:
@@ -97,10 +97,10 @@ class Team:
         return array
 
 
-def _lock(*values: Any) -> None:
+def _lock(values: tuple[Any, ...]) -> None:
     """Make every array in these nested tuples read-only."""
     for value in values:
-        if isinstance(value, np.ndarray):
+        if isinstance(value, tuple):
+            _lock(value)
+        elif isinstance(value, np.ndarray):
             value.setflags(write=False)
-        elif isinstance(value, tuple):
-            _lock(*value)

@@ -32,10 +32,15 @@ def under_reference(scenario: Scenario, reference: str) -> dict[str, Any]:
     return changes
 
 
-def everyone_plays(scenario: Scenario, policy: Any, start: str = "contract") -> Scenario:
-    """A copy in which all sensors have this policy and start, whatever their rosters say."""
-    changes = {"sensors.policy": policy, "sensors.start": start, "attackers": None}
+def for_everyone(scenario: Scenario, **keys: Any) -> dict[str, Any]:
+    """The changes that give all sensors these group keys, whatever their rosters say."""
+    changes = {f"sensors.{key}": value for key, value in keys.items()}
     for number, group in enumerate(scenario.sensors):
         if group.roster is not None:
-            changes[f"sensors.{number}.roster"] = group.roster.without("policy", "start")
-    return scenario.override(changes)
+            changes[f"sensors.{number}.roster"] = group.roster.without(*keys)
+    return changes
+
+
+def everyone_plays(scenario: Scenario, policy: Any, start: str = "contract") -> Scenario:
+    changes = for_everyone(scenario, policy=policy, start=start)
+    return scenario.override(changes | {"attackers": None})

@@ -1,6 +1,7 @@
 """From scenario to DataFrame: the product beside plain Mesa and a bare NumPy loop."""
 
 from functools import partial
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from baselines import bare_numpy, plain_mesa
@@ -20,15 +21,24 @@ class Scalar(Sensor):
         return measurement, estimate
 
 
-def product(sensors: int, rounds: int, policy: Any = "best_response", record: str = "all") -> Any:
-    """The baselines' game from a random start, with all twelve columns and exact regret."""
+def game(sensors: int, policy: Any) -> Scenario:
+    """The baselines' game, from a random start."""
     group = {"count": sensors, "cost": "quadratic", "scale": 1, "max_effort": 3}
-    scenario = Scenario(
+    return Scenario(
         world={"prior_variance": 1},
         mechanism={"target_mse": 1 / (1 + sensors)},
         sensors=[group | {"policy": policy, "start": "random"}],
     )
-    return simulate(scenario, rounds=rounds, record_sensors=record).sensors
+
+
+def product(sensors: int, rounds: int, policy: Any = "best_response", record: str = "all") -> Any:
+    """All twelve columns, exact regret included."""
+    return simulate(game(sensors, policy), rounds=rounds, record_sensors=record).sensors
+
+
+def streamed(rounds: int) -> None:
+    with TemporaryDirectory() as folder:
+        simulate(game(10_000, "best_response"), rounds=rounds, out=folder)
 
 
 def compare(sensors: int, rounds: int) -> None:
@@ -49,10 +59,13 @@ def main() -> None:
     for name, work, rounds in (("plain Mesa", plain_mesa, 100), ("best_response", product, 1000)):
         before, peak = peak_bytes(work, 10_000, rounds)
         show(f"{name}, {rounds:,} rounds", f"{(peak - before) / (10_000 * rounds):.0f}")
+    for rounds in (200, 2000):
+        before, peak = peak_bytes(streamed, rounds)
+        show(f"streamed to Parquet, {rounds:,} rounds", f"{(peak - before) / 1e6:.0f} MB in all")
     print("Scaling")
-    base = seconds(partial(product, 10_000, 200))
+    base = seconds(partial(product, 10_000, 200), 5)
     for sensors, rounds in (100_000, 200), (10_000, 2000):
-        ratio = seconds(partial(product, sensors, rounds)) / base
+        ratio = seconds(partial(product, sensors, rounds), 5) / base
         show(
             f"{sensors:,} sensors, {rounds:,} rounds against 10,000 and 200",
             f"{ratio:.1f}x the time",

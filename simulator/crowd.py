@@ -196,7 +196,8 @@ class Crowd:
             for number, seat in enumerate(self._seats)
             if seat.reports
         }
-        for number, answer in zip(messages, self.host.ask("report", messages, round_), strict=True):
+        answers = self.host.ask("report", messages, round_) if messages else ()
+        for number, answer in zip(messages, answers, strict=True):
             if answer is not None:
                 if self.nonlinear is None:
                     self.nonlinear, sent = np.zeros(len(estimate), bool), (sent[0] + 0, sent[1] + 0)

@@ -1,14 +1,16 @@
 """Where policies run: in the model's process, or in workers. The messages are the same."""
 
+from collections import defaultdict
 from collections.abc import Mapping
-from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from multiprocessing.connection import Connection
 from typing import Any, Protocol
 
 import cloudpickle
 
 from ..agents.team import Team, describe_failure
 from ..mechanism.errors import InputError
-from .processes import check_workers, start_worker
+from .processes import check_workers, start_server, stop_server
 
 Messages = Mapping[int, tuple[Any, ...]]
 
@@ -38,20 +40,24 @@ class LocalHost:
         pass
 
 
-_hosted: dict[int, Team] = {}
-"""In a worker, the teams that it hosts."""
-
-
-def _adopt(number: int, packed: bytes) -> None:
-    _hosted[number] = cloudpickle.loads(packed)
-
-
-def _deliver(number: int, hook: str, message: tuple[Any, ...]) -> Any:
-    return _hosted[number].receive(hook, *message)
-
-
-def _export(number: int) -> bytes:
-    return bytes(cloudpickle.dumps(_hosted[number]))
+def _serve(pipe: Connection) -> None:
+    """A worker's life. It answers each letter as it is done, so a silence has one cause."""
+    teams: dict[int, Team] = {}
+    with suppress(EOFError):
+        while True:
+            hook, letters = pipe.recv()
+            for number, message in letters:
+                answer = None
+                try:
+                    if hook == "adopt":
+                        teams[number] = cloudpickle.loads(message)
+                    elif hook == "export":
+                        answer = cloudpickle.dumps(teams[number])
+                    else:
+                        answer = teams[number].receive(hook, *message)
+                except Exception as error:
+                    answer = error
+                pipe.send(answer)
 
 
 class WorkerHost:
@@ -62,54 +68,54 @@ class WorkerHost:
         if not 0 < time_limit <= 1e6:
             raise InputError(f"The policy time limit must be 0 to 1e6 seconds, not {time_limit}.")
         self._size, self._time_limit = workers, time_limit
-        self._workers: list[Any] = []
+        self._workers: list[tuple[Any, Connection]] = []
         self._teams: list[tuple[str, list[str]]] = []
-        self._arriving: dict[int, Future[None]] = {}
-
-    def _worker(self, number: int) -> Any:
-        return self._workers[number % self._size]
+        self._unsent: dict[int, bytes] = {}
 
     def add(self, team: Team) -> None:
-        number = len(self._teams)
         try:
-            packed = cloudpickle.dumps(team)
+            self._unsent[len(self._teams)] = cloudpickle.dumps(team)
         except Exception as error:
             raise InputError(
                 f"The policy {team.label} cannot be sent to a worker: {error}. Open files and "
                 "locks in its first round rather than before, or run without workers."
             ) from error
-        if len(self._workers) < self._size:
-            self._workers.append(start_worker())
         self._teams.append((team.label, team.view.names))
-        self._arriving[number] = self._worker(number).submit(_adopt, number, packed)
+        if len(self._workers) < self._size:
+            self._workers.append(start_server(_serve))
 
-    def ask(self, hook: str, messages: Messages, round_: int) -> list[Any]:
-        while self._arriving:  # starting a process does not count against a policy's time
-            self._await(*self._arriving.popitem(), round_, None)
-        futures: dict[int, Future[Any]] = {}
+    def ask(self, hook: str, messages: Mapping[int, Any], round_: int) -> list[Any]:
+        if self._unsent:
+            unsent, self._unsent = self._unsent, {}
+            self.ask("adopt", unsent, round_)
+        letters = defaultdict(list)
         for number, message in messages.items():
-            try:
-                futures[number] = self._worker(number).submit(_deliver, number, hook, message)
-            except BrokenExecutor as error:
-                futures[number] = Future()
-                futures[number].set_exception(error)
-        return [self._await(*waiting, round_, self._time_limit) for waiting in futures.items()]
+            letters[number % self._size].append((number, message))
+        for worker, own in letters.items():
+            with suppress(OSError):  # waiting for a dead worker's answer names the policy
+                self._workers[worker][1].send((hook, own))
+        # Starting a process does not count against a policy's time.
+        seconds = None if hook == "adopt" else self._time_limit
+        return [self._answer(number, round_, seconds) for number in messages]
 
-    def _await(self, number: int, future: Future[Any], round_: int, seconds: float | None) -> Any:
+    def _answer(self, number: int, round_: int, seconds: float | None) -> Any:
+        pipe, what = self._workers[number % self._size][1], None
         try:
-            return future.result(seconds)
-        except TimeoutError:
-            what = f"gave no answer within the time limit of {seconds:g} s"
-        except BrokenExecutor:
+            if not pipe.poll(seconds):
+                what = f"gave no answer within the time limit of {seconds:g} s"
+            elif not isinstance(answer := pipe.recv(), Exception):
+                return answer
+        except (EOFError, OSError):
             what = "killed its process"
         self.close()
-        raise describe_failure(*self._teams[number], round_, what)
+        raise describe_failure(*self._teams[number], round_, what) if what else answer
 
     def close(self) -> None:
-        while self._workers:
-            self._workers.pop().shutdown(kill_workers=True)
+        for process, pipe in self._workers:
+            pipe.close()
+            stop_server(process)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled model brings its policies home, and goes on in one process."""
-        packed = [self._worker(n).submit(_export, n).result() for n in range(len(self._teams))]
+        packed = self.ask("export", dict.fromkeys(range(len(self._teams))), 0)
         return LocalHost, ([cloudpickle.loads(team) for team in packed],)

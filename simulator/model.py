@@ -35,6 +35,13 @@ FIGURES = (
 )
 
 
+class _Collector(mesa.DataCollector):  # type: ignore[misc]
+    def collect(self, model: "SensingGame") -> None:
+        """The figures are plain numbers, so Mesa's deep copies would only cost time."""
+        for name, values in self.model_vars.items():
+            values.append(getattr(model, name))
+
+
 class SensingGame(mesa.Model):  # type: ignore[misc]
     """One estimator and its sensors. After each `step`, the attributes in FIGURES describe it.
 
@@ -79,7 +86,7 @@ class SensingGame(mesa.Model):  # type: ignore[misc]
         self.planned_payment = plan.total_payment
         self.truth = self.estimate = self.squared_error = self.total_payment = np.nan
         self.nash_conv = self.effort_gap = np.nan
-        self.datacollector = mesa.DataCollector({name: name for name in FIGURES})
+        self.datacollector = _Collector({name: name for name in FIGURES})
 
     @np.errstate(over="ignore", invalid="ignore")  # absurd reports are caught, and named, below
     def step(self) -> None:

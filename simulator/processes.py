@@ -4,12 +4,17 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 import psutil
 
 from ..mechanism.errors import InputError
 from .limits import MAX_WORKERS
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def check_workers(workers: int) -> None:
@@ -23,10 +28,34 @@ def start_worker() -> Any:
     """An executor with one process. Loky needs no `__main__` guard, and can send any function."""
     import loky  # deferred: most commands start no process
 
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    # Loky replaces a worker whose memory grows, which would lose the policies that it hosts.
-    settings = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
-    return loky.ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=settings)
+    return loky.ProcessPoolExecutor(
+        1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+
+
+def start_server(serve: Callable[[Connection], None]) -> tuple[Any, Connection]:
+    """A process at the end of a pipe, which answers several times as fast as an executor."""
+    from loky.backend.process import LokyProcess
+
+    ours, theirs = Pipe()
+    process = LokyProcess(
+        target=_run, args=(os.getpid(), serve, theirs), daemon=True, env=_ONE_THREAD
+    )
+    process.start()
+    theirs.close()
+    return process, ours
+
+
+def stop_server(process: Any) -> None:
+    if process.is_alive():
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(process.pid).kill()
+    process.join()
+
+
+def _run(parent: int, serve: Callable[[Connection], None], pipe: Connection) -> None:
+    _follow(parent)
+    serve(pipe)
 
 
 def _follow(parent: int) -> None:

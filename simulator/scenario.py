@@ -1,45 +1,27 @@
 """A scenario: everything that defines a game, checked when it is made."""
 
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
-from pydantic import Field, ValidationError
 
-from ..agents.named_code import import_named, name_of, searching
-from ..agents.policies.catalogue import POLICIES
-from ..agents.policies.options import complaint
-from ..mechanism.errors import InputError, suggestion
+from ..agents.named_code import import_named, searching
+from ..mechanism.errors import InputError
 from ..mechanism.nonnegative import NonNegativePay
-from ..mechanism.payment import ClaimedPrecisionPay, FlatPay, PaymentRule, QuadraticPay
+from ..mechanism.payment import PaymentRule
 from ..mechanism.plan import Goal, make_plan
 from ..mechanism.prior import Prior
 from .design import Design
-from .limits import MAX_ROUNDS, MAX_SCENARIO_BYTES
+from .limits import MAX_SCENARIO_BYTES
 from .overrides import with_value
+from .portable import as_plain, imported, walk
 from .roster import Roster
 from .roster_table import RosterTable
-from .sections import Actual, Attackers, Group, Honest, Mechanism, Record, Section, Seed, World
 from .tables.files import read_bytes, to_utf8
-
-PAYMENTS = {"quadratic": QuadraticPay, "flat": FlatPay, "claimed_precision": ClaimedPrecisionPay}
-_CODE_KEYS = ("policy", "kind", "before", "after", "cost", "payment")
-
-
-class _Keys(Section):
-    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = 1000
-    seed: Seed = 0
-    world: World
-    mechanism: Mechanism
-    honest: Honest | None = None
-    actual: Actual = Actual()
-    record: Record = Record()
-    sensors: list[Group]
-    attackers: list[Attackers] = Field(default_factory=list)
+from .validation import PAYMENTS, validated
 
 
 class Scenario:
@@ -92,16 +74,12 @@ class Scenario:
     def _build(self, keys: Mapping[str, Any], file: Path | None) -> None:
         self._file, self._folder = file, file and file.parent.absolute()
         self._values = {"world": {}, "mechanism": {}, **keys, "sensors": self._groups(keys)}
-        try:
-            checked = _Keys(**self._values)
-        except ValidationError as error:
-            raise InputError(_first_complaint(error)) from None
-        self._values = _walk(self._values, lambda _, value: value)  # the caller keeps its own dicts
+        checked = validated(self._values)
+        self._values = walk(self._values, lambda _, value: value)  # the caller keeps its own dicts
         self.rounds, self.seed = checked.rounds, checked.seed
         self.world, self.actual, self.honest = checked.world, checked.actual, checked.honest
         self.mechanism, self.record = checked.mechanism, checked.record
         self.sensors, self.attackers = tuple(checked.sensors), tuple(checked.attackers)
-        _check_combination(self.mechanism, self.honest)
         self._roster = Roster(self.sensors, self.seed, self._folder)
         for names in (self.record.sensors, *(each.sensors for each in self.attackers)):
             if isinstance(names, list | tuple):
@@ -127,7 +105,7 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, rosters included, from which `Scenario(**values)` makes this again."""
         values = {**self._values, "rounds": self.rounds, "seed": self.seed}
-        plain: dict[str, Any] = _walk(values, _as_plain)
+        plain: dict[str, Any] = walk(values, as_plain)
         return plain
 
     def design(self) -> Design:
@@ -194,77 +172,5 @@ class Scenario:
 
     def _resolved(self) -> "Scenario":
         """A copy that holds the code that it names, to send where that code is not installed."""
-
-        def load(key: str, value: Any) -> Any:
-            if isinstance(value, RosterTable):
-                words = value.columns.keys() & _CODE_KEYS
-                loaded = {
-                    k: np.fromiter((load(k, v) for v in value.columns[k]), object) for k in words
-                }
-                return RosterTable(value.columns | loaded, value.size, value.place)
-            named = key in _CODE_KEYS and isinstance(value, str) and ":" in value
-            return import_named(value) if named else value
-
         with searching(self._folder):
-            return self._made(_walk(self._values, load), {}, self._file)
-
-
-def _walk(value: Any, change: Callable[[str, Any], Any], key: str = "") -> Any:
-    """A copy of nested tables and lists, with `change` applied to each leaf and its key."""
-    if isinstance(value, Section):
-        value = {name: getattr(value, name) for name in value.model_fields_set}
-    if isinstance(value, Mapping):
-        return {name: _walk(inner, change, name) for name, inner in value.items()}
-    if isinstance(value, list | tuple):
-        return [_walk(inner, change, key) for inner in value]
-    return change(key, value)
-
-
-def _as_plain(key: str, value: Any) -> Any:
-    if isinstance(value, RosterTable):
-        columns = value.to_lists()
-        return columns | _walk({k: columns[k] for k in columns.keys() & _CODE_KEYS}, _as_plain)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if value is None or isinstance(value, str | int | float):
-        return value
-    return next((name for name, known in POLICIES.items() if known is value), name_of(value))
-
-
-def _first_complaint(error: ValidationError) -> str:
-    found = error.errors()[0]
-    place, text = ".".join(map(str, found["loc"])), complaint(found)
-    if found["type"] == "less_than_equal":
-        text += " That is a limit of the program."
-    joiner = " " if text.startswith(("must", "is ")) else ": "
-    return f"{place}{joiner}{text}" if place else text
-
-
-def _check_combination(rules: Mechanism, honest: Honest | None) -> None:
-    payment, audits = rules.payment, honest is not None and honest.audit_rate < 1
-    if isinstance(payment, str) and ":" not in payment and payment not in PAYMENTS:
-        problem = (
-            f"mechanism.payment: there is no rule {payment!r}. {suggestion(payment, PAYMENTS)}"
-        )
-    elif rules.reference == "honest" and honest is None:
-        problem = 'reference = "honest" needs an honest sensor. Add [honest] with its precision.'
-    elif audits and rules.reference != "honest":
-        problem = (
-            f'audit_rate has no meaning with reference = "{rules.reference}": an audit is a '
-            'comparison with the honest sensor. Set reference = "honest", or remove audit_rate.'
-        )
-    elif audits and honest and honest.fused:
-        problem = (
-            "fused = true cannot go with an audit_rate below 1: the target would be missed in "
-            "every round with no audit. Remove one of them."
-        )
-    elif rules.nonnegative and rules.reference == "random_peer":
-        problem = (
-            'nonnegative = true cannot go with reference = "random_peer": against a mixture of '
-            'peers, cut-off pay has no known best reply. Use "peer", "pooled" or "honest".'
-        )
-    elif rules.nonnegative and payment != "quadratic":
-        problem = "nonnegative = true redesigns the quadratic payment rule. Remove it, or payment."
-    else:
-        return
-    raise InputError(problem)
+            return self._made(walk(self._values, imported), {}, self._file)

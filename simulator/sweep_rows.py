@@ -19,7 +19,7 @@ class Rows:
     """The columns and their types do not depend on which runs failed, or on their order."""
 
     def __init__(self, labels: Mapping[str, list[Any]], replications: int) -> None:
-        self._labels, self._replications = labels, replications
+        self._labels = labels
         self._shape = (*map(len, labels.values()), replications)
         size = math.prod(self._shape)
         self._blank = _blank_summary()

@@ -9,7 +9,7 @@ from ...agents.policies.catalogue import policy_label
 from ...mechanism.errors import InputError
 from ...simulator.scenario import Scenario
 from ...simulator.sections import STARTS
-from ..variations import under_reference
+from ..variations import for_everyone, under_reference
 
 MOST_SENSORS = 100_000
 OWN, NOBODY = "as in the scenario", "none"
@@ -113,20 +113,16 @@ class Controls:
         if "target" in moved:
             complaint = "The target MSE must be a number above 0, such as 0.05"
             changes["mechanism.target_mse"] = _number(settings.target, complaint)
-        if "rule" in moved:
-            changes["sensors.policy"] = self._learners[settings.rule]
+        play = {"policy": self._learners[settings.rule]} if "rule" in moved else {}
         if "start" in moved:
-            changes["sensors.start"] = settings.start
+            play["start"] = settings.start
+        changes |= for_everyone(base, **play)
         if "reference" in moved:
             changes |= under_reference(base, settings.reference)
         if moved & {"adversary", "share"} and settings.adversary != OWN:
             changes["attackers"] = self._attackers(settings)
         if "seed" in moved:
             changes["seed"] = _whole(settings.seed, "The seed", 0, 2**128)
-        overruled = [key for key in ("policy", "start") if f"sensors.{key}" in changes]
-        for number, group in enumerate(base.sensors):
-            if group.roster is not None:
-                changes[f"sensors.{number}.roster"] = group.roster.without(*overruled)
         return base.override(changes) if moved else base
 
     def _resized(self, text: str) -> dict[str, Any]:
