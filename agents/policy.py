@@ -35,6 +35,9 @@ class Rival(NamedTuple):
     advantage: Floats
     """The rival's utility less the sensor's own, over the last window."""
 
+    def take(self, rows: Ints) -> "Rival":
+        return Rival(self.strategy.take(rows), self.advantage[rows])
+
 
 class View(NamedTuple):
     """What a policy's sensors know. Arrays are read-only and have an entry for each of them."""

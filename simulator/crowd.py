@@ -43,6 +43,7 @@ class Crowd:
         self._wishes = self.profile = Profile.of(Strategy(), contracts.effort)
         self._seats: list[Seat] = []
         self._rivals, self._earned = stream(self._seed, Stream.RIVALS), np.zeros(len(roster))
+        self._compares = False
         self._contract_version = self.version = 0
         """Goes up whenever a strategy changes."""
         self._recruited = contracts.effort > 0
@@ -64,16 +65,16 @@ class Crowd:
         rows, ledger, label = squad.rows, self.ledger, policy_label(squad.policy)
         with searching(self._folder):
             policy = make_policy(squad.policy)
-        if squad.key[0]:
+        if squad.key[0]:  # not one of the roster's groups, so these sensors are seated already
             for seat in self._seats:
                 seat.give_up(rows)
-            for column, truthful in zip(
-                self._wishes, Profile.of(Strategy(), np.zeros(len(rows))), strict=True
-            ):
+            blank = Profile.of(Strategy(), np.zeros(len(rows)))
+            for column, truthful in zip(self._wishes, blank, strict=True):
                 column[rows] = truthful
             for row in self.subclassed.keys() & rows.tolist():
                 del self.subclassed[row]
             ledger.policy = ledger.policy.copy()
+        self._compares |= "rival" in policy.told
         if label not in ledger.policy_names:
             ledger.policy_names.append(label)
         ledger.policy[rows] = ledger.policy_names.index(label)
@@ -139,45 +140,39 @@ class Crowd:
 
     def commit(self, round_: int, void: Bools | None) -> Floats:
         """Ask every policy for its strategy, and return the efforts. `void` is last round's."""
-        reference, contracts, version = (
-            self.current().reference,
-            self.ledger.contracts,
-            self.version,
-        )
+        reference, version = self.current().reference, self.version
+        contracts, rival = self.ledger.contracts, self._rival(round_)
         if void is not None:
-            # Nobody is paid against a void report, so nobody should answer its strategy.
-            truthful = Profile.of(Strategy(), contracts.effort).as_reference()
-            reported = Signal._make(
-                np.where(void | ~self._recruited, truthful, self.profile.as_reference())
-            )
-            reference, version = self.references.signal(reported, self._prior), -round_
-        rival = self._rival() if round_ % RIVAL_WINDOW == 1 and round_ > 1 else None
-        messages, renewed = {}, []
-        for number, seat in enumerate(self._seats):
-            renewed.append(new := seat.contract_sent != self._contract_version)
+            reference, version = self._reference_without(void), -round_
+        briefings = []
+        for seat in self._seats:
+            new = seat.contract_sent != self._contract_version
             tell = "reference" in seat.told and seat.reference_sent != version
             seat.contract_sent, seat.reference_sent = self._contract_version, version
-            messages[number] = (
-                Briefing(
-                    round_,
-                    contracts.take(seat.rows) if new else None,
-                    Signal._make(map(seat.share, reference)) if tell else None,
-                    Rival(rival[0].take(seat.rows), rival[1][seat.rows])
-                    if rival and "rival" in seat.told
-                    else None,
-                ),
+            briefing = Briefing(
+                round_,
+                contracts.take(seat.rows) if new else None,
+                Signal._make(map(seat.share, reference)) if tell else None,
+                rival.take(seat.rows) if rival and "rival" in seat.told else None,
             )
-        answers = self.host.ask("choose", messages, round_)
-        for seat, strategy, new in zip(self._seats, answers, renewed, strict=True):
-            if strategy is not None or new:
+            briefings.append((briefing,))
+        answers = self.host.ask("choose", dict(enumerate(briefings)), round_)
+        for seat, strategy, (briefing,) in zip(self._seats, answers, briefings, strict=True):
+            if strategy is not None or briefing.contract is not None:
                 seat.play(strategy or seat.strategy, self._wishes, contracts.effort)
                 self._unsettled = True
         self.current()
         self.ledger.effort, self.ledger.cost = self.profile.effort, self.cost
         return self.profile.effort
 
-    def _rival(self) -> Rival | None:
-        if not any("rival" in seat.told for seat in self._seats):
+    def _reference_without(self, void: Bools) -> Signal:
+        """Nobody is paid against a void report, so nobody is told the strategy behind it."""
+        truthful = Profile.of(Strategy(), self.ledger.contracts.effort).as_reference()
+        reported = np.where(void | ~self._recruited, truthful, self.profile.as_reference())
+        return self.references.signal(Signal._make(reported), self._prior)
+
+    def _rival(self, round_: int) -> Rival | None:
+        if not (self._compares and round_ > 1 and round_ % RIVAL_WINDOW == 1):
             return None
         recruits, other = self.references.recruits, np.arange(len(self._earned))
         other[recruits] = recruits[others_at_random(len(recruits), self._rivals)]
@@ -242,7 +237,7 @@ class Crowd:
         ledger = self.ledger
         ledger.payment, ledger.utility = payment, payment - self.cost
         learners = {number: seat for number, seat in enumerate(self._seats) if seat.learns}
-        if any("rival" in seat.told for seat in self._seats):
+        if self._compares:
             self._earned += ledger.utility
         if learners:
             if not self._everyone:
