@@ -7,7 +7,7 @@ from typing import Any
 import mesa
 import numpy as np
 
-from ..mechanism.arrays import Bools, Floats, dot, ratio
+from ..mechanism.arrays import Bools, Floats, ratio
 from ..mechanism.contract import Contracts, Reports
 from ..mechanism.costs import Costs
 from ..mechanism.fusion import FUSIONS, Anchor, Weights
@@ -70,7 +70,7 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
     def receive(self, measurement: Floats, estimate: Floats) -> Reports:
         """Take in the reports. If one of a sensor's is NaN, infinite or absurd, both are void."""
         prior, self.void, self._counted = self.goal.prior.precision, None, self._weights
-        if not dot(measurement, measurement) + dot(estimate, estimate) < self._tightest:
+        if not measurement.dot(measurement) + estimate.dot(estimate) < self._tightest:
             void = ~(np.maximum(np.abs(measurement), np.abs(estimate)) < self._limit)
             if void.any():
                 measurement, estimate = (np.where(void, 0.0, r) for r in (measurement, estimate))

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..mechanism.arrays import Floats
+from ..mechanism.arrays import Floats, some
 from ..mechanism.contract import Contracts
 from ..mechanism.errors import InputError
-from ..mechanism.strategy import STRATEGY_KEYS, Signal, Strategy
+from ..mechanism.strategy import Signal, Strategy
 from .policy import Outcome, Policy, PolicyError, Rival, View
 
 
@@ -42,7 +42,7 @@ class Team:
         """Hand a message to the policy. Whatever goes wrong comes back as one kind of error."""
         try:
             _lock(message)
-            return getattr(self, f"_{hook}")(*message)
+            return _HOOKS[hook](self, *message)
         except (Exception, SystemExit) as caught:
             error: BaseException = caught
             names = self.view.names
@@ -73,11 +73,10 @@ class Team:
             return None
         if not isinstance(strategy, Strategy):
             raise TypeError(f"choose must return a Strategy or None, not {type(strategy).__name__}")
-        for key in STRATEGY_KEYS:
-            value = getattr(strategy, key)
+        for key, value in vars(strategy).items():
             if not (value is None or isinstance(value, float)):
                 self._sized(value, key)
-        if strategy.effort is not None and (unknown := np.isnan(strategy.effort)).any():
+        if strategy.effort is not None and some(unknown := np.isnan(strategy.effort)):
             raise Culprit(view.names[unknown.argmax()]) from ValueError("the effort is NaN")
         return strategy
 
@@ -97,10 +96,13 @@ class Team:
         return array
 
 
+_HOOKS = {hook: getattr(Team, f"_{hook}") for hook in ("begin", "choose", "report", "learn")}
+
+
 def _lock(values: tuple[Any, ...]) -> None:
     """Make every array in these nested tuples read-only."""
     for value in values:
-        if isinstance(value, tuple):
-            _lock(value)
-        elif isinstance(value, np.ndarray):
+        if isinstance(value, np.ndarray):
             value.setflags(write=False)
+        elif isinstance(value, tuple):
+            _lock(value)

@@ -41,20 +41,23 @@ def streamed(rounds: int) -> None:
         simulate(game(10_000, "best_response"), rounds=rounds, out=folder)
 
 
-def compare(sensors: int, rounds: int) -> None:
+def compare(sensors: int, rounds: int, turns: int) -> None:
     print(f"{sensors:,} sensors for {rounds:,} rounds, in ns a sensor-round")
-    slow = 1 if sensors > 1000 else 3
-    plain = seconds(partial(plain_mesa, sensors, rounds), slow)
-    times = {"plain Mesa": plain, "bare NumPy": seconds(partial(bare_numpy, sensors, rounds))}
-    times |= {policy: seconds(partial(product, sensors, rounds, policy)) for policy in POLICIES}
-    times["a Sensor subclass"] = seconds(partial(product, sensors, rounds, Scalar), slow)
+    players = {"plain Mesa": plain_mesa, "bare NumPy": bare_numpy}
+    players |= {policy: partial(product, policy=policy) for policy in POLICIES}
+    players["a Sensor subclass"] = partial(product, policy=Scalar)
+    times = dict.fromkeys(players, float("inf"))
+    for _ in range(turns):  # in turns, so that a slow spell of the machine falls on all alike
+        for name, play in players.items():
+            times[name] = min(times[name], seconds(partial(play, sensors, rounds), 1))
+    plain = times["plain Mesa"]
     for name, took in times.items():
         show(name, f"{1e9 * took / (sensors * rounds):6,.0f}  {plain / took:5.1f}x plain Mesa")
 
 
 def main() -> None:
-    compare(10_000, 1000)
-    compare(100, 1000)
+    compare(10_000, 1000, turns=2)
+    compare(100, 1000, turns=10)
     print("Peak memory at 10,000 sensors, beyond imports, in bytes a sensor-round")
     for name, work, rounds in (("plain Mesa", plain_mesa, 100), ("best_response", product, 1000)):
         before, peak = peak_bytes(work, 10_000, rounds)

@@ -15,6 +15,11 @@ def dot(left: Floats, right: Floats) -> float:
     return float(np.einsum("i,i", left, right))
 
 
+def some(flags: Bools) -> bool:
+    """`flags.any()` at a quarter of the cost a call, which a small crowd pays every round."""
+    return bool(np.count_nonzero(flags))
+
+
 def ratio(top: Floats | float, bottom: Floats) -> Floats:
     """top / bottom, and 0 where `bottom` is 0."""
     quotient: Floats = top / np.where(bottom == 0, np.inf, bottom)

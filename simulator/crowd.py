@@ -42,6 +42,8 @@ class Crowd:
         self._folder: Path | None = scenario._folder
         self._wishes = self.profile = Profile.of(Strategy(), contracts.effort)
         self._seats: list[Seat] = []
+        self._reporters: dict[int, Seat] = {}
+        self._learners: dict[int, Seat] = {}
         self._rivals, self._earned = stream(self._seed, Stream.RIVALS), np.zeros(len(roster))
         self._compares = False
         self._contract_version = self.version = 0
@@ -101,7 +103,11 @@ class Crowd:
             )
             self.host.add(Team(label, own, view))
             noise = stream(self._seed, Stream.REPORT_NOISE, *squad.key)
-            self._seats.append(seat := Seat(rows[part], own, view.start, noise))
+            seat = Seat(rows[part], own, view.start, noise)
+            for hook, seats in ("report", self._reporters), ("learn", self._learners):
+                if own.uses(hook):
+                    seats[len(self._seats)] = seat
+            self._seats.append(seat)
             seat.play(seat.strategy, self._wishes, ledger.contracts.effort)
             if isinstance(own, Subclassed) and isinstance(self.host, LocalHost):
                 self.subclassed.update(zip(rows[part].tolist(), own.agents, strict=True))
@@ -144,8 +150,8 @@ class Crowd:
         contracts, rival = self.ledger.contracts, self._rival(round_)
         if void is not None:
             reference, version = self._reference_without(void), -round_
-        briefings = []
-        for seat in self._seats:
+        briefings = {}
+        for number, seat in enumerate(self._seats):
             new = seat.contract_sent != self._contract_version
             tell = "reference" in seat.told and seat.reference_sent != version
             seat.contract_sent, seat.reference_sent = self._contract_version, version
@@ -155,10 +161,11 @@ class Crowd:
                 Signal._make(map(seat.share, reference)) if tell else None,
                 rival.take(seat.rows) if rival and "rival" in seat.told else None,
             )
-            briefings.append((briefing,))
-        answers = self.host.ask("choose", dict(enumerate(briefings)), round_)
-        for seat, strategy, (briefing,) in zip(self._seats, answers, briefings, strict=True):
-            if strategy is not None or briefing.contract is not None:
+            briefings[number] = (briefing,)
+        answers = self.host.ask("choose", briefings, round_)
+        for number, strategy in enumerate(answers):
+            if strategy is not None or briefings[number][0].contract is not None:
+                seat = self._seats[number]
                 seat.play(strategy or seat.strategy, self._wishes, contracts.effort)
                 self._unsettled = True
         self.current()
@@ -186,25 +193,30 @@ class Crowd:
         ledger.measurement, ledger.estimate = self._plain(measurement), self._plain(estimate)
         sent = self._linear("measurement", measurement), self._linear("estimate", estimate)
         self.nonlinear = None
-        messages = {
-            number: (seat.share(ledger.measurement), seat.share(ledger.estimate))
-            for number, seat in enumerate(self._seats)
-            if seat.reports
-        }
-        answers = self.host.ask("report", messages, round_) if messages else ()
-        for number, answer in zip(messages, answers, strict=True):
-            if answer is not None:
-                if self.nonlinear is None:
-                    self.nonlinear, sent = np.zeros(len(estimate), bool), (sent[0] + 0, sent[1] + 0)
-                self._seats[number].write(self.nonlinear, True)
-                for column, values in zip(sent, answer, strict=True):
-                    self._seats[number].write(column, values - self._mean)
+        if self._reporters:
+            sent = self._own_reports(round_, sent)
         if not self._everyone and (self._off_truth or self.nonlinear is not None):
             sent = np.where(self._recruited, sent[0], 0.0), np.where(self._recruited, sent[1], 0.0)
         ledger.reported_measurement = (
             ledger.measurement if sent[0] is measurement else self._plain(sent[0])
         )
         ledger.reported_estimate = ledger.estimate if sent[1] is estimate else self._plain(sent[1])
+        return sent
+
+    def _own_reports(self, round_: int, sent: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        """Let the policies that have a `report` of their own replace the linear ones."""
+        messages = {
+            number: (seat.share(self.ledger.measurement), seat.share(self.ledger.estimate))
+            for number, seat in self._reporters.items()
+        }
+        answers = self.host.ask("report", messages, round_)
+        for seat, answer in zip(self._reporters.values(), answers, strict=True):
+            if answer is not None:
+                if self.nonlinear is None:
+                    self.nonlinear, sent = np.zeros(len(sent[0]), bool), (sent[0] + 0, sent[1] + 0)
+                seat.write(self.nonlinear, True)
+                for column, values in zip(sent, answer, strict=True):
+                    seat.write(column, values - self._mean)
         return sent
 
     def strays(self) -> Bools:
@@ -223,7 +235,7 @@ class Crowd:
     def _linear(self, report: str, values: Floats) -> Floats:
         if not self._off_truth:
             return values
-        scale, bias, noise = (f"{report}_{part}" for part in ("scale", "bias", "noise"))
+        scale, bias, noise = f"{report}_scale", f"{report}_bias", f"{report}_noise"
         if scale in self._off_truth or noise in self._off_truth:
             values = values * getattr(self.profile, scale)
         if bias in self._off_truth:
@@ -236,10 +248,9 @@ class Crowd:
     def learn(self, round_: int, payment: Floats, reference: Floats) -> None:
         ledger = self.ledger
         ledger.payment, ledger.utility = payment, payment - self.cost
-        learners = {number: seat for number, seat in enumerate(self._seats) if seat.learns}
         if self._compares:
             self._earned += ledger.utility
-        if learners:
+        if learners := self._learners:
             if not self._everyone:
                 reference = np.where(self._recruited, reference, np.nan)
             own = ledger.effort, ledger.measurement, ledger.estimate, ledger.reported_estimate

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from .scenario import Scenario
 
 ROW_BYTES = 8 * len(Ledger.COLUMNS) + 12
 _BUFFER_ROWS = 2**18
+_READ = attrgetter(*Ledger.COLUMNS)
 _LABELS = pa.dictionary(pa.int32(), pa.string())
 _SCHEMA = pa.schema(
     [("round", pa.int32()), ("sensor", _LABELS), ("policy", _LABELS)]
@@ -47,7 +49,8 @@ class Recorder:
         )
         self._writer = open_writer(file) if file else None
         height = min(rounds, _BUFFER_ROWS // max(width, 1) + 1) if file else rounds
-        self._columns = {name: np.empty((height, width)) for name in Ledger.COLUMNS}
+        # One allocation, so that even a small run gets the system's huge pages.
+        self._columns = list(np.empty((len(Ledger.COLUMNS), height, width)))
         self._policy, self._round = np.empty((height, width), np.int16), np.empty(height, np.int32)
         self._filled = self._latest = 0
         self._labels: list[str] = []
@@ -59,8 +62,9 @@ class Recorder:
         if self._filled == len(self._round):
             self._flush()
         line, rows = self._filled, self._rows
-        for name, column in self._columns.items():
-            column[line] = getattr(ledger, name)[rows]
+        whole = isinstance(rows, slice)
+        for column, values in zip(self._columns, _READ(ledger), strict=True):
+            column[line] = values if whole else values[rows]
         self._policy[line], self._round[line] = ledger.policy[rows], round_
         self._filled, self._latest, self._labels = line + 1, round_, ledger.policy_names
 
@@ -75,7 +79,10 @@ class Recorder:
             ),
             "policy": pd.Categorical.from_codes(policy, self._labels, validate=False),
         }
-        values = {name: column[:lines].reshape(-1) for name, column in self._columns.items()}
+        values = {
+            name: column[:lines].reshape(-1)
+            for name, column in zip(Ledger.COLUMNS, self._columns, strict=True)
+        }
         return pd.DataFrame(labels | values, copy=False)
 
     def _flush(self) -> None:

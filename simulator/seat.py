@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..agents.policy import Policy
-from ..mechanism.arrays import Bools, Floats, Ints
+from ..mechanism.arrays import Bools, Floats, Ints, some
 from ..mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
+
+_TRUTHFUL = [(key, getattr(Strategy, key)) for key in STRATEGY_KEYS[1:]]
 
 
 class Seat:
@@ -13,7 +15,6 @@ class Seat:
     ) -> None:
         self.rows, self.noise = rows, noise
         self.told = policy.told
-        self.reports, self.learns = policy.uses("report"), policy.uses("learn")
         self.strategy = start.strategy()
         self.contract_sent = self.reference_sent = -1
         contiguous = rows[-1] - rows[0] == len(rows) - 1
@@ -43,12 +44,12 @@ class Seat:
     def play(self, strategy: Strategy, profile: Profile, asked: Floats) -> None:
         self.strategy, before, self.off_truth = strategy, self.off_truth, set()
         self.write(profile.effort, asked[self._all] if strategy.effort is None else strategy.effort)
-        for key in STRATEGY_KEYS[1:]:
-            value, truthful = getattr(strategy, key), getattr(Strategy, key)
+        for key, truthful in _TRUTHFUL:
+            value = getattr(strategy, key)
             if (
                 value != truthful
                 if isinstance(value, float)
-                else np.not_equal(value, truthful).any()
+                else some(np.not_equal(value, truthful))
             ):
                 self.off_truth.add(key)
             if key in self.off_truth or key in before:

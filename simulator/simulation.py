@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..agents.ledger import Ledger
 from ..agents.policy import PolicyError
-from ..mechanism.arrays import Bools
+from ..mechanism.arrays import Bools, some
 from ..mechanism.errors import GameWarning
 from .folders import staged
 from .hosts import POLICY_TIME_LIMIT
@@ -88,10 +88,12 @@ def _play(
         if progress:
             progress(round_, rounds)
     recorder.record(model.round, ledger, last=True)
-    events = pd.DataFrame(model.events, columns=Event._fields)
-    events = events.astype({"round": int, "sensor": str, "event": str, "detail": str})
-    frames = {"rounds": figures.frame(), "events": events, "totals": totals.frame(ledger)}
-    return frames, failure
+    events = {
+        name: pd.Series([getattr(event, name) for event in model.events], dtype=kind)
+        for name, kind in Event.__annotations__.items()
+    }
+    frames = {"rounds": figures.frame(), "events": pd.DataFrame(events)}
+    return frames | {"totals": totals.frame(ledger)}, failure
 
 
 class _Figures:
@@ -119,7 +121,8 @@ class _Totals:
         self._payment, self._utility, self._squares = np.zeros((3, sensors))
 
     def add(self, ledger: Ledger, strays: Bools) -> None:
-        self._strayed += strays
+        if some(strays):
+            self._strayed += strays
         self._rounds += 1
         self._payment += ledger.payment
         self._utility += ledger.utility

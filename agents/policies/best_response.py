@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...mechanism.arrays import some
 from ...mechanism.strategy import Profile, Signal, Strategy
 from ..policy import Policy, View
 from .options import Share, options
@@ -35,9 +36,9 @@ class BestResponse(Policy):
             self._best = Profile.of(view.best_reply(view.reference), view.contract.effort)
             self._behind = np.logical_or.reduce(np.not_equal(self._best, self._playing))
         moving = self._behind
-        if self.inertia and moving.any():
+        if self.inertia and some(moving):
             moving = moving & ((view.rng.random(view.size) >= self.inertia) | view.new_contract)
-        if not (moving.any() or view.new_contract):
+        if not (some(moving) or view.new_contract):
             return None
         self._playing = Profile._make(np.where(moving, self._best, self._playing))
         self._behind = self._behind & ~moving

@@ -1,9 +1,8 @@
 """Fictitious play: best replies to a belief that is learnt from a sensor's own history."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from ...mechanism.arrays import some
 from ...mechanism.strategy import Signal, Strategy
 from ..policy import Outcome, Policy, View
 from .options import NonNegative, options
@@ -39,12 +38,12 @@ class FictitiousPlay(Policy):
             return view.start.strategy()
         hoped = np.sqrt(self._gain * self._gain + (self.optimism**2 + 1e-200) / self._information)
         best = view.best_reply(Signal(hoped, self._bias, self._noise))
-        return replace(best, estimate_scale=best.estimate_scale / hoped * self._gain)
+        return Strategy(**vars(best) | {"estimate_scale": best.estimate_scale / hoped * self._gain})
 
     def learn(self, view: View, outcome: Outcome) -> None:
         own, reference = outcome.estimate - view.prior_mean, outcome.reference - view.prior_mean
         error, seen = reference - self._gain * own - self._bias, np.array(1.0)
-        if (missing := np.isnan(error)).any():
+        if some(missing := np.isnan(error)):
             error[missing], reference[missing], seen = 0.0, 0.0, 1.0 - missing
         # A reference that barely measures is very noisy, so weigh rounds by recent surprise.
         self._surprise = self._surprise + 0.03 * seen * (error * error - self._surprise)
