@@ -1,22 +1,10 @@
 """The players: Mesa agents, and the policies that drive the sensors."""
 
-from typing import TYPE_CHECKING
-
 import lazy_loader
 
-from ..mechanism.strategy import Strategy
-from .policy import Outcome, Policy, PolicyError, View
-
-if TYPE_CHECKING:
-    from .estimator import Estimator
-    from .honest import HonestSensor
-    from .sensor import Sensor
-
-# Mesa takes a second to import, and designing does not need it.
-__getattr__, _, _ = lazy_loader.attach(
-    __name__,
-    submod_attrs={"estimator": ["Estimator"], "honest": ["HonestSensor"], "sensor": ["Sensor"]},
-)
+# A name loads on first use, from where __init__.pyi says:
+# Mesa takes a second to import, and only the agents themselves need it.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = [
     "Estimator",

@@ -10,7 +10,8 @@ from ..mechanism.contract import Contracts, Situation
 from ..mechanism.costs import Costs
 from ..mechanism.errors import InputError
 from ..mechanism.payment import PaymentRule
-from ..mechanism.strategy import Profile, Signal, Strategy
+from ..mechanism.strategy import Profile, Signal
+from ..mechanism.strategy import Strategy as Strategy  # public from this package
 
 Told = Literal["reference", "rival"]
 

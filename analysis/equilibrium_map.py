@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from scipy.stats import binomtest
 
 from ..mechanism.errors import InputError
 from ..mechanism.exact import Regret
@@ -17,7 +15,6 @@ from ..simulator.scenario import Scenario
 from ..simulator.simulation import Progress, simulate
 from ..simulator.tasks import map_tasks, replication_seed
 from .position import Position
-from .style import COLOURS, PROMISE, add_legend, prepared
 from .variations import everyone_plays, same_crowd, under_reference
 
 
@@ -52,22 +49,6 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     return pd.DataFrame(rows)
 
 
-def plot_equilibria(family: pd.DataFrame, ax: Axes | None = None, column: str = "utility") -> Axes:
-    """A column of `scaled_equilibria`, such as "utility" or "mse", along the family."""
-    words = {"utility": "a sensor's utility", "mse": "the estimator's MSE"}.get(column, column)
-    ax = prepared(ax, f"Scaled equilibria: {words}", "scale p of all reports", words)
-    ax.plot(
-        family["scale"], family[column], color=COLOURS[-1], linewidth=0.8, label="no equilibrium"
-    )
-    stable = family[column].where(family["is_equilibrium"])
-    ax.plot(family["scale"], stable, color=COLOURS[0], marker=".", label="equilibrium")
-    if family["is_equilibrium"].all():
-        ax.lines[-2].remove()
-    ax.axvline(1, label="designed", **PROMISE)
-    add_legend(ax)
-    return ax
-
-
 def _ending(scenarios: Sequence[Scenario], task: tuple[int, int]) -> tuple[float, float]:
     run = simulate(scenarios[task[0]], seed=task[1], record_sensors="none")
     summary = run.summary()
@@ -92,6 +73,8 @@ def random_starts(
     (where it is known) within that share of the promised payment. `low` and `high` are Wilson's 95%
     interval.
     """
+    from scipy.stats import binomtest  # slow to import, and the workers do not need it
+
     if starts < 1 or not references:
         raise InputError("Give at least one start and one reference.")
     base = everyone_plays(scenario, policy, "random")

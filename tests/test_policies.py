@@ -94,7 +94,8 @@ def test_learners_find_the_asked_effort(crowd, policy, limit, seed):
 @pytest.mark.parametrize("policy", ["fictitious_play", "gradient"])
 def test_learners_follow_their_reference_and_not_the_contract(policy):
     peer = {"kind": "fixed", "measurement_scale": 0.5, "measurement_bias": 1.0}
-    scenario = game([QUADRATIC | {"policy": policy}, QUADRATIC | {"policy": peer}] * 20, 1 / 41)
+    scenario = game([QUADRATIC | {"count": 40, "policy": policy}], 1 / 41)
+    scenario = scenario.override({"attackers": [{"sensors": [*range(1, 40, 2)], "policy": peer}]})
     learners = simulate(scenario, rounds=3000, record_sensors="none").totals[::2]
     assert learners["last_effort"].median() == pytest.approx(0.4656, rel=0.15)
     assert learners["last_regret"].median() < 0.03

@@ -10,7 +10,9 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from importlib import import_module
 from importlib.util import resolve_name
+from types import ModuleType
 
 import pytest
 from support import CASES, ROOT, command
@@ -43,6 +45,20 @@ def test_folders_import_only_from_those_above_them():
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             elif layer == "mechanism":
                 assert top in {"numpy", "scipy", *sys.stdlib_module_names}, path
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_every_public_name_loads_and_is_offered_for_completion(layer):
+    package = import_module(f"sensing_game.{layer}")
+    for name in package.__all__:
+        assert not isinstance(getattr(package, name), ModuleType), name
+        assert name in dir(package)
+
+
+def test_a_worker_imports_no_plotting():
+    modules = "sensing_game.analysis.stress_test, sensing_game.analysis.equilibrium_map"
+    code = f"import sys, {modules}; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
 def test_no_package_is_missing_from_the_build():
