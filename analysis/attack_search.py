@@ -5,7 +5,7 @@ edge of a ring plays differently from its inside. The knobs are first optimised 
 and MSE. Where a defence has no formula, the result is then refined on paired simulations.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -100,7 +100,9 @@ class Coalition:
             found = differential_evolution(
                 by_formula, bounds, maxiter=12, init=first, x0=_TRUTHFUL, polish=False, seed=rng
             )
-            knobs = _descend(by_formula, found.x, 300)
+            # Random starts seldom leave a knob alone, so the best single lie is a second start.
+            starts = (found.x, 300), (min(_single_lies(), key=by_formula), 120)
+            knobs = min((_descend(by_formula, *start) for start in starts), key=by_formula)
         if self.has_formula(objective):
             return knobs
 
@@ -116,6 +118,12 @@ class Coalition:
         # A defence that cuts off large lies is best attacked by a milder form of the same lie.
         milder = [_TRUTHFUL + part * (knobs - _TRUTHFUL) for part in (1, 0.6, 0.3, 0.1, 0)]
         return _descend(by_simulation, min(milder, key=by_simulation), simulations - len(milder))
+
+
+def _single_lies() -> Iterator[Floats]:
+    for alone in np.eye(len(_TRUTHFUL), dtype=bool):
+        for value in (0.0, 0.5, 2.0):
+            yield np.where(alone, value, _TRUTHFUL)
 
 
 def _descend(badness: Callable[[Floats], float], knobs: Floats, evaluations: int) -> Floats:

@@ -195,6 +195,13 @@ def test_the_search_finds_the_idle_ring():
     assert not found.members["effort"].any()
 
 
+@pytest.mark.parametrize("size", [2, 4, 8])
+def test_the_search_finds_the_best_open_ring(size):
+    # Nobody can get more than γ = 13, and the last member, whose peer is truthful, at most 0.
+    found = find_attack(game([QUADRATIC | {"count": 12}], 1 / 13), range(size))
+    assert found.gain == pytest.approx(13 * (size - 1))
+
+
 def test_the_search_for_damage_beats_the_preset_within_the_same_loss():
     scenario, ring = case("honest", sensors__count=10, mechanism__target_mse=1 / 11), [0, 1, 2]
     found = find_attack(scenario, ring, "damage")
