@@ -2,7 +2,7 @@
 
 import matplotlib.pyplot as plt
 
-from sensing_game.analysis import convergence, plot_efforts, plot_mse
+from sensing_game.analysis import plot_efforts, plot_mse
 from sensing_game.simulator import Scenario, simulate
 
 peer = Scenario(
@@ -19,7 +19,7 @@ for name, scenario, column in ("a peer", peer, 0), ("an honest sensor", honest, 
     run = simulate(scenario)
     working, late = (run.totals["last_effort"] > 0).sum(), run.rounds["squared_error"][100:]
     print(f"Against {name}, {working} of 20 still measure and the MSE ends at {late.mean():.3f}.")
-    print(f"  Play {convergence(run)}.")
     plot_efforts(run, axes[0, column]).set_title(f"Efforts against {name}", loc="left")
+    axes[0, column].set(xscale="linear", xlabel="round")
     plot_mse(run, axes[1, column])
 figure.savefig("idle_collapse.png")

@@ -6,7 +6,7 @@ from sensing_game.analysis import convergence, plot_efforts, plot_nash_conv
 from sensing_game.simulator import Scenario, simulate
 
 scenario = Scenario(
-    rounds=2000,
+    rounds=3000,
     world={"prior_variance": 1.0},
     mechanism={"target_mse": 1 / 101},
     sensors=[{"count": 100, "cost": "quadratic", "scale": 1, "max_effort": 3, "start": "random"}],
@@ -18,7 +18,8 @@ for panel, policy in zip(
 ):
     run = simulate(scenario.override({"sensors.policy": policy}))
     error = (run.totals["last_effort"] / run.contracts["effort"] - 1).abs().median()
-    print(f"{policy}: median effort error {error:.1%}; {convergence(run, tolerance=0.05)}.")
+    print(f"{policy}: median effort error {error:.1%}; {convergence(run)}.")
     plot_efforts(run, axes[panel]).set_title(policy, loc="left")
     plot_nash_conv(run, axes["R"], label=policy)
+axes["R"].legend(loc="lower left")
 figure.savefig("learners.png")

@@ -61,8 +61,8 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
     except UnicodeDecodeError as error:
         line = len((data[: error.start].decode(codec, "replace") + ".").splitlines())
         raise InputError(
-            f"{name}, line {line}: the text is not valid {codec}. Retype that line, "
-            "or name the file's true encoding with the `encoding` option."
+            f"{name}, line {line}: the text is not valid {codec}. Retype that line, or save the "
+            "file as UTF-8. For a table, you can also name its true `encoding`."
         ) from None
     except UnicodeError as error:
         raise InputError(f"{name} is not valid {codec} ({error}). {_CURE}") from None
