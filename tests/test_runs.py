@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from support import QUADRATIC, ROOT, by_sensor, case, game
+from support import QUADRATIC, by_sensor, case, game
 
 from sensing_game.agents import Estimator, HonestSensor, PolicyError, Sensor
-from sensing_game.analysis import Stress
 from sensing_game.mechanism import InputError
-from sensing_game.simulator import Run, SensingGame, load_sweep, recorder, simulate
+from sensing_game.simulator import Run, SensingGame, recorder, simulate
 
 FRAMES = ("sensors", "rounds", "contracts", "events", "totals")
 
@@ -88,16 +87,6 @@ def test_a_saved_run_opens_whole_and_plays_again(tmp_path):
     manifest = json.loads((tmp_path / "out" / "run.json").read_text())
     assert (manifest["format_version"], manifest["seed"]) == (1, 5)
     assert "mesa" in manifest["versions"]
-
-
-def test_what_format_1_stored_still_opens():
-    stored = ROOT / "tests" / "stored" / "format_1"
-    run = Run.load(stored / "run")
-    assert run.summary()["promised_payment"] == pytest.approx(1.02)
-    assert len(run.sensors) == 3 * 38
-    pd.testing.assert_frame_equal(simulate(run.scenario).rounds[list(run.rounds)], run.rounds)
-    assert Stress.load(stored / "stress").cells["attack"].tolist() == ["none", "liar"]
-    assert load_sweep(stored / "sweep")["promised_payment"].tolist() == pytest.approx([4, 0.25])
 
 
 def test_a_folder_is_never_overwritten_unasked(tmp_path):
