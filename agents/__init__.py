@@ -4,15 +4,4 @@ import lazy_loader
 
 # A name loads on first use, from where __init__.pyi says:
 # Mesa takes a second to import, and only the agents themselves need it.
-__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-
-__all__ = [
-    "Estimator",
-    "HonestSensor",
-    "Outcome",
-    "Policy",
-    "PolicyError",
-    "Sensor",
-    "Strategy",
-    "View",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

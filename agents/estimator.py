@@ -10,9 +10,9 @@ import numpy as np
 from ..mechanism.arrays import Bools, Floats, ratio
 from ..mechanism.contract import Contracts, Reports
 from ..mechanism.costs import Costs
-from ..mechanism.fusion import FUSIONS, Anchor, Weights
-from ..mechanism.monitor import Monitor
 from ..mechanism.plan import Goal, Plan, make_plan
+from ..mechanism.rules.fusion import FUSIONS, Anchor, Weights
+from ..mechanism.rules.monitoring import Monitor
 
 ABSURD = 1e4
 """A report this many of its own standard deviations from the prior mean is void."""

@@ -9,7 +9,7 @@ from ..mechanism.arrays import Floats, Ints
 from ..mechanism.contract import Contracts, Situation
 from ..mechanism.costs import Costs
 from ..mechanism.errors import InputError
-from ..mechanism.payment import PaymentRule
+from ..mechanism.rules.payment import PaymentRule
 from ..mechanism.strategy import Profile, Signal
 from ..mechanism.strategy import Strategy as Strategy  # public from this package
 

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..mechanism.errors import InputError
-from ..simulator.design import Design
-from ..simulator.scenario import Scenario
+from ..simulator.scenario import Design, Scenario
 
 _COLUMNS = ["mse", "total_payment", "lower_bound", "recruits", "mechanism", "optimal"]
 
@@ -18,7 +17,7 @@ def _designed(scenario: Scenario, target: float) -> Design:
 
 def _mse_at(scenario: Scenario, share: float) -> float:
     """The MSE from this share of all the effort that the roster can supply."""
-    return scenario._goal.mse(share * scenario._roster.costs.max_effort)
+    return scenario.goal.mse(share * scenario.roster.costs.max_effort)
 
 
 def frontier(scenario: Scenario, targets: Sequence[float] | None = None) -> pd.DataFrame:
@@ -37,12 +36,12 @@ def design_for_budget(scenario: Scenario, budget: float) -> Design:
     """
     if not 0 <= budget < np.inf:
         raise InputError(f"The budget must be a finite number that is not negative, not {budget}.")
-    supply = float(scenario._roster.costs.max_effort.sum())
+    supply = float(scenario.roster.costs.max_effort.sum())
     best, low, high, share = _designed(scenario, _mse_at(scenario, 0)), 0.0, 1.0, 1.0
     while high - low > 1e-10 * high and high > 1e-15:
         design = _designed(scenario, _mse_at(scenario, share))
         if design.total_payment <= budget * (1 + 1e-12):
-            best, low = design, max(share, float(design._plan.contracts.effort.sum()) / supply)
+            best, low = design, max(share, float(design.plan.contracts.effort.sum()) / supply)
         else:
             high = share
         share = (low + high) / 2

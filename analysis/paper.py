@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..simulator.folders import staged
+from ..simulator.results.folders import staged
 from ..simulator.scenario import Scenario
 from ..simulator.tables import write_csv
 from .frontiers import frontier
-from .style import COLOURS, add_legend, prepared
+from .plots.style import COLOURS, add_legend, prepared
 
 TARGETS = (2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 70, 85, 100)
 
@@ -49,10 +49,10 @@ def reproduce_paper(
         mechanism={"target_mse": TARGETS[-1]},
         sensors=[{"population": "paper", "count": 100, "max_samples": 2}],
     )
-    costs = scenario._roster.costs
-    targets = [target for target in TARGETS if target >= scenario._goal.mse(costs.max_effort)]
+    costs = scenario.roster.costs
+    targets = [target for target in TARGETS if target >= scenario.goal.mse(costs.max_effort)]
     people = {"least_variance": 1 / costs.max_effort, "full_cost": costs(costs.max_effort)}
-    tables = {"population": pd.DataFrame({"name": scenario._roster.names, **people})}
+    tables = {"population": pd.DataFrame({"name": scenario.roster.names, **people})}
     for name, (_, column, key, labels) in _COMPARISONS.items():
         curves = {value: frontier(scenario.override({key: value}), targets) for value in labels}
         tables[name] = pd.concat(curves, names=[column]).reset_index(column).reset_index(drop=True)

@@ -13,7 +13,7 @@ from ..mechanism.contract import Situation
 from ..mechanism.errors import InputError
 from ..mechanism.exact import expected_mse, expected_utility
 from ..mechanism.strategy import Profile, Signal
-from ..simulator.model import SensingGame
+from ..simulator.engine.model import SensingGame
 from ..simulator.scenario import Scenario
 
 
@@ -33,7 +33,7 @@ class Position:
         model = self._model()
         model.step()
         crowd, ledger = model._crowd, model.ledger
-        self.names, self.rule = ledger.names, scenario._goal.rule
+        self.names, self.rule = ledger.names, scenario.goal.rule
         self.profile, self.situation = crowd.profile, crowd.situation
         self.asked, self.references = crowd.situation.contract.effort, crowd.references
         self.policy = np.array(ledger.policy_names, object)[ledger.policy]
@@ -53,7 +53,7 @@ class Position:
         return model
 
     def recruits(self, sensors: Sequence[str | int]) -> Ints:
-        rows = self.scenario._roster.find(sensors)
+        rows = self.scenario.roster.find(sensors)
         if not len(rows):
             raise InputError("No sensor was named. Give at least one.")
         if (idle := rows[self.asked[rows] == 0]).size:
@@ -86,7 +86,7 @@ class Position:
         return bool((regret <= 1e-9 * contract.cost + 1e-13 * contract.gamma).all())
 
     def contracted_mse(self, profile: Profile) -> float:
-        return expected_mse(self.scenario._goal, self.asked, profile, self.scenario._actual_prior)
+        return expected_mse(self.scenario.goal, self.asked, profile, self.scenario.actual_prior)
 
     def mse(self, profile: Profile) -> float:
         """Exact, and NaN where it cannot be."""
@@ -103,7 +103,7 @@ class Position:
 
     def steady_strategies(self, rows: Ints, policy: Any) -> Profile | None:
         """The linear strategies that a policy would hold to at these rows, if it does."""
-        with searching(self.scenario._folder):
+        with searching(self.scenario.folder):
             if not isinstance(made := make_policy(policy), Steady) or made.uses("report"):
                 return None
         model = self.model()

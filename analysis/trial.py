@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..mechanism.arrays import Floats, Ints
-from ..simulator.model import SensingGame
+from ..simulator.engine.model import SensingGame
 from ..simulator.scenario import Scenario
 
 

@@ -12,7 +12,7 @@ def same_crowd(scenario: Scenario) -> Scenario:
         for number, group in enumerate(scenario.sensors)
         if group.population and group.population_seed is None
     )
-    pinned = scenario._resolved().override(
+    pinned = scenario.resolved().override(
         {f"sensors.{n}.population_seed": scenario.seed for n in unpinned}
     )
     pinned.design()
@@ -23,9 +23,9 @@ def under_reference(scenario: Scenario, reference: str) -> dict[str, Any]:
     """The changes that switch reference. A new honest sensor is like the best recruit."""
     changes: dict[str, Any] = {"mechanism.reference": reference}
     if scenario.honest is None and reference == "honest":
-        contracts = scenario.design()._plan.contracts
+        contracts = scenario.design().plan.contracts
         row = contracts.effort.argmax()
-        precision = float(contracts.effort[row]) or scenario._goal.prior.precision
+        precision = float(contracts.effort[row]) or scenario.goal.prior.precision
         changes["honest"] = {"precision": precision, "cost": float(contracts.cost[row])}
     elif scenario.honest is not None and reference != "honest":
         changes["honest.audit_rate"] = None

@@ -27,7 +27,7 @@ def design_paper(count: int, seed: int = 0) -> Design:
 
 
 def against_highs(seed: int) -> tuple[float, float]:
-    full = paper(1000, seed)._roster.costs
+    full = paper(1000, seed).roster.costs
     precision, cost = full.max_effort / 2, full(full.max_effort) / 2
     need = LinearConstraint(precision / precision.mean(), lb=(2 - 0.001) / precision.mean())
     found = []

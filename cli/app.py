@@ -9,10 +9,11 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
+from .. import __version__
 from . import attacks, equilibria, experiments, play, readings, sharing, sweeps
 from .output import Answer, complain, emit
 
@@ -46,6 +47,20 @@ def _guarded(command: Callable[..., Answer]) -> Callable[..., None]:
     return call
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sensing-game {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     os.environ.setdefault("MPLBACKEND", "agg")
     app = typer.Typer(
@@ -58,4 +73,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for module in _MODULES:
         for name, command in module.COMMANDS.items():
             app.command(name)(_guarded(command))
+    app.callback()(_options)
     app(arguments, prog_name="sensing-game")

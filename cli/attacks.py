@@ -33,10 +33,10 @@ def stress(
     from contextlib import nullcontext
 
     from .. import analysis
-    from ..analysis.stress_plots import stress_figure
-    from ..analysis.stress_test import ATTACKS, SHARES
-    from ..simulator.folders import staged
-    from ..simulator.overrides import parse_value
+    from ..analysis.attacks.stress_test import ATTACKS, SHARES
+    from ..analysis.plots.stress import stress_figure
+    from ..simulator.results.folders import staged
+    from ..simulator.scenario.overrides import parse_value
 
     loaded = load_scenario(scenario, changes, seed=seed)
     with staged(out, overwrite) if out else nullcontext() as folder:

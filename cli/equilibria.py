@@ -69,8 +69,8 @@ def deviate(
     from contextlib import nullcontext
 
     from .. import analysis
-    from ..simulator.folders import staged
-    from ..simulator.overrides import parse_value
+    from ..simulator.results.folders import staged
+    from ..simulator.scenario.overrides import parse_value
     from ..simulator.tables import write_csv
 
     loaded = load_scenario(scenario, changes, seed=seed)
@@ -95,7 +95,7 @@ def deviate(
                 text = "These gains are simulated, as its play or its reference's is not linear."
             blocks = [
                 f"Sensor {found.sensor} changes one key at a time. {text}",
-                table(found._table()),
+                table(found.table()),
             ]
             if folder:
                 analysis.plot_deviations(found).savefig(folder / "curves.png", dpi=120)

@@ -39,8 +39,8 @@ def key_and_text(assignment: str, flag: str) -> tuple[str, str]:
 def load_scenario(name: str, changes: list[str] | None, **keys: Any) -> "Scenario":
     """`keys` are top-level ones that have flags of their own; None leaves one alone."""
     from ..mechanism.errors import InputError, suggestion
-    from ..simulator.overrides import parse_value
     from ..simulator.scenario import Scenario
+    from ..simulator.scenario.overrides import parse_value
 
     known = shipped()
     path = Path(name) if Path(name).is_file() else known.get(name, Path(name))

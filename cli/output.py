@@ -65,7 +65,7 @@ def complain(kind: str, message: object) -> None:
 
 def emit(answer: Answer, as_json: bool) -> None:
     if as_json:
-        from ..simulator.manifest import jsonable
+        from ..simulator.results.manifest import jsonable
 
         rows = {k: v.to_dict("records") for k, v in answer.data.items() if hasattr(v, "columns")}
         print(json.dumps(jsonable({**answer.data, **rows}), allow_nan=False))

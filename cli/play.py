@@ -17,7 +17,7 @@ def _promise(design: "Design") -> str:
         return f"Nobody is recruited or paid: without them the MSE is already {design.mse:.4g}."
     pay = number(design.total_payment)
     text = (
-        f"Mechanism {design.mechanism} recruits {design.recruits:,} of {len(design._names):,} "
+        f"Mechanism {design.mechanism} recruits {design.recruits:,} of {len(design.names):,} "
         f"sensors and promises an MSE of {design.mse:.4g} for {pay} a round."
     )
     if design.peer_premium:
@@ -36,14 +36,14 @@ def design(
     as_json: AsJson = False,
 ) -> Answer:
     """Whom to recruit, and what to post."""
-    from ..simulator.folders import staged
+    from ..simulator.results.folders import staged
     from ..simulator.tables import write_csv
 
     found = load_scenario(scenario, changes, seed=seed).design()
     bound = f"No design costs less than {found.lower_bound:.6g}, a gap of {100 * found.gap:.2g}%."
     blocks: list[Any] = [f"{_promise(found)} {'That is the least.' if found.optimal else bound}"]
     if found.recruits:
-        blocks.append(table(found._table()))
+        blocks.append(table(found.table()))
     if out:
         with staged(out, overwrite) as folder:
             write_csv(found.contracts, folder / "contracts.csv")
@@ -110,7 +110,7 @@ def _course(played: "Run") -> Any:
 def _outcome(summary: dict[str, Any]) -> list[Any]:
     import pandas as pd
 
-    from ..simulator.summary import SETTLED
+    from ..simulator.results.summary import SETTLED
 
     last, settled = summary["rounds"], summary["settled_round"]
     spans = {f"all {last:,} rounds": ""}

@@ -36,7 +36,7 @@ def _split(key: str, text: str) -> list[str]:
 
 def _axes(assignments: list[str]) -> dict[str, list[Any]]:
     from ..mechanism.errors import InputError
-    from ..simulator.overrides import parse_value
+    from ..simulator.scenario.overrides import parse_value
 
     axes: dict[str, list[Any]] = {}
     for key, text in (key_and_text(assignment, "--vary") for assignment in assignments):
@@ -85,7 +85,7 @@ def sweep(
     as_json: AsJson = False,
 ) -> Answer:
     """Play a scenario over a grid of its keys. With --out, repeating it does what is missing."""
-    from ..simulator import sweeping
+    from ..simulator.sweeps import sweeping
 
     loaded = load_scenario(scenario, changes, rounds=rounds, seed=seed)
     try:

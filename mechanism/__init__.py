@@ -2,7 +2,7 @@
 
 from .contract import Contracts, Reports, Situation
 from .errors import GameWarning, InputError
-from .payment import PaymentRule
+from .rules.payment import PaymentRule
 from .strategy import Strategy
 
 __all__ = [

@@ -4,10 +4,10 @@ import numpy as np
 
 from .arrays import Floats, dot
 from .contract import Situation
-from .fusion import Weights
-from .payment import PaymentRule, QuadraticPay
 from .plan import Goal
 from .prior import Prior
+from .rules.fusion import Weights
+from .rules.payment import PaymentRule, QuadraticPay
 from .strategy import Profile, Signal
 
 

@@ -9,10 +9,10 @@ from .arrays import Floats
 from .contract import Contracts, Situation
 from .costs import Costs
 from .errors import InputError
-from .payment import PaymentRule, QuadraticPay
 from .prior import Prior
 from .recruiting import Budget, Recruitment, recruit
-from .references import REFERENCES, Reference
+from .rules.payment import PaymentRule, QuadraticPay
+from .rules.references import REFERENCES, Reference
 from .strategy import Signal
 
 

@@ -4,6 +4,4 @@ import lazy_loader
 
 # A name loads on first use, from where __init__.pyi says:
 # Mesa takes a second to import, and designing does not need it.
-__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-
-__all__ = ["Design", "Run", "Scenario", "SensingGame", "load_sweep", "simulate", "sweep"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,7 +1,7 @@
-from .design import Design as Design
-from .model import SensingGame as SensingGame
-from .run import Run as Run
+from .engine.model import SensingGame as SensingGame
+from .results.run import Run as Run
+from .scenario import Design as Design
 from .scenario import Scenario as Scenario
 from .simulation import simulate as simulate
-from .sweep_folder import load_sweep as load_sweep
-from .sweeping import sweep as sweep
+from .sweeps.folder import load_sweep as load_sweep
+from .sweeps.sweeping import sweep as sweep

@@ -12,7 +12,7 @@ class Displayed(ABC):
         """The headline figures, as plain values."""
 
     @abstractmethod
-    def _table(self) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
         """The detail to show beneath them."""
 
     def _headline(self) -> pd.DataFrame:
@@ -27,5 +27,5 @@ class Displayed(ABC):
     def _repr_html_(self) -> str:
         # tex2jax_ignore keeps a notebook from reading $…$ in a sensor's name as a formula.
         options = {"border": 0, "classes": ["tex2jax_ignore", "mathjax_ignore"]}
-        table = self._table().to_html(max_rows=20, index=False, **options)
+        table = self.table().to_html(max_rows=20, index=False, **options)
         return str(self._headline().to_html(**options) + table)

@@ -12,13 +12,13 @@ from ..agents.ledger import Ledger
 from ..agents.policy import PolicyError
 from ..mechanism.arrays import Bools, some
 from ..mechanism.errors import GameWarning
-from .folders import staged
-from .hosts import POLICY_TIME_LIMIT
-from .model import FIGURES, SensingGame
-from .recorder import Recorder
-from .run import Run
+from .engine.model import FIGURES, SensingGame
+from .engine.turnover import Event
+from .parallel.hosts import POLICY_TIME_LIMIT
+from .results.folders import staged
+from .results.recorder import Recorder
+from .results.run import Run
 from .scenario import Scenario
-from .turnover import Event
 
 Progress = Callable[[int, int], None]
 """Called with the amount done and the amount in all."""
@@ -58,7 +58,7 @@ def simulate(
             sensors = Path(out or "").absolute() / "sensors.parquet"
         run = Run(scenario, design.summary(), frames | {"contracts": design.contracts}, sensors)
         if folder:
-            run._write_beside_sensors(folder)
+            run.write_beside_sensors(folder)
     if failure:
         failure.run = run
         raise failure

@@ -41,7 +41,7 @@ def test_folders_import_only_from_those_above_them():
     for path in SOURCES:
         layer = path.relative_to(ROOT).parts[0]
         for top, *rest in (name.split(".") for name in imports_of(path)):
-            if top == "sensing_game":
+            if top == "sensing_game" and rest != ["__version__"]:
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             elif layer == "mechanism":
                 assert top in {"numpy", "scipy", *sys.stdlib_module_names}, path
@@ -56,14 +56,14 @@ def test_every_public_name_loads_and_is_offered_for_completion(layer):
 
 
 def test_a_worker_imports_no_plotting():
-    modules = "sensing_game.analysis.stress_test, sensing_game.analysis.equilibrium_map"
+    modules = "sensing_game.analysis.attacks.stress_test, sensing_game.analysis.equilibria.check"
     code = f"import sys, {modules}; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
 def test_no_package_is_missing_from_the_build():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    assert set(listed) == {package_of(path) for path in SOURCES}
+    assert set(listed) == {"sensing_game", *map(package_of, SOURCES)}
 
 
 def test_the_wheel_works_beside_a_users_own_agents_module(tmp_path):
@@ -75,7 +75,7 @@ def test_the_wheel_works_beside_a_users_own_agents_module(tmp_path):
     subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
     shutil.unpack_archive(next((source / "dist").glob("*.whl")), site, "zip")
     files = {p.relative_to(source) for layer in LAYERS for p in (source / layer).rglob("*.*")}
-    assert files == {
+    assert files | {p.relative_to(source / "api") for p in (source / "api").iterdir()} == {
         p.relative_to(site / "sensing_game") for p in (site / "sensing_game").rglob("*.*")
     }
 

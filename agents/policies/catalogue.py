@@ -81,7 +81,7 @@ def make_policy(spec: Any) -> Policy:
             raise InputError(f"The policy {cls.__name__} needs a choose method.")
         return checked(cls, arguments, f"the policy {cls.__name__}")
 
-    from ..scalar import Subclassed  # these import Mesa
+    from ..hosting.subclassed import Subclassed  # these import Mesa
     from ..sensor import Sensor
 
     if isinstance(cls, type) and issubclass(cls, Sensor):

@@ -8,7 +8,7 @@ import numpy as np
 from ...agents.policies.catalogue import policy_label
 from ...mechanism.errors import InputError
 from ...simulator.scenario import Scenario
-from ...simulator.sections import STARTS
+from ...simulator.scenario.sections import STARTS
 from ..variations import for_everyone, under_reference
 
 MOST_SENSORS = 100_000
@@ -75,7 +75,7 @@ class Controls:
     """A control that is left as it started changes nothing, so any scenario plays as written."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._base, squads, attackers = scenario, scenario._roster.squads, scenario.attackers
+        self._base, squads, attackers = scenario, scenario.roster.squads, scenario.attackers
         groups = enumerate(scenario.sensors)
         self._counts = {number: group.count for number, group in groups if group.roster is None}
         self.resizable = bool(self._counts)
@@ -83,7 +83,7 @@ class Controls:
         self._attack = attackers[0] if len(attackers) == 1 and attackers[0].share else None
         adversary = OWN if attackers else NOBODY
         self.initial = Settings(
-            size=str(len(scenario._roster)),
+            size=str(len(scenario.roster)),
             target=f"{scenario.mechanism.target_mse:g}",
             rule=_shared({_described(squad.policy) for squad in squads}),
             start=_shared({squad.start if squad.start in STARTS else OWN for squad in squads}),
@@ -127,7 +127,7 @@ class Controls:
 
     def _resized(self, text: str) -> dict[str, Any]:
         """The groups keep their proportions, and at least one sensor each."""
-        counts, now = np.array(list(self._counts.values())), len(self._base._roster)
+        counts, now = np.array(list(self._counts.values())), len(self._base.roster)
         least = now - int(counts.sum()) + len(counts)
         spare = _whole(text, "The crowd size", least, max(MOST_SENSORS, now)) - least
         weights = counts - 1 if counts.max() > 1 else counts

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from ...agents.policy import PolicyError
 from ...mechanism.errors import InputError
-from ...simulator.model import SensingGame
+from ...simulator.engine.model import SensingGame
+from ...simulator.engine.seating import squads
 from ...simulator.scenario import Scenario
-from ...simulator.seating import squads
 from .history import History
 
 
@@ -57,7 +57,7 @@ class LiveGame(SensingGame):
 
     def stop_deviating(self, row: int) -> None:
         """The sensor takes up its own policy afresh, from its contract."""
-        seated = squads(self.played, self.played.design()._plan.contracts.effort)
+        seated = squads(self.played, self.played.design().plan.contracts.effort)
         own = [squad.policy for squad in seated if row in squad.rows][-1]
         with self.lock:
             self.set_policy([self.ledger.names[row]], own)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mechanism.arrays import Floats, Ints
-from ...simulator.model import SensingGame
-from ..run_plots import EffortGroups, LateMean
+from ...simulator.engine.model import SensingGame
+from ..plots.runs import EffortGroups, LateMean
 
 MOST_KEPT = 400
 

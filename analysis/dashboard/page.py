@@ -48,7 +48,7 @@ def Page() -> None:
         try:
             fresh = LiveGame(make, pace)
         except Exception as error:
-            cause = explained(error).removeprefix(f"{scenario._file}: ")
+            cause = explained(error).removeprefix(f"{scenario.file}: ")
             refusal.value = f"{cause} The game below keeps the last settings that worked."
         else:
             current.current, refusal.value, game.value = fresh.played, "", fresh
@@ -128,7 +128,7 @@ def Board(game: LiveGame, drawn: threading.Event) -> None:
 
 
 def _first_recruits(game: LiveGame) -> dict[str, int]:
-    rows = np.flatnonzero(game.played.design()._plan.contracts.effort).tolist()
+    rows = np.flatnonzero(game.played.design().plan.contracts.effort).tolist()
     return {game.ledger.names[row]: row for row in rows}
 
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
-from ..run_plots import draw_efforts, draw_mse, draw_nash_conv, draw_pay, say
-from ..style import COLOURS, PROMISE, add_legend, prepared
+from ..plots.runs import draw_efforts, draw_mse, draw_nash_conv, draw_pay, say
+from ..plots.style import COLOURS, PROMISE, add_legend, prepared
 from .game import LiveGame
 from .history import Course
 from .readouts import UtilityCurve

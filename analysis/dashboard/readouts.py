@@ -7,7 +7,7 @@ import numpy as np
 from ...mechanism.arrays import Floats
 from ...mechanism.exact import expected_utility
 from ...mechanism.strategy import Profile, Strategy
-from ...simulator.summary import SETTLED
+from ...simulator.results.summary import SETTLED
 from .game import LiveGame
 from .history import Course
 
@@ -105,6 +105,6 @@ def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
     situation = situation.take(rows)
     efforts = situation.costs.snap(grid)
     profiles = Profile.of(Strategy(), efforts), crowd.profile.take(rows)._replace(effort=efforts)
-    rule = game.played._goal.rule
+    rule = game.played.goal.rule
     truthful, as_reported = (expected_utility(rule, situation, each) for each in profiles)
     return UtilityCurve(efforts, truthful, as_reported, asked, effort)

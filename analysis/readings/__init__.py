@@ -2,6 +2,5 @@
 
 from .calibration import calibrate
 from .playback import replay
-from .plots import plot_replay
 
-__all__ = ["calibrate", "plot_replay", "replay"]
+__all__ = ["calibrate", "replay"]

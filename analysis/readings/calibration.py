@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...mechanism.errors import GameWarning, InputError
 from ...simulator.display import Displayed
-from ...simulator.folders import staged
+from ...simulator.results.folders import staged
 from ...simulator.scenario import Scenario
 from ...simulator.tables import write_csv
 from .checks import broken_assumptions
@@ -71,7 +71,7 @@ class Calibration(Displayed):
     def summary(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if isinstance(value, int | float)}
 
-    def _table(self) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
         return self.sensors
 
 

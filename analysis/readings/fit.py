@@ -7,7 +7,7 @@ import numpy as np
 from ...mechanism.arrays import Floats
 from ...mechanism.errors import InputError
 from ...mechanism.prior import Prior
-from ...simulator.summary import mean_and_error
+from ...simulator.results.summary import mean_and_error
 from .noise import NOISELESS, Noise, fit_noise, item_means, shrunk, trend
 from .table import Readings
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...mechanism.errors import GameWarning, InputError
 from ...simulator.display import Displayed
-from ...simulator.summary import mean_and_error
+from ...simulator.results.summary import mean_and_error
 from .checks import shortages
 from .costs import PLACEHOLDER, check_amount
 from .fit import FEWEST, Model, fit_independent, fit_shared
@@ -39,7 +39,7 @@ class Replay(Displayed):
         counts = {"fitted_items": self.fitted_items, "judged_items": self.judged_items}
         return counts | dict(self.models.to_dict("records")[0])
 
-    def _table(self) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
         return self.models
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from ...mechanism.arrays import Floats, Ints
 from ...mechanism.contract import Reports
 from ...mechanism.costs import COST_KINDS, Costs
-from ...mechanism.fusion import Anchor, Weights, contracted
 from ...mechanism.plan import Goal, write_contracts
 from ...mechanism.recruiting import Recruitment
-from ...mechanism.references import Peer
+from ...mechanism.rules.fusion import Anchor, Weights, contracted
+from ...mechanism.rules.references import Peer
 from .costs import KIND, cost_keys
 from .fit import Model
 from .table import Readings

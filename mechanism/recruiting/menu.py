@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, dot, ranges
 from ..costs import Costs
-from ..curves import Pieces
+from ..costs.curves import Pieces
 
 
 class Solution(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, ranges
 from ..costs import Costs
-from ..curves import Pieces
+from ..costs.curves import Pieces
 from .branching import solve
 from .budget import Budget
 from .menu import NO_SOLUTION, Menu, Solution, better

@@ -1,0 +1,1 @@
+"""Attacks by coalitions, and the defences against them."""

@@ -1,0 +1,1 @@
+"""Whether play is an equilibrium, what deviating gains, and where else play can rest."""

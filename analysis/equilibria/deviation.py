@@ -1,0 +1,151 @@
+"""What one sensor, or a coalition, gains by deviating while the rest play on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...agents.policies.steady import Plays
+from ...mechanism.arrays import Floats, Ints
+from ...mechanism.exact import expected_utility
+from ...mechanism.strategy import STRATEGY_KEYS, Profile
+from ...simulator.display import Displayed
+from ...simulator.results.summary import mean_and_error
+from ...simulator.scenario import Scenario
+from ...simulator.simulation import Progress
+from ..position import Position, check_rounds
+
+_CURVE_POINTS, _SIMULATED_POINTS = 81, 5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Deviation(Displayed):
+    sensor: str
+    utility: float
+    """Without deviating."""
+    regret: float
+    """The gain from the best deviation of all, which may change several keys at once."""
+    curves: pd.DataFrame
+    """For each strategy `key` and `value`: the exact `utility` and `gain`, and at some values
+    `simulated_utility` and the paired `simulated_gain`, each with a standard error."""
+
+    def summary(self) -> dict[str, Any]:
+        return {"sensor": self.sensor, "utility": self.utility, "regret": self.regret}
+
+    def table(self) -> pd.DataFrame:
+        """For each key, the best value and the range of gains."""
+        gain = self.curves["gain"].fillna(self.curves["simulated_gain"])
+        ranked = self.curves.assign(gain=gain).dropna(subset="gain")
+        ranked = ranked.sort_values(["gain", "current"], ascending=False, kind="stable")
+        table = ranked.groupby("key").agg(
+            best_value=("value", "first"), best_gain=("gain", "first"), worst_gain=("gain", "last")
+        )
+        return table.reindex(list(STRATEGY_KEYS)).reset_index()
+
+
+def deviate(
+    scenario: Scenario, sensor: str | int, *, rounds: int = 2000, progress: Progress | None = None
+) -> Deviation:
+    """One sensor's utility as it changes each key of its starting strategy alone."""
+    check_rounds(rounds)
+    position = Position(scenario)
+    rows = position.recruits([sensor])
+    row, own = int(rows[0]), position.profile.take(rows)
+    baseline = position.play(rounds, rows).utility[:, 0]
+    before = float(position.utility(position.profile)[row])
+    curves = []
+    for done, key in enumerate(STRATEGY_KEYS):
+        values = _values(position, rows, key)
+        many = rows.repeat(len(values))
+        changed = position.profile.take(many)._replace(**{key: values})
+        exact = expected_utility(position.rule, position.situation.take(many), changed)
+        curve = pd.DataFrame({"key": key, "value": values, "current": values == getattr(own, key)})
+        curve["utility"] = np.nan if position.inexact[row] else exact
+        curve["gain"] = curve["utility"] - before
+        simulated = np.full((len(values), 4), np.nan)
+        for point in np.unique(np.linspace(0, len(values) - 1, _SIMULATED_POINTS).astype(int)):
+            policy = Plays(own.strategy(**{key: values[point]}))
+            utility = position.play(rounds, rows, policy).utility[:, 0]
+            simulated[point] = *mean_and_error(utility), *mean_and_error(utility - baseline)
+        curve[[f"simulated_{a}{b}" for a in ("utility", "gain") for b in ("", "_se")]] = simulated
+        curves.append(curve)
+        if progress:
+            progress(done + 1, len(STRATEGY_KEYS))
+    regret = float(position.regret[row])
+    return Deviation(position.names[row], before, regret, pd.concat(curves, ignore_index=True))
+
+
+def _values(position: Position, rows: Ints, key: str) -> Floats:
+    """A range that suits the units, with the current and the best value in it."""
+    share, costs = np.linspace(0, 1, _CURVE_POINTS), position.situation.costs.take(rows)
+    asked, spread = position.asked[rows], position.situation.prior_precision**-0.5
+    if key == "effort":
+        grid = costs.snap(share[:, None] * np.minimum(costs.max_effort, 4 * asked))[:, 0]
+    elif key.endswith("scale"):
+        grid = 2 * share
+    else:
+        grid = spread * (2 * share - 1 if key.endswith("bias") else share)
+    marks = [getattr(each, key)[rows] for each in (position.profile, position.best_replies) if each]
+    near = np.isclose(grid, marks[0], rtol=1e-9, atol=0)
+    return np.unique(np.concatenate([grid[~near], *marks]))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class JointDeviation(Displayed):
+    members: pd.DataFrame
+    """Each member's exact `gain` where it is known, and its paired `simulated_gain`."""
+    total_gain: float
+    outsiders_gain: float
+    """Exact, or NaN."""
+    mse_before: float
+    mse_after: float
+    simulated_harm: float
+    """The rise in MSE on paired rounds."""
+    simulated_harm_se: float
+    exact: bool
+    """Whether `total_gain` and the two MSEs are exact rather than simulated."""
+
+    def summary(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "members"}
+
+    def table(self) -> pd.DataFrame:
+        return self.members
+
+
+def deviate_together(
+    scenario: Scenario,
+    sensors: Sequence[str | int],
+    policy: Any = "colluder",
+    *,
+    rounds: int = 2000,
+) -> JointDeviation:
+    """These sensors all switch to one policy, given as in a scenario."""
+    check_rounds(rounds)
+    position = Position(scenario)
+    rows = position.recruits([sensors] if isinstance(sensors, str) else sensors)
+    before, after = position.play(rounds, rows), position.play(rounds, rows, policy)
+    simulated, error = np.transpose([mean_and_error(g) for g in (after.utility - before.utility).T])
+
+    gain, mses = np.full(len(position.asked), np.nan), [np.nan, np.nan]
+    if (strategies := position.steady_strategies(rows, policy)) is not None:
+        profiles: tuple[Profile, Profile] = position.profile, position.changed(rows, strategies)
+        gain = position.utility(profiles[1]) - position.utility(profiles[0])
+        mses = [position.mse(profile) for profile in profiles]
+    total = float(gain[rows].sum())
+    members = {
+        "name": [position.names[row] for row in rows],
+        "gain": gain[rows],
+        "simulated_gain": simulated,
+        "simulated_gain_se": error,
+    }
+    exact = not np.isnan([total, *mses]).any()
+    if not exact:
+        total = float(simulated.sum())
+        mses = [float(each.squared_error.mean()) for each in (before, after)]
+    harm, harm_error = mean_and_error(after.squared_error - before.squared_error)
+    outside = float(np.delete(gain, rows).sum())
+    return JointDeviation(
+        pd.DataFrame(members), total, outside, mses[0], mses[1], harm, harm_error, exact
+    )

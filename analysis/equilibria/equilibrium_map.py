@@ -1,0 +1,93 @@
+"""Where else play can rest, and how often learners find the designed equilibrium."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...mechanism.errors import InputError
+from ...mechanism.exact import Regret
+from ...mechanism.strategy import Profile, Signal, Strategy
+from ...simulator.parallel.tasks import map_tasks, replication_seed
+from ...simulator.scenario import Scenario
+from ...simulator.simulation import Progress, simulate
+from ..position import Position
+from ..variations import everyone_plays, same_crowd, under_reference
+
+
+def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None) -> pd.DataFrame:
+    """All scale both reports by p, and make the efforts that answer βp². Means are over recruits.
+
+    Each profile is checked. It is no equilibrium against an honest sensor, nor where the smaller
+    slope drives some sensors to zero effort but not their peers.
+    """
+    position = Position(everyone_plays(scenario, "truthful"))
+    situation, recruited, rows = position.situation, position.asked > 0, []
+    if not recruited.any() or position.best_replies is None:
+        raise InputError("The map needs recruits, and a payment rule with a best_reply method.")
+    gain, bias, noise = situation.reference
+    for scale in np.linspace(0, 1.25, 51) if scales is None else scales:
+        scaled = situation._replace(reference=Signal(scale * gain, bias, scale**2 * noise))
+        effort = (position.rule.best_reply(scaled) or Strategy()).effort
+        profile = Profile.of(Strategy(effort, scale, measurement_scale=scale), position.asked)
+        regret = Regret(position.rule)(
+            position.facing(profile), profile, situation.costs(profile.effort)
+        )
+        rows.append(
+            {
+                "scale": scale,
+                "effort_share": profile.effort.sum() / position.asked.sum(),
+                "utility": position.utility(profile)[recruited].mean(),
+                "mse": position.mse(profile),
+                "nash_conv": regret[recruited].sum(),
+                "is_equilibrium": position.negligible(regret),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _ending(scenarios: Sequence[Scenario], task: tuple[int, int]) -> tuple[float, float]:
+    run = simulate(scenarios[task[0]], seed=task[1], record_sensors="none")
+    summary = run.summary()
+    regret = summary["nash_conv"] / (summary["promised_payment"] or 1.0)
+    return summary["effort_gap"], regret
+
+
+def random_starts(
+    scenario: Scenario,
+    policy: Any,
+    *,
+    starts: int = 50,
+    references: Sequence[str] = ("peer", "honest"),
+    tolerance: float = 0.1,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """For each reference, the share of random starts that end at the designed equilibrium.
+
+    A run does if, in its last round, efforts are within `tolerance` of the asked ones, and NashConv
+    (where it is known) within that share of the promised payment. `low` and `high` are Wilson's 95%
+    interval.
+    """
+    from scipy.stats import binomtest  # slow to import, and the workers do not need it
+
+    if starts < 1 or not references:
+        raise InputError("Give at least one start and one reference.")
+    base = everyone_plays(scenario, policy, "random")
+    scenarios = [same_crowd(base.override(under_reference(base, each))) for each in references]
+    seeds = [replication_seed(scenario.seed, start) for start in range(starts)]
+    tasks = [(number, seed) for number in range(len(scenarios)) for seed in seeds]
+    endings = map_tasks(
+        partial(_ending, scenarios), tasks, workers=workers, executor=executor, progress=progress
+    )
+    rows = []
+    for reference, own in zip(references, np.reshape(endings, (-1, starts, 2)), strict=True):
+        arrived = int((~(own > tolerance).any(axis=1)).sum())
+        low, high = binomtest(arrived, starts).proportion_ci(method="wilson")
+        figures = {"starts": starts, "share": arrived / starts, "low": low, "high": high}
+        rows.append({"reference": reference, **figures, "median_effort_gap": np.median(own[:, 0])})
+    return pd.DataFrame(rows)

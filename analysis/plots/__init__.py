@@ -1,0 +1,1 @@
+"""Pictures. Nothing else in `analysis` needs matplotlib until it draws."""

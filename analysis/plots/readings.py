@@ -1,0 +1,42 @@
+"""A replay in pictures."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..readings.playback import Replay
+from .style import COLOURS, add_legend, prepared
+
+_LABELS = {"shared": "shared error", "independent": "independent errors\n(the paper's model)"}
+
+
+def plot_replay(replay: Replay, figure: Figure | None = None) -> Figure:
+    """Promised beside realised, for the MSE and for pay, under each model."""
+    figure = figure or plt.figure(figsize=(10, 4.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    title = f"Error on {replay.judged_items:,} held-out items"
+    if np.isnan(replay.realised_mse):
+        title = "Without a truth, the realised error cannot be known"
+    _bars(prepared(left, title, "", "mean squared error"), replay.models, "mse")
+    _bars(prepared(right, "Pay on those items", "", "total pay an item"), replay.models, "payment")
+    add_legend(right, loc="upper center", ncols=2)
+    return figure
+
+
+def _bars(ax: Axes, models: pd.DataFrame, key: str) -> None:
+    places = np.arange(len(models))
+    sides = (
+        ("promised", -0.19, COLOURS[-1], "promised"),
+        ("realised", 0.19, COLOURS[0], "realised (lines: ± 2 standard errors)"),
+    )
+    for side, shift, colour, label in sides:
+        values, errors = models[f"{side}_{key}"], models.get(f"{side}_{key}_se")
+        spread = None if errors is None else 2 * errors.fillna(0)
+        bars = ax.bar(places + shift, values, 0.36, yerr=spread, color=colour, label=label)
+        ax.bar_label(bars, fmt="{:.4g}", padding=2, fontsize=9)
+    ax.set_xticks(places, [_LABELS[name] for name in models["model"]])
+    ax.set_xlim(-0.7, len(models) - 0.3)
+    ax.margins(y=0.22)
+    ax.grid(False, axis="x")

@@ -1,0 +1,214 @@
+"""A run in pictures. Each plot takes and returns matplotlib axes.
+
+The `draw_…` functions take figures at chosen rounds, so a game still being played can use them too.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from itertools import cycle
+from typing import NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from ...mechanism.arrays import Floats, Ints
+from ...simulator.results.run import Run
+from ...simulator.results.summary import SETTLED
+from .style import COLOURS, PROMISE, add_legend, literal, prepared
+
+_MOST_LINES, _MOST_POINTS = 30, 1500
+_EFFORTS = "Efforts against their targets", "effort / asked effort"
+
+
+class EffortGroups:
+    """The recruits by policy, commonest first. A large group is summed up by three quantiles."""
+
+    def __init__(self, asked: Floats, policy: np.ndarray) -> None:
+        self._asked, self._rows = asked, {}
+        for name, _ in Counter(policy[asked > 0].tolist()).most_common():
+            rows = np.flatnonzero((policy == name) & (asked > 0))
+            spread = ": median, 5% to 95%" if len(rows) > _MOST_LINES else ""
+            self._rows[f"{literal(name)} ({len(rows):,}){spread}"] = rows
+        self.banded = {label for label, rows in self._rows.items() if len(rows) > _MOST_LINES}
+
+    def shares(self, effort: Floats) -> dict[str, Floats]:
+        """Efforts over the asked ones. The last axis runs over sensors, or over the quantiles."""
+        shares = {label: effort[..., r] / self._asked[r] for label, r in self._rows.items()}
+        for label in self.banded:
+            shares[label] = np.quantile(shares[label], [0.05, 0.5, 0.95], axis=-1).T
+        return shares
+
+
+class LateMean(NamedTuple):
+    """At each round, the mean over the later half of the rounds so far.
+
+    A mean over all of them would still be showing the approach to equilibrium long after it ended.
+    """
+
+    first: Ints
+    last: Ints
+    mean: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, rounds: Ints, sums: Floats, squares: Floats) -> "LateMean":
+        """From the running sums of a figure and of its square, as they stood at these rounds."""
+        half = np.searchsorted(rounds, rounds // 2, "right")
+        count, total, squared = (v - np.append(0, v)[half] for v in (rounds, sums, squares))
+        mean = total / count
+        variance = np.maximum(squared / count - mean**2, 0) / np.where(count > 1, count - 1, np.nan)
+        return cls(rounds - count + 1, rounds, mean, np.sqrt(variance))
+
+
+def _over_rounds(ax: Axes | None, title: str, ylabel: str, rounds: Ints) -> Axes:
+    ax, last = prepared(ax, title, "round", ylabel), rounds.max(initial=5)
+    if ax.lines:  # other runs, to compare with
+        last = max(last, ax.get_xlim()[1])
+        ax.set_xscale("linear")
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set_xlim(1 - 0.02 * last, last)
+    return ax
+
+
+def _dot(rounds: Ints) -> str:
+    """A line of one point is invisible."""
+    return "o" if len(rounds) == 1 else ""
+
+
+def say(ax: Axes, text: str) -> Axes:
+    """A note in place of a plot."""
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=COLOURS[-1])
+    ax.set_yticks([])
+    return ax
+
+
+def draw_efforts(
+    ax: Axes | None, rounds: Ints, groups: EffortGroups, shares: Mapping[str, Floats]
+) -> Axes:
+    """`shares` are as `groups` gives them, with a row for each round."""
+    ax = _over_rounds(ax, *_EFFORTS, rounds)
+    if not shares:
+        return say(ax, "There are no recruits to show.")
+    top = 1.2
+    for (label, share), colour in zip(shares.items(), cycle(COLOURS)):
+        top = np.fmax.reduce(share, axis=None, initial=top)
+        if label in groups.banded:
+            low, middle, high = share.T
+            ax.fill_between(rounds, low, high, color=colour, alpha=0.25, linewidth=0)
+            ax.plot(rounds, middle, color=colour, marker=_dot(rounds), label=label)
+        else:
+            width = 1 if share.shape[1] > 1 else 2
+            drawn = ax.plot(rounds, share, color=colour, lw=width, alpha=0.7, marker=_dot(rounds))
+            drawn[0].set_label(label)
+    ax.axhline(1, label="asked", **PROMISE)
+    ax.set_ylim(-0.04 * top, (1.15 + 0.1 * min(len(shares), 4)) * top)
+    add_legend(ax, loc="upper right")
+    return ax
+
+
+def draw_nash_conv(
+    ax: Axes | None, rounds: Ints, nash_conv: Floats, payment: float, label: str | None = None
+) -> Axes:
+    ax = _over_rounds(ax, "NashConv: what deviating would gain", "share of promised pay", rounds)
+    if np.isnan(nash_conv).all():
+        return say(ax, "Not known exactly:\nsome play is not linear.")
+    if not ax.lines:
+        ax.axhline(SETTLED, label=f"settled below {SETTLED:.0%}", **PROMISE)
+    share, colour = nash_conv / (payment or 1.0), COLOURS[(len(ax.lines) - 1) % len(COLOURS)]
+    ax.plot(rounds, share, color=colour, marker=_dot(rounds), label=label and literal(label))
+    ax.set_yscale("symlog", linthresh=1e-3, linscale=0.5)
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    ax.set_ylim(-2e-4, 5 * max(np.nanmax(line.get_ydata()) for line in ax.lines))
+    add_legend(ax, loc="upper right")
+    return ax
+
+
+def _draw_mean(ax: Axes, late: LateMean, promised: float, may_be_negative: bool) -> Axes:
+    _, rounds, mean, error = late
+    if not len(rounds):
+        return say(ax, "No round was played.")
+    label = f"later half so far: {mean[-1]:.4g} (band: 2 s.e.)"
+    ax.plot(rounds, mean, color=COLOURS[0], marker=_dot(rounds), label=label)
+    ax.fill_between(rounds, mean - 2 * error, mean + 2 * error, color=COLOURS[0], alpha=0.15, lw=0)
+    ax.axhline(promised, label=f"promised: {promised:.4g}", **PROMISE)
+    # The first few means are wild, and would flatten the rest.
+    steady, margin = mean[rounds > rounds[-1] // 5], 2 * np.nan_to_num(error[-1])
+    low = min(0.0, steady.min() - margin) if may_be_negative else 0.0
+    high = max(1.3 * promised, steady.max() + margin)
+    span = high - low or 1.0
+    ax.set_ylim(low - 0.04 * span, high + 0.3 * span)
+    add_legend(ax, loc="upper right")
+    return ax
+
+
+def draw_mse(ax: Axes | None, late: LateMean, promised: float) -> Axes:
+    ax = _over_rounds(ax, "MSE against the promise", "mean squared error", late.last)
+    return _draw_mean(ax, late, promised, may_be_negative=False)
+
+
+def draw_pay(ax: Axes | None, late: LateMean, promised: float) -> Axes:
+    ax = _over_rounds(ax, "Pay against the promise", "total payment a round", late.last)
+    return _draw_mean(ax, late, promised, may_be_negative=True)
+
+
+def _thinned(count: int) -> Ints:
+    """Places to draw: dense at the start, where things happen, and always the last."""
+    places = np.rint(np.linspace(0, 1, _MOST_POINTS) ** 2 * (count - 1)).astype(int)
+    return np.unique(places)[:count]
+
+
+def _start_spread_out(ax: Axes) -> Axes:
+    """Play mostly settles early, which a linear axis would squeeze against its edge."""
+    if (last := ax.get_xlim()[1]) >= 100:
+        ax.set(xlim=(1, last), xscale="log", xlabel="round (log scale)")
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    return ax
+
+
+def _late_mean(run: Run, column: str) -> LateMean:
+    values = run.rounds[column].to_numpy()
+    late = LateMean.of(np.arange(1, len(values) + 1), values.cumsum(), (values**2).cumsum())
+    return LateMean._make(field[_thinned(len(values))] for field in late)
+
+
+def plot_efforts(run: Run, ax: Axes | None = None) -> Axes:
+    """Each recorded first recruit's effort over the asked one; for a crowd, a median and a band."""
+    frame = run.sensors
+    if frame.empty:
+        return say(_over_rounds(ax, *_EFFORTS, np.arange(0)), "No sensors were recorded.")
+    width = int(frame["round"].searchsorted(frame["round"].iloc[0], "right"))
+    last, lines = frame.iloc[-width:], _thinned(len(frame) // width)
+    asked = run.contracts.set_index("name")["effort"].reindex(last["sensor"].astype(str)).to_numpy()
+    groups = EffortGroups(asked, last["policy"].astype(str).to_numpy())
+    shares = groups.shares(frame["effort"].to_numpy().reshape(-1, width)[lines])
+    rounds = frame["round"].to_numpy()[::width][lines]
+    return _start_spread_out(draw_efforts(ax, rounds, groups, shares))
+
+
+def plot_nash_conv(run: Run, ax: Axes | None = None, label: str | None = None) -> Axes:
+    """The sum of regrets over the promised payment. Give each run a `label` to compare several."""
+    lines, payment = _thinned(len(run.rounds)), run.summary()["promised_payment"]
+    ax = draw_nash_conv(ax, lines + 1, run.rounds["nash_conv"].to_numpy()[lines], payment, label)
+    return _start_spread_out(ax)
+
+
+def plot_mse(run: Run, ax: Axes | None = None) -> Axes:
+    return draw_mse(ax, _late_mean(run, "squared_error"), run.summary()["promised_mse"])
+
+
+def plot_pay(run: Run, ax: Axes | None = None) -> Axes:
+    return draw_pay(ax, _late_mean(run, "total_payment"), run.summary()["promised_payment"])
+
+
+def plot_run(run: Run, figure: Figure | None = None) -> Figure:
+    """All four plots of a run."""
+    figure = figure or plt.figure(figsize=(11, 7), layout="constrained")
+    plots = plot_efforts, plot_nash_conv, plot_mse, plot_pay
+    for plot, ax in zip(plots, figure.subplots(2, 2).flat, strict=True):
+        plot(run, ax)
+    return figure

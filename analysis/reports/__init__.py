@@ -1,0 +1,1 @@
+"""Verdicts in plain words, and the HTML page that shows them."""

@@ -1,0 +1,5 @@
+"""`python -m sensing_game` is the `sensing-game` command."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,149 @@
+"""The costs of a whole roster, whatever families it mixes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .curves import Curves, Pieces
+from .samples import Samples
+from .smooth import Linear, Log, Power, Quadratic, Saturating
+from .tabulated import Function, Table
+
+
+class CostKind(NamedTuple):
+    keys: tuple[str, ...]
+    build: Callable[..., Curves]
+    """Takes an array for each key, and one for `startup`."""
+
+
+def _samples(
+    sample_precision: Floats, sample_cost: Floats, max_samples: Floats, startup: Floats
+) -> Samples:
+    return Samples(max_samples * sample_precision, sample_cost, startup, sample_precision)
+
+
+COST_KINDS: Mapping[str, CostKind] = {
+    "quadratic": CostKind(("scale", "max_effort"), Quadratic),
+    "linear": CostKind(("scale", "max_effort"), Linear),
+    "power": CostKind(("scale", "exponent", "max_effort"), Power),
+    "log": CostKind(("scale", "knee", "max_effort"), Log),
+    "saturating": CostKind(("scale", "knee", "max_effort"), Saturating),
+    "samples": CostKind(("sample_precision", "sample_cost", "max_samples"), _samples),
+    "table": CostKind(("efforts", "costs"), Table.build),
+}
+FUNCTION_KIND = CostKind(("max_effort",), Function.sample)
+
+
+class Costs:
+    """The cost curves of n sensors. In every array, the last axis runs over the sensors."""
+
+    def __init__(self, blocks: Sequence[tuple[Ints, Curves]]) -> None:
+        """Each block gives the rows, in rising order, that its curves describe."""
+        self._blocks = [block for block in blocks if len(block[0])]
+        self._count = sum(len(rows) for rows, _ in blocks)
+        for _, curves in self._blocks:
+            for values in curves.parameters().values():
+                values.flags.writeable = False
+
+    def __len__(self) -> int:
+        return self._count
+
+    def _gather(self, method: str, *arguments: Any, dtype: type = float) -> Any:
+        """Call a method of every block on its share of each array, and join the answers."""
+        if len(self._blocks) == 1:
+            return getattr(self._blocks[0][1], method)(*arguments)
+        arrays = (value.shape for value in arguments if isinstance(value, np.ndarray))
+        joined: Any = np.empty(np.broadcast_shapes((self._count,), *arrays), dtype)
+        for rows, curves in self._blocks:
+            share = (a[..., rows] if isinstance(a, np.ndarray) else a for a in arguments)
+            joined[..., rows] = getattr(curves, method)(*share)
+        return joined
+
+    def _floats(self, method: str, *arguments: Floats | float) -> Floats:
+        joined: Floats = self._gather(method, *arguments)
+        return joined
+
+    @cached_property
+    def _places(self) -> tuple[Ints, Ints]:
+        block, place = np.empty((2, self._count), int)
+        for number, (rows, _) in enumerate(self._blocks):
+            block[rows], place[rows] = number, np.arange(len(rows))
+        return block, place
+
+    def take(self, rows: Ints) -> "Costs":
+        """The costs of these sensors, in this order."""
+        block, place = (column[rows] for column in self._places)
+        shares = (np.flatnonzero(block == number) for number in range(len(self._blocks)))
+        pairs = zip(shares, self._blocks, strict=True)
+        return Costs([(share, curves.take(place[share])) for share, (_, curves) in pairs])
+
+    def scaled(self, factor: float) -> "Costs":
+        return Costs([(rows, curves.scaled(factor)) for rows, curves in self._blocks])
+
+    @cached_property
+    def max_effort(self) -> Floats:
+        top = self.snap(np.full(self._count, np.inf))
+        top.flags.writeable = False
+        return top
+
+    @cached_property
+    def discrete(self) -> Bools:
+        return self.least_effort() > 0
+
+    def __call__(self, effort: Floats) -> Floats:
+        return self._floats("cost", effort)
+
+    def slope(self, effort: Floats) -> Floats:
+        """The marginal cost, without `startup`."""
+        return self._floats("slope", effort)
+
+    def snap(self, effort: Floats) -> Floats:
+        """The nearest efforts that the sensors are able to make."""
+        return self._floats("snap", effort)
+
+    def least_effort(self) -> Floats:
+        """The smallest effort above zero; 0 where effort is continuous."""
+        return self._floats("least_effort")
+
+    def best_effort(self, weight: Floats, prior: float, prefer: Floats | None = None) -> Floats:
+        """The effort that maximises −weight/(prior + ξ) − c(ξ); `prefer` wins a tie."""
+        if prefer is None:
+            return self._floats("best_effort", weight, prior)
+        return self._floats("favoured_effort", weight, prior, prefer)
+
+    # The rest serves recruiting; `Curves` describes each method.
+
+    def meets_condition(self, prior: float) -> Bools:
+        met: Bools = self._gather("meets_condition", prior, dtype=bool)
+        return met
+
+    def resolution(self) -> Floats:
+        return self._floats("resolution")
+
+    def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
+        return self._floats("effort_at_price", price, low, high)
+
+    def supporting_slope(self, effort: Floats, prior: float) -> Floats:
+        return self._floats("supporting_slope", effort, prior)
+
+    def full_effort_slope(self, prior: float) -> Floats:
+        return self._floats("full_effort_slope", prior)
+
+    def pieces(self, prior: float, strict: bool) -> Pieces:
+        parts = [(rows, curves.pieces(prior, strict)) for rows, curves in self._blocks]
+        return Pieces.join([part._replace(owner=rows[part.owner]) for rows, part in parts])
+
+    def twins(self) -> Ints:
+        """For each sensor, the first in the roster that has the very same cost."""
+        first = np.arange(self._count)
+        for rows, curves in self._blocks:
+            if len(np.unique(curves.scale)) == len(rows):
+                continue
+            columns = np.array(list(curves.parameters().values()))
+            order = np.lexsort(columns)
+            fresh = np.append(True, np.diff(columns[:, order]).any(axis=0))
+            first[rows[order]] = rows[order[fresh]][np.cumsum(fresh) - 1]
+        return first

@@ -1,0 +1,249 @@
+"""Costs given by a formula: power, log and saturating.
+
+For each, g(ξ) = c′(ξ)(ξx + ξ)² rises on a single stretch. So a best effort is 0, the maximum or
+the one root of g = β on that stretch, and the implementable efforts are those two ends and an arc.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import lambertw
+
+from ..arrays import Bools, Floats, first_true, ratio
+from .curves import HEADROOM, TIE, Curves, Pieces
+
+CLEARANCE = 1e-5
+"""The share by which an asked effort keeps away from an end of the arc, where it would tie."""
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth(Curves):
+    @abstractmethod
+    def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
+        """Where g starts to rise and where it stops, were effort unbounded."""
+
+    @abstractmethod
+    def _root(self, weight: Floats, prior: float) -> Floats:
+        """The effort at which g = weight where g rises, or one beyond that stretch's nearer end."""
+
+    def _convex(self) -> Bools:
+        return np.zeros(len(self.scale), bool)
+
+    def _rising(self, prior: float) -> tuple[Floats, Floats]:
+        start, stop = self._turns(prior)
+        return self.snap(np.asarray(start)), self.snap(np.asarray(stop))
+
+    def _g(self, effort: Floats, prior: float) -> Floats:
+        return self.slope(effort) * (prior + effort) ** 2
+
+    def _chord(self, effort: Floats, prior: float) -> Floats:
+        """The slope over t from this effort to the maximum."""
+        top = self.max_effort
+        rise = self.cost(top) - self.cost(effort)
+        return ratio(rise * (prior + top) * (prior + effort), top - effort)
+
+    def _arc_end(self, prior: float) -> Floats:
+        """The effort beyond which a sensor would rather jump to its maximum."""
+        start, stop = self._rising(prior)
+        if (stop == self.max_effort).all():
+            return stop
+        end = first_true(lambda e: self._g(e, prior) >= self._chord(e, prior), start, stop)
+        return np.where(stop == self.max_effort, stop, end)
+
+    def _steepest_chord(self, prior: float) -> Floats:
+        from_idle = self._chord(np.zeros_like(self.scale), prior)
+        from_arc = self._chord(self._arc_end(prior), prior)
+        return np.maximum(np.maximum(from_idle, from_arc), self._g(self.max_effort, prior))
+
+    def meets_condition(self, prior: float) -> Bools:
+        start, stop = self._turns(prior)
+        met: Bools = (self.startup == 0) & (start <= TIE * prior)
+        return met & (stop >= self.max_effort * (1 - TIE))
+
+    @cached_property
+    def _all_meet(self) -> dict[float, bool]:
+        return {}
+
+    def _single_peaked(self, prior: float) -> bool:
+        """Whether all meet the condition. Learners ask every round, so the answer is kept."""
+        if prior not in self._all_meet:
+            self._all_meet[prior] = bool(self.meets_condition(prior).all())
+        return self._all_meet[prior]
+
+    def favoured_effort(self, weight: Floats, prior: float, prefer: Floats) -> Floats:
+        if not self._single_peaked(prior):
+            return super().favoured_effort(weight, prior, prefer)
+        best = self.best_effort(weight, prior)
+        return np.where(np.abs(best - prefer) <= TIE * prefer, prefer, best)
+
+    def best_effort(self, weight: Floats, prior: float) -> Floats:
+        root = self.snap(self._root(weight, prior))
+        if self._single_peaked(prior):
+            return root
+        at_root, at_top = (self.utility(e, weight, prior) for e in (root, self.max_effort))
+        best = np.where(at_top > at_root, self.max_effort, root)
+        return np.where(np.maximum(at_root, at_top) > 0, best, 0.0)
+
+    def pieces(self, prior: float, strict: bool) -> Pieces:
+        top, owner = self.max_effort, np.arange(len(self.scale))
+        low, high = np.zeros_like(top), top.copy()
+        if (bent := ~self.meets_condition(prior)).any():
+            low[bent], high[bent] = self.take(bent)._arc(prior, CLEARANCE if strict else 0.0)
+        arcs = Pieces(owner, low, high, np.zeros_like(top), self._convex())
+        apart = (high < top) | (low >= high)
+        return Pieces.join([arcs.take(low < high), Pieces.points(owner[apart], top[apart])])
+
+    def _arc(self, prior: float, clearance: float) -> tuple[Floats, Floats]:
+        start, stop = self._rising(prior)
+        low = first_true(lambda e: self.utility(e, self._g(e, prior), prior) > 0, start, stop)
+        low = np.where((start == 0) & (self.startup == 0), 0.0, low * (1 + clearance))
+        high = self._arc_end(prior)
+        high = np.where(high < self.max_effort, high * (1 - clearance), high)
+        # Even the least effort may be worse than the jump from zero to the maximum.
+        return low, np.where(self._g(low, prior) < self._chord(low, prior), high, 0.0)
+
+    def supporting_slope(self, effort: Floats, prior: float) -> Floats:
+        g = self._g(effort, prior)
+        if (met := self.meets_condition(prior)).all():
+            return g
+        still_rising = self._rising(prior)[1] == self.max_effort
+        beats_idle = g > self._chord(np.zeros_like(effort), prior) * (1 + CLEARANCE)
+        on_arc = met | (effort < self.max_effort) | (still_rising & beats_idle)
+        return np.where(on_arc, g, HEADROOM * self._steepest_chord(prior))
+
+    def full_effort_slope(self, prior: float) -> Floats:
+        at_zero = self._g(np.zeros_like(self.scale), prior)
+        peak = np.maximum(at_zero, self._g(self._rising(prior)[1], prior))
+        # Theorem 2 asks for more than max g, which may be infinite and cannot see a jump at zero.
+        usable = np.isfinite(peak) & (self.startup == 0)
+        return HEADROOM * np.where(usable, peak, self._steepest_chord(prior))
+
+
+@dataclass(frozen=True, eq=False)
+class Power(Smooth):
+    """scale·ξ^exponent."""
+
+    exponent: Floats
+
+    def _shape(self, effort: Floats) -> Floats:
+        return effort**self.exponent
+
+    def slope(self, effort: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self.scale * self.exponent * effort ** (self.exponent - 1)
+
+    def _convex(self) -> Bools:
+        return self.exponent > 1
+
+    def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            free = (price / (self.scale * self.exponent)) ** (1 / (self.exponent - 1))
+        return np.minimum(np.maximum(free, low), high)
+
+    def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
+        return prior * (1 - self.exponent) / (1 + self.exponent), np.inf
+
+    def _root(self, weight: Floats, prior: float) -> Floats:
+        # ln g is convex in ln ξ, so Newton's steps from the right fall straight to the root.
+        top = self.max_effort
+        floor = np.log(np.maximum(self._rising(prior)[0], 1e-30 * top))
+        goal = np.log(np.maximum(weight, 1e-300)) - np.log(self.scale * self.exponent)
+        guess = np.log(top) + np.zeros_like(goal)
+        for _ in range(100):
+            effort = np.exp(guess)
+            excess = (self.exponent - 1) * guess + 2 * np.log(prior + effort) - goal
+            rate = np.maximum(self.exponent - 1 + 2 * effort / (prior + effort), 1e-12)
+            step = np.clip(excess / rate, 0.0, np.maximum(guess - floor, 0.0))
+            guess = guess - step
+            if step.max(initial=0.0) < 1e-10:
+                break
+        return np.where(guess > floor + 1e-9, np.where(guess < np.log(top), np.exp(guess), top), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic(Smooth):
+    """scale·ξ². Apart from `Power` because its closed forms are ten times quicker."""
+
+    def _shape(self, effort: Floats) -> Floats:
+        return effort * effort
+
+    def slope(self, effort: Floats) -> Floats:
+        return 2 * self.scale * effort
+
+    def _convex(self) -> Bools:
+        return np.ones(len(self.scale), bool)
+
+    def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
+        return np.minimum(np.maximum(price / (2 * self.scale), low), high)
+
+    def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
+        return 0.0, np.inf
+
+    def _root(self, weight: Floats, prior: float) -> Floats:
+        # The one real root of the cubic 2·scale·ξ(ξx + ξ)² = weight, in its hyperbolic form.
+        angle = np.arcsinh(np.sqrt(weight / self.scale * (27 / (8 * prior**3))))
+        root: Floats = np.sinh(angle / 3) ** 2 * (4 * prior / 3)
+        return root
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Smooth):
+    """scale·ξ."""
+
+    def _shape(self, effort: Floats) -> Floats:
+        return effort
+
+    def slope(self, effort: Floats) -> Floats:
+        return self.scale + np.zeros_like(effort)
+
+    def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
+        return 0.0, np.inf
+
+    def _root(self, weight: Floats, prior: float) -> Floats:
+        return np.sqrt(weight / self.scale) - prior
+
+
+@dataclass(frozen=True, eq=False)
+class Log(Smooth):
+    """scale·ln(1 + ξ/knee)."""
+
+    knee: Floats
+
+    def _shape(self, effort: Floats) -> Floats:
+        return np.log1p(effort / self.knee)
+
+    def slope(self, effort: Floats) -> Floats:
+        return self.scale / (self.knee + effort)
+
+    def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
+        return prior - 2 * self.knee, np.inf
+
+    def _root(self, weight: Floats, prior: float) -> Floats:
+        # The larger root of scale·z² = weight·(z + knee − ξx), in z = ξx + ξ.
+        half = weight / (2 * self.scale)
+        return half + np.sqrt(np.maximum(half * (half + 2 * (self.knee - prior)), 0.0)) - prior
+
+
+@dataclass(frozen=True, eq=False)
+class Saturating(Smooth):
+    """scale·(1 − exp(−ξ/knee))."""
+
+    knee: Floats
+
+    def _shape(self, effort: Floats) -> Floats:
+        return -np.expm1(-effort / self.knee)
+
+    def slope(self, effort: Floats) -> Floats:
+        return self.scale / self.knee * np.exp(-effort / self.knee)
+
+    def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
+        return 0.0, 2 * self.knee - prior
+
+    def _root(self, weight: Floats, prior: float) -> Floats:
+        # With z = (ξx + ξ)/(2·knee), g = weight reads z·exp(−z) = level, and g rises for z < 1.
+        width = 2 * self.knee
+        level = np.sqrt(weight * self.knee / self.scale) * np.exp(-prior / width) / width
+        root: Floats = -width * lambertw(-np.minimum(level, 1 / np.e - 1e-15)).real - prior
+        return root

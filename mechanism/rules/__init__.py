@@ -1,0 +1,1 @@
+"""The formulas of a round: references, fusion, payment and monitoring."""

@@ -1,0 +1,76 @@
+"""Sequential tests that pick out, from reports alone, sensors that are not doing as asked.
+
+When all are truthful, a sensor's report less the others' consensus, standardised, is N(0, 1) and
+independent of that consensus. Each test is a likelihood ratio against this, so a martingale, and by
+Ville's inequality it ever passes 1/α with probability at most α, however long the run. α is shared
+equally among sensors and tests.
+"""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, ratio
+from ..contract import Reports
+from .fusion import Weights
+
+_FAULTS = ("is biased", "does not follow the truth", "is too noisy", "is too noisy")
+_WIDER = np.array([1.5, 6.0])[:, None, None]
+"""The variances that the two tests of noise look for."""
+_COPIES = 3
+"""Rounds in a row with another sensor's very measurement. Chance never does that."""
+
+
+class Monitor:
+    def __init__(self, sensors: int, false_alarm_rate: float) -> None:
+        self._threshold = np.log(sensors * 2 * len(_FAULTS) / false_alarm_rate)
+        self._sums = np.zeros((5, 2, sensors))
+        self._copies = np.zeros(sensors, int)
+        self._voids = np.zeros(sensors, int)
+
+    def observe(self, reports: Reports, weights: Weights, void: Bools | None) -> dict[int, str]:
+        """Take in a round. Returns the sensors to evict, each with the reason."""
+        effort, prior, present = weights.effort, reports.prior_precision, weights.effort > 0
+        values = np.array([ratio(weights.total * reports.estimate, effort), reports.measurement])
+        others = prior + np.maximum(weights.supply - effort, 0.0)
+        weighted = effort * values
+        consensus = (weighted.sum(axis=1, keepdims=True) - weighted) / others
+        residual = (values - consensus) * np.sqrt(effort * others / (effort + others))
+        signal = consensus * (present * np.sqrt(prior))
+        rounds, total, squares, along, spread = self._sums
+        rounds += present
+        total += residual
+        squares += residual * residual
+        along += residual * signal
+        spread += signal * signal
+
+        noisy = (squares * (1 - 1 / _WIDER) - rounds * np.log(_WIDER)) / 2
+        tests = np.array([_shift(total, rounds), _shift(along, spread), *noisy])
+        flagged = self._copiers(reports.measurement, present)
+        if void is not None:
+            self._voids += void
+            repeated = np.flatnonzero(void & (self._voids >= _COPIES)).tolist()
+            flagged |= dict.fromkeys(repeated, "its reports are unusable")
+        if (worst := tests.max()) >= self._threshold:
+            # A liar drags the consensus and so shades everyone, but less than itself. Blame only
+            # the clearest cases, and hear the rest afresh once those are gone.
+            evidence = tests.max(axis=(0, 1))
+            for row in np.flatnonzero(evidence >= max(self._threshold, worst / 1.5)).tolist():
+                test, report = divmod(int(tests[:, :, row].argmax()), 2)
+                flagged[row] = f"its {('estimate', 'measurement')[report]} {_FAULTS[test]}"
+        if flagged:
+            self._sums[:] = 0.0
+        return flagged
+
+    def _copiers(self, measurement: Floats, present: Bools) -> dict[int, str]:
+        rows = np.flatnonzero(present & (measurement != 0))
+        rows = rows[measurement[rows].argsort()]
+        same = np.flatnonzero(measurement[rows[1:]] == measurement[rows[:-1]])
+        copied = np.zeros(len(present), bool)
+        copied[rows[same]] = copied[rows[same + 1]] = True
+        self._copies = (self._copies + 1) * copied
+        caught = np.flatnonzero(self._copies >= _COPIES).tolist()
+        return dict.fromkeys(caught, "its measurement is identical to another sensor's")
+
+
+def _shift(score: Floats, information: Floats) -> Floats:
+    """The log likelihood ratio for a shift in mean, averaged over shifts drawn from N(0, 1)."""
+    return (score * score / (1 + information) - np.log1p(information)) / 2

@@ -1,0 +1,130 @@
+"""What each recruit's reported estimate is compared with."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints, dot, ratio
+from ..strategy import Signal
+
+
+class Reference(ABC):
+    """The references of a roster whose sensors were asked these efforts, 0 if not recruited."""
+
+    def __init__(self, asked: Floats, honest_precision: float) -> None:
+        self.asked, self.honest_precision = asked, honest_precision
+        self.recruits = np.flatnonzero(asked)
+
+    @abstractmethod
+    def average(self, values: Floats) -> Floats:
+        """For each sensor, the mean of a quantity over those who make up its reference."""
+
+    def signal(self, reported: Signal, prior: float) -> Signal:
+        """The law of each sensor's reference, given that of each reported measurement."""
+        return Signal._make(self.average(column) for column in reported)
+
+    def draw(
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator
+    ) -> Floats:
+        """This round's references; NaN where they would rest on `void` reports alone."""
+        return self.average(reported if void is None else np.where(void, np.nan, reported))
+
+    def designed_variance(self) -> Floats:
+        """Each reference's variance about the truth when all do as asked."""
+        ones = np.ones_like(self.asked)
+        return self.signal(Signal(ones, 0 * ones, ratio(1.0, self.asked)), 1.0).noise
+
+
+class Peer(Reference):
+    """The next recruit in roster order, wrapping round."""
+
+    def __init__(self, asked: Floats, honest_precision: float) -> None:
+        super().__init__(asked, honest_precision)
+        self.peer = np.arange(len(asked))
+        self.peer[self.recruits] = np.roll(self.recruits, -1)
+
+    def average(self, values: Floats) -> Floats:
+        return values.take(self.peer)
+
+
+class RandomPeer(Reference):
+    """Another recruit, drawn afresh each round."""
+
+    def average(self, values: Floats) -> Floats:
+        return _others(np.where(self.asked > 0, values, 0.0)) / max(len(self.recruits) - 1, 1)
+
+    def signal(self, reported: Signal, prior: float) -> Signal:
+        gain, bias, noise = super().signal(reported, prior)
+        # Not knowing whom one will meet acts as more noise: Var(gain)/ξx + Var(bias).
+        spread = self.average(reported.gain**2 / prior + reported.bias**2)
+        return Signal(gain, bias, noise + np.maximum(spread - gain**2 / prior - bias**2, 0.0))
+
+    def draw(
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator
+    ) -> Floats:
+        drawn = np.zeros_like(reported)
+        known = reported if void is None else np.where(void, np.nan, reported)
+        drawn[self.recruits] = known[self.recruits[others_at_random(len(self.recruits), rng)]]
+        return drawn
+
+
+class Pooled(Reference):
+    """The other recruits together, weighted by contracted effort."""
+
+    def __init__(self, asked: Floats, honest_precision: float) -> None:
+        super().__init__(asked, honest_precision)
+        self.pool = _others(asked)
+
+    def average(self, values: Floats) -> Floats:
+        return ratio(_others(self.asked * values), self.pool)
+
+    def signal(self, reported: Signal, prior: float) -> Signal:
+        noise = ratio(self.average(self.asked * reported.noise), self.pool)
+        return Signal(self.average(reported.gain), self.average(reported.bias), noise)
+
+    def draw(
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator
+    ) -> Floats:
+        if void is None:
+            return ratio(dot(self.asked, reported) - self.asked * reported, self.pool)
+        weight = self.asked * ~void
+        pool = _others(weight)
+        return np.where(pool > 0, ratio(_others(weight * reported), pool), np.nan)
+
+
+class Honest(Reference):
+    """The honest sensor's measurement."""
+
+    def average(self, values: Floats) -> Floats:
+        return np.zeros_like(values)
+
+    def signal(self, reported: Signal, prior: float) -> Signal:
+        ones = np.ones_like(self.asked)
+        return Signal(ones, 0 * ones, ones / self.honest_precision)
+
+    def draw(
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator
+    ) -> Floats:
+        return np.full(len(reported), honest)
+
+
+REFERENCES: Mapping[str, type[Reference]] = {
+    "peer": Peer,
+    "honest": Honest,
+    "random_peer": RandomPeer,
+    "pooled": Pooled,
+}
+
+
+def others_at_random(count: int, rng: np.random.Generator) -> Ints:
+    """For each of `count` places, another place."""
+    return (np.arange(count) + rng.integers(1, max(count, 2), count)) % max(count, 1)
+
+
+def _others(values: Floats) -> Floats:
+    """The sum of all entries but each one. A huge entry would spoil total − entry."""
+    total = np.zeros_like(values)
+    total[1:] = np.cumsum(values[:-1])
+    total[:-1] += np.cumsum(values[:0:-1])[::-1]
+    return total

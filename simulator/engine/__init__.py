@@ -1,0 +1,1 @@
+"""Playing rounds. Start at `SensingGame.step`, in `model`."""

@@ -1,0 +1,60 @@
+"""The model's side of one team: its rows, and what it has been sent and has answered."""
+
+import numpy as np
+
+from ...agents.policy import Policy
+from ...mechanism.arrays import Bools, Floats, Ints, some
+from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
+
+_TRUTHFUL = [(key, getattr(Strategy, key)) for key in STRATEGY_KEYS[1:]]
+
+
+class Seat:
+    def __init__(
+        self, rows: Ints, policy: Policy, start: Profile, noise: np.random.Generator
+    ) -> None:
+        self.rows, self.noise = rows, noise
+        self.told = policy.told
+        self.strategy = start.strategy()
+        self.contract_sent = self.reference_sent = -1
+        contiguous = rows[-1] - rows[0] == len(rows) - 1
+        self._all = slice(rows[0], rows[-1] + 1) if contiguous else rows
+        self._target: slice | Ints = self._all
+        self._own: Bools | None = None
+        self.off_truth: set[str] = set()
+        """The keys on which its strategy may not be the truthful one."""
+
+    def share(self, values: Floats) -> Floats:
+        """A copy of the team's entries, through which the others' cannot be reached."""
+        return values[self._all].copy()
+
+    def give_up(self, rows: Ints) -> None:
+        """Another team plays these sensors. This one plays on unaware, so its draws stay paired."""
+        lost = np.isin(self.rows, rows)
+        if lost.any():
+            self._own = ~lost if self._own is None else self._own & ~lost
+            self._target = self.rows[self._own]
+
+    def write(self, column: np.ndarray, values: Floats | float) -> None:
+        own = self._own
+        column[self._target] = (
+            values if own is None or np.ndim(values) == 0 else np.asarray(values)[own]
+        )
+
+    def play(self, strategy: Strategy, profile: Profile, asked: Floats) -> None:
+        self.strategy, before, self.off_truth = strategy, self.off_truth, set()
+        self.write(profile.effort, asked[self._all] if strategy.effort is None else strategy.effort)
+        for key, truthful in _TRUTHFUL:
+            value = getattr(strategy, key)
+            if (
+                value != truthful
+                if isinstance(value, float)
+                else some(np.not_equal(value, truthful))
+            ):
+                self.off_truth.add(key)
+            if key in self.off_truth or key in before:
+                self.write(getattr(profile, key), value)
+
+    def add_noise(self, reports: Floats, deviation: Floats) -> None:
+        noise = self.noise.standard_normal(len(self.rows))
+        self.write(reports, reports[self._all] + deviation[self._all] * noise)

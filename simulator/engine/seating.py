@@ -1,0 +1,58 @@
+"""Who plays which policy, and where each starts."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...agents.policies.steady import Fixed
+from ...mechanism.arrays import Floats, Ints
+from ...mechanism.costs import Costs
+from ...mechanism.errors import InputError
+from ...mechanism.strategy import Profile, Strategy
+from ..scenario import Scenario
+from ..scenario.roster import Squad
+from ..streams import Stream, stream
+
+
+def squads(scenario: Scenario, asked: Floats) -> Iterator[Squad]:
+    """The roster's groups, then the attackers, who take their places."""
+    yield from scenario.roster.squads
+    free = np.flatnonzero(asked)
+    recruits = len(free)
+    for number, attackers in enumerate(scenario.attackers):
+        if attackers.share is None:
+            rows = scenario.roster.find(attackers.sensors or [])
+        else:
+            share, placement = attackers.share, attackers.placement
+            rows = place_attackers(free, share, recruits, placement, scenario.seed, number)
+        free = np.setdiff1d(free, rows)
+        if len(rows):
+            yield Squad(rows, attackers.policy, "contract", (1, number))
+
+
+def place_attackers(
+    free: Ints, share: float, recruits: int, placement: str, seed: int, number: int
+) -> Ints:
+    """The nearest whole number of the free recruits, but at least one for any share above zero."""
+    count, rng = max(int(share * recruits + 0.5), share > 0), stream(seed, Stream.PLACEMENT, number)
+    if placement == "ring":
+        return np.sort(np.roll(free, rng.integers(max(len(free), 1)))[:count])
+    return np.sort(rng.permutation(free)[:count])
+
+
+def starting_profile(
+    start: Any, asked: Floats, costs: Costs, names: list[str], rng: np.random.Generator
+) -> Profile:
+    if isinstance(start, Mapping):
+        try:
+            strategy = Fixed(**start).check(costs, names)
+        except InputError as error:
+            raise InputError(f"In start, {error}") from None
+    elif start == "random":
+        share, scale = rng.random((len(asked), 2)).T
+        effort = np.maximum(costs.snap((1 - share) * costs.max_effort), costs.least_effort())
+        strategy = Strategy(effort, estimate_scale=2 * scale)
+    else:
+        strategy = Strategy(0.0 if start == "idle" else None)
+    return Profile.of(strategy, asked)

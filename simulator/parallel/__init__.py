@@ -1,0 +1,1 @@
+"""Work in other processes: policies within a run, and many runs at once."""

@@ -1,0 +1,50 @@
+"""A run's promise set against its outcome."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...mechanism.arrays import Floats
+
+SETTLED = 0.02
+"""Play has settled once NashConv stays within this share of the promised payment."""
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """The mean of independent values and its standard error; NaN if there are too few."""
+    count = len(values)
+    error = float(np.std(values, ddof=1)) / count**0.5 if count > 1 else np.nan
+    return (float(np.mean(values)) if count else np.nan), error
+
+
+def settled_round(distance: Floats, tolerance: float) -> int | None:
+    """The first round from which a figure stays within the tolerance; None if there is none."""
+    outside = np.flatnonzero(~(distance <= tolerance))
+    first = int(outside[-1]) + 2 if len(outside) else 1
+    return first if first <= len(distance) else None
+
+
+def summarise(
+    rounds: pd.DataFrame, design: Mapping[str, Any], events: pd.DataFrame
+) -> dict[str, Any]:
+    """`realised_…` covers all rounds; `…_before` and `…_after` split them where play settled."""
+    settled = settled_round(rounds["nash_conv"].to_numpy(), SETTLED * design["total_payment"])
+    split = len(rounds) if settled is None else settled - 1
+    summary = {"rounds": len(rounds), "promised_mse": design["mse"]}
+    summary["promised_payment"] = design["total_payment"]
+    for name, column in ("mse", "squared_error"), ("payment", "total_payment"):
+        values = rounds[column].to_numpy()
+        for when, part in ("", values), ("_before", values[:split]), ("_after", values[split:]):
+            key = f"realised_{name}{when}"
+            summary[key], summary[f"{key}_se"] = mean_and_error(part)
+    for column in ("nash_conv", "effort_gap"):
+        summary[column] = float(rounds[column].iloc[-1]) if len(rounds) else np.nan
+    kinds = events["event"].tolist()
+    return summary | {
+        "settled_round": settled,
+        "evictions": kinds.count("evicted"),
+        "quits": kinds.count("quit"),
+        "void_reports": kinds.count("void_report"),
+    }

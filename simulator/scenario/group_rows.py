@@ -1,0 +1,193 @@
+"""One [[sensors]] group, checked and spread out to a row for each sensor."""
+
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ...agents.policies.catalogue import check_policy
+from ...mechanism.arrays import Floats, Ints, ranges
+from ...mechanism.costs import COST_KINDS, FUNCTION_KIND
+from ...mechanism.errors import InputError, suggestion
+from ..limits import LARGEST, MAX_SAMPLES, MAX_SENSORS, SMALLEST
+from ..streams import Stream, stream
+from .roster_table import LISTS, NUMBERS, WHOLE, RosterTable, paper_population
+from .sections import Group, check_start
+
+FUNCTION = "a function"
+_COST_KEYS = tuple(dict.fromkeys(key for kind in COST_KINDS.values() for key in kind.keys))
+
+
+class GroupRows:
+    """A key in the group fills the blanks of the roster column of the same name."""
+
+    def __init__(self, group: Group, number: int, seed: int, room: int) -> None:
+        self._keys, self._title = vars(group).copy(), f"sensors.{number}"
+        self._table: RosterTable | None = group.roster
+        self._columns: dict[str, np.ndarray] = {}
+        if self._table is None:
+            copies = np.array([group.count])
+        else:
+            if group.population or "count" in group.model_fields_set:
+                self._refuse(None, "a roster lists its own sensors. Remove count and population.")
+            self._columns, self._source = self._table.columns, np.arange(self._table.size)
+            self._check_numbers()
+            copies = np.nan_to_num(self._columns.get("count", np.ones(self._table.size)), nan=1)
+        if copies.sum() > room:
+            self._refuse(None, f"a scenario can have at most {MAX_SENSORS:,} sensors.")
+        self._copies = copies.astype(int)
+        self._source = np.repeat(np.arange(len(copies)), self._copies)
+        self.size = len(self._source)
+        if self.size > len(copies):
+            self._columns = {key: column[self._source] for key, column in self._columns.items()}
+        if group.population:
+            self._draw(group, number, seed)
+
+    def _refuse(self, row: int | None, message: str) -> NoReturn:
+        if self._table is None or row is None:
+            raise InputError(f"{self._title}: {message}")
+        raise InputError(f"{self._table.place(int(self._source[row]))}: {message}")
+
+    def _draw(self, group: Group, number: int, seed: int) -> None:
+        for key in ("cost", *_COST_KEYS):
+            if key != "max_samples" and self._keys[key] is not None:
+                self._refuse(None, f"the paper's population draws its own costs. Remove {key}.")
+        self._keys.update(cost="samples", max_samples=group.max_samples or 2)
+        seed = seed if group.population_seed is None else group.population_seed
+        rng = stream(seed, Stream.POPULATION, number)
+        self._columns = paper_population(self.size, self._keys["max_samples"], rng)
+
+    def _check_numbers(self) -> None:
+        for key in (key for key in NUMBERS if key in self._columns):
+            column = self._columns[key]
+            if key in WHOLE:
+                most = MAX_SAMPLES if key == "max_samples" else MAX_SENSORS
+                rule = f"a whole number from 1 to {most:,}"
+                bad = (column < 1) | (column > most) | (np.floor(column) < column)
+            else:
+                most_amount = 100 if key == "exponent" else LARGEST
+                rule = f"a positive number ({SMALLEST:g} to {most_amount:g})"
+                bad = (column < SMALLEST) | (column > most_amount)
+            if key != "count":
+                bad &= column != 0  # people fill unused cells with 0; a needed one is caught later
+            if bad.any():
+                self._refuse(int(bad.argmax()), f"{key} must be {rule}, not {column[bad][0]:g}.")
+
+    def _numbers(self, key: str, rows: Ints) -> Floats:
+        fallback = np.nan if self._keys[key] is None else float(self._keys[key])
+        if key not in self._columns:
+            return np.full(len(rows), fallback)
+        return np.where(np.isnan(values := self._columns[key][rows]), fallback, values)
+
+    def _split(self, key: str) -> Iterator[tuple[Any, Ints]]:
+        """Each distinct value of a column of words, with its rows."""
+        if key not in self._columns:
+            yield self._keys[key], np.arange(self.size)
+            return
+        column = self._columns[key]
+        try:
+            codes, _ = pd.factorize(column)
+        except TypeError:  # tables of keys, from a DataFrame, cannot be hashed
+            codes, _ = pd.factorize(np.array([repr(value) for value in column], object))
+        order = np.argsort(codes, kind="stable")
+        merged: dict[Any, tuple[Any, list[Ints]]] = {}
+        for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+            value = column[rows[0]]
+            if isinstance(value, str) and ":" not in value:
+                value = "_".join(value.lower().replace("-", " ").split()) or self._keys[key]
+            label = value if isinstance(value, str) else id(value)
+            merged.setdefault(label, (value, []))[1].append(rows)
+        for value, parts in merged.values():
+            yield value, np.sort(np.concatenate(parts))
+
+    def costs(self) -> Iterator[tuple[str, Ints, dict[str, np.ndarray]]]:
+        """For each kind of cost: its name, its rows, and an array for each of its keys."""
+        for cost, rows in self._split("cost"):
+            first, parameters = int(rows[0]), {"startup": self._numbers("startup", rows)}
+            if callable(cost) or (isinstance(cost, str) and ":" in cost):
+                name, kind = FUNCTION, FUNCTION_KIND
+                parameters["cost"] = np.fromiter([cost] * len(rows), object)
+            elif isinstance(cost, str) and cost in COST_KINDS:
+                name, kind = cost, COST_KINDS[cost]
+            else:
+                what = "cost is missing" if cost is None else f"there is no cost {cost!r}"
+                self._refuse(first, f"{what}. {suggestion(str(cost or ''), COST_KINDS)}")
+            takes = f"The cost {name!r} takes {', '.join(kind.keys)}."
+            for key in _COST_KEYS:
+                if key not in kind.keys:
+                    if (row := self._first_filled(key, rows)) is not None:
+                        self._refuse(row, f"{key} does not apply here. {takes}")
+                elif key not in LISTS:
+                    parameters[key] = values = self._numbers(key, rows)
+                    if (bad := ~(values > 0)).any():
+                        what = "must be above 0" if values[bad][0] == 0 else "is missing"
+                        self._refuse(int(rows[bad][0]), f"{key} {what}. {takes}")
+            if name == "table":
+                tables = [self._levels(int(row)) for row in (rows if self._table else rows[:1])]
+                for key, lists in zip(LISTS, zip(*tables, strict=True), strict=True):
+                    parameters[key] = np.resize(np.fromiter(lists, object), len(rows))
+            yield name, rows, parameters
+
+    def _first_filled(self, key: str, rows: Ints) -> int | None:
+        if self._table is None:
+            return None if self._keys[key] is None else 0
+        if key not in self._columns:
+            return None
+        cells = self._columns[key][rows]
+        filled = cells.astype(bool) if key in LISTS else cells > 0
+        return int(rows[filled.argmax()]) if filled.any() else None
+
+    def _levels(self, row: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        efforts, costs = (
+            (self._columns[key][row] if key in self._columns else None) or self._keys[key] or []
+            for key in LISTS
+        )
+        if len(efforts) != len(costs):
+            self._refuse(
+                row, f"there are {len(efforts)} efforts but {len(costs)} costs. Pair them."
+            )
+        levels = sorted(pair for pair in zip(efforts, costs, strict=True) if pair != (0, 0))
+        if not levels:
+            self._refuse(row, "a table needs efforts and costs, two lists of the same length.")
+        for (effort, cost), (before, paid) in zip(levels, [(0, SMALLEST), *levels], strict=False):
+            if not (before < effort <= LARGEST and paid <= cost <= LARGEST):
+                self._refuse(
+                    row,
+                    f"the effort {effort:g} at cost {cost:g} breaks the table. Efforts must be "
+                    "positive and distinct, and costs positive and rising with effort.",
+                )
+        return tuple(effort for effort, _ in levels), tuple(cost for _, cost in levels)
+
+    def policies(self) -> Iterator[tuple[Ints, Any, Any]]:
+        """The rows that share each policy and start."""
+        starts = list(self._split("start"))
+        for policy, playing in self._split("policy"):
+            for start, starting in starts:
+                rows = np.intersect1d(playing, starting, True) if len(starts) > 1 else playing
+                if len(rows) and self._table is not None:
+                    try:
+                        check_policy(policy)
+                        check_start(start)
+                    except InputError as error:
+                        self._refuse(int(rows[0]), str(error))
+                if len(rows):
+                    yield rows, policy, start
+
+    def patience(self) -> Floats:
+        rounds = self._numbers("quit_after", np.arange(self.size))
+        return np.where(rounds > 0, rounds, np.inf)
+
+    def names(self, first: int) -> list[str]:
+        """Unnamed sensors are s0, s1, … by roster place. Sensors that share a name are numbered."""
+        stem = self._keys["name"]
+        if "name" not in self._columns:
+            if not stem:
+                return [f"s{row}" for row in range(first, first + self.size)]
+            return [stem] if self.size == 1 else [f"{stem}{row}" for row in range(self.size)]
+        copy = np.where(self._copies[self._source] > 1, ranges(0 * self._copies, self._copies), -1)
+        pairs = enumerate(zip(self._columns["name"].tolist(), copy.tolist(), strict=True))
+        return [
+            (str(name) if n < 0 else f"{name}{n}") if name else f"{stem or 's'}{first + row}"
+            for row, (name, n) in pairs
+        ]

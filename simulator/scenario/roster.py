@@ -1,0 +1,88 @@
+"""All of a scenario's sensors in roster order: their names, costs and policies."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.named_code import import_named, searching
+from ...mechanism.arrays import Ints
+from ...mechanism.costs import COST_KINDS, FUNCTION_KIND, Costs
+from ...mechanism.errors import InputError, suggestion
+from ..limits import MAX_SENSORS
+from .group_rows import FUNCTION, GroupRows
+from .sections import Group
+
+
+class Squad(NamedTuple):
+    """Sensors that share one instance of a policy, and its random streams."""
+
+    rows: Ints
+    policy: Any
+    start: Any
+    key: tuple[int, ...]
+
+
+class Roster:
+    def __init__(self, groups: Sequence[Group], seed: int, folder: Path | None) -> None:
+        self._folder = folder
+        self.names: list[str] = []
+        self.squads: list[Squad] = []
+        self._parts: dict[str, list[tuple[Ints, dict[str, np.ndarray]]]] = defaultdict(list)
+        patience = []
+        for number, group in enumerate(groups):
+            first = len(self.names)
+            sensors = GroupRows(group, number, seed, MAX_SENSORS - first)
+            for kind, rows, parameters in sensors.costs():
+                self._parts[kind].append((first + rows, parameters))
+            for place, (rows, policy, start) in enumerate(sensors.policies()):
+                self.squads.append(Squad(first + rows, policy, start, (0, number, place)))
+            patience.append(sensors.patience())
+            self.names += sensors.names(first)
+        self.patience = np.concatenate(patience)
+        """How many losing rounds in a row each sensor bears before it quits; ∞ if it never does."""
+        named = any(group.name or group.roster for group in groups)
+        if named and len(set(self.names)) < len(self.names):
+            name = Counter(self.names).most_common(1)[0][0]
+            raise InputError(f"More than one sensor is named {name!r}. Give each its own name.")
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def costs(self) -> Costs:
+        """Built on first use, since a cost named as "module:function" runs that module."""
+        return Costs(list(self._blocks()))
+
+    def _blocks(self) -> Iterator[tuple[Ints, Any]]:
+        for kind, parts in self._parts.items():
+            rows = np.concatenate([rows for rows, _ in parts])
+            order = np.argsort(rows, kind="stable")
+            keys = {key: np.concatenate([p[key] for _, p in parts])[order] for key in parts[0][1]}
+            if kind == FUNCTION:
+                with searching(self._folder):
+                    named = {f: import_named(f) for f in set(keys["cost"]) if isinstance(f, str)}
+                functions = [named.get(f, f) for f in keys.pop("cost")]
+                yield rows[order], FUNCTION_KIND.build(functions, **keys)
+            else:
+                yield rows[order], COST_KINDS[kind].build(**keys)
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+    def find(self, sensors: Sequence[str | int]) -> Ints:
+        """The rows of sensors given by name or, failing that, by place in the roster from 0."""
+        rows = []
+        for sensor in sensors:
+            if sensor in self._rows:
+                rows.append(self._rows[str(sensor)])
+            elif str(sensor).isdecimal() and int(sensor) < len(self):
+                rows.append(int(sensor))
+            else:
+                hint = suggestion(str(sensor), self.names[:2000])
+                raise InputError(f"There is no sensor {sensor!r}. {hint}")
+        return np.unique(np.array(rows, int))

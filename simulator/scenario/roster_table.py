@@ -1,0 +1,79 @@
+"""A roster's columns: read from a file or a DataFrame, or drawn as in the paper."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ...mechanism.errors import InputError
+from ..tables import read_table
+
+WHOLE = ("count", "max_samples", "quit_after")
+AMOUNTS = ("scale", "exponent", "knee", "max_effort", "sample_precision", "sample_cost", "startup")
+NUMBERS = AMOUNTS + WHOLE
+LISTS = ("efforts", "costs")
+WORDS = ("name", "cost", "policy", "start")
+
+
+@dataclass(frozen=True, eq=False)
+class RosterTable:
+    """A row a sensor. A blank is NaN among numbers, "" among words and None among lists."""
+
+    columns: dict[str, np.ndarray]
+    size: int
+    place: Callable[[int], str]
+    """Where the user finds a row."""
+
+    @classmethod
+    def read(
+        cls, source: Any, folder: Path | None, encoding: str | None, decimal: str | None
+    ) -> "RosterTable":
+        if isinstance(source, str | Path):
+            source = folder / source if folder else source
+        elif isinstance(source, Mapping):
+            try:
+                source = pd.DataFrame(source)
+            except ValueError:
+                raise InputError("A roster given by column needs lists of one length.") from None
+        elif not isinstance(source, pd.DataFrame):
+            raise InputError(f"roster must be a file name or a DataFrame, not {source!r}.")
+        table = read_table(source, WORDS + NUMBERS + LISTS, encoding=encoding, decimal=decimal)
+        if not len(table):
+            raise InputError(f"{table.source} lists no sensors. Give it a row for each.")
+        columns = {}
+        for key in table.columns:
+            if key in LISTS:
+                columns[key] = np.fromiter(table.number_lists(key), object, len(table))
+            else:
+                columns[key] = table.text(key) if key in WORDS else table.numbers(key)
+        return cls(columns, len(table), table.locator())
+
+    def without(self, *keys: str) -> "RosterTable":
+        if not self.columns.keys() & keys:
+            return self
+        return replace(self, columns={k: v for k, v in self.columns.items() if k not in keys})
+
+    def to_lists(self) -> dict[str, list[Any]]:
+        return {
+            key: (
+                np.where(np.isnan(column), np.array(None), column) if key in NUMBERS else column
+            ).tolist()
+            for key, column in self.columns.items()
+        }
+
+
+def paper_population(count: int, max_samples: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Full precision U[0.0001, 0.01], and full cost ½N(50, 100) + ½N(100, 100).
+
+    A larger crowd from the same seed begins with the smaller one.
+    """
+    precision, component, noise = rng.random((count, 3)).T
+    cost = np.abs(np.where(component < 0.5, 50, 100) + 10 * ndtri(np.maximum(noise, 1e-16)))
+    return {
+        "sample_precision": (0.0001 + 0.0099 * precision) / max_samples,
+        "sample_cost": cost / max_samples,
+    }

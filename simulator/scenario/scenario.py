@@ -1,0 +1,176 @@
+"""A scenario: everything that defines a game, checked when it is made."""
+
+import tomllib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...agents.named_code import import_named, searching
+from ...mechanism.errors import InputError
+from ...mechanism.plan import Goal, make_plan
+from ...mechanism.prior import Prior
+from ...mechanism.rules.nonnegative import NonNegativePay
+from ...mechanism.rules.payment import PaymentRule
+from ..limits import MAX_SCENARIO_BYTES
+from ..tables.files import read_bytes, to_utf8
+from .design import Design
+from .overrides import with_value
+from .portable import as_plain, imported, walk
+from .roster import Roster
+from .roster_table import RosterTable
+from .validation import PAYMENTS, validated
+
+
+class Scenario:
+    """Takes the keys of a scenario file, each table as a dict. It never changes once made.
+
+    `sensors` is a list of groups; a DataFrame stands for a group with that roster.
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        self._build(keys, None)
+
+    @classmethod
+    def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
+        """Read a TOML file. `changes` are as for `override`, and are made before any check."""
+        path = Path(path)
+        if path.is_file() and path.stat().st_size > MAX_SCENARIO_BYTES:
+            limit = MAX_SCENARIO_BYTES // 10**6
+            raise InputError(f"{path} is over {limit} MB. List a large crowd in a roster file.")
+        text = bytes(to_utf8(read_bytes(str(path)), str(path), None)).decode()
+        try:
+            keys = tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(
+                f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a "
+                'decimal point, as in cost = "linear" and scale = 0.5.'
+            ) from None
+        return cls._made(keys, changes or {}, path)
+
+    def override(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with these dotted keys set, as in {"mechanism.target_mse": 0.1}. None unsets."""
+        changed = self._made(self.values, changes, self.file)
+        # Designing can take seconds, and most changes that a study makes leave the design alone.
+        if "_design" in vars(self) and self._design_inputs() == changed._design_inputs():
+            changed._design = self._design
+        return changed
+
+    @classmethod
+    def _made(
+        cls, keys: Mapping[str, Any], changes: Mapping[str, Any], file: Path | None
+    ) -> "Scenario":
+        scenario = cls.__new__(cls)
+        try:
+            for key, value in changes.items():
+                keys = with_value(keys, key, value)
+            scenario._build(keys, file)
+        except InputError as error:
+            raise (InputError(f"{file}: {error}") if file else error) from None
+        return scenario
+
+    def _build(self, keys: Mapping[str, Any], file: Path | None) -> None:
+        self.file, self.folder = file, file and file.parent.absolute()
+        self.values = {"world": {}, "mechanism": {}, **keys, "sensors": self._groups(keys)}
+        checked = validated(self.values)
+        self.values = walk(self.values, lambda _, value: value)  # the caller keeps its own dicts
+        self.rounds, self.seed = checked.rounds, checked.seed
+        self.world, self.actual, self.honest = checked.world, checked.actual, checked.honest
+        self.mechanism, self.record = checked.mechanism, checked.record
+        self.sensors, self.attackers = tuple(checked.sensors), tuple(checked.attackers)
+        self.roster = Roster(self.sensors, self.seed, self.folder)
+        for names in (self.record.sensors, *(each.sensors for each in self.attackers)):
+            if isinstance(names, list | tuple):
+                self.roster.find(names)
+
+    def _groups(self, keys: Mapping[str, Any]) -> list[Any]:
+        """The groups, with every roster read, so that the scenario needs no file from now on."""
+        given = keys.get("sensors", [])
+        groups = list(given) if isinstance(given, list | tuple) else [given]
+        if not groups:
+            raise InputError("There are no sensors. Add a [[sensors]] group.")
+        for number, group in enumerate(groups):
+            if isinstance(group, pd.DataFrame):
+                group = {"roster": group}
+            if isinstance(group, Mapping) and not isinstance(
+                group.get("roster"), RosterTable | None
+            ):
+                options = group.get("encoding"), group.get("decimal")
+                table = RosterTable.read(group["roster"], self.folder, *options)
+                groups[number] = {**group, "roster": table}
+        return groups
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, rosters included, from which `Scenario(**values)` makes this again."""
+        values = {**self.values, "rounds": self.rounds, "seed": self.seed}
+        plain: dict[str, Any] = walk(values, as_plain)
+        return plain
+
+    def design(self) -> Design:
+        """Whom to recruit and what to post."""
+        return self._design
+
+    def __repr__(self) -> str:
+        size = f"{len(self.roster):,} sensors, {self.rounds:,} rounds"
+        return f"<Scenario: {size}, target MSE {self.mechanism.target_mse:g}>"
+
+    # The rest serves the engine and the analyses.
+
+    @cached_property
+    def _design(self) -> Design:
+        try:
+            plan = make_plan(self.roster.costs, self.goal, self.roster.names.__getitem__)
+        except InputError as error:
+            raise (InputError(f"{self.file}: {error}") if self.file else error) from None
+        honest = self.honest if self.goal.honest_precision else None
+        return Design(plan, self.roster.names, honest.cost * honest.audit_rate if honest else 0.0)
+
+    def _design_inputs(self) -> tuple[Any, ...]:
+        play = {"policy", "start", "quit_after"}
+        groups = [{k: v for k, v in vars(group).items() if k not in play} for group in self.sensors]
+        drawn = any(group.population and group.population_seed is None for group in self.sensors)
+        rules = vars(self.mechanism) | {"fusion": None, "monitoring": None}
+        return self.world, rules, self.honest, groups, drawn and self.seed
+
+    @cached_property
+    def goal(self) -> Goal:
+        rules, honest = self.mechanism, self.honest
+        used = honest is not None and (honest.fused or rules.reference == "honest")
+        return Goal(
+            Prior(self.world.prior_variance, self.world.shared_error_variance),
+            rules.target_mse,
+            rules.kind,
+            rules.reference,
+            self._rule(),
+            rules.margin,
+            honest.precision if honest and used else 0.0,
+            honest.precision if honest and honest.fused else 0.0,
+            rules.time_limit,
+            rules.memory_limit,
+        )
+
+    @property
+    def actual_prior(self) -> Prior:
+        shared = self.actual.shared_error_variance
+        believed = self.world.shared_error_variance
+        return Prior(self.world.prior_variance, believed if shared is None else shared)
+
+    def _rule(self) -> PaymentRule:
+        if self.mechanism.nonnegative:
+            return NonNegativePay(self.mechanism.pay_cutoff)
+        rule = self.mechanism.payment
+        if isinstance(rule, str):
+            with searching(self.folder):
+                rule = PAYMENTS.get(rule) or import_named(rule)
+        if isinstance(rule, type) and issubclass(rule, PaymentRule):
+            rule = rule()
+        if not isinstance(rule, PaymentRule):
+            raise InputError(f"mechanism.payment is {rule!r}, which is not a PaymentRule.")
+        return rule
+
+    def resolved(self) -> "Scenario":
+        """A copy that holds the code that it names, to send where that code is not installed."""
+        with searching(self.folder):
+            return self._made(walk(self.values, imported), {}, self.file)

@@ -1,0 +1,1 @@
+"""A scenario played over a grid of its keys."""

@@ -1,0 +1,143 @@
+"""The cells of a sweep: every combination of the varied values, checked before any is played."""
+
+import itertools
+import json
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...agents.named_code import name_of
+from ...agents.policies.catalogue import POLICIES
+from ...mechanism.errors import InputError
+from ..parallel.relay import listening, repeat_new
+from ..parallel.tasks import Failure
+from ..scenario import Scenario
+from .fingerprint import fingerprint
+
+MAX_CELLS, MAX_RUNS = 100_000, 1_000_000
+
+
+class Grid:
+    """Cells are numbered with the last key changing fastest."""
+
+    def __init__(
+        self, scenario: Scenario, vary: Mapping[str, Sequence[Any]], replications: int
+    ) -> None:
+        _check_shape(vary, replications)
+        self._axes = {key: list(values) for key, values in vary.items()}
+        self.labels = {key: _labels(key, values) for key, values in self._axes.items()}
+        """For each key, its values as the results show them."""
+        self.cells: list[dict[str, Any] | Failure] = []
+        """Each cell's keys, holding all rosters and named code; or why it is not a scenario."""
+        self.seeds: list[int] = []
+        base = scenario.resolved()
+        self._contents = [fingerprint({**base.values, "rounds": base.rounds, "seed": base.seed})]
+        with listening() as heard:
+            for places in itertools.product(*(range(len(axis)) for axis in self._axes.values())):
+                self._add(base, dict(zip(self._axes, places, strict=True)))
+        repeat_new(heard, set())
+        self._check_values()
+
+    def fingerprint(self) -> str:
+        return fingerprint([self._contents, self._axes])
+
+    def _add(self, base: Scenario, places: dict[str, int]) -> None:
+        changes = {key: self._axes[key][place] for key, place in places.items()}
+        shown = [(key, self.labels[key][place]) for key, place in places.items()]
+        try:
+            cell = base.override(changes)
+            # Slow for a large roster, so it is done only where a value brings in code or a file.
+            if re.search(":|roster", str(shown)):
+                cell = cell.resolved()
+                self._contents.append(fingerprint(cell.values))
+        except InputError as error:
+            self.cells.append(Failure(str(error), True))
+            self.seeds.append(base.seed)
+        else:
+            self.cells.append(cell.values)
+            self.seeds.append(cell.seed)
+
+    def _check_values(self) -> None:
+        """A value that is invalid in every cell is a slip; a clash in a few is a result."""
+        shape = [len(axis) for axis in self._axes.values()]
+        numbers = np.arange(len(self.cells)).reshape(shape)
+        for axis, size in enumerate(shape):
+            for group in np.moveaxis(numbers, axis, 0).reshape(size, -1):
+                first = self.cells[group[0]]
+                if isinstance(first, Failure) and all(
+                    isinstance(self.cells[number], Failure) for number in group
+                ):
+                    places = zip(
+                        self.labels.items(), np.unravel_index(group[0], shape), strict=True
+                    )
+                    cell = ", ".join(f"{key} = {labels[place]}" for (key, labels), place in places)
+                    raise InputError(f"Cannot sweep with {cell}: {first.message}")
+
+
+def _check_shape(vary: Mapping[str, Any], replications: int) -> None:
+    if not isinstance(replications, int | np.integer) or replications < 1:
+        raise InputError(f"replications must be a whole number from 1, not {replications!r}.")
+    if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
+        raise InputError(
+            'vary must map keys to values, as in {"mechanism.target_mse": [0.1, 0.2]}.'
+        )
+    for key, values in vary.items():
+        unordered = isinstance(values, str | bytes | Mapping | set | frozenset | pd.DataFrame)
+        if unordered or not isinstance(values, Collection):
+            raise InputError(f"The values of {key} must be a list, not {values!r}.")
+        if not len(values):
+            raise InputError(f"There are no values to try for {key}. Give it at least one.")
+    paths = {key: re.sub(r"\[(\d+|\*)\]", r".\1", key).replace(".*", "") + "." for key in vary}
+    for earlier, later in itertools.combinations(vary, 2):
+        if paths[earlier].startswith(paths[later]):
+            raise InputError(f"Varying {later} would undo {earlier}. Put it first, or drop one.")
+    cells = math.prod(len(values) for values in vary.values())
+    if cells > MAX_CELLS or cells * int(replications) > MAX_RUNS:
+        raise InputError(
+            f"The sweep has {cells:,} cells and {cells * int(replications):,} runs, and the limits "
+            f"are {MAX_CELLS:,} and {MAX_RUNS:,}. Use fewer values or replications, or split it."
+        )
+
+
+def _labels(key: str, values: list[Any]) -> list[Any]:
+    """Values of one type, since a Parquet column has only one: numbers if they all are, or text."""
+    seen: set[str] = set()
+    for value in values:
+        if (digest := fingerprint(value)) in seen:
+            raise InputError(
+                f"{key} has the value {_text(value)} twice. Give it once; replications repeat it."
+            )
+        seen.add(digest)
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    kinds = {type(value) for value in values}
+    if kinds == {bool} or (kinds == {int} and all(abs(value) < 2**63 for value in values)):
+        return values
+    if float in kinds and kinds <= {int, float} and all(map(math.isfinite, values)):
+        return [float(value) for value in values]
+    texts = [value if isinstance(value, str) else _text(value) for value in values]
+    counts = Counter(texts)  # two instances of a class, say, have one name
+    return [text if counts[text] == 1 else f"{text} #{n}" for n, text in enumerate(texts)]
+
+
+def _text(value: Any) -> str:
+    """As it would be written in a scenario file, wherever it can be."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    match value:
+        case str() | bool():
+            return json.dumps(value, ensure_ascii=False)
+        case None | int() | float() | Path():
+            return str(value)
+        case Mapping():
+            return "{" + ", ".join(f"{key} = {_text(inner)}" for key, inner in value.items()) + "}"
+        case list() | tuple():
+            return "[" + ", ".join(map(_text, value)) + "]"
+        case pd.DataFrame():
+            return f"a roster of {len(value):,} rows"
+    return next((name for name, known in POLICIES.items() if known is value), name_of(value))

@@ -1,0 +1,52 @@
+"""A sweep's results: a row for each run, filled in any order."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..results.summary import summarise
+
+
+def _blank_summary() -> dict[str, Any]:
+    rounds = pd.DataFrame(columns=["nash_conv", "squared_error", "total_payment"], dtype=float)
+    return summarise(rounds, {"mse": np.nan, "total_payment": np.nan}, pd.DataFrame({"event": []}))
+
+
+class Rows:
+    """The columns and their types do not depend on which runs failed, or on their order."""
+
+    def __init__(self, labels: Mapping[str, list[Any]], replications: int) -> None:
+        self._labels = labels
+        self._shape = (*map(len, labels.values()), replications)
+        size = math.prod(self._shape)
+        self._blank = _blank_summary()
+        self._figures = np.full((size, len(self._blank)), np.nan)
+        self._seeds, self._errors = np.zeros(size, np.int64), np.full(size, None)
+        self.done = np.zeros(size, bool)
+
+    def add(self, run: int, seed: int, summary: Mapping[str, Any], error: str | None) -> None:
+        self._figures[run] = [summary.get(name) for name in self._blank]
+        self._seeds[run], self._errors[run], self.done[run] = seed, error, True
+
+    def keys(self) -> pd.DataFrame:
+        """What tells the finished runs apart."""
+        runs = np.flatnonzero(self.done)
+        *places, replication = np.unravel_index(runs, self._shape)
+        varied = {
+            "base_seed" if key == "seed" else key: pd.Series(labels).array[place]
+            for (key, labels), place in zip(self._labels.items(), places, strict=True)
+        }
+        return pd.DataFrame(
+            {"run": runs, **varied, "replication": replication, "seed": self._seeds[runs]}
+        )
+
+    def frame(self) -> pd.DataFrame:
+        keys = self.keys()
+        figures = pd.DataFrame(self._figures[self.done], columns=list(self._blank))
+        whole = {k: "Int64" for k, blank in self._blank.items() if not isinstance(blank, float)}
+        # A varied `rounds` is the same figure, and is known even for a run that failed.
+        figures = figures.astype(whole).drop(columns=keys.columns, errors="ignore")
+        return keys.join(figures).assign(error=pd.array(self._errors[self.done], "string"))
