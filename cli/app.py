@@ -47,18 +47,12 @@ def _guarded(command: Callable[..., Answer]) -> Callable[..., None]:
     return call
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
         print(f"sensing-game {__version__}")
         raise typer.Exit
-
-
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
-) -> None:
-    pass
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -73,5 +67,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for module in _MODULES:
         for name, command in module.COMMANDS.items():
             app.command(name)(_guarded(command))
-    app.callback()(_options)
+    app.callback(invoke_without_command=True)(_options)
     app(arguments, prog_name="sensing-game")

@@ -1,24 +1,28 @@
 """One function applied to many tasks, in local processes or on any executor."""
 
+import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor
 from contextlib import closing
+from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ...mechanism.errors import InputError
-from .pools import Failure, LocalPool, Pool, Setback, SharedPool
-from .processes import check_workers
+from ..limits import MAX_WORKERS
+from .attempts import DIED, Failure, attempt_packed, pack
+from .executors import on_executor
 from .relay import listening, repeat_new
-
-__all__ = ["Failure", "check_resources", "map_tasks", "replication_seed", "run_tasks"]
+from .workers import Worker, check_workers
 
 T = TypeVar("T")
 R = TypeVar("R")
+Finished = Generator[tuple[int, Any], None, None]
 
-_DIED = "The worker process died: the code that it ran exited, crashed or ran out of memory."
+_LEAKED_BYTES = 3e8
+"""A worker that has grown by this much since its first task is replaced."""
 
 
 def replication_seed(seed: int, replication: int) -> int:
@@ -31,8 +35,7 @@ def replication_seed(seed: int, replication: int) -> int:
 
 
 def check_resources(workers: int | None, executor: object) -> None:
-    if workers is not None:
-        check_workers(workers)
+    check_workers(workers)
     if executor is not None and (
         not hasattr(executor, "submit") or hasattr(executor, "get_executor")
     ):
@@ -56,8 +59,8 @@ def run_tasks(
     """
     check_resources(workers, executor)
     if executor is None:
-        return _results(LocalPool(function, workers), tasks)
-    return _results(SharedPool(function, workers, executor), tasks)
+        return _warning_once(_on_workers(pack(function), tasks, workers))
+    return _warning_once(on_executor(function, tasks, workers, executor))
 
 
 def map_tasks(
@@ -70,7 +73,7 @@ def map_tasks(
 ) -> list[R]:
     """The results in order. The first failure raises. One worker means this process."""
     if workers == 1 and executor is None:
-        finished = _in_this_process(function, tasks)
+        finished = _warning_once(_in_this_process(function, tasks))
     else:
         finished = run_tasks(function, tasks, workers=workers, executor=executor)
     results: dict[int, R] = {}
@@ -84,46 +87,52 @@ def map_tasks(
     return [results[index] for index in range(len(tasks))]
 
 
-def _in_this_process(
-    function: Callable[[T], R], tasks: Sequence[T]
-) -> Generator[tuple[int, R | Failure], None, None]:
+def _warning_once(attempts: Finished) -> Finished:
     told: set[str] = set()
+    with closing(attempts):
+        for index, (result, heard) in attempts:
+            repeat_new(heard, told)
+            yield index, result
+
+
+def _in_this_process(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Finished:
     for index, task in enumerate(tasks):
         with listening() as heard:
             result = function(task)
-        repeat_new(heard, told)
-        yield index, result
+        yield index, (result, heard)
 
 
-def _results(pool: Pool, tasks: Sequence[Any]) -> Generator[tuple[int, Any], None, None]:
-    waiting, told = deque(range(len(tasks))), set[str]()
-    suspects: deque[int] = deque()
-    flying: dict[Future[Any], int] = {}
-    alone = False
+def _on_workers(function: bytes, tasks: Sequence[Any], size: int | None) -> Finished:
+    """A worker has one task at a time, so a death has exactly one cause."""
+    from loky import cpu_count  # deferred: most commands start no process
 
-    def fill() -> None:
-        while waiting and len(flying) < (1 if alone else pool.size):
-            index = waiting.popleft()
-            flying[pool.submit(tasks[index])] = index
+    size = min(size or cpu_count(), MAX_WORKERS, len(tasks))
+    waiting, busy = deque(range(len(tasks))), dict[Any, tuple[Worker, int]]()
+    workers: list[Worker] = []
+
+    def give_task(worker: Worker, function: bytes = b"") -> None:
+        busy[worker.pipe] = worker, waiting[0]
+        worker.send([("local", function, pack(tasks[waiting.popleft()]))])
 
     try:
-        fill()
-        while flying:
-            # Without a timeout, Windows would not deliver Ctrl-C.
-            for future in wait(flying, 1, FIRST_COMPLETED).done:
-                index, answer = flying.pop(future), pool.collect(future)
-                if answer is Setback.UNPREPARED:
-                    flying[pool.submit(tasks[index], again=True)] = index
-                elif answer is Setback.DIED and pool.shares_workers and not alone:
-                    suspects.append(index)  # another task on that worker may be the cause
-                else:
-                    fill()  # first, so that no worker idles while the caller saves the result
-                    died = answer is Setback.DIED
-                    result, heard = (Failure(_DIED, False), []) if died else answer
-                    repeat_new(heard, told)
-                    yield index, result
-            if suspects and not (waiting or flying):
-                waiting, suspects, alone = suspects, deque(), True
-            fill()
+        workers.extend(Worker(attempt_packed) for _ in range(size))  # they all start up at once
+        for worker in workers:
+            give_task(worker, function)
+        while busy:
+            for pipe in wait(list(busy), 1):  # without a timeout, Windows would not deliver Ctrl-C
+                worker, index = busy.pop(pipe)
+                try:
+                    answer, fit = pickle.loads(worker.receive()), worker.growth() < _LEAKED_BYTES
+                except EOFError:
+                    answer, fit = (DIED, []), False
+                # The next task goes first, so that no worker idles while the caller saves a result.
+                if waiting and fit:
+                    give_task(worker)
+                elif waiting:
+                    worker.close()
+                    workers.append(Worker(attempt_packed))
+                    give_task(workers[-1], function)
+                yield index, answer
     finally:
-        pool.close(list(flying))
+        for worker in workers:
+            worker.close()

@@ -10,15 +10,23 @@ from ...mechanism.errors import InputError
 
 
 @contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        if folder.is_file():
+            raise InputError(f"{folder} is a file. Choose a folder for the results.")
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from None
+
+
+@contextmanager
 def staged(folder: str | Path, overwrite: bool = False) -> Iterator[Path]:
     """A scratch folder whose files move to `folder` if the block ends well.
 
     With `overwrite`, files of the same names are replaced and any others are left alone.
     """
     folder = Path(folder)
-    try:
-        if folder.is_file():
-            raise InputError(f"{folder} is a file. Choose a folder for the results.")
+    with writing_to(folder):
         # A killed command can leave a scratch folder behind, which is no result.
         results = (path for path in folder.glob("*") if not path.name.startswith(".partial-"))
         if any(results) and not overwrite:
@@ -29,8 +37,6 @@ def staged(folder: str | Path, overwrite: bool = False) -> Iterator[Path]:
         nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
         scratch = nearest / f".partial-{uuid4().hex[:8]}"
         scratch.mkdir()
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from None
     try:
         yield scratch
         folder.mkdir(parents=True, exist_ok=True)

@@ -15,11 +15,11 @@ from ..limits import free_memory
 from ..scenario import Scenario
 from .folders import staged
 from .manifest import read_manifest, write_manifest
-from .recorder import ROW_BYTES, open_writer, write_rows
+from .recorder import open_writer, write_rows
 from .summary import summarise
 
 _SMALL = ("rounds", "contracts", "events", "totals")
-_READ_AT_ONCE = 2_000_000
+_READ_AT_ONCE = 4e8  # bytes
 
 
 class Run(Displayed):
@@ -52,12 +52,8 @@ class Run(Displayed):
     def sensors(self) -> pd.DataFrame:
         """A row for each recorded sensor and round. A large one is read from disk on first use."""
         if isinstance(self._sensors, Path):
-            needed = 2 * ROW_BYTES * pq.read_metadata(self._sensors).num_rows
-            if needed > free_memory():
-                raise InputError(
-                    f"{self._sensors} needs {needed / 1e9:.1f} GB of memory. Read part of it with "
-                    "pandas.read_parquet and its `columns` or `filters`."
-                )
+            cure = "Read part of it with pandas.read_parquet and its `columns` or `filters`."
+            check_fits([self._sensors], cure)
             self._sensors = read_frame(self._sensors)
         return self._sensors
 
@@ -96,13 +92,21 @@ class Run(Displayed):
         manifest = read_manifest(folder / "run.json", "scenario", "design")
         frames = {name: read_frame(folder / f"{name}.parquet") for name in _SMALL}
         file = folder / "sensors.parquet"
-        try:
-            large = pq.read_metadata(file).num_rows > _READ_AT_ONCE
-        except (OSError, pa.ArrowException):
-            large = False  # reading it says what is wrong
-        return cls(
-            manifest["scenario"], manifest["design"], frames, file if large else read_frame(file)
-        )
+        sensors = file if _bytes_needed(file) > _READ_AT_ONCE else read_frame(file)
+        return cls(manifest["scenario"], manifest["design"], frames, sensors)
+
+
+def _bytes_needed(file: Path, more_columns: int = 0) -> int:
+    try:
+        about = pq.read_metadata(file)
+    except (OSError, pa.ArrowException):
+        return 0  # reading it says what is wrong
+    return int(2 * 8 * about.num_rows * (about.num_columns + more_columns))
+
+
+def check_fits(files: list[Path], cure: str, more_columns: int = 0) -> None:
+    if (needed := sum(_bytes_needed(file, more_columns) for file in files)) > free_memory():
+        raise InputError(f"These trajectories need {needed / 1e9:.1f} GB of memory. {cure}")
 
 
 def read_frame(file: Path) -> pd.DataFrame:

@@ -3,20 +3,18 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 import filelock
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ...mechanism.errors import InputError, suggestion
-from ..limits import free_memory
+from ..results.folders import writing_to
 from ..results.manifest import read_manifest, write_manifest
-from ..results.run import read_frame
+from ..results.run import check_fits, read_frame
 from .rows import Rows
 
 Table = Literal["results", "sensors", "rounds", "contracts", "events", "totals"]
@@ -30,31 +28,23 @@ _DIFFERENCES = {
 }
 
 
-@contextmanager
-def open_folder(path: Path, manifest: Mapping[str, Any], rows: Rows) -> Iterator["SweepFolder"]:
-    """Start the sweep there or take it up again, adding what is finished to `rows`."""
-    lock = filelock.FileLock(path / _LOCK, timeout=0)
+def lock_folder(path: Path) -> AbstractContextManager[Any]:
     try:
-        if path.is_file():
-            raise InputError(f"{path} is a file. Choose a folder for the results.")
-        path.mkdir(parents=True, exist_ok=True)
-        names = {entry.name for entry in path.iterdir()}
-        if _MANIFEST not in names and names - {_LOCK, _PARTIAL}:
-            raise InputError(f"{path} is not empty and holds no sweep. Choose another folder.")
-        lock.acquire()
+        with writing_to(path):
+            path.mkdir(parents=True, exist_ok=True)
+            names = {entry.name for entry in path.iterdir()}
+            if _MANIFEST not in names and names - {_LOCK, _PARTIAL}:
+                raise InputError(f"{path} is not empty and holds no sweep. Choose another folder.")
+        return filelock.FileLock(path / _LOCK, timeout=0).acquire()
     except filelock.Timeout:
         raise InputError(
             f"Another sweep is running in {path}. Wait for it to end, or choose another folder."
         ) from None
-    except OSError as error:
-        raise InputError(f"Cannot write to {path}: {error.strerror}. Choose another.") from None
-    try:
-        yield SweepFolder(path, manifest, rows)
-    finally:
-        lock.release()
 
 
 class SweepFolder:
+    """Starts the sweep there or takes it up again, adding what is finished to `rows`."""
+
     def __init__(self, path: Path, manifest: Mapping[str, Any], rows: Rows) -> None:
         self._path = path
         if (path / _MANIFEST).exists():
@@ -103,7 +93,9 @@ def load_sweep(folder: str | Path, table: Table = "results") -> pd.DataFrame:
     files = [_run_folder(path, run) / f"{table}.parquet" for run in keys["run"]]
     if not files:
         return keys
-    _check_room(files, len(keys.columns))
+    check_fits(
+        files, f"Open one run at a time with Run.load, as in {files[0].parent}.", keys.shape[1]
+    )
     frames = [read_frame(file) for file in files]
     repeated = keys.loc[keys.index.repeat([len(frame) for frame in frames])]
     return repeated.reset_index(drop=True).join(pd.concat(frames, ignore_index=True))
@@ -140,16 +132,3 @@ def _read_journal(path: Path, rows: Rows, trajectories: bool) -> int:
                 if not needs_files or (_run_folder(path, row["run"]) / "run.json").exists():
                     rows.add(**row)
     return length
-
-
-def _check_room(files: list[Path], key_columns: int) -> None:
-    needed = 0
-    for file in files:
-        with suppress(OSError, pa.ArrowException):  # reading it says what is wrong
-            about = pq.read_metadata(file)
-            needed += 2 * 8 * about.num_rows * (about.num_columns + key_columns)
-    if needed > free_memory():
-        raise InputError(
-            f"These trajectories need {needed / 1e9:.1f} GB of memory. Open one run at a time "
-            f"with Run.load, as in {files[0].parent}."
-        )

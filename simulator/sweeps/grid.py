@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,8 @@ import pandas as pd
 from ...agents.named_code import name_of
 from ...agents.policies.catalogue import POLICIES
 from ...mechanism.errors import InputError
+from ..parallel.attempts import Failure
 from ..parallel.relay import listening, repeat_new
-from ..parallel.tasks import Failure
 from ..scenario import Scenario
 from .fingerprint import fingerprint
 
@@ -33,51 +33,43 @@ class Grid:
         self._axes = {key: list(values) for key, values in vary.items()}
         self.labels = {key: _labels(key, values) for key, values in self._axes.items()}
         """For each key, its values as the results show them."""
-        self.cells: list[dict[str, Any] | Failure] = []
-        """Each cell's keys, holding all rosters and named code; or why it is not a scenario."""
-        self.seeds: list[int] = []
+        self.cells: list[tuple[int, dict[str, Any] | Failure]] = []
+        """Each cell's seed, and its keys with all rosters and named code, or why it is invalid."""
         base = scenario.resolved()
         self._contents = [fingerprint({**base.values, "rounds": base.rounds, "seed": base.seed})]
+        self._valid: set[tuple[str, Any]] = set()
+        self._refusals: dict[tuple[str, Any], str] = {}
         with listening() as heard:
-            for places in itertools.product(*(range(len(axis)) for axis in self._axes.values())):
-                self._add(base, dict(zip(self._axes, places, strict=True)))
+            for values, labels in zip(*map(_cells, (self._axes, self.labels)), strict=True):
+                self._add(base, values, labels)
         repeat_new(heard, set())
-        self._check_values()
+        # A value that is invalid in every cell is a slip; a clash in a few is a result.
+        for value, refusal in self._refusals.items():
+            if value not in self._valid:
+                raise InputError(refusal)
 
     def fingerprint(self) -> str:
         return fingerprint([self._contents, self._axes])
 
-    def _add(self, base: Scenario, places: dict[str, int]) -> None:
-        changes = {key: self._axes[key][place] for key, place in places.items()}
-        shown = [(key, self.labels[key][place]) for key, place in places.items()]
+    def _add(self, base: Scenario, changes: dict[str, Any], labels: dict[str, Any]) -> None:
         try:
             cell = base.override(changes)
             # Slow for a large roster, so it is done only where a value brings in code or a file.
-            if re.search(":|roster", str(shown)):
+            if re.search(":|roster", str(list(labels.items()))):
                 cell = cell.resolved()
                 self._contents.append(fingerprint(cell.values))
         except InputError as error:
-            self.cells.append(Failure(str(error), True))
-            self.seeds.append(base.seed)
+            self.cells.append((base.seed, Failure(str(error), True)))
+            shown = ", ".join(f"{key} = {label}" for key, label in labels.items())
+            for value in labels.items():
+                self._refusals.setdefault(value, f"Cannot sweep with {shown}: {error}")
         else:
-            self.cells.append(cell.values)
-            self.seeds.append(cell.seed)
+            self.cells.append((cell.seed, cell.values))
+            self._valid.update(labels.items())
 
-    def _check_values(self) -> None:
-        """A value that is invalid in every cell is a slip; a clash in a few is a result."""
-        shape = [len(axis) for axis in self._axes.values()]
-        numbers = np.arange(len(self.cells)).reshape(shape)
-        for axis, size in enumerate(shape):
-            for group in np.moveaxis(numbers, axis, 0).reshape(size, -1):
-                first = self.cells[group[0]]
-                if isinstance(first, Failure) and all(
-                    isinstance(self.cells[number], Failure) for number in group
-                ):
-                    places = zip(
-                        self.labels.items(), np.unravel_index(group[0], shape), strict=True
-                    )
-                    cell = ", ".join(f"{key} = {labels[place]}" for (key, labels), place in places)
-                    raise InputError(f"Cannot sweep with {cell}: {first.message}")
+
+def _cells(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, cell, strict=True)) for cell in itertools.product(*axes.values()))
 
 
 def _check_shape(vary: Mapping[str, Any], replications: int) -> None:

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ...mechanism.errors import GameWarning, InputError
-from ..parallel.cluster import connected
-from ..parallel.tasks import Failure, check_resources, replication_seed, run_tasks
+from ..parallel.attempts import Failure
+from ..parallel.executors import connected
+from ..parallel.tasks import check_resources, replication_seed, run_tasks
 from ..scenario import Scenario
-from .folder import open_folder
+from .folder import SweepFolder, lock_folder
 from .grid import Grid
 from .rows import Rows
 
@@ -60,7 +61,8 @@ def sweep(
                 "fingerprint": grid.fingerprint(),
                 "scenario": scenario.to_dict(),
             }
-            folder = stack.enter_context(open_folder(Path(out).absolute(), manifest, rows))
+            stack.enter_context(lock_folder(path := Path(out).absolute()))
+            folder = SweepFolder(path, manifest, rows)
         tasks = [_task(grid, run, replications) for run in np.flatnonzero(~rows.done).tolist()]
         finished = run_tasks(_Player(trajectories), tasks, workers=workers, executor=executor)
         stack.enter_context(closing(finished))
@@ -96,7 +98,8 @@ class _Task(NamedTuple):
 
 def _task(grid: Grid, run: int, replications: int) -> _Task:
     cell, replication = divmod(run, replications)
-    return _Task(run, replication_seed(grid.seeds[cell], replication), cell, grid.cells[cell])
+    seed, keys = grid.cells[cell]
+    return _Task(run, replication_seed(seed, replication), cell, keys)
 
 
 class _Player:

@@ -3,13 +3,16 @@ import sys
 import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import psutil
 import pytest
 
 from sensing_game.mechanism.errors import GameWarning, InputError
-from sensing_game.simulator.parallel.tasks import Failure, map_tasks, replication_seed, run_tasks
+from sensing_game.simulator.parallel import tasks
+from sensing_game.simulator.parallel.attempts import Failure
+from sensing_game.simulator.parallel.tasks import map_tasks, replication_seed, run_tasks
 
 
 def test_each_kind_of_failure_stays_with_its_task():
@@ -34,20 +37,20 @@ def test_each_kind_of_failure_stays_with_its_task():
     assert not psutil.pid_exists(results[6])
 
 
-def test_a_worker_keeps_its_function_and_gets_it_again_when_loky_replaces_it():
-    calls = []
+def test_a_worker_keeps_its_function_until_it_has_leaked_too_much(monkeypatch):
+    monkeypatch.setattr(tasks, "_LEAKED_BYTES", 2e7)
+    kept = []
 
     def work(task):
-        calls.append(task)
-        if task == 2:  # from now on, any growth at all counts as a leak
-            from loky import process_executor
+        kept.append(b"x" * 4 * 10**7 if task == 2 else None)
+        return len(kept)
 
-            process_executor._MAX_MEMORY_LEAK_SIZE = -(2**60)
-            process_executor._MEMORY_LEAK_CHECK_DELAY = -1
-        return len(calls)
+    assert [count for _, count in run_tasks(work, range(5), workers=1)] == [1, 2, 3, 1, 2]
 
-    with warnings.catch_warnings(action="ignore"):
-        assert [count for _, count in run_tasks(work, range(5), workers=1)] == [1, 2, 3, 1, 2]
+
+def test_a_task_can_use_workers_of_its_own():
+    inner = partial(map_tasks, abs, workers=2)
+    assert list(run_tasks(inner, [[-1]], workers=1)) == [(0, [1])]
 
 
 def test_stopping_early_ends_the_workers():
@@ -72,7 +75,7 @@ def test_tasks_in_flight_are_bounded():
     with ThreadPoolExecutor(8) as pool:
         finished = run_tasks(started.append, range(1000), executor=pool, workers=3)
         next(finished)
-    assert len(started) == 4
+    assert len(started) == 3
 
 
 @pytest.mark.parametrize("threads", [0, 4])

@@ -18,7 +18,7 @@ from support import CASES, case, command
 
 from sensing_game.mechanism.errors import GameWarning, InputError
 from sensing_game.simulator import load_sweep, sweep
-from sensing_game.simulator.parallel import cluster
+from sensing_game.simulator.parallel import executors
 
 SMALL = case("quadratic", rounds=20)
 POLICIES = """
@@ -116,7 +116,7 @@ def test_on_a_cluster_only_the_run_that_kills_its_worker_fails(dask_cluster):
 
 def test_an_unreachable_scheduler_is_refused_before_any_folder_is_made(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(executors, "CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))  # held but not listening, so nothing can answer there
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -1,0 +1,95 @@
+"""The one way to start, watch and end a local process."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from multiprocessing import Pipe, current_process
+from multiprocessing.connection import Connection
+from typing import Any
+
+import psutil
+
+from ...mechanism.errors import InputError
+from ..limits import MAX_WORKERS
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(
+            f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}."
+        )
+
+
+class Worker:
+    """A process that answers calls of `function` in order, and cannot outlive its parent."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        # Loky's processes need no `__main__` guard. Deferred: most commands start none.
+        from loky.backend.process import LokyProcess
+
+        self.pipe, theirs = Pipe()
+        self._process = LokyProcess(
+            target=_serve, args=(function, theirs, os.getpid()), daemon=True, env=_ONE_THREAD
+        )
+        self._process.start()
+        theirs.close()
+        self._first_size = 0
+
+    def send(self, calls: Sequence[tuple[Any, ...]]) -> None:
+        """Each call is a tuple of arguments. If the worker has died, `receive` will say so."""
+        with suppress(OSError):
+            self.pipe.send(calls)
+
+    def receive(self, seconds: float | None = None) -> Any:
+        """What the next call returned or raised. Raises TimeoutError, or EOFError if it died."""
+        try:
+            if self.pipe.poll(seconds):
+                return self.pipe.recv()
+        except OSError as error:
+            raise EOFError from error
+        raise TimeoutError
+
+    def growth(self) -> int:
+        """The bytes of memory that it has gained since this was first asked."""
+        size = 0
+        with suppress(psutil.Error):
+            size = psutil.Process(self._process.pid).memory_info().rss
+        self._first_size = self._first_size or size
+        return size - self._first_size
+
+    def close(self) -> None:
+        """End the process, and any that it started."""
+        from loky.backend.utils import kill_process_tree
+
+        if self._process.is_alive():
+            kill_process_tree(self._process)
+        self.pipe.close()
+
+
+def _serve(function: Callable[..., Any], pipe: Connection, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    os.dup2(2, 1)  # what a policy prints must not land in the command's JSON
+    current_process().daemon = False  # so that users' code can start processes too
+    threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            for arguments in pipe.recv():
+                try:
+                    answer = function(*arguments)
+                except Exception as error:
+                    answer = error
+                pipe.send(answer)
+
+
+def _exit_with(parent: int) -> None:
+    try:
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    finally:
+        os._exit(1)
