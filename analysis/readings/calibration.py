@@ -15,8 +15,8 @@ from ...simulator.results.folders import staged
 from ...simulator.scenario import Scenario
 from ...simulator.tables import write_csv
 from .checks import broken_assumptions
-from .costs import KIND, PLACEHOLDER, check_amount, cost_keys
 from .fit import fit_shared
+from .rounds import KIND, PLACEHOLDER, check_amount, cost_keys
 from .table import Source, read_readings
 
 

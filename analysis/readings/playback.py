@@ -12,9 +12,8 @@ from ...mechanism.errors import GameWarning, InputError
 from ...simulator.display import Displayed
 from ...simulator.results.summary import mean_and_error
 from .checks import shortages
-from .costs import PLACEHOLDER, check_amount
 from .fit import FEWEST, Model, fit_independent, fit_shared
-from .rounds import play
+from .rounds import PLACEHOLDER, check_amount, play
 from .table import Source, read_readings
 
 _FEWEST_JUDGED = 2  # for a standard error

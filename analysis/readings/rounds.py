@@ -1,6 +1,8 @@
 """Items played as rounds. Whoever read an item is recruited for it, and reports truthfully."""
 
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,13 +10,33 @@ import pandas as pd
 from ...mechanism.arrays import Floats, Ints
 from ...mechanism.contract import Reports
 from ...mechanism.costs import COST_KINDS, Costs
+from ...mechanism.errors import InputError
 from ...mechanism.plan import Goal, write_contracts
 from ...mechanism.recruiting import Recruitment
-from ...mechanism.rules.fusion import Anchor, Weights, contracted
 from ...mechanism.rules.references import Peer
-from .costs import KIND, cost_keys
+from ...simulator.limits import LARGEST, SMALLEST
 from .fit import Model
 from .table import Readings
+
+KIND = "samples"
+"""A sensor takes one reading at one price, or none."""
+PLACEHOLDER = (
+    "Costs cannot be known from readings, so every reading costs 1 as a placeholder, and pay is in "
+    "that unit. Give the real cost of a reading with --cost, or cost=."
+)
+
+
+def check_amount(name: str, value: Any) -> None:
+    if value is not None and not (isinstance(value, Real) and SMALLEST <= float(value) <= LARGEST):
+        raise InputError(
+            f"{name} must be a positive number ({SMALLEST:g} to {LARGEST:g}), not {value!r}."
+        )
+
+
+def cost_keys(precision: Floats, cost: float | None) -> dict[str, np.ndarray]:
+    ones = np.ones(len(precision), int)
+    price = float(cost or 1) * ones
+    return {"sample_precision": precision, "sample_cost": price, "max_samples": ones}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,19 +54,14 @@ class _Rings(Goal):
 def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
     """A row an item: what the model promises for its sensors, and what their readings give."""
     prior, effort = model.prior, model.precision[readings.sensor]
-    weights, measurement = Weights.of(effort, prior.precision), model.measurements(readings)
-    reports = Reports(measurement * effort / weights.total, measurement, prior.precision, effort)
+    measurement = model.measurements(readings)
+    posterior = measurement * effort / (prior.precision + effort)
+    reports = Reports(posterior, measurement, prior.precision, effort)
     counts = readings.by_item().astype(int)
-    ends, supply = counts.cumsum(), readings.by_item(effort).tolist()
-
-    anchor, fused = Anchor(prior.precision, 0.0), []
-    for rows, total in zip(
-        map(slice, (ends - counts).tolist(), ends.tolist()), supply, strict=True
-    ):
-        asked = effort[rows]
-        own = Reports(reports.estimate[rows], measurement[rows], prior.precision, asked)
-        fused.append(contracted(own, Weights(asked, weights.total[rows], total), anchor))
-    estimate = model.mean + prior.shrinkage * np.array(fused)
+    ends, supply = counts.cumsum(), readings.by_item(effort)
+    # The `contracted` fusion, for all items at once.
+    fused = readings.by_item(effort * measurement) / (prior.precision + supply)
+    estimate = model.mean + prior.shrinkage * fused
 
     everyone = np.arange(len(effort))
     peer = everyone + 1

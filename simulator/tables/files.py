@@ -36,12 +36,13 @@ def read_bytes(name: str) -> bytes:
             raise InputError(f"{name} is a folder. Name a CSV or .xlsx file.")
         check_size(path.stat().st_size, name)
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            # Python sets aside all the memory that is asked for, and a pipe states no size.
+            data = file.read(-1 if path.is_file() else MAX_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{name} does not exist. Check the name and the folder.") from None
     except (OSError, RuntimeError) as error:
         raise InputError(f"{name} cannot be read: {error}.") from None
-    check_size(len(data), name)  # a pipe states no size beforehand
+    check_size(len(data), name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old .xls workbook or has a password. {_CURE}")
     return data

@@ -4,12 +4,18 @@ import re
 import unicodedata
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from rapidfuzz.distance import OSA
 
 from ...mechanism.errors import GameWarning, InputError, suggestion
+from .cells import MAX_COLUMNS, as_text
 from .numbers import GAPS
 
 HEAD_ROWS = 100  # the header is sought among this many rows that are not blank
+
+Row = tuple[int, list[Any]]  # with the number of the line on which it starts
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?")
 
@@ -19,7 +25,23 @@ def _key(header: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
 
 
-def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[int, int]:
+def locate_header(rows: Iterable[Row], known: Collection[str]) -> tuple[list[Row], int]:
+    """The first rows from the header on (none if all are blank), and its count of known names."""
+    head: list[Row] = []
+    filled = cells = 0
+    for number, row in rows:
+        row = list(map(as_text, row))
+        if any(row) or (head and any(head[-1][1])):
+            head.append((number, row))
+            filled += any(row)
+            cells += len(row)
+        if filled >= HEAD_ROWS or cells > 3 * MAX_COLUMNS:
+            break
+    position, hits = _find_header([row for _, row in head], known) if head else (0, 0)
+    return head[position:], hits
+
+
+def _find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[int, int]:
     """The header's position among rows of trimmed cells, and how many known columns it has.
 
     Two known names settle it. Failing that, it is the widest row of words above the numbers.
@@ -95,7 +117,8 @@ def name_columns(
     for header in others:
         bare = _key(re.sub(r"[(\[].*", "", header))  # "scale (EUR)" means scale
         for key, name in absent.items():
-            if _within(bare, key, edits=1 if len(key) < 8 else 2):
+            # A ratio of similarity would take "country" for "count", so edits are counted.
+            if OSA.distance(bare, key) <= (1 if len(key) < 8 else 2):
                 misspelt[name].append(header)
                 break
     for name, near in misspelt.items():
@@ -115,18 +138,3 @@ def name_columns(
 
 def listing(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:60]) for name in names[:24]) + (", …" if len(names) > 24 else "")
-
-
-def _within(a: str, b: str, edits: int) -> bool:
-    """Whether so many added, lost, wrong or swapped letters turn a into b.
-
-    Similarity ratios would also take "country" for "count" and "status" for "startup".
-    """
-    if a == b:
-        return True
-    if edits == 0 or abs(len(a) - len(b)) > edits:
-        return False
-    while a[:1] == b[:1]:
-        a, b = a[1:], b[1:]
-    repairs = ((a[1:], b), (a, b[1:]), (a[1:], b[1:]), (a[1::-1] + a[2:], b))
-    return any(_within(*repair, edits - 1) for repair in repairs)

@@ -29,8 +29,7 @@ def _pattern(mark: str) -> str:
 
 
 def matches(cells: pa.Array, pattern: str) -> np.ndarray:
-    found = pc.fill_null(pc.match_substring_regex(cells, pattern), False)
-    return np.asarray(found.to_numpy(zero_copy_only=False))
+    return np.asarray(pc.fill_null(pc.match_substring_regex(cells, pattern), False))
 
 
 def _ascii(cells: pa.Array) -> pa.Array:
@@ -58,19 +57,17 @@ class Notation:
     in_table: Callable[[], set[str]]  # called only in doubt, as it reads every column
 
     def parse(self, cells: pa.Array, refuse: Refuse, *, gaps: bool = False) -> np.ndarray:
-        """Trimmed text as float64, NaN for blank."""
-        blank = pc.equal(cells, "")
+        """Trimmed text as float64, NaN for null."""
         if gaps:
-            blank = pc.or_(blank, pc.is_in(pc.ascii_lower(cells), pa.array(GAPS)))
-        cells = pc.if_else(blank, None, cells)
+            cells = pc.if_else(pc.is_in(pc.ascii_lower(cells), pa.array(GAPS)), None, cells)
         floats = None
         if (self.stated or self.usual) == ".":
             with suppress(pa.ArrowInvalid):
                 floats = pc.cast(cells, pa.float64())
         if floats is None:
             floats = pc.cast(self._plain(cells, refuse), pa.float64())
-        values = np.array(floats.to_numpy(zero_copy_only=False))
-        wrong = ~np.isfinite(values) & ~blank.to_numpy(zero_copy_only=False)
+        values = np.array(floats)
+        wrong = ~np.isfinite(values) & np.asarray(cells.is_valid())
         if wrong.any():
             refuse(int(wrong.argmax()), "is not a finite number. Type one or leave the cell blank.")
         return values
@@ -79,7 +76,7 @@ class Notation:
         """The cells with decimal points and no grouping."""
         cells = _ascii(cells)
         point, comma = matches(cells, _pattern(".")), matches(cells, _pattern(","))
-        filled = cells.is_valid().to_numpy(zero_copy_only=False)
+        filled = np.asarray(cells.is_valid())
         if (wrong := filled & ~point & ~comma).any():
             refuse(
                 int(wrong.argmax()),

@@ -4,120 +4,96 @@ import re
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from decimal import Decimal
 from functools import cache, partial
-from numbers import Real
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ...mechanism.errors import GameWarning, InputError, suggestion
-from .cells import SPACES, Cells, split_text
-from .columns import (
-    as_objects,
-    blank_rows,
-    is_filler,
-    is_number,
-    is_numeric,
-    is_text,
-    typed_text,
-    without_margins,
-)
+from .cells import TEXT, Cells, as_text, is_number, trimmed, typed_text
+from .delimited import split_text
 from .files import read_bytes, to_utf8
 from .header import check_is_header, listing, name_columns
 from .numbers import Notation, marks_in
-from .sheets import as_text, split_workbook
+from .sheets import split_workbook
 
 _FRAME = "the DataFrame"
+_UNIT = re.compile(r"[(\[][^\d]*[)\]]|-")
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totaal|totale|итого|合計|合计):?", re.I)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Named columns whose cells are converted on request, with errors that name their place."""
 
     source: str
     columns: tuple[str, ...]
-    _cells: dict[str, pa.Array] = field(repr=False)  # as in Cells.columns
-    _row_word: str = field(repr=False)
-    _row_numbers: np.ndarray = field(repr=False)
+    place: Callable[[int], str] = field(repr=False)
+    """Where the user finds a 0-based data row: "crowd.csv, line 7"."""
+    _body: pd.DataFrame = field(repr=False)
     _notation: Notation = field(repr=False)
 
     def __len__(self) -> int:
-        return len(self._row_numbers)
-
-    def place(self, row: int) -> str:
-        """Where the user finds this 0-based data row: "crowd.csv, line 7"."""
-        return self.locator()(row)
+        return len(self._body)
 
     def locator(self) -> Callable[[int], str]:
         """`place`, for keeping when the cells are no longer needed."""
-        return partial(_place, self._row_word, self._row_numbers)
+        return self.place
 
     def text(self, column: str) -> np.ndarray:
         """Trimmed text as typed, "" for blank. A DataFrame's other objects pass unchanged."""
         cells = self._column(column)
-        if is_text(cells):
-            return np.asarray(typed_text(cells).to_numpy(zero_copy_only=False))
-        texts = (
-            as_text(cell) if isinstance(cell, str | Real | Decimal | np.bool_) else cell
-            for cell in as_objects(cells)
-        )
+        if cells.dtype == TEXT:
+            return np.asarray(typed_text(cells).fill_null(""))
+        objects = np.where(cells.isna(), "", cells.to_numpy(dtype=object))
+        texts = (as_text(c) if is_number(c) or pd.api.types.is_bool(c) else c for c in objects)
         return np.fromiter(texts, dtype=object, count=len(self))
 
     def numbers(self, column: str, *, gaps: bool = False) -> np.ndarray:
         """float64, NaN for blank. With `gaps`, NA, N/A, #N/A, NaN, null and - are blank too."""
-        cells = self._column(column)
-        if is_numeric(cells):
-            return np.array(cells.to_numpy(dtype=np.float64, na_value=np.nan))
-        return self._convert(cells, column, np.arange(len(self)), gaps)
+        return self._convert(self._column(column), column, np.arange(len(self)), gaps)
 
     def number_lists(self, column: str) -> list[list[float] | None]:
         """Cells such as "1 2 3", "[1, 2, 3]", "0,5; 1,5" or real sequences; None for blank."""
-        items: list[object] = []
-        rows: list[int] = []
-        spans: list[slice | None] = []
-        for row, cell in enumerate(as_objects(self._column(column))):
-            if isinstance(cell, str):
-                if not (cell := cell.strip(SPACES)):
-                    spans.append(None)
-                    continue
-                try:
-                    cell = self._notation.split(cell)
-                except ValueError as error:
-                    self._refuse(row, column, cell, str(error))
-            listed = pd.api.types.is_list_like(cell, allow_sets=False)
-            new = list(cell) if listed and not isinstance(cell, dict) else [cell]
-            spans.append(slice(len(items), len(items) + len(new)))
-            items += new
-            rows += [row] * len(new)
-        values = self._convert(pd.Series(items, dtype=object), column, np.array(rows), False)
+        cells = self._column(column).reset_index(drop=True).dropna()
+        lists = {row: self._items(row, column, cell) for row, cell in cells.items()}
+        rows = np.repeat(cells.index, list(map(len, lists.values())))
+        items = pd.Series([item for each in lists.values() for item in each], dtype=object)
+        values = self._convert(trimmed(items), column, rows, False)
         if (missing := np.isnan(values)).any():
             row = rows[missing.argmax()]
-            reason = "has a blank item. Fill it in or remove it."
-            self._refuse(row, column, self.text(column)[row], reason)
-        return [None if span is None else values[span].tolist() for span in spans]
+            self._refuse(row, column, cells[row], "has a blank item. Fill it in or remove it.")
+        parts = dict(zip(lists, np.split(values, rows.searchsorted(cells.index)[1:]), strict=False))
+        return [parts[row].tolist() if row in parts else None for row in range(len(self))]
 
-    def _column(self, column: str) -> pa.Array:
-        if column not in self._cells:
+    def _items(self, row: int, column: str, cell: Any) -> list[Any]:
+        try:
+            cell = self._notation.split(cell) if isinstance(cell, str) else cell
+        except ValueError as error:
+            self._refuse(row, column, cell, str(error))
+        listed = pd.api.types.is_list_like(cell, allow_sets=False) and not isinstance(cell, dict)
+        return list(cell) if listed else [cell]
+
+    def _column(self, column: str) -> pd.Series:
+        if column not in self._body:
             hint = suggestion(column, self.columns)
             raise InputError(f"{self.source} has no column {column!r}. {hint}")
-        return self._cells[column]
+        return self._body[column]
 
-    def _convert(self, cells: pa.Array, column: str, rows: np.ndarray, gaps: bool) -> np.ndarray:
-        typed = typed_text(cells)
-
+    def _convert(self, cells: pd.Series, column: str, rows: np.ndarray, gaps: bool) -> np.ndarray:
         def refuse(position: int, reason: str) -> NoReturn:
-            self._refuse(rows[position], column, typed[position].as_py(), reason)
+            self._refuse(rows[position], column, cells.iloc[position], reason)
 
-        values = self._notation.parse(typed, refuse, gaps=gaps)
-        if not is_text(cells):
+        if cells.dtype.kind in "iuf":
+            return np.array(cells.to_numpy(dtype=np.float64, na_value=np.nan))
+        values = self._notation.parse(typed_text(cells), refuse, gaps=gaps)
+        if cells.dtype != TEXT:
             # Cells stored as numbers have no notation, so they never go through text.
-            objects = as_objects(cells)
-            stored = np.fromiter(map(is_number, objects), dtype=bool, count=len(objects))
-            values[stored] = objects[stored]
+            stored = np.fromiter(map(is_number, cells), dtype=bool)
+            values[stored] = cells[stored]
         return values
 
     def _refuse(self, row: int, column: str, cell: object, reason: str) -> NoReturn:
@@ -125,7 +101,7 @@ class Table:
         raise InputError(f"{self.place(row)}, column {column!r}: {shown!r} {reason}") from None
 
 
-def _place(word: str, numbers: np.ndarray, row: int) -> str:
+def _place(word: str, numbers: pd.Index, row: int) -> str:
     return f"{word} {numbers[row]}"
 
 
@@ -147,9 +123,10 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         name, cells = _FRAME, _split_frame(source, columns)
     else:
-        name = str(source)
-        cells = _split_file(name, columns, encoding)
+        name, cells = str(source), _split_file(str(source), columns, encoding)
         check_is_header(cells.headers, cells.header_place)
+    each = {position: trimmed(column) for position, column in cells.body.items()}
+    body = pd.DataFrame(each, copy=False).dropna(how="all")
 
     # "Unnamed: 0" is what pandas calls a column without a header.
     headers = {
@@ -158,46 +135,58 @@ def read_table(
         if header and not re.fullmatch(r"Unnamed: \d+", header)
     }
     kept = name_columns(headers, columns, keep_others, cells.header_place)
-    used = set(kept.values())
     dropped = [
         headers.get(position, f"column {position + 1} (no header)")
-        for position, column in enumerate(cells.columns)
-        if position not in used and (position in headers or not is_filler(column, position))
+        for position in body.columns.difference(list(kept.values()))
+        if position in headers or not _is_filler(body[position].dropna(), position)
     ]
     if dropped:
         message = f"{name}: ignored {listing(dropped)}. Known columns: {', '.join(columns)}."
         warnings.warn(message, GameWarning, stacklevel=2)
-
-    data = {column: cells.columns[position] for column, position in kept.items()}
-    numbers = cells.row_numbers
-    rows = np.flatnonzero(~blank_rows(cells.columns))
     if not isinstance(source, pd.DataFrame):
-        rows = without_margins(cells, rows)
-    if len(rows) < len(numbers):
-        data, numbers = {key: value.take(rows) for key, value in data.items()}, numbers[rows]
+        body = _without_margins(body, cells.row_word)
 
     @cache
     def marks() -> set[str]:
-        typed = (typed_text(column) for column in cells.columns if not is_numeric(column))
+        typed = (typed_text(each) for _, each in body.items() if each.dtype.kind not in "iuf")
         return marks_in(pa.chunked_array(typed, pa.string()))
 
-    notation = Notation(decimal, cells.usual_decimal, marks)
-    return Table(name, tuple(data), data, cells.row_word, numbers, notation)
+    named = body[list(kept.values())].set_axis(list(kept), axis=1)
+    place = partial(_place, cells.row_word, body.index)
+    return Table(name, tuple(kept), place, named, Notation(decimal, cells.usual_decimal, marks))
 
 
 def _split_file(name: str, known: Collection[str], encoding: str | None) -> Cells:
     data = read_bytes(name)
     if data.startswith(b"PK\x03\x04"):  # the content decides, since files get renamed
         return split_workbook(data, name, known)
-    data = to_utf8(data, name, encoding)
-    return split_text(data, name, known)
+    return split_text(to_utf8(data, name, encoding), name, known)
 
 
 def _split_frame(frame: pd.DataFrame, known: Collection[str]) -> Cells:
     labels = frame.index
     # After set_index("name") the index is data.
     if levels := [level for level in labels.names if level in known and level not in frame]:
-        frame = frame.reset_index(levels)
-    headers = [as_text(header) for header in frame.columns]
-    columns = [column for _, column in frame.items()]
-    return Cells(headers, columns, _FRAME, f"{_FRAME}, row", labels, ".")
+        frame = frame.reset_index(levels).set_axis(labels)
+    body = frame.set_axis(range(frame.shape[1]), axis=1)
+    return Cells(list(map(as_text, frame.columns)), body, _FRAME, f"{_FRAME}, row", ".")
+
+
+def _is_filler(filled: pd.Series, position: int) -> bool:
+    """Whether a column without a header is empty, or the row numbers that pandas and R write."""
+    return filled.empty or (position == 0 and all(as_text(cell).isdigit() for cell in filled))
+
+
+def _without_margins(body: pd.DataFrame, row_word: str) -> pd.DataFrame:
+    """Leave out a first row of units and a last row of totals, which would pass for data."""
+
+    def without(row: int, kind: str) -> pd.DataFrame:
+        message = f"{row_word} {body.index[row]} was skipped as a row of {kind}."
+        warnings.warn(message, GameWarning, stacklevel=3)
+        return body.drop(body.index[row])
+
+    if len(body) > 1 and all(_UNIT.fullmatch(as_text(cell)) for cell in body.iloc[0].dropna()):
+        body = without(0, "units")
+    if len(body) > 1 and _TOTAL.fullmatch(as_text(body.iloc[-1].dropna().iloc[0])):
+        body = without(-1, "totals")
+    return body

@@ -1,26 +1,25 @@
 """Reading the cells of an .xlsx workbook."""
 
 import io
+import re
+import traceback
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import closing
+from itertools import chain
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...mechanism.errors import GameWarning, InputError
-from .cells import SPACES, Cells, Row, check_shape, locate_header
+from .cells import Cells, as_text, check_shape, is_number
 from .files import check_size
-from .header import listing
+from .header import Row, listing, locate_header
 
-
-def as_text(cell: object) -> str:
-    """A cell as its user would type it."""
-    if isinstance(cell, float | np.floating):
-        return "" if np.isnan(cell) else str(cell).removesuffix(".0")
-    return "" if cell is None else str(cell).strip(SPACES)
+# Excel stores a character that XML would lose by its code, such as _x000D_ for a carriage return.
+_CODED = re.compile("_x(00[01][0-9A-F]|0020|005F|007F|00A0|FFF[EF])_", re.IGNORECASE)
+_NO_MEMORY = re.compile("MemoryError|out of memory|memory allocation|failed to map", re.IGNORECASE)
 
 
 def split_workbook(data: bytes, name: str, known: Collection[str]) -> Cells:
@@ -34,6 +33,9 @@ def split_workbook(data: bytes, name: str, known: Collection[str]) -> Cells:
     except (InputError, GameWarning, MemoryError):
         raise
     except Exception as error:  # openpyxl lets the errors of every layer below it through
+        told = "".join(traceback.format_exception(error))  # with the errors that led to it
+        if _NO_MEMORY.search(told):
+            raise MemoryError(f"There is not enough memory to read {name}.") from error
         raise InputError(
             f"{name} is damaged or is not an .xlsx workbook ({error}). "
             "Save it as CSV UTF-8 or as .xlsx."
@@ -46,57 +48,56 @@ def _open(data: bytes, *, results: bool) -> Any:
     return closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results))
 
 
-def _rows(sheet: Any, name: str) -> Iterator[Row[Any]]:
+def _rows(sheet: Any, name: str, unsaved: set[str]) -> Iterator[Row]:
+    """Numbers and text. `unsaved` gains the cells that exist but hold nothing."""
     sheet.reset_dimensions()  # many programs declare a wrong size
     cells = 0
     for number, row in enumerate(sheet.iter_rows(), 1):
         cells += len(row) or 1
         check_shape(cells, 1, name)
-        yield number, list(row)
+        empty = (cell for cell in row if cell.value is None and cell.data_type == "n")
+        unsaved.update(cell.coordinate for cell in empty if hasattr(cell, "coordinate"))
+        values = [_decoded(cell.value) for cell in row]
+        while values and values[-1] == "":
+            values.pop()
+        yield number, values
+
+
+def _decoded(value: object) -> object:
+    if is_number(value):
+        return value
+    text = _CODED.sub(lambda code: chr(int(code[1], 16)), as_text(value))
+    return re.sub("\r\n?", "\n", text)
 
 
 def _split(data: bytes, name: str, known: Collection[str]) -> Cells:
+    unsaved: set[str] = set()
     with _open(data, results=True) as book:
         sheet, (line, headers) = _choose_sheet(book, name, known)
-        where = f"{name}, sheet {sheet.title!r}, row"
-        rows: dict[int, list[object]] = {}
-        valueless = set()
-        for number, row in _rows(sheet, name):
-            if number <= line:
-                continue
-            values = [cell.value for cell in row]
-            # Cells that exist but hold nothing: formatted blanks, or formulas never computed.
-            valueless |= {
-                (number, cell.column)
-                for cell in row
-                if cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
-            }
-            while values and values[-1] is None:
-                values.pop()
-            if values:
-                rows[number] = values
-    if valueless:
-        _check_formulas(data, name, sheet.title, valueless)
-
+        rows = {number: row for number, row in _rows(sheet, name, unsaved) if number > line and row}
+    where = f"{name}, sheet {sheet.title!r}, row"
+    if unsaved:  # formatted blanks, or formulas that a script wrote and nothing has computed
+        with _open(data, results=False) as book:
+            book[sheet.title].reset_dimensions()
+            for cell in chain.from_iterable(book[sheet.title].iter_rows(min_row=line + 1)):
+                if cell.data_type == "f" and cell.coordinate in unsaved:
+                    raise InputError(
+                        f"{where} {cell.row}: the formula in {cell.coordinate} has no saved "
+                        "result. Open the workbook in a spreadsheet and save it."
+                    )
     width = max([len(headers), *map(len, rows.values())])
     check_shape(len(rows), width, name)
-    grid = np.full((len(rows), width), None)
-    for position, values in enumerate(rows.values()):
-        grid[position, : len(values)] = [
-            value if type(value) in (int, float) else as_text(value) for value in values
-        ]
-    columns = [pd.Series(column, dtype=object) for column in grid.T]
-    headers += [""] * (width - len(headers))
-    return Cells(headers, columns, f"{where} {line}", where, np.array(list(rows)), None)
+    grid = [row + [""] * (width - len(row)) for row in rows.values()]
+    body = pd.DataFrame(grid, list(rows), range(width), dtype=object)
+    return Cells(headers, body, f"{where} {line}", where, None)
 
 
-def _choose_sheet(book: Any, name: str, known: Collection[str]) -> tuple[Any, Row[str]]:
+def _choose_sheet(book: Any, name: str, known: Collection[str]) -> tuple[Any, Row]:
     """The visible sheet with the most known columns, and its header."""
     found = []
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
-            rows = ((n, [as_text(cell.value) for cell in row]) for n, row in _rows(sheet, name))
-            head, hits = locate_header(rows, known)
+            head, hits = locate_header(_rows(sheet, name, set()), known)
             if head:
                 tabular = len(head) > 1 and sum(map(bool, head[0][1])) > 1
                 found.append(((hits, tabular), sheet, head[0]))
@@ -116,15 +117,3 @@ def _choose_sheet(book: Any, name: str, known: Collection[str]) -> tuple[Any, Ro
             stacklevel=2,
         )
     return sheet, header
-
-
-def _check_formulas(data: bytes, name: str, title: str, valueless: set[tuple[int, int]]) -> None:
-    """A formula that a script wrote has no stored result, and would pass for a blank."""
-    with _open(data, results=False) as book:
-        for number, row in _rows(book[title], name):
-            for cell in row:
-                if cell.data_type == "f" and (number, cell.column) in valueless:
-                    raise InputError(
-                        f"{name}, sheet {title!r}, row {number}: the formula in {cell.coordinate} "
-                        "has no saved result. Open the workbook in a spreadsheet and save it."
-                    )

@@ -302,3 +302,19 @@ def test_export_is_inert_and_reads_back(tmp_path, dtype):
     table = read_table(path, ROSTER, keep_others=True)
     assert table.columns == ("name", "=x")
     assert table.text("name").tolist() == names == frame["name"].tolist()
+
+
+def test_coded_characters_in_a_workbook_are_decoded(read):
+    names = ["a_x000D_", "two_x000D_\nlines", "_x0009_tab_x0020_stop", "probe_x0041_"]
+    table = read({"A": [["name_x000D_"], *([name] for name in names)]})
+    assert table.text("name").tolist() == ["a", "two\nlines", "tab stop", "probe_x0041_"]
+
+
+@pytest.mark.parametrize("cause", [MemoryError(), SyntaxError("out of memory: line 1, column 0")])
+def test_lack_of_memory_is_not_called_damage(read, monkeypatch, cause):
+    def fail(*arguments, **options):
+        raise ValueError("Unable to read workbook") from cause
+
+    monkeypatch.setattr(openpyxl, "load_workbook", fail)
+    with pytest.raises(MemoryError):
+        read({"A": [["name"], ["a"]]})

@@ -1,0 +1,168 @@
+"""Splitting delimited text into a header and columns of cells."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Collection, Iterator
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ...mechanism.errors import GameWarning, InputError
+from .cells import SPACES, TEXT, Cells, check_shape
+from .export import ESCAPED
+from .header import Row, locate_header
+
+_END = "\x1a"
+_SPLIT_NUMBER = re.compile(r"(^|,)\s*[-+]?\d+,\d+(\.\d+)?([eE][-+]?\d+)?\s*(,|$)")
+_MEND_NUMBER = (
+    "A decimal comma or thousands separator may have split a number: write it as 0.5, "
+    "put it in quotation marks, or separate the columns with semicolons."
+)
+_MEND_CELL = "Put quotation marks around a cell that contains the separator, or add a header."
+
+
+def split_text(data: bytes, name: str, known: Collection[str]) -> Cells:
+    """`data` is UTF-8 with every line ended by a line feed."""
+    if re.match(rb"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"])", data):
+        raise InputError(f"{name} holds HTML, XML or JSON. Save it as CSV UTF-8 or as .xlsx.")
+    delimiters = "\t;,|"
+    if stated := re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', data, re.IGNORECASE):  # Excel's hint
+        delimiters, data = stated[1].decode(), data[stated.end() - 1 :]
+    delimiter, line, headers = _dialect(data, name, known, delimiters)
+
+    check_shape(data.count(b"\n") - line, len(headers), name)
+    last_line = line + sum(header.count("\n") for header in headers)
+    start = sum(map(len, islice(io.BytesIO(data), last_line)))
+    table = _split_regular(data, start, delimiter, len(headers))
+    if table is None:
+        rows = (row for row in _rows(data, name, delimiter) if row[0] > line)
+        table, numbers = _split_ragged(rows, name, delimiter, len(headers))
+    else:
+        numbers = last_line + 1 + np.arange(len(table))
+    columns = table.columns
+    if b"'" in data:
+        columns = [pc.replace_substring_regex(column, ESCAPED, r"\1") for column in columns]
+    body = pd.DataFrame(
+        {n: pd.array(each, TEXT) for n, each in enumerate(columns)}, numbers, copy=False
+    )
+    headers = [re.sub(ESCAPED, r"\1", header).strip(SPACES) for header in headers]
+    usual = {",": ".", ";": ","}.get(delimiter)
+    if len(headers) == 1 and not stated:  # no separator hints at a locale
+        usual = "."
+    return Cells(headers, body, f"{name}, line {line}", f"{name}, line", usual)
+
+
+def _dialect(
+    data: bytes, name: str, known: Collection[str], delimiters: str
+) -> tuple[str, int, list[str]]:
+    """The delimiter that gives the best header, with that header's line and cells."""
+    trials, failure = [], InputError(f"{name} is empty. It needs a header row and data.")
+    for delimiter in delimiters:
+        try:
+            head, hits = locate_header(_rows(data, name, delimiter), known)
+        except _Unsplittable as error:
+            failure = error
+            continue
+        if not head:
+            raise failure
+        line, headers = head[0]
+        even = sum(len(row) == len(headers) for _, row in head)
+        if len(headers) == 1 and len(head) > 1 and not any(head[1][1]):
+            hits = 0  # more likely a title, such as "Sensor"
+        trials.append(((hits, even if len(headers) > 1 else 0), delimiter, line, headers))
+    if not trials:
+        raise failure
+    rank, delimiter, line, headers = max(trials, key=lambda trial: trial[0])
+    if isinstance(failure, _Unsplittable) and rank == (0, 0):
+        raise failure
+    return delimiter, line, headers
+
+
+class _Unsplittable(InputError):
+    """The text cannot be split at this delimiter, though it may be at another."""
+
+
+def _rows(data: bytes, name: str, delimiter: str) -> Iterator[Row]:
+    def lines() -> Iterator[str]:
+        for text in io.BytesIO(data):
+            check_shape(0, text.count(delimiter.encode()), name)
+            yield text.decode()
+
+    # The closing line comes back as a row of its own unless an open quote swallows it.
+    reader = csv.reader(chain(lines(), [_END]), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if row == [_END]:
+                return
+            if row and row[-1].endswith(_END):
+                break
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        pass
+    raise _Unsplittable(
+        f'{name}, line {line}: a quotation mark (") is never closed, or a cell has over '
+        f"{csv.field_size_limit():,} characters. Close or remove the mark."
+    )
+
+
+def _split_regular(data: bytes, start: int, delimiter: str, width: int) -> pa.Table | None:
+    """The fast way, for a body with one full row on each line."""
+    # Arrow takes neither a quote after a space nor an unclosed one as the csv module does.
+    if b'"' in data and (data.count(b'"', start) % 2 or data.find(b' "', start) >= 0):
+        return None
+    names = [str(position) for position in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data).slice(start)),
+            # Large blocks keep a wide table from falling into very many small arrays.
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 24, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table if len(table) == data.count(b"\n", start) else None
+
+
+def _split_ragged(
+    rows: Iterator[Row], name: str, delimiter: str, width: int
+) -> tuple[pa.Table, np.ndarray]:
+    """Short rows are filled with blanks. Long ones may only end in blanks."""
+    schema = pa.schema([(str(position), pa.string()) for position in range(width)])
+    parts, numbers = [schema.empty_table()], []
+    lengths: set[int] = set()
+    suspect = lone = None
+    while batch := list(islice(rows, 1 + 500_000 // width)):  # bounds the Python strings alive
+        for line, row in batch:
+            if any(row):
+                lengths.add(len(row))
+            if len(row) == 1 < width and row[0].strip(SPACES):
+                lone = lone or f"{name}, line {line} holds only {row[0][:60]!r}"
+            if len(row) > width:
+                split_number = delimiter == "," and _SPLIT_NUMBER.search(",".join(row))
+                place = f"{name}, line {line} has {len(row)} cells but the header has {width}."
+                if any(cell.strip(SPACES) for cell in row[width:]):
+                    raise InputError(f"{place} {_MEND_NUMBER if split_number else _MEND_CELL}")
+                if split_number:
+                    suspect = suspect or InputError(f"{place} {_MEND_NUMBER}")
+            row[width:] = []
+            row += [""] * (width - len(row))
+            numbers.append(line)
+        parts.append(pa.table(list(zip(*(row for _, row in batch), strict=True)), schema=schema))
+    # A separator that ends every row is a habit. On only some, it may be a blank pushed out.
+    if suspect and len(lengths) > 1:
+        raise suspect
+    if lone:
+        message = f"{lone} and was read as a row of data. If it is a note, remove it."
+        warnings.warn(message, GameWarning, stacklevel=2)
+    return pa.concat_tables(parts), np.array(numbers, dtype=np.int64)
