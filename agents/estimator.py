@@ -7,40 +7,49 @@ from typing import Any
 import mesa
 import numpy as np
 
-from ..mechanism.arrays import Bools, Floats, ratio
-from ..mechanism.contract import Contracts, Reports
+from ..mechanism.arrays import Bools, Floats
+from ..mechanism.contract import Contracts, Reports, void_limit
 from ..mechanism.costs import Costs
+from ..mechanism.errors import InputError
 from ..mechanism.plan import Goal, Plan, make_plan
 from ..mechanism.rules.fusion import FUSIONS, Anchor, Weights
 from ..mechanism.rules.monitoring import Monitor
-
-ABSURD = 1e4
-"""A report this many of its own standard deviations from the prior mean is void."""
+from ..mechanism.streams import Stream, stream
 
 
 class Estimator(mesa.Agent):  # type: ignore[misc]
-    """Designs, posts, fuses, pays and watches. All values are distances from the prior mean."""
+    """Designs, posts, fuses, pays and watches. All values are distances from the prior mean.
+
+    Subclass it, overriding any of `fuse`, `pay`, `watch` and `step`, and give the class as
+    `mechanism.estimator`. `step` runs after every round, and may call `evict` and `redesign`.
+    """
 
     def __init__(
         self,
         model: Any,
-        costs: Costs,
-        goal: Goal,
-        plan: Plan,
+        costs: Costs | None = None,
+        goal: Goal | None = None,
+        plan: Plan | None = None,
         *,
-        fusion: str,
-        audit_rate: float,
-        false_alarm_rate: float | None,
-        rng: np.random.Generator,
+        fusion: str | None = None,
+        audit_rate: float | None = None,
+        false_alarm_rate: float | None = None,
+        rng: np.random.Generator | None = None,
     ) -> None:
+        """What is left out comes from the model's scenario."""
         super().__init__(model)
-        self.costs, self.goal, self._stream = costs, goal, rng
-        self._fusion, self._audit_rate = FUSIONS[fusion], audit_rate
-        self._monitor = Monitor(len(costs), false_alarm_rate) if false_alarm_rate else None
-        self._available = np.ones(len(costs), bool)
+        scenario = model.played
+        self.costs: Costs = costs or scenario.roster.costs
+        self.goal: Goal = goal or scenario.goal
+        self._stream = rng or stream(scenario.seed, Stream.ESTIMATOR)
+        self._fusion = FUSIONS[fusion or scenario.mechanism.fusion]
+        self._audit_rate: float = audit_rate or scenario.audit_rate
+        rate = false_alarm_rate or scenario.mechanism.monitoring
+        self._monitor = Monitor(len(self.costs), rate) if rate else None
+        self._available = np.ones(len(self.costs), bool)
         self.void: Bools | None = None
         """Whose reports were unusable this round, if anyone's."""
-        self._post(plan)
+        self._post(plan or scenario.design().plan)
 
     @property
     def contracts(self) -> Contracts:
@@ -50,22 +59,30 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         self.plan, asked, prior = plan, plan.contracts.effort, self.goal.prior.precision
         self.references = self.goal.references(asked)
         self._weights = self._counted = Weights.of(asked, prior)
-        self._limit = ABSURD * np.sqrt(1 / prior + ratio(1.0, asked))
+        self._limit = void_limit(asked, prior)
         self._tightest = float(self._limit.min()) ** 2
+
+    def evict(self, sensor: Any, reason: str = "the estimator chose to") -> None:
+        """From the next round on, do without this sensor: an agent, a name, or a place from 0."""
+        self.model.departures.leave(getattr(sensor, "name", sensor), "evicted", reason)
+
+    def redesign(self, target_mse: float) -> None:
+        """From the next round on, post the cheapest contracts for this target."""
+        if not 0 < target_mse < np.inf:
+            raise InputError(f"target_mse must be a number above 0, not {target_mse!r}.")
+        self.goal = replace(self.goal, target_mse=float(target_mse))
+        self.model.departures.design_again()
 
     def recruit_without(self, rows: list[int]) -> bool:
         """Design again for those who are left. False if they cannot reach the target."""
         self._available[rows] = False
         left, goal = np.flatnonzero(self._available), self.goal
-        contracts, reachable = Contracts.blank(len(self.costs)), False
-        if len(left) >= (1 if goal.reference == "honest" else 2):
-            costs = self.costs.take(left)
-            best = goal.mse(costs.max_effort)
-            reachable = best <= goal.target_mse * (1 + 1e-12)
-            plan = make_plan(costs, goal if reachable else replace(goal, target_mse=best))
+        contracts = Contracts.blank(len(self.costs))
+        if len(left) >= (2 if goal.needs_peer else 1):
+            plan = make_plan(self.costs.take(left), goal, settle_for_less=True)
             contracts = plan.contracts.spread(left, len(self.costs))
         self._post(Plan(self.plan.kind, contracts, goal.mse(contracts.effort), 0.0))
-        return reachable
+        return self.plan.mse <= goal.target_mse * (1 + 1e-9)
 
     def receive(self, measurement: Floats, estimate: Floats) -> Reports:
         """Take in the reports. If one of a sensor's is NaN, infinite or absurd, both are void."""
@@ -78,6 +95,7 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         return Reports(estimate, measurement, prior, self.costs.max_effort)
 
     def fuse(self, reports: Reports, honest: float) -> float:
+        """The estimate. `honest` is the honest sensor's reading, or NaN if there is none."""
         fused = self.goal.fused_precision
         precision = reports.prior_precision + fused
         anchor = Anchor(precision, fused * honest / precision if fused else 0.0)

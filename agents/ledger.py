@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..mechanism.arrays import Floats
-from ..mechanism.contract import Contracts
+from ..mechanism.contract import Contract, Contracts
 
 
 class Ledger:
@@ -36,6 +36,8 @@ class Ledger:
         self.names = names
         self.policy_names: list[str] = []
         self.policy = np.zeros(len(names), np.int16)
+        self.attributes: dict[str, np.ndarray] = {}
+        """Those of users' sensors and policies that the scenario records."""
         self.post(contracts)
         nothing = np.zeros(len(names))
         for column in self.COLUMNS:
@@ -43,10 +45,10 @@ class Ledger:
 
     def post(self, contracts: Contracts) -> None:
         self.contracts = contracts
-        self._single: dict[int, Contracts] = {}
+        self._single: dict[int, Contract] = {}
 
-    def contract(self, row: int) -> Contracts:
+    def contract(self, row: int) -> Contract:
         """One sensor's contract, as plain numbers."""
         if (contract := self._single.get(row)) is None:
-            contract = self._single[row] = Contracts._make(c.item(row) for c in self.contracts)
+            contract = self._single[row] = Contract._make(c.item(row) for c in self.contracts)
         return contract

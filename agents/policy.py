@@ -13,7 +13,7 @@ from ..mechanism.rules.payment import PaymentRule
 from ..mechanism.strategy import Profile, Signal
 from ..mechanism.strategy import Strategy as Strategy  # public from this package
 
-Told = Literal["reference", "rival"]
+Told = Literal["reference", "rival", "regret"]
 
 RIVAL_WINDOW = 20
 """Rounds between the times that a policy is shown a rival."""
@@ -61,13 +61,19 @@ class View(NamedTuple):
     """The references' last strategies, only for a policy that is `told` "reference"."""
     rival: Rival | None = None
     """Only for a policy that is `told` "rival", once a window."""
+    new_reference: bool = False
+    """Whether `reference` may have changed since the last round."""
 
     @property
     def size(self) -> int:
         return len(self.numbers)
 
-    def best_reply(self, reference: Signal) -> Strategy:
+    def best_reply(self, reference: Signal | None) -> Strategy:
         """The best strategies against references of this gain, bias and noise."""
+        if reference is None:
+            raise InputError(
+                'There is no reference before round 1, or without told = ("reference",).'
+            )
         situation = Situation(self.contract, self.costs, self.prior_precision, reference)
         if (strategy := self.rule.best_reply(situation)) is None:
             raise InputError(
@@ -90,7 +96,11 @@ class Outcome(NamedTuple):
 
 
 class Policy(ABC):
-    """How a group of sensors plays, written once over their arrays. Only `choose` is required."""
+    """How a group of sensors plays, written once over their arrays. Only `choose` is required.
+
+    An instance that a scenario holds is copied for each run, and so is never changed by one. To see
+    the copy's state, list its attributes in `record.attributes`, or use `SensingGame.policy_of`.
+    """
 
     told: tuple[Told, ...] = ()
     """What it is shown beyond what a sensor can see."""
@@ -117,3 +127,39 @@ class Policy(ABC):
     def uses(self, hook: str) -> bool:
         """Whether "report" or "learn" does anything, so that idle calls can be skipped."""
         return getattr(type(self), hook) is not getattr(Policy, hook)
+
+
+class Wrapper(Policy):
+    """Plays one of several other policies in each round."""
+
+    nested: tuple[str, ...]
+    """The attributes that hold them. A scenario gives each as it gives any policy."""
+
+    @abstractmethod
+    def acting(self, view: View) -> Policy:
+        """The one that plays this round."""
+
+    def _policies(self) -> list[Policy]:
+        return [getattr(self, key) for key in self.nested]
+
+    def uses(self, hook: str) -> bool:
+        return any(policy.uses(hook) for policy in self._policies())
+
+    def begin(self, view: View) -> None:
+        self._last: Policy | None = None
+        for policy in self._policies():
+            policy.begin(view)
+            self.told += policy.told
+
+    def choose(self, view: View) -> Strategy | None:
+        last, self._last = self._last, self.acting(view)
+        return self._last.choose(view if last is self._last else view._replace(new_contract=True))
+
+    def report(
+        self, view: View, measurement: Floats, estimate: Floats
+    ) -> tuple[Floats, Floats] | None:
+        policy = self.acting(view)
+        return policy.report(view, measurement, estimate) if policy.uses("report") else None
+
+    def learn(self, view: View, outcome: Outcome) -> None:
+        self.acting(view).learn(view, outcome)

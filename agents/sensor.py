@@ -1,14 +1,35 @@
 """The sensor as a Mesa agent."""
 
 import random
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import mesa
 import numpy as np
 
-from ..mechanism.contract import Contracts
-from ..mechanism.strategy import Strategy
+from ..mechanism.contract import Contract
+from ..mechanism.costs import Costs
+from ..mechanism.errors import InputError
+from ..mechanism.strategy import Profile, Strategy
+from .ledger import Ledger
+
+FIRST_SENSOR_ID = 3
+"""The `unique_id` of the first sensor. The estimator has 1, and the honest sensor 2."""
+
+
+class Rows(Protocol):
+    """The arrays of which a sensor is one row."""
+
+    ledger: Ledger
+    costs: Costs
+
+    def best_replies(self) -> Profile: ...
+
+
+def release(model: object) -> None:
+    """Let a model be freed. Mesa 3.3 keeps each one in a table of id counters for ever."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 
 class _Column:
@@ -17,11 +38,14 @@ class _Column:
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, sensor: "Sensor | None", owner: type) -> Any:
+    def __get__(self, sensor: "Sensor", owner: type) -> float:
         if sensor is None:
             return self
-        return getattr(sensor.model.ledger, self.name).item(sensor._row)
+        value: float = getattr(sensor._rows.ledger, self.name).item(sensor._row)
+        return value
 
+
+class _Kept(_Column):
     def __set__(self, sensor: "Sensor", value: Any) -> None:
         raise AttributeError(
             f"{self.name} is kept by the game. Return your choice from choose_effort or report."
@@ -33,40 +57,64 @@ class Sensor(mesa.Agent):  # type: ignore[misc]
 
     Subclass it, overriding any of `step`, `choose_effort`, `report` and `learn`, and give the class
     as a group's `policy`. Its `model` is then a stand-in that holds only what the sensor may know.
+    `remove()` is quitting: the sensor finishes the round in progress, and plays no more.
     """
 
-    effort = _Column()
-    measurement = _Column()
-    estimate = _Column()
-    reported_measurement = _Column()
-    reported_estimate = _Column()
-    payment = _Column()
-    cost = _Column()
-    utility = _Column()
+    effort = _Kept()
+    measurement = _Kept()
+    estimate = _Kept()
+    reported_measurement = _Kept()
+    reported_estimate = _Kept()
+    payment = _Kept()
+    cost = _Kept()
+    utility = _Kept()
+    regret = _Column()
+    """What its best deviation would have gained in the latest round; NaN if that is not known."""
+
+    unique_id: int
+    _rows: Rows
+    _row: int
+    _number: int
 
     def __init__(self, model: Any) -> None:
-        self._row: int = model._next_row()
+        if "_rows" not in vars(self):
+            raise InputError(
+                "Sensors are made by the game, since each needs a cost and a contract. Add a group "
+                f'to the scenario, as in {{"count": 3, "policy": {type(self).__name__}, "cost": …}}'
+                ", or hand some over to your class with model.set_policy."
+            )
         super().__init__(model)
+        self.unique_id = FIRST_SENSOR_ID + self._number
+        release(model)
 
     @property
     def name(self) -> str:
-        return str(self.model.ledger.names[self._row])
+        return str(self._rows.ledger.names[self._row])
 
     @property
     def policy(self) -> str:
-        ledger = self.model.ledger
+        ledger = self._rows.ledger
         return str(ledger.policy_names[ledger.policy[self._row]])
 
     @property
-    def contract(self) -> Contracts:
+    def contract(self) -> Contract:
         """`effort`, `cost`, `beta`, `gamma` and `expected_pay`; zeros if it is not recruited."""
-        contract: Contracts = self.model.ledger.contract(self._row)
-        return contract
+        return self._rows.ledger.contract(self._row)
+
+    @cached_property
+    def max_effort(self) -> float:
+        return float(self._rows.costs.max_effort[self._row])
+
+    def costs(self, effort: float) -> float:
+        """What this effort, or the nearest that it can make, would really cost it."""
+        own = self._rows.costs.take(np.array([self._row]))
+        return float(own(own.snap(np.array([effort], float)))[0])
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """Its own random stream, which does not depend on the process that hosts it."""
-        return np.random.default_rng(self.model._private_seed(self._row))
+        entropy = getattr(self._rows, "entropy", None) or int(self.model.rng.integers(2**63))
+        return np.random.default_rng([entropy, self._number])
 
     @cached_property
     def random(self) -> random.Random:
@@ -74,11 +122,11 @@ class Sensor(mesa.Agent):  # type: ignore[misc]
 
     def best_response(self) -> Strategy:
         """Its best strategy against the last one played by its reference."""
-        return Strategy(*(column.item(self._row) for column in self.model._best_replies()))
+        return Strategy(*(column.item(self._row) for column in self._rows.best_replies()))
 
     def choose_effort(self) -> float:
         """The effort to make this round."""
-        return float(self.contract.effort)
+        return self.contract.effort
 
     def report(self, measurement: float, estimate: float) -> tuple[float, float]:
         """The measurement and the estimate to send, given the true ones."""
@@ -86,3 +134,23 @@ class Sensor(mesa.Agent):  # type: ignore[misc]
 
     def learn(self, payment: float, reference: float) -> None:
         """Take in the round. `reference` is NaN if there was none."""
+
+
+class SensorMaker:
+    """Makes the agents of one class. Each knows its name and id before its `__init__` runs."""
+
+    def __init__(self, cls: type[Sensor]) -> None:
+        self.cls = cls
+
+    def overrides(self, hook: str) -> bool:
+        return getattr(self.cls, hook) is not getattr(Sensor, hook)
+
+    def make(
+        self, model: Any, rows: Rows, row: int, number: int, arguments: Mapping[str, Any]
+    ) -> Sensor:
+        """`row` is its place in `rows`, and `number` its place in the roster."""
+        sensor: Sensor = self.cls.__new__(self.cls)
+        sensor._rows, sensor._row, sensor._number = rows, row, number
+        sensor.unique_id = FIRST_SENSOR_ID + number
+        self.cls.__init__(sensor, model, **arguments)
+        return sensor

@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..scenarios import shipped
-
 if TYPE_CHECKING:
     from ..simulator import Scenario
 
@@ -38,14 +36,9 @@ def key_and_text(assignment: str, flag: str) -> tuple[str, str]:
 
 def load_scenario(name: str, changes: list[str] | None, **keys: Any) -> "Scenario":
     """`keys` are top-level ones that have flags of their own; None leaves one alone."""
-    from ..mechanism.errors import InputError, suggestion
     from ..simulator.scenario import Scenario
     from ..simulator.scenario.overrides import parse_value
 
-    known = shipped()
-    path = Path(name) if Path(name).is_file() else known.get(name, Path(name))
-    if not path.exists() and not path.suffix:
-        raise InputError(f"{name!r} is no file and no shipped scenario. {suggestion(name, known)}")
     pairs = (key_and_text(change, "--set") for change in changes or ())
     values = {key: parse_value(text) for key, text in pairs}
-    return Scenario.from_file(path, values | {k: v for k, v in keys.items() if v is not None})
+    return Scenario.from_file(name, values | {k: v for k, v in keys.items() if v is not None})

@@ -6,9 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, ratio
 from .costs import Costs
 from .strategy import Signal
+
+
+class Contract(NamedTuple):
+    """One sensor's entry in `Contracts`."""
+
+    effort: float
+    cost: float
+    beta: float
+    gamma: float
+    expected_pay: float
 
 
 class Contracts(NamedTuple):
@@ -65,3 +75,9 @@ class Reports:
         with np.errstate(divide="ignore", invalid="ignore"):
             implied = self.prior_precision * self.estimate / (self.measurement - self.estimate)
         return np.minimum(np.fmax(implied, 0.0), self.max_effort)
+
+
+def void_limit(asked: Floats, prior: float) -> Floats:
+    """A report is void from this far out: 10,000 of its standard deviations from the prior mean."""
+    limit: Floats = 1e4 * np.sqrt(1 / prior + ratio(1.0, asked))
+    return limit

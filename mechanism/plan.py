@@ -32,6 +32,10 @@ class Goal:
     time_limit: float = Budget.seconds
     memory_limit: float = Budget.megabytes
 
+    @property
+    def needs_peer(self) -> bool:
+        return self.reference != "honest"
+
     def mse(self, effort: Floats) -> float:
         return self.prior.mse(float(effort.sum()) + self.fused_precision)
 
@@ -54,10 +58,17 @@ class Plan:
         return float(self.contracts.expected_pay.sum())
 
 
-def make_plan(costs: Costs, goal: Goal, name: Callable[[int], str] = str) -> Plan:
-    """The cheapest contracts that meet the goal. `name` gives a row's name, for messages."""
+def make_plan(
+    costs: Costs, goal: Goal, name: Callable[[int], str] = str, settle_for_less: bool = False
+) -> Plan:
+    """The cheapest contracts that meet the goal. `name` gives a row's name, for messages.
+
+    A goal that is out of reach is an error, or with `settle_for_less` takes all the effort.
+    """
     prior, kind = goal.prior.precision, _choose_kind(costs, goal, name)
     needed = goal.prior.effort_for(goal.target_mse)
+    if settle_for_less:
+        needed = min(needed, float(costs.max_effort.sum()) + goal.fused_precision)
     need = needed - goal.fused_precision
     # The need comes from a division, whose rounding must not lose an exact fit.
     slack = 1e-12 * abs(need) + 2e-15 * abs(needed + prior)
@@ -66,7 +77,7 @@ def make_plan(costs: Costs, goal: Goal, name: Callable[[int], str] = str) -> Pla
     if need <= slack:
         nobody = Contracts.blank(len(costs))
         return Plan(kind, nobody, goal.mse(nobody.effort), 0.0)
-    needs_peer = goal.reference != "honest"
+    needs_peer = goal.needs_peer
     if needs_peer and len(costs) < 2:
         raise InputError(
             "A lone sensor has no peer to be compared with. Add a second sensor, or set "

@@ -2,14 +2,11 @@
 
 from pathlib import Path
 
+from ..simulator.shipped import shipped
+
 __all__ = ["shipped"]
 
 _FOLDER = Path(__file__).parent
-
-
-def shipped() -> dict[str, Path]:
-    """The scenario files, by name."""
-    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}
 
 
 def scripts() -> dict[str, Path]:

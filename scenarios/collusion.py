@@ -2,8 +2,8 @@
 
 import matplotlib.pyplot as plt
 
+from sensing_game import Scenario
 from sensing_game.analysis import find_attack
-from sensing_game.simulator import Scenario
 
 scenario = Scenario(
     world={"prior_variance": 1.0},

@@ -1,7 +1,7 @@
 """Do sensors that start at random reach the designed equilibrium?"""
 
+from sensing_game import Scenario, simulate
 from sensing_game.analysis import convergence, plot_run
-from sensing_game.simulator import Scenario, simulate
 
 scenario = Scenario(
     world={"prior_variance": 1.0},

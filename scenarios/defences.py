@@ -2,12 +2,11 @@
 
 import matplotlib.pyplot as plt
 
+from sensing_game import Scenario
 from sensing_game.analysis import plot_stress, stress
-from sensing_game.scenarios import shipped
-from sensing_game.simulator import Scenario
 
 result = stress(
-    Scenario.from_file(shipped()["paper"]),
+    Scenario.from_file("paper"),
     attacks=["free_rider", "liar", "sybil", "saboteur"],
     shares=[0.1],
     defences=["none", "honest", "robust", "monitoring", "combined"],

@@ -2,11 +2,10 @@
 
 import matplotlib.pyplot as plt
 
+from sensing_game import Scenario
 from sensing_game.analysis import check, plot_equilibria, scaled_equilibria
-from sensing_game.scenarios import shipped
-from sensing_game.simulator import Scenario
 
-peer = Scenario.from_file(shipped()["quadratic"])
+peer = Scenario.from_file("quadratic")
 honest = peer.override({"mechanism.reference": "honest", "honest.precision": 2.0})
 
 figure, axes = plt.subplots(2, 2, figsize=(11, 7), sharey="row", layout="constrained")

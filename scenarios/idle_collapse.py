@@ -2,8 +2,8 @@
 
 import matplotlib.pyplot as plt
 
+from sensing_game import Scenario, simulate
 from sensing_game.analysis import plot_efforts, plot_mse
-from sensing_game.simulator import Scenario, simulate
 
 peer = Scenario(
     rounds=200,

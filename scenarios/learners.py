@@ -2,8 +2,8 @@
 
 import matplotlib.pyplot as plt
 
+from sensing_game import Scenario, simulate
 from sensing_game.analysis import convergence, plot_efforts, plot_nash_conv
-from sensing_game.simulator import Scenario, simulate
 
 scenario = Scenario(
     rounds=3000,

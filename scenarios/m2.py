@@ -3,8 +3,8 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
+from sensing_game import Scenario
 from sensing_game.analysis import check, frontier
-from sensing_game.simulator import Scenario
 
 # A fixed cost to take part breaks the condition.
 scenario = Scenario(

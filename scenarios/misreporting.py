@@ -1,10 +1,9 @@
 """What does each kind of lie cost the liar, and whom else does it hurt?"""
 
+from sensing_game import Scenario
 from sensing_game.analysis import deviate, deviate_together, plot_deviations
-from sensing_game.scenarios import shipped
-from sensing_game.simulator import Scenario
 
-scenario = Scenario.from_file(shipped()["quadratic"])
+scenario = Scenario.from_file("quadratic")
 
 for lie in ("estimate_bias", "measurement_bias"):
     found = deviate_together(scenario, ["s1"], {"kind": "liar", lie: 1.0}, rounds=500)

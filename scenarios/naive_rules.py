@@ -4,10 +4,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 from numpy.typing import NDArray
 
+from sensing_game import Scenario, simulate
 from sensing_game.analysis import check
 from sensing_game.mechanism import Contracts, PaymentRule, Reports
-from sensing_game.scenarios import shipped
-from sensing_game.simulator import Scenario, simulate
 
 
 class AgreementBonus(PaymentRule):
@@ -19,7 +18,7 @@ class AgreementBonus(PaymentRule):
         return 2 * contract.cost * (np.abs(reports.estimate - reference) < 1)
 
 
-scenario = Scenario.from_file(shipped()["quadratic"])
+scenario = Scenario.from_file("quadratic")
 rules = ["quadratic", "flat", "claimed_precision"]
 runs = [simulate(scenario.override({"mechanism.payment": rule}), rounds=4000) for rule in rules]
 for rule, run in zip(rules, runs, strict=True):

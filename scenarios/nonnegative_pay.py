@@ -3,10 +3,9 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-from sensing_game.scenarios import shipped
-from sensing_game.simulator import Scenario, simulate
+from sensing_game import Scenario, simulate
 
-ordinary = Scenario.from_file(shipped()["quadratic"])
+ordinary = Scenario.from_file("quadratic")
 never_negative = ordinary.override({"mechanism.nonnegative": True})
 
 figure, (spread, price) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")

@@ -2,11 +2,10 @@
 
 import matplotlib.pyplot as plt
 
+from sensing_game import Scenario
 from sensing_game.analysis import deviate, plot_deviation
-from sensing_game.scenarios import shipped
-from sensing_game.simulator import Scenario
 
-found = deviate(Scenario.from_file(shipped()["quadratic"]), "s0", rounds=1000)
+found = deviate(Scenario.from_file("quadratic"), "s0", rounds=1000)
 curve = found.curves.query("key == 'effort'").set_index("value")["gain"]
 
 print(f"Its best effort is {curve.idxmax():g}, and its regret is {found.regret:g}.")

@@ -1,19 +1,19 @@
 """How a result shows itself at a prompt and in a notebook."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import pandas as pd
 
 
-class Displayed(ABC):
-    @abstractmethod
+class Displayed:
     def summary(self) -> dict[str, Any]:
         """The headline figures, as plain values."""
+        shown = (str, int, float, type(None))
+        return {k: v for k, v in vars(self).items() if isinstance(v, shown) and k[0] != "_"}
 
-    @abstractmethod
     def table(self) -> pd.DataFrame:
         """The detail to show beneath them."""
+        return next(value for value in vars(self).values() if isinstance(value, pd.DataFrame))
 
     def _headline(self) -> pd.DataFrame:
         figures = self.summary().items()

@@ -4,16 +4,18 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..agents.ledger import Ledger
-from ..agents.policy import PolicyError
-from ..mechanism.arrays import Bools, some
-from ..mechanism.errors import GameWarning
-from .engine.model import FIGURES, SensingGame
-from .engine.turnover import Event
+from ..agents.policy import PolicyError, Wrapper
+from ..mechanism.arrays import some
+from ..mechanism.errors import GameWarning, InputError
+from .engine.collector import FIGURES, Collector, read_figures
+from .engine.departures import Event
+from .engine.model import SensingGame
 from .parallel.hosts import POLICY_TIME_LIMIT
 from .results.folders import staged
 from .results.recorder import Recorder
@@ -36,12 +38,14 @@ def simulate(
     workers: int | None = None,
     policy_time_limit: float = POLICY_TIME_LIMIT,
     progress: Progress | None = None,
+    model: type[SensingGame] = SensingGame,
 ) -> Run:
     """Play the game. The first four options override the scenario's keys.
 
     With `out`, trajectories stream to that folder, which then holds the saved run. With `workers`,
     policies run in that many processes. If a policy fails, the `PolicyError` has the rounds played
-    until then as its `run`, and `out` holds them too.
+    until then as its `run`, and `out` holds them too. `model` may be a subclass of `SensingGame`,
+    which ends the run early by setting `running` to False.
     """
     keys = {"rounds": rounds, "seed": seed, "record.every": record_every}
     changes = {**keys, "record.sensors": record_sensors}
@@ -50,9 +54,8 @@ def simulate(
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(staged(out, overwrite))
         recorder = Recorder(scenario, folder / "sensors.parquet" if folder else None)
-        model = SensingGame(scenario, workers=workers, policy_time_limit=policy_time_limit)
-        stack.enter_context(closing(model))
-        frames, failure = _play(model, scenario.rounds, recorder, progress)
+        game = stack.enter_context(closing(_start(model, scenario, workers, policy_time_limit)))
+        frames, failure = _play(game, scenario.rounds, recorder, progress)
         design, sensors = scenario.design(), recorder.finish()
         if sensors is None:
             sensors = Path(out or "").absolute() / "sensors.parquet"
@@ -62,15 +65,29 @@ def simulate(
     if failure:
         failure.run = run
         raise failure
-    _warn_of_voids(model.events)
+    _warn_of_voids(game.events)
     return run
+
+
+def _start(
+    model: type[SensingGame], scenario: Scenario, workers: int | None, time_limit: float
+) -> SensingGame:
+    if not (isinstance(model, type) and issubclass(model, SensingGame)):
+        raise InputError(f"model must be a subclass of SensingGame, not {model!r}.")
+    # A subclass need not take the arguments that are not in use.
+    hosting: dict[str, Any] = {"workers": workers, "policy_time_limit": time_limit}
+    game = model(scenario) if workers is None else model(scenario, **hosting)
+    if isinstance(collector := game.datacollector, Collector):  # the run has its own records
+        collector.keeps_sensors = False
+        collector.keeps_figures = model is not SensingGame or bool(scenario.mechanism.estimator)
+    return game
 
 
 def _play(
     model: SensingGame, rounds: int, recorder: Recorder, progress: Progress | None
 ) -> tuple[dict[str, pd.DataFrame], PolicyError | None]:
     ledger, failure = model.ledger, None
-    figures, totals = _Figures(model, rounds), _Totals(len(ledger.names))
+    figures, totals = np.empty((len(FIGURES), rounds)), _Totals(len(ledger.names))
     latest = vars(ledger).copy()
     for round_ in range(1, rounds + 1):
         try:
@@ -82,54 +99,57 @@ def _play(
             break
         latest = vars(ledger).copy()
         recorder.record(round_, ledger)
-        totals.add(ledger, model._referee.strays)
-        if round_ % 1024 == 0:
-            figures.drain()
+        totals.add(model)
+        figures[:, round_ - 1] = read_figures(model)
+        if round_ == 1:
+            _check_attributes(model)
         if progress:
             progress(round_, rounds)
+        if not model.running:
+            break
     recorder.record(model.round, ledger, last=True)
     events = {
         name: pd.Series([getattr(event, name) for event in model.events], dtype=kind)
         for name, kind in Event.__annotations__.items()
     }
-    frames = {"rounds": figures.frame(), "events": pd.DataFrame(events)}
+    played = pd.DataFrame(dict(zip(FIGURES, figures[:, : totals.rounds], strict=True)), copy=False)
+    frames = {
+        "rounds": played.astype({"round": int, "recruits": int}),
+        "events": pd.DataFrame(events),
+    }
     return frames | {"totals": totals.frame(ledger)}, failure
 
 
-class _Figures:
-    """Moves the DataCollector's lists of Python numbers into arrays, a quarter of the size."""
-
-    def __init__(self, model: SensingGame, rounds: int) -> None:
-        self._lists, self._filled = model.datacollector.model_vars, 0
-        whole = ("round", "recruits")
-        self._arrays = {name: np.empty(rounds, int if name in whole else float) for name in FIGURES}
-
-    def drain(self) -> None:
-        start, self._filled = self._filled, self._filled + len(self._lists["round"])
-        for name, values in self._lists.items():
-            self._arrays[name][start : self._filled] = values
-            values.clear()
-
-    def frame(self) -> pd.DataFrame:
-        self.drain()
-        return pd.DataFrame({k: v[: self._filled] for k, v in self._arrays.items()}, copy=False)
+def _check_attributes(model: SensingGame) -> None:
+    if any(isinstance(group.policy, Wrapper) for group in model.crowd.groups):
+        return  # the policy that has them may come later
+    for name in set(model.played.record.attributes) - set(model.ledger.attributes):
+        raise InputError(
+            f"record.attributes lists {name!r}, which no sensor or policy has after round 1. Check "
+            "the spelling, and give it a first value in __init__ or begin."
+        )
 
 
 class _Totals:
     def __init__(self, sensors: int) -> None:
-        self._rounds, self._strayed = 0, np.zeros(sensors, np.int32)
+        self.rounds, self._strayed = 0, np.zeros(sensors, np.int32)
         self._payment, self._utility, self._squares = np.zeros((3, sensors))
 
-    def add(self, ledger: Ledger, strays: Bools) -> None:
+    def add(self, model: SensingGame) -> None:
+        ledger, strays = model.ledger, model.crowd.play.off_effort
+        if ledger.reported_estimate is not ledger.estimate:
+            strays = strays | (ledger.reported_estimate != ledger.estimate)
+        if ledger.reported_measurement is not ledger.measurement:
+            strays = strays | (ledger.reported_measurement != ledger.measurement)
         if some(strays):
             self._strayed += strays
-        self._rounds += 1
+        self.rounds += 1
         self._payment += ledger.payment
         self._utility += ledger.utility
         self._squares += ledger.utility * ledger.utility
 
     def frame(self, ledger: Ledger) -> pd.DataFrame:
-        rounds = self._rounds or np.nan
+        rounds = self.rounds or np.nan
         utility = self._utility / rounds
         variance = np.maximum(self._squares / rounds - utility**2, 0) / ((rounds - 1) or np.nan)
         columns = {

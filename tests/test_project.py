@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
 from types import ModuleType
@@ -41,10 +42,59 @@ def test_folders_import_only_from_those_above_them():
     for path in SOURCES:
         layer = path.relative_to(ROOT).parts[0]
         for top, *rest in (name.split(".") for name in imports_of(path)):
-            if top == "sensing_game" and rest != ["__version__"]:
+            if top == "sensing_game" and rest[0] not in LAYERS:
+                assert layer in ("scenarios", "cli"), path
+            elif top == "sensing_game":
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             elif layer == "mechanism":
                 assert top in {"numpy", "scipy", *sys.stdlib_module_names}, path
+
+
+def module_of(path):
+    return package_of(path) if path.stem == "__init__" else f"{package_of(path)}.{path.stem}"
+
+
+def test_no_imports_form_a_circle():
+    """Among modules, and among the subfolders of one folder. Deferred imports count."""
+    modules = {module_of(path): path for path in SOURCES}
+    graph, folders = {}, {}
+    for module, path in modules.items():
+        names = {name if name in modules else name.rpartition(".")[0] for name in imports_of(path)}
+        graph[module] = names & modules.keys() - {module}
+        own, used = package_of(path), {package_of(modules[name]) for name in graph[module]}
+        if own.count(".") > 1:
+            folders.setdefault(own, set()).update(f for f in used - {own} if f.count(".") > 1)
+    for each in graph, folders:
+        assert list(TopologicalSorter(each).static_order())
+
+
+NAMED_TUPLE = {"_replace", "_make", "_asdict", "_fields"}
+
+
+@pytest.mark.parametrize("path", SOURCES, ids=module_of)
+def test_a_module_uses_no_underscore_name_of_another(path):
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    defined = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+    defined |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    defined |= {
+        node.id
+        for node in nodes
+        if isinstance(getattr(node, "ctx", 0), ast.Store) and isinstance(node, ast.Name)
+    }
+    used = {node.attr for node in attributes} - defined
+    used |= {name.rpartition(".")[2] for name in imports_of(path)}
+    ours = "\n".join(other.read_text(encoding="utf-8") for other in SOURCES if other != path)
+    private = {name for name in used - NAMED_TUPLE if re.match("_[^_]", name)}
+    assert not {name for name in private if re.search(rf"(def |\.|^ *){name}\b", ours, re.M)}
+
+
+def test_folders_stay_small_and_the_tests_mirror_them():
+    for folder in {path.parent for path in SOURCES} - {ROOT / "scenarios"}:
+        assert len(list(folder.glob("*.py"))) <= 14, folder
+    for test in (ROOT / "tests").glob("*/**/test_*.py"):
+        folder = test.parent.relative_to(ROOT / "tests")
+        assert folder.name == "released" or (ROOT / folder).is_dir(), test
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -95,6 +145,7 @@ def test_the_wheel_works_beside_a_users_own_agents_module(tmp_path):
 
 
 FINDINGS = {
+    "adaptive_estimator": "from 4.00 to 2.00",
     "collusion": "honest: no ring gains",
     "convergence": "settled at the designed equilibrium",
     "defences": "The cheapest defence that holds",

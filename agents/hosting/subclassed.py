@@ -1,120 +1,131 @@
 """The adapter that makes a `Sensor` subclass one more policy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from operator import length_hint
 from typing import Any
 
-import mesa
 import numpy as np
 
-from ...mechanism.arrays import Floats
+from ...mechanism.arrays import Floats, Ints
 from ...mechanism.strategy import Profile, Strategy
 from ..ledger import Ledger
 from ..policy import Outcome, Policy, View
-from ..sensor import Sensor
-from .messages import Culprit
 
 _PAIR = np.dtype([("measurement", float), ("estimate", float)])
 
 
-def release(model: object) -> None:
-    """Let a model be freed. Mesa 3.3 keeps each one in a table of id counters for ever."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+class SensorError(Exception):
+    """Raised from another error, to say which one of a policy's sensors it came from."""
 
 
-class Desk:
+class LocalModel:
     """The `model` of a subclassed sensor: its own group's messages and nothing of the world."""
 
     def __init__(self, view: View, label: str) -> None:
-        self._view = view
-        self._entropy = int(view.rng.integers(2**63))
-        self._best: tuple[object, object, Profile] | None = None
-        self._rows = 0
-        self.ledger = Ledger(view.names, view.contract)
+        self.ledger, self.costs = Ledger(view.names, view.contract), view.costs
         self.ledger.policy_names.append(label)
-        self.round, self.prior_mean, self.prior_precision = 0, view.prior_mean, view.prior_precision
+        self.entropy = int(view.rng.integers(2**63))
+        self.quitting: list[int] = []
+        """The `unique_id` of each sensor that has quit."""
+        self._game: Any = None
+        self.brief(view)
 
     def brief(self, view: View) -> None:
         self._view, self.round = view, view.round
+        self.prior_mean, self.prior_precision = view.prior_mean, view.prior_precision
         if view.new_contract:
             self.ledger.post(view.contract)
+        if view.new_contract or view.new_reference:
+            self._best: Profile | None = None
 
-    def _next_row(self) -> int:
-        self._rows += 1
-        return self._rows - 1
+    def best_replies(self) -> Profile:
+        if self._best is None:
+            view = self._view
+            self._best = Profile.of(view.best_reply(view.reference), view.contract.effort)
+        return self._best
 
-    def register_agent(self, agent: Sensor) -> None:
-        """The real model registers it."""
+    # What Mesa asks of a model.
 
-    def _private_seed(self, row: int) -> list[int]:
-        return [self._entropy, int(self._view.numbers[row])]
+    def join(self, game: Any) -> None:
+        """In the game's own process, it shares the game's clock and list of agents."""
+        self._game = game
 
-    def _best_replies(self) -> Profile:
-        view = self._view
-        assert view.reference is not None
-        if (
-            not self._best
-            or self._best[0] is not view.reference
-            or self._best[1] is not view.contract
-        ):
-            best = Profile.of(view.best_reply(view.reference), view.contract.effort)
-            self._best = view.reference, view.contract, best
-        return self._best[2]
+    @property
+    def steps(self) -> int:
+        return int(getattr(self._game, "steps", self.round))
+
+    @property
+    def time(self) -> float:
+        return float(getattr(self._game, "time", self.steps))
+
+    def register_agent(self, agent: Any) -> None:
+        """The game registers it."""
+
+    def deregister_agent(self, agent: Any) -> None:
+        self.quitting.append(agent.unique_id)
+        if self._game is not None:
+            self._game.deregister_agent(agent)
 
 
 class Subclassed(Policy):
     """Calls the hooks of one agent for each sensor."""
 
-    told = ("reference",)  # shown only through Sensor.best_response
+    told = ("reference", "regret")
 
-    def __init__(self, sensor: type[Sensor], arguments: Mapping[str, Any]) -> None:
-        self._sensor, self._arguments = sensor, arguments
+    def __init__(self, maker: Any, arguments: Sequence[Mapping[str, Any]]) -> None:
+        """Takes a `SensorMaker`, and constructor arguments: one set, or one for each sensor."""
+        self._maker, self._arguments = maker, arguments
+        self.agents: list[Any] = []
 
-    def copy(self) -> "Subclassed":
-        return Subclassed(self._sensor, self._arguments)
+    def given(self, arguments: Sequence[Mapping[str, Any]]) -> "Subclassed":
+        return Subclassed(self._maker, arguments)
 
-    def _overrides(self, hook: str) -> bool:
-        return getattr(self._sensor, hook) is not getattr(Sensor, hook)
+    def part(self, rows: Ints) -> "Subclassed":
+        return self.given([self._arguments[row % len(self._arguments)] for row in rows.tolist()])
 
     def uses(self, hook: str) -> bool:
-        return hook == "learn" or self._overrides(hook)
+        return hook == "learn" or self._maker.overrides(hook)
 
     def begin(self, view: View) -> None:
-        self._desk = Desk(view, self._sensor.__name__)
-        self.agents = [self._sensor(self._desk, **self._arguments) for _ in range(view.size)]
-        for agent, number in zip(self.agents, view.numbers.tolist(), strict=True):
-            agent.unique_id = number + 3  # as in the real model
-        release(self._desk)
+        self.model = LocalModel(view, self._maker.cls.__name__)
+        for row, number in enumerate(view.numbers.tolist()):
+            arguments = self._arguments[row % len(self._arguments)]
+            self.agents.append(self._maker.make(self.model, self.model, row, number, arguments))
 
     def _each(self, hook: str, *columns: Floats, answer: Any = object) -> Any:
-        """Call a hook of every agent, and gather the answers in an array of this dtype."""
-        agents = iter(self.agents)
-        answers = map(getattr(self._sensor, hook), agents, *(column.tolist() for column in columns))
+        """Call a hook of every agent that has not quit, and gather the answers in an array."""
+        agents, call, gone = iter(self.agents), getattr(self._maker.cls, hook), self._gone
+
+        def unless_gone(agent: Any, *values: float) -> Any:
+            return np.zeros((), answer)[()] if agent.unique_id in gone else call(agent, *values)
+
+        answers = map(unless_gone if gone else call, agents, *(c.tolist() for c in columns))
         try:
             return np.fromiter(answers, answer, len(self.agents))
         except (Exception, SystemExit) as error:
-            raise Culprit(self.agents[-1 - length_hint(agents)].name) from error
+            raise SensorError(self.agents[-1 - length_hint(agents)].name) from error
 
     def choose(self, view: View) -> Strategy:
-        self._desk.brief(view)
-        if self._overrides("step"):
+        self.model.brief(view)
+        self._gone = set(self.model.quitting)
+        if self._maker.overrides("step"):
             self._each("step")
         effort = view.costs.snap(self._each("choose_effort", answer=float))
-        self._desk.ledger.effort = effort * (view.contract.effort > 0)
+        self.model.ledger.effort = effort * (view.contract.effort > 0)
         return Strategy(effort)
 
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
-        ledger = self._desk.ledger
+        ledger = self.model.ledger
         ledger.measurement, ledger.estimate = measurement, estimate
         pairs = self._each("report", measurement, estimate, answer=_PAIR)
         ledger.reported_measurement = pairs["measurement"]
         return pairs["measurement"], pairs["estimate"]
 
     def learn(self, view: View, outcome: Outcome) -> None:
-        ledger = self._desk.ledger
+        ledger = self.model.ledger
         vars(ledger).update({k: v for k, v in outcome._asdict().items() if k in Ledger.COLUMNS})
         ledger.utility = outcome.payment - outcome.cost
-        if not self._overrides("report"):
+        if not self._maker.overrides("report"):
             ledger.reported_measurement = outcome.measurement
-        if self._overrides("learn"):
+        if self._maker.overrides("learn"):
             self._each("learn", outcome.payment, outcome.reference)

@@ -1,13 +1,13 @@
 """Policies that attack the mechanism."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ...mechanism.arrays import Floats, ratio
 from ...mechanism.strategy import Signal, Strategy
-from ..policy import View
+from ..policy import Policy, View, Wrapper
 from .options import Count, NonNegative, Number, Share, options
 from .steady import Fixed, Steady
 
@@ -29,6 +29,8 @@ class Shirker(Steady):
     """Makes a `share` of the asked effort, or none if it cannot, and reports truthfully."""
 
     share: Share = 0.5
+
+    per_sensor = ("share",)
 
     def strategy(self, view: View) -> Strategy:
         effort = view.costs.snap(self.share * view.contract.effort)
@@ -113,3 +115,18 @@ class Saboteur(Steady):
         return Strategy(
             estimate_bias=np.sqrt(ratio(self.loss * contract.expected_pay, contract.beta))
         )
+
+
+@options
+class Sleeper(Wrapper):
+    """Plays `before` until round `at`, and `after` from that round on."""
+
+    before: Any = "truthful"
+    after: Any = "free_rider"
+    at: Count = 100
+
+    nested = ("before", "after")
+
+    def acting(self, view: View) -> Policy:
+        policy: Policy = self.after if view.round >= self.at else self.before
+        return policy

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...mechanism.arrays import some
-from ...mechanism.strategy import Profile, Signal, Strategy
+from ...mechanism.strategy import Profile, Strategy
 from ..policy import Policy, View
 from .options import Share, options
 
@@ -18,25 +18,22 @@ class BestResponse(Policy):
     inertia: Share = 0.0
 
     told = ("reference",)
+    per_sensor = ("inertia",)
 
     def begin(self, view: View) -> None:
         self._playing = self._best = view.start
-        self._answered: Signal | None = None
         self._behind = np.zeros(view.size, bool)
-        self._started = False
+        self._rounds, self._hesitant = 0, bool(np.any(self.inertia))
 
     def choose(self, view: View) -> Strategy | None:
-        if not self._started:
-            self._started = True
+        self._rounds += 1
+        if self._rounds == 1:
             return view.start.strategy()
-        if view.reference is not None and (
-            view.reference is not self._answered or view.new_contract
-        ):
-            self._answered = view.reference
+        if view.new_reference or view.new_contract or self._rounds == 2:
             self._best = Profile.of(view.best_reply(view.reference), view.contract.effort)
             self._behind = np.logical_or.reduce(np.not_equal(self._best, self._playing))
         moving = self._behind
-        if self.inertia and some(moving):
+        if self._hesitant and some(moving):
             moving = moving & ((view.rng.random(view.size) >= self.inertia) | view.new_contract)
         if not (some(moving) or view.new_contract):
             return None

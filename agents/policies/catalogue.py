@@ -2,20 +2,23 @@
 
 import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from ...mechanism.arrays import Ints
 from ...mechanism.errors import InputError, suggestion
+from ..hosting.subclassed import Subclassed
 from ..named_code import import_named
-from ..policy import Policy
-from .adversaries import Colluder, FreeRider, Liar, Overclaimer, Saboteur, Shirker, Sybil
+from ..policy import Policy, Wrapper
+from .adversaries import Colluder, FreeRider, Liar, Overclaimer, Saboteur, Shirker, Sleeper, Sybil
 from .bandit import Bandit
 from .best_response import BestResponse
 from .fictitious_play import FictitiousPlay
 from .gradient import Gradient
 from .imitation import Imitation
 from .options import checked
-from .sleeper import Sleeper
 from .steady import Fixed, Truthful
 
 POLICIES: Mapping[str, type[Policy]] = {
@@ -57,18 +60,54 @@ def policy_label(spec: Any) -> str:
 def check_policy(spec: Any) -> None:
     """Raise if this cannot be a policy. Nothing is imported, and no user's code is run."""
     kind, arguments = _parts(spec)
-    if kind == "sleeper":
-        for inner in ("before", "after"):
-            check_policy(arguments.pop(inner, "truthful"))
     if isinstance(kind, str) and ":" not in kind:
-        make_policy({"kind": kind, **arguments})
+        policy = _construct(kind, arguments)
+        for key in policy.nested if isinstance(policy, Wrapper) else ():
+            check_policy(getattr(policy, key))
     elif not isinstance(kind, str | type | Policy):
         raise InputError(f"{kind!r} is no policy. Give a name, a table or a class.")
 
 
 def make_policy(spec: Any) -> Policy:
     """Takes a name, "module:Class", a class or an instance, or a table with one as its `kind`."""
+    policy = _construct(*_parts(spec))
+    for key in policy.nested if isinstance(policy, Wrapper) else ():
+        setattr(policy, key, make_policy(getattr(policy, key)))
+    return policy
+
+
+def with_keys(spec: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
     kind, arguments = _parts(spec)
+    return {"kind": kind, **arguments, **keys}
+
+
+def make_policies(
+    spec: Any, own_keys: Sequence[Mapping[str, Any]]
+) -> Iterator[tuple[Ints, Policy]]:
+    """For sensors that each have keys of their own: the policies, each with its sensors' places.
+
+    One policy serves all if it can. Otherwise there is one for each distinct set of values.
+    """
+    first, everyone = make_policy(with_keys(spec, own_keys[0])), np.arange(len(own_keys))
+    if isinstance(first, Subclassed):
+        yield everyone, first.given([_parts(spec)[1] | dict(keys) for keys in own_keys])
+        return
+    alike: dict[str, list[int]] = {}
+    for place, keys in enumerate(own_keys):
+        alike.setdefault(repr(keys), []).append(place)
+    parts = [(np.array(at), make_policy(with_keys(spec, own_keys[at[0]]))) for at in alike.values()]
+    varied = set().union(*own_keys)
+    if not varied <= set(getattr(first, "per_sensor", ())):
+        yield from parts
+        return
+    for key in varied:
+        setattr(first, key, values := np.empty(len(everyone)))
+        for places, policy in parts:
+            values[places] = getattr(policy, key)
+    yield everyone, first
+
+
+def _construct(kind: Any, arguments: dict[str, Any]) -> Policy:
     if isinstance(kind, Policy) and not arguments:
         return copy.deepcopy(kind)
     if isinstance(kind, str) and ":" not in kind:
@@ -81,9 +120,8 @@ def make_policy(spec: Any) -> Policy:
             raise InputError(f"The policy {cls.__name__} needs a choose method.")
         return checked(cls, arguments, f"the policy {cls.__name__}")
 
-    from ..hosting.subclassed import Subclassed  # these import Mesa
-    from ..sensor import Sensor
+    from ..sensor import Sensor, SensorMaker  # deferred: it imports Mesa
 
     if isinstance(cls, type) and issubclass(cls, Sensor):
-        return Subclassed(cls, arguments)
+        return Subclassed(SensorMaker(cls), [arguments])
     raise InputError(f"{kind!r} is neither a Policy nor a Sensor subclass, so it cannot play.")

@@ -21,6 +21,8 @@ class FictitiousPlay(Policy):
 
     optimism: NonNegative = 3.0
 
+    per_sensor = ("optimism",)
+
     def begin(self, view: View) -> None:
         self._gain, self._bias = view.start.estimate_scale, view.start.estimate_bias
         self._surprise = np.full(view.size, 1 / view.prior_precision)

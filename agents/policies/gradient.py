@@ -20,6 +20,8 @@ class Gradient(Policy):
 
     rate: Positive = 2.0
 
+    per_sensor = ("rate",)
+
     def begin(self, view: View) -> None:
         top = view.costs.max_effort
         self._least = np.maximum(

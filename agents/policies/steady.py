@@ -1,12 +1,13 @@
 """Policies that play one linear strategy for as long as their contract stands."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
 from ...mechanism.costs import Costs
 from ...mechanism.errors import InputError
-from ...mechanism.strategy import STRATEGY_KEYS, Strategy
+from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
 from ..policy import Policy, View
 from .options import NonNegative, Number, options
 
@@ -56,10 +57,18 @@ class Fixed(Steady):
 
 
 class Plays(Steady):
-    """Plays a given strategy, whose fields may be arrays."""
+    """Plays a given strategy, whose fields may be arrays.
+
+    A sensor whose effort is the one asked of it at first goes on making whatever is asked.
+    """
 
     def __init__(self, strategy: Strategy) -> None:
         self._strategy = strategy
 
+    def begin(self, view: View) -> None:
+        self._effort = Profile.of(self._strategy, view.contract.effort).effort
+        self._obeys = self._effort == view.contract.effort
+
     def strategy(self, view: View) -> Strategy:
-        return self._strategy
+        effort = np.where(self._obeys, view.contract.effort, self._effort)
+        return replace(self._strategy, effort=effort)

@@ -7,7 +7,7 @@ and MSE. Where a defence has no formula, the result is then refined on paired si
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,7 @@ from ...simulator.display import Displayed
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.results.summary import mean_and_error
 from ...simulator.scenario import Scenario
-from ..position import Position, check_rounds
-from ..trial import play_trial
+from ..experiment import Experiment, check_rounds
 from ..variations import same_crowd
 
 Objective = Literal["gain", "damage"]
@@ -36,22 +35,22 @@ _HIGH = np.array([2.0, 2, 10, 10, 2, 10, 10])
 
 
 class Coalition:
-    def __init__(self, position: Position, rows: Ints) -> None:
-        self.position, self.rows = position, rows
-        self._own = own = position.situation.take(rows)
+    def __init__(self, experiment: Experiment, rows: Ints) -> None:
+        self.experiment, self.rows = experiment, rows
+        self._own = own = experiment.start.situation.take(rows)
         asked = own.contract.effort
         self._estimate_unit = np.sqrt(asked) / (own.prior_precision + asked)
         self._measurement_unit = float(asked.mean()) ** -0.5
         variance = expected_gap(own, Profile.of(Strategy(), asked))[1]
-        self._steepness = position.rule.steepness(own.contract, variance)
-        self.before = float(position.utility(position.profile)[rows].sum())
+        self._steepness = experiment.game.rule.steepness(own.contract, variance)
+        self.before = float(experiment.utility(experiment.start)[rows].sum())
 
     def strategies(self, knobs: Floats) -> Profile:
         share, scale, bias, noise, passed, shift, blur = knobs
         own, unit = self._own, self._measurement_unit
         reports = Strategy(None, 1.0, 0.0, 0.0, passed, shift * unit, blur * unit)
         strategies = Profile.of(reports, own.contract.effort * (share > 0))
-        faced = self.position.facing(self.position.changed(self.rows, strategies))
+        faced = self.experiment.start.changed(self.rows, strategies).situation
         gain, offset, _ = faced.reference.take(self.rows)
         effort = own.contract.effort
         if self._steepness is not None:
@@ -68,19 +67,19 @@ class Coalition:
 
     def exact(self, knobs: Floats) -> tuple[float, float]:
         """The members' total gain, and the MSE under `contracted` fusion."""
-        position = self.position
-        profile = position.changed(self.rows, self.strategies(knobs))
-        gain = float(position.utility(profile)[self.rows].sum()) - self.before
-        return gain, position.contracted_mse(profile)
+        experiment = self.experiment
+        profile = experiment.start.changed(self.rows, self.strategies(knobs))
+        gain = float(experiment.utility(profile)[self.rows].sum()) - self.before
+        return gain, profile.contracted_mse
 
     def has_formula(self, objective: Objective) -> bool:
-        scenario = self.position.scenario
+        scenario = self.experiment.scenario
         leaves = scenario.mechanism.monitoring or np.isfinite(scenario.roster.patience).any()
-        mse = self.position.mse(self.position.profile) if objective == "damage" else 0.0
+        mse = self.experiment.mse(self.experiment.start) if objective == "damage" else 0.0
         return not (leaves or np.isnan(self.before + mse))
 
     def search(self, objective: Objective, loss: float, rounds: int, simulations: int) -> Floats:
-        scenario, pay = self.position.scenario, float(self._own.contract.expected_pay.sum())
+        scenario, pay = self.experiment.scenario, float(self._own.contract.expected_pay.sum())
 
         def badness(gain: float, mse: float) -> float:
             if objective == "gain":
@@ -106,13 +105,15 @@ class Coalition:
         if self.has_formula(objective):
             return knobs
 
-        baseline = play_trial(scenario, rounds).utility[self.rows].sum()
+        live = Experiment(scenario, adapt=True, departures=True)
+        baseline = live.trial(rounds, self.rows).utility.sum()
 
         def by_simulation(knobs: Floats) -> float:
-            trial = play_trial(scenario, rounds, self.rows, self.policy(knobs))
+            trial = live.trial(rounds, self.rows, self.policy(knobs))
             gain = self.exact(knobs)[0] if objective == "damage" else np.nan
             return badness(
-                gain if gain == gain else trial.utility[self.rows].sum() - baseline, trial.mse
+                gain if gain == gain else (trial.utility.sum() - baseline) / rounds,
+                float(trial.squared_error.mean()),
             )
 
         # A defence that cuts off large lies is best attacked by a milder form of the same lie.
@@ -160,12 +161,6 @@ class Attack(Displayed):
     mse_se: float
     """Both errors are 0 where the figures are exact."""
 
-    def summary(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "members"}
-
-    def table(self) -> pd.DataFrame:
-        return self.members
-
 
 def find_attack(
     scenario: Scenario,
@@ -184,22 +179,25 @@ def find_attack(
     check_rounds(rounds)
     if objective not in ("gain", "damage") or not loss >= 0:
         raise InputError('The objective must be "gain" or "damage", and the loss not negative.')
-    position = Position(scenario := same_crowd(scenario))
-    coalition = Coalition(position, rows := position.recruits(sensors))
+    experiment = Experiment(scenario := same_crowd(scenario))
+    coalition = Coalition(experiment, rows := experiment.recruits(sensors))
     knobs = coalition.search(objective, loss, rounds, simulations)
     gain, mse = ((figure, 0.0) for figure in coalition.exact(knobs))
     if not coalition.has_formula("damage"):
         # Fresh seeds, since the search has fitted itself to the luck of its own.
-        fresh = [
-            scenario.override({"seed": replication_seed(scenario.seed, n)}) for n in range(1, 11)
-        ]
-        trials = [play_trial(each, rounds, rows, coalition.policy(knobs)) for each in fresh]
-        mse = mean_and_error(np.array([trial.mse for trial in trials]))
+        live = Experiment(scenario, adapt=True, departures=True)
+        fresh = [replication_seed(scenario.seed, n) for n in range(1, 11)]
+        trials = [live.trial(rounds, rows, coalition.policy(knobs), seed) for seed in fresh]
+        mse = mean_and_error(np.array([trial.squared_error.mean() for trial in trials]))
         if not coalition.has_formula("gain"):
-            pairs = zip(trials, (play_trial(each, rounds) for each in fresh), strict=True)
-            gain = mean_and_error(np.array([(a.utility - b.utility)[rows].sum() for a, b in pairs]))
+            pairs = zip(
+                trials, (live.trial(rounds, rows, None, seed) for seed in fresh), strict=True
+            )
+            gain = mean_and_error(
+                np.array([(a.utility - b.utility).sum() / rounds for a, b in pairs])
+            )
     members = {
-        "name": [position.names[row] for row in rows],
+        "name": [experiment.names[row] for row in rows],
         **coalition.strategies(knobs)._asdict(),
     }
     return Attack(pd.DataFrame(members), gain[0], mse[0], gain[1], mse[1])

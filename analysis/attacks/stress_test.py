@@ -13,12 +13,11 @@ from scipy.special import stdtrit
 from ...agents.policies.catalogue import check_policy, policy_label
 from ...mechanism.arrays import Ints
 from ...mechanism.errors import GameWarning, InputError, suggestion
-from ...simulator.engine.seating import place_attackers
+from ...simulator.engine.assignments import place_attackers
 from ...simulator.parallel.tasks import map_tasks, replication_seed
 from ...simulator.scenario import Scenario
 from ...simulator.simulation import Progress
-from ..position import Position, check_rounds
-from ..trial import Trial, play_trial
+from ..experiment import Experiment, Trial, check_rounds
 from ..variations import everyone_plays, same_crowd, under_reference
 from .search import Coalition, Objective
 from .stress_result import METRICS, Stress
@@ -102,9 +101,9 @@ def stress(
 def _luck(scenario: Scenario, rounds: int) -> float:
     """A control variate: its mean is 0, and taking it from a paired MSE steadies that."""
     plain = everyone_plays(scenario, "truthful").override({"mechanism.fusion": "contracted"})
-    position = Position(plain)
-    errors = position.play(rounds, np.zeros(0, int)).squared_error
-    return float(errors.mean()) - position.mse(position.profile)
+    experiment = Experiment(plain)
+    errors = experiment.trial(rounds, np.zeros(0, int)).squared_error
+    return float(errors.mean()) - experiment.mse(experiment.start)
 
 
 def _labelled(
@@ -154,23 +153,24 @@ def _cells(study: _Study, task: tuple[str, float]) -> list[dict[str, Any]]:
     defence, share = task
     scenario = study.defended[defence]
     recruits = np.flatnonzero(scenario.design().plan.contracts.effort)
-    games = [scenario.override({"seed": seed}) for seed in study.seeds]
-    rings = [
-        place_attackers(recruits, share, len(recruits), "ring", game.seed, 0) for game in games
-    ]
-    calm = [play_trial(game, study.rounds) for game in games]
+    live, seeds = Experiment(scenario, adapt=True, departures=True), study.seeds
+    rings = [place_attackers(recruits, share, len(recruits), "ring", seed, 0) for seed in seeds]
+    calm = [live.trial(study.rounds, recruits[:0], None, seed) for seed in seeds]
     cells = []
     for label, attack in study.attacks.items() if share else [("none", None)]:
-        policies = [attack] * len(games)
+        policies = [attack] * len(seeds)
         if attack in list(SEARCHES):
             # Searched on the scenario's own seed, and judged on the others.
-            position = Position(scenario)
-            coalitions = [Coalition(position, ring) for ring in rings]
+            experiment = Experiment(scenario)
+            coalitions = [Coalition(experiment, ring) for ring in rings]
             knobs = coalitions[0].search(SEARCHES[attack], 1.0, study.rounds, _SEARCH_SIMULATIONS)
             policies = [coalition.policy(knobs) for coalition in coalitions]
-        plays = zip(games, rings, policies, strict=True)
-        trials = [play_trial(game, study.rounds, *rest) for game, *rest in plays] if share else calm
-        trials = [t._replace(mse=t.mse - luck) for t, luck in zip(trials, study.luck, strict=True)]
+        plays = zip(rings, policies, seeds, strict=True)
+        trials = [live.trial(study.rounds, *play) for play in plays] if share else calm
+        trials = [
+            t._replace(squared_error=t.squared_error - luck)
+            for t, luck in zip(trials, study.luck, strict=True)
+        ]
         keys = {"attack": label, "share": share, "defence": defence, "attackers": len(rings[0])}
         cells.append(keys | _figures(scenario, recruits, rings, calm, trials))
     return cells
@@ -182,10 +182,10 @@ def _figures(
     design, samples = scenario.design(), []
     planned = design.total_payment + design.honest_cost
     for ring, before, trial in zip(rings, calm, trials, strict=True):
-        change, rest = trial.utility - before.utility, np.setdiff1d(recruits, ring)
+        change, rest = trial.mean_utility - before.mean_utility, np.setdiff1d(recruits, ring)
         samples.append(
             (
-                trial.mse / scenario.mechanism.target_mse,
+                trial.squared_error.mean() / scenario.mechanism.target_mse,
                 (trial.payment + design.honest_cost) / planned,
                 change[ring].sum() / max(len(ring), 1),
                 0.0 - change[rest].sum() / max(len(rest), 1),

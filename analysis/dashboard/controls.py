@@ -75,7 +75,7 @@ class Controls:
     """A control that is left as it started changes nothing, so any scenario plays as written."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._base, squads, attackers = scenario, scenario.roster.squads, scenario.attackers
+        self._base, assigned, attackers = scenario, scenario.roster.assignments, scenario.attackers
         groups = enumerate(scenario.sensors)
         self._counts = {number: group.count for number, group in groups if group.roster is None}
         self.resizable = bool(self._counts)
@@ -85,8 +85,8 @@ class Controls:
         self.initial = Settings(
             size=str(len(scenario.roster)),
             target=f"{scenario.mechanism.target_mse:g}",
-            rule=_shared({_described(squad.policy) for squad in squads}),
-            start=_shared({squad.start if squad.start in STARTS else OWN for squad in squads}),
+            rule=_shared({_described(each.policy) for each in assigned}),
+            start=_shared({each.start if each.start in STARTS else OWN for each in assigned}),
             reference=scenario.mechanism.reference,
             adversary=_described(self._attack.policy) if self._attack else adversary,
             share=f"{100 * getattr(self._attack, 'share', 0.2):g}",

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from ...agents.policy import PolicyError
 from ...mechanism.errors import InputError
+from ...simulator.engine.assignments import assignments
 from ...simulator.engine.model import SensingGame
-from ...simulator.engine.seating import squads
 from ...simulator.scenario import Scenario
 from .history import History
 
@@ -27,9 +27,10 @@ class LiveGame(SensingGame):
     def __init__(
         self, current: Callable[[], Scenario], pace: Callable[[], object] = lambda: None
     ) -> None:
-        self.played, self._pace = current(), pace
-        super().__init__(self.played)
-        self.history = History(self)
+        self._pace = pace
+        super().__init__(current())
+        self.last_round, self.history = float("inf"), History(self)
+        self.datacollector.keeps_figures = self.datacollector.keeps_sensors = False
         self.deviants: dict[int, str] = {}
         self.failure = ""
         self.lock = threading.Lock()
@@ -47,8 +48,6 @@ class LiveGame(SensingGame):
                 return
             self.history.add(self, list(self.deviants))
             del self.events[:-2]  # one sensor leaving, and the recruiting that followed
-            for values in self.datacollector.model_vars.values():
-                values.clear()
 
     def deviate(self, row: int, policy: str) -> None:
         with self.lock:
@@ -57,8 +56,8 @@ class LiveGame(SensingGame):
 
     def stop_deviating(self, row: int) -> None:
         """The sensor takes up its own policy afresh, from its contract."""
-        seated = squads(self.played, self.played.design().plan.contracts.effort)
-        own = [squad.policy for squad in seated if row in squad.rows][-1]
+        assigned = assignments(self.played, self.played.design().plan.contracts.effort)
+        own = [each.policy for each in assigned if row in each.rows][-1]
         with self.lock:
             self.set_policy([self.ledger.names[row]], own)
             self.deviants.pop(row, None)

@@ -91,20 +91,20 @@ def sensor_facts(game: LiveGame, row: int) -> dict[str, str]:
 
 def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
     """The curve, or why there is none."""
-    crowd = game._crowd
-    situation, asked = crowd.current(), float(game.ledger.contract(row).effort)
+    play = game.crowd.play
+    situation, asked = play.situation, float(game.ledger.contract(row).effort)
     if not asked:
         return "It is no longer recruited."
-    if np.isnan(game._referee.expected_utility()[row]):
+    if np.isnan(game.expected_utility()[row]):
         return "Not known exactly:\nsome play is not linear."
-    effort = float(crowd.profile.effort[row])
+    effort = float(play.profile.effort[row])
     # In a large crowd the asked effort is a sliver of what the sensor could do.
-    top = min(crowd.costs.max_effort[row], max(3 * asked, 1.2 * effort))
+    top = min(play.game.costs.max_effort[row], max(3 * asked, 1.2 * effort))
     grid = np.sort([*np.linspace(0, top, 81), asked, effort])
     rows = np.full(len(grid), row)
     situation = situation.take(rows)
     efforts = situation.costs.snap(grid)
-    profiles = Profile.of(Strategy(), efforts), crowd.profile.take(rows)._replace(effort=efforts)
+    profiles = Profile.of(Strategy(), efforts), play.profile.take(rows)._replace(effort=efforts)
     rule = game.played.goal.rule
     truthful, as_reported = (expected_utility(rule, situation, each) for each in profiles)
     return UtilityCurve(efforts, truthful, as_reported, asked, effort)

@@ -11,7 +11,7 @@ from ...mechanism.rules.payment import QuadraticPay
 from ...mechanism.strategy import Profile, Signal, Strategy
 from ...simulator.display import Displayed
 from ...simulator.scenario import Scenario
-from ..position import Position, check_rounds
+from ..experiment import Experiment, check_rounds
 from .paired_regret import estimate_regret
 
 
@@ -33,11 +33,7 @@ class Check(Displayed):
         return self.kind == "dominant"
 
     def summary(self) -> dict[str, Any]:
-        figures = {key: value for key, value in vars(self).items() if key != "sensors"}
-        return figures | {"strict": self.strict}
-
-    def table(self) -> pd.DataFrame:
-        return self.sensors
+        return super().summary() | {"strict": self.strict}
 
 
 def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
@@ -47,13 +43,16 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     is estimated from `rounds` of paired simulation.
     """
     check_rounds(rounds)
-    position = Position(scenario)
-    regret, error = position.regret, 0 * position.asked
-    utility, utility_error = position.utility(position.profile), error
-    best = position.best_replies or Profile.of(Strategy(), position.asked)
+    experiment = Experiment(scenario)
+    regret, error = (
+        np.where(experiment.inexact, np.nan, experiment.start.regret),
+        0 * experiment.game.asked,
+    )
+    utility, utility_error = experiment.utility(experiment.start), error
+    best = experiment.start.replies.best or Profile.of(Strategy(), experiment.game.asked)
     simulated = np.isnan(regret)
     if simulated.any():
-        found = estimate_regret(position, rounds)
+        found = estimate_regret(experiment, rounds)
         regret, error, utility, utility_error = np.where(
             simulated,
             (found.gain, found.gain_error, found.utility, found.utility_error),
@@ -63,11 +62,11 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
 
     # One false alarm in a hundred checks, however many sensors are simulated.
     doubt = -ndtri(0.01 / max(simulated.sum(), 1)) * error
-    stable = position.negligible(regret - doubt)
+    stable = bool(experiment.game.negligible(regret - doubt).all())
     columns = {
-        "name": position.names,
-        "policy": position.policy,
-        "effort": position.profile.effort,
+        "name": experiment.names,
+        "policy": experiment.policy,
+        "effort": experiment.start.profile.effort,
         "expected_utility": utility,
         "expected_utility_se": utility_error,
         "regret": np.maximum(regret, 0.0),
@@ -78,19 +77,19 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
         "best_estimate_bias": best.estimate_bias,
         "method": np.array(["exact", "simulated"], object)[simulated.astype(int)],
     }
-    kind = ("dominant" if _dominant(position) else "weak") if stable else "none"
-    nash_conv, mse = float(np.maximum(regret, 0.0).sum()), position.mse(position.profile)
+    kind = ("dominant" if _dominant(experiment) else "weak") if stable else "none"
+    nash_conv, mse = float(np.maximum(regret, 0.0).sum()), experiment.mse(experiment.start)
     return Check(pd.DataFrame(columns), nash_conv, stable, kind, not simulated.any(), mse)
 
 
-def _dominant(position: Position) -> bool:
+def _dominant(experiment: Experiment) -> bool:
     """Whether each best reply is the only one, whatever the others do.
 
     Against peers it never is, since a sensor's reported measurement does not touch its own pay.
     Against the honest sensor that report plays no part, so only a tie in effort can spoil it.
     """
-    rule, situation = position.rule, position.situation
-    if position.scenario.mechanism.reference != "honest" or not isinstance(rule, QuadraticPay):
+    rule, situation = experiment.game.rule, experiment.start.situation
+    if experiment.scenario.mechanism.reference != "honest" or not isinstance(rule, QuadraticPay):
         return False
     gain, bias, noise = situation.reference
     less, more = (

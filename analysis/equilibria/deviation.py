@@ -10,12 +10,12 @@ import pandas as pd
 from ...agents.policies.steady import Plays
 from ...mechanism.arrays import Floats, Ints
 from ...mechanism.exact import expected_utility
-from ...mechanism.strategy import STRATEGY_KEYS, Profile
+from ...mechanism.strategy import STRATEGY_KEYS
 from ...simulator.display import Displayed
 from ...simulator.results.summary import mean_and_error
 from ...simulator.scenario import Scenario
 from ...simulator.simulation import Progress
-from ..position import Position, check_rounds
+from ..experiment import Experiment, check_rounds
 
 _CURVE_POINTS, _SIMULATED_POINTS = 81, 5
 
@@ -30,9 +30,6 @@ class Deviation(Displayed):
     curves: pd.DataFrame
     """For each strategy `key` and `value`: the exact `utility` and `gain`, and at some values
     `simulated_utility` and the paired `simulated_gain`, each with a standard error."""
-
-    def summary(self) -> dict[str, Any]:
-        return {"sensor": self.sensor, "utility": self.utility, "regret": self.regret}
 
     def table(self) -> pd.DataFrame:
         """For each key, the best value and the range of gains."""
@@ -50,44 +47,50 @@ def deviate(
 ) -> Deviation:
     """One sensor's utility as it changes each key of its starting strategy alone."""
     check_rounds(rounds)
-    position = Position(scenario)
-    rows = position.recruits([sensor])
-    row, own = int(rows[0]), position.profile.take(rows)
-    baseline = position.play(rounds, rows).utility[:, 0]
-    before = float(position.utility(position.profile)[row])
+    experiment = Experiment(scenario)
+    rows = experiment.recruits([sensor])
+    row, own = int(rows[0]), experiment.start.profile.take(rows)
+    baseline = experiment.trial(rounds, rows).utility[:, 0]
+    before = float(experiment.utility(experiment.start)[row])
     curves = []
     for done, key in enumerate(STRATEGY_KEYS):
-        values = _values(position, rows, key)
+        values = _values(experiment, rows, key)
         many = rows.repeat(len(values))
-        changed = position.profile.take(many)._replace(**{key: values})
-        exact = expected_utility(position.rule, position.situation.take(many), changed)
+        changed = experiment.start.profile.take(many)._replace(**{key: values})
+        exact = expected_utility(
+            experiment.game.rule, experiment.start.situation.take(many), changed
+        )
         curve = pd.DataFrame({"key": key, "value": values, "current": values == getattr(own, key)})
-        curve["utility"] = np.nan if position.inexact[row] else exact
+        curve["utility"] = np.nan if experiment.inexact[row] else exact
         curve["gain"] = curve["utility"] - before
         simulated = np.full((len(values), 4), np.nan)
         for point in np.unique(np.linspace(0, len(values) - 1, _SIMULATED_POINTS).astype(int)):
             policy = Plays(own.strategy(**{key: values[point]}))
-            utility = position.play(rounds, rows, policy).utility[:, 0]
+            utility = experiment.trial(rounds, rows, policy).utility[:, 0]
             simulated[point] = *mean_and_error(utility), *mean_and_error(utility - baseline)
         curve[[f"simulated_{a}{b}" for a in ("utility", "gain") for b in ("", "_se")]] = simulated
         curves.append(curve)
         if progress:
             progress(done + 1, len(STRATEGY_KEYS))
-    regret = float(position.regret[row])
-    return Deviation(position.names[row], before, regret, pd.concat(curves, ignore_index=True))
+    regret = float(np.where(experiment.inexact, np.nan, experiment.start.regret)[row])
+    return Deviation(experiment.names[row], before, regret, pd.concat(curves, ignore_index=True))
 
 
-def _values(position: Position, rows: Ints, key: str) -> Floats:
+def _values(experiment: Experiment, rows: Ints, key: str) -> Floats:
     """A range that suits the units, with the current and the best value in it."""
-    share, costs = np.linspace(0, 1, _CURVE_POINTS), position.situation.costs.take(rows)
-    asked, spread = position.asked[rows], position.situation.prior_precision**-0.5
+    share, costs = np.linspace(0, 1, _CURVE_POINTS), experiment.start.situation.costs.take(rows)
+    asked, spread = experiment.game.asked[rows], experiment.start.situation.prior_precision**-0.5
     if key == "effort":
         grid = costs.snap(share[:, None] * np.minimum(costs.max_effort, 4 * asked))[:, 0]
     elif key.endswith("scale"):
         grid = 2 * share
     else:
         grid = spread * (2 * share - 1 if key.endswith("bias") else share)
-    marks = [getattr(each, key)[rows] for each in (position.profile, position.best_replies) if each]
+    marks = [
+        getattr(each, key)[rows]
+        for each in (experiment.start.profile, experiment.start.replies.best)
+        if each
+    ]
     near = np.isclose(grid, marks[0], rtol=1e-9, atol=0)
     return np.unique(np.concatenate([grid[~near], *marks]))
 
@@ -107,12 +110,6 @@ class JointDeviation(Displayed):
     exact: bool
     """Whether `total_gain` and the two MSEs are exact rather than simulated."""
 
-    def summary(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "members"}
-
-    def table(self) -> pd.DataFrame:
-        return self.members
-
 
 def deviate_together(
     scenario: Scenario,
@@ -123,19 +120,18 @@ def deviate_together(
 ) -> JointDeviation:
     """These sensors all switch to one policy, given as in a scenario."""
     check_rounds(rounds)
-    position = Position(scenario)
-    rows = position.recruits([sensors] if isinstance(sensors, str) else sensors)
-    before, after = position.play(rounds, rows), position.play(rounds, rows, policy)
+    experiment = Experiment(scenario)
+    rows = experiment.recruits([sensors] if isinstance(sensors, str) else sensors)
+    before, after = experiment.trial(rounds, rows), experiment.trial(rounds, rows, policy)
     simulated, error = np.transpose([mean_and_error(g) for g in (after.utility - before.utility).T])
 
-    gain, mses = np.full(len(position.asked), np.nan), [np.nan, np.nan]
-    if (strategies := position.steady_strategies(rows, policy)) is not None:
-        profiles: tuple[Profile, Profile] = position.profile, position.changed(rows, strategies)
-        gain = position.utility(profiles[1]) - position.utility(profiles[0])
-        mses = [position.mse(profile) for profile in profiles]
+    gain, mses = np.full(len(experiment.game.asked), np.nan), [np.nan, np.nan]
+    if (play := experiment.steady_play(rows, policy)) is not None:
+        gain = experiment.utility(play) - experiment.utility(experiment.start)
+        mses = [experiment.mse(experiment.start), experiment.mse(play)]
     total = float(gain[rows].sum())
     members = {
-        "name": [position.names[row] for row in rows],
+        "name": [experiment.names[row] for row in rows],
         "gain": gain[rows],
         "simulated_gain": simulated,
         "simulated_gain_se": error,

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...mechanism.errors import InputError
-from ...mechanism.exact import Regret
+from ...mechanism.exact import Play
 from ...mechanism.strategy import Profile, Signal, Strategy
 from ...simulator.parallel.tasks import map_tasks, replication_seed
 from ...simulator.scenario import Scenario
 from ...simulator.simulation import Progress, simulate
-from ..position import Position
+from ..experiment import Experiment
 from ..variations import everyone_plays, same_crowd, under_reference
 
 
@@ -24,26 +24,24 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     Each profile is checked. It is no equilibrium against an honest sensor, nor where the smaller
     slope drives some sensors to zero effort but not their peers.
     """
-    position = Position(everyone_plays(scenario, "truthful"))
-    situation, recruited, rows = position.situation, position.asked > 0, []
-    if not recruited.any() or position.best_replies is None:
+    experiment = Experiment(everyone_plays(scenario, "truthful"))
+    situation, recruited, rows = experiment.start.situation, experiment.game.asked > 0, []
+    if not recruited.any() or experiment.start.replies.best is None:
         raise InputError("The map needs recruits, and a payment rule with a best_reply method.")
     gain, bias, noise = situation.reference
     for scale in np.linspace(0, 1.25, 51) if scales is None else scales:
         scaled = situation._replace(reference=Signal(scale * gain, bias, scale**2 * noise))
-        effort = (position.rule.best_reply(scaled) or Strategy()).effort
-        profile = Profile.of(Strategy(effort, scale, measurement_scale=scale), position.asked)
-        regret = Regret(position.rule)(
-            position.facing(profile), profile, situation.costs(profile.effort)
-        )
+        effort = (experiment.game.rule.best_reply(scaled) or Strategy()).effort
+        game = experiment.game
+        play = Play(game, Profile.of(Strategy(effort, scale, measurement_scale=scale), game.asked))
         rows.append(
             {
                 "scale": scale,
-                "effort_share": profile.effort.sum() / position.asked.sum(),
-                "utility": position.utility(profile)[recruited].mean(),
-                "mse": position.mse(profile),
-                "nash_conv": regret[recruited].sum(),
-                "is_equilibrium": position.negligible(regret),
+                "effort_share": play.effort.sum() / game.asked.sum(),
+                "utility": play.expected_utility[recruited].mean(),
+                "mse": play.mse,
+                "nash_conv": play.nash_conv,
+                "is_equilibrium": bool(game.negligible(play.regret).all()),
             }
         )
     return pd.DataFrame(rows)

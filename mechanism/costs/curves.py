@@ -64,7 +64,7 @@ class Curves(ABC):
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, **{name: value[rows] for name, value in self.parameters().items()})
 
-    def scaled(self, factor: float) -> Self:
+    def scaled(self, factor: Floats) -> Self:
         return replace(self, scale=self.scale * factor, startup=self.startup * factor)
 
     @cached_property

@@ -80,8 +80,8 @@ class Costs:
         pairs = zip(shares, self._blocks, strict=True)
         return Costs([(share, curves.take(place[share])) for share, (_, curves) in pairs])
 
-    def scaled(self, factor: float) -> "Costs":
-        return Costs([(rows, curves.scaled(factor)) for rows, curves in self._blocks])
+    def scaled(self, factor: Floats) -> "Costs":
+        return Costs([(rows, curves.scaled(factor[rows])) for rows, curves in self._blocks])
 
     @cached_property
     def max_effort(self) -> Floats:

@@ -1,233 +1,221 @@
 """All the sensors as arrays: it passes the game's messages to their policies, and no more."""
 
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable
+from contextlib import ExitStack
 
 import numpy as np
 
-from ...agents.hosting.messages import Briefing, Team
+from ...agents.hosting.hosted import Briefing, Feedback, HostedPolicy
 from ...agents.hosting.subclassed import Subclassed
 from ...agents.ledger import Ledger
 from ...agents.named_code import searching
-from ...agents.policies.catalogue import make_policy, policy_label
-from ...agents.policy import RIVAL_WINDOW, Outcome, Rival, View
-from ...mechanism.arrays import Bools, Floats, ratio
-from ...mechanism.contract import Contracts, Situation
-from ...mechanism.rules.references import Reference, others_at_random
+from ...agents.policies.catalogue import make_policies, make_policy, policy_label
+from ...agents.policy import RIVAL_WINDOW, Outcome, Policy, Rival, View
+from ...agents.sensor import FIRST_SENSOR_ID
+from ...mechanism.arrays import Bools, Floats, Ints, ratio
+from ...mechanism.errors import InputError
+from ...mechanism.exact import Play, StageGame
+from ...mechanism.rules.references import others_at_random
 from ...mechanism.strategy import Profile, Signal, Strategy
-from ..parallel.hosts import Host, LocalHost, WorkerHost
+from ...mechanism.streams import Stream, stream
+from ..parallel.hosts import Host
 from ..scenario import Scenario
-from ..scenario.roster import Squad
-from ..streams import Stream, stream
-from .seat import Seat
-from .seating import squads, starting_profile
+from ..scenario.roster import Assignment
+from .assignments import assignments, starting_profile
+from .group import Group
+
+Pair = tuple[Floats, Floats]
+"""A measurement and an estimate for each sensor."""
 
 
 class Crowd:
     """Reports are distances from the prior mean here, but not in the ledger or in messages."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        contracts: Contracts,
-        references: Reference,
-        workers: int | None,
-        time_limit: float,
-    ) -> None:
-        roster, factor = scenario.roster, scenario.actual.cost_factor
-        self.costs = roster.costs if factor == 1 else roster.costs.scaled(factor)
-        self.ledger = Ledger(roster.names, contracts)
-        self._rule, self._prior = scenario.goal.rule, scenario.actual_prior.precision
-        self._mean, self._seed = scenario.world.prior_mean, scenario.seed
-        self._folder: Path | None = scenario.folder
-        self._wishes = self.profile = Profile.of(Strategy(), contracts.effort)
-        self._seats: list[Seat] = []
-        self._reporters: dict[int, Seat] = {}
-        self._learners: dict[int, Seat] = {}
-        self._rivals, self._earned = stream(self._seed, Stream.RIVALS), np.zeros(len(roster))
-        self._compares = False
-        self._contract_version = self.version = 0
-        """Goes up whenever a strategy changes."""
-        self._recruited = contracts.effort > 0
+    def __init__(self, scenario: Scenario, game: StageGame, host: Host, parts: int) -> None:
+        self._scenario, self.game, self.host, self._parts = scenario, game, host, parts
+        self.costs, self.ledger = game.costs, Ledger(scenario.roster.names, game.contracts)
+        self._mean = scenario.world.prior_mean
+        self._wishes = Profile.of(Strategy(), game.asked)
+        self._play: Play | None = None
+        self.groups: list[Group] = []
+        self.group_of = np.full(len(self.costs), -1)
+        self._reporters: dict[int, Group] = {}
+        self._learners: dict[int, Group] = {}
+        self._rivals = stream(scenario.seed, Stream.RIVALS)
+        self._earned: Floats | None = None
         self.nonlinear: Bools | None = None
         """Whose reports this round came from a policy's own `report`, if anyone's."""
-        self.subclassed: dict[int, Any] = {}
-        self._parts = workers or 1
-        self.host: Host = WorkerHost(workers, time_limit) if workers is not None else LocalHost()
-        self.post(contracts, references)
-        try:
-            for squad in squads(scenario, contracts.effort):
-                self.seat(squad)
-        except BaseException:
-            self.host.close()
-            raise
+        with ExitStack() as on_failure:
+            on_failure.callback(host.close)
+            self.assign(assignments(scenario, game.asked))
+            on_failure.pop_all()
 
-    def seat(self, squad: Squad) -> None:
-        """Give these sensors a policy, in place of any that they had."""
-        rows, ledger, label = squad.rows, self.ledger, policy_label(squad.policy)
-        with searching(self._folder):
-            policy = make_policy(squad.policy)
-        if squad.key[0]:  # not one of the roster's groups, so these sensors are seated already
-            for seat in self._seats:
-                seat.give_up(rows)
-            blank = Profile.of(Strategy(), np.zeros(len(rows)))
-            for column, truthful in zip(self._wishes, blank, strict=True):
-                column[rows] = truthful
-            for row in self.subclassed.keys() & rows.tolist():
-                del self.subclassed[row]
+    def assign(self, assigned: Iterable[Assignment]) -> None:
+        """Give sensors their policies, in place of any that they had."""
+        first = len(self.groups)
+        with searching(self._scenario.folder):
+            for each in assigned:
+                if not each.own_keys:
+                    self._add(each, make_policy(each.policy))
+                    continue
+                for part, (places, policy) in enumerate(make_policies(each.policy, each.own_keys)):
+                    key = (*each.key, part) if part else each.key
+                    self._add(each._replace(rows=each.rows[places], key=key), policy)
+        new = dict.fromkeys(range(first, len(self.groups)), ())
+        for number, needs in zip(new, self.host.ask("begin", new, 0), strict=True):
+            group = self.groups[number]
+            group.told = needs.told
+            if needs.report:
+                self._reporters[number] = group
+            if needs.learn or self._scenario.record.attributes:
+                self._learners[number] = group
+            if "rival" in needs.told and self._earned is None:
+                self._earned = np.zeros(len(self.costs))
+        self._changed()
+
+    def _add(self, assigned: Assignment, policy: Policy) -> None:
+        rows, ledger, label = assigned.rows, self.ledger, policy_label(assigned.policy)
+        seed, key, asked = self._scenario.seed, assigned.key, self.game.asked
+        if self.group_of[rows].max() >= 0:
+            for number in np.unique(self.group_of[rows]):
+                self.groups[number].give_up(rows)
+            truthful = Profile.of(Strategy(), asked[rows])
+            for column, values in zip(self._wishes, truthful, strict=True):
+                column[rows] = values
             ledger.policy = ledger.policy.copy()
-        self._compares |= "rival" in policy.told
         if label not in ledger.policy_names:
             ledger.policy_names.append(label)
         ledger.policy[rows] = ledger.policy_names.index(label)
         names, costs = [ledger.names[row] for row in rows.tolist()], self.costs.take(rows)
-        rng = stream(self._seed, Stream.START, *squad.key)
-        start = starting_profile(squad.start, ledger.contracts.effort[rows], costs, names, rng)
+        rng = stream(seed, Stream.START, *key)
+        start = starting_profile(assigned.start, asked[rows], costs, names, rng)
 
         # Subclassed sensors have a stream each, so workers can share them out with no effect.
         parts = min(self._parts, len(rows)) if isinstance(policy, Subclassed) else 1
         for part in np.array_split(np.arange(len(rows)), parts):
-            own = policy.copy() if isinstance(policy, Subclassed) else policy
+            own = policy.part(part) if isinstance(policy, Subclassed) else policy
             view = View(
                 round=0,
                 new_contract=True,
                 contract=ledger.contracts.take(rows[part]),
-                rule=self._rule,
+                rule=self.game.rule,
                 costs=costs.take(part) if parts > 1 else costs,
                 prior_mean=self._mean,
-                prior_precision=self._prior,
+                prior_precision=self.game.prior.precision,
                 start=start.take(part),
                 names=names[part[0] : part[-1] + 1],
                 numbers=rows[part],
-                rng=stream(self._seed, Stream.POLICY, *squad.key),
+                rng=stream(seed, Stream.POLICY, *key),
             )
-            self.host.add(Team(label, own, view))
-            noise = stream(self._seed, Stream.REPORT_NOISE, *squad.key)
-            seat = Seat(rows[part], own, view.start, noise)
-            for hook, seats in ("report", self._reporters), ("learn", self._learners):
-                if own.uses(hook):
-                    seats[len(self._seats)] = seat
-            self._seats.append(seat)
-            seat.play(seat.strategy, self._wishes, ledger.contracts.effort)
-            if isinstance(own, Subclassed) and isinstance(self.host, LocalHost):
-                self.subclassed.update(zip(rows[part].tolist(), own.agents, strict=True))
-        self._unsettled = True
+            self.host.add(HostedPolicy(label, own, view, self._scenario.record.attributes))
+            group = Group(rows[part], own, view.start, stream(seed, Stream.REPORT_NOISE, *key))
+            group.play(group.strategy, self._wishes, asked)
+            self.group_of[group.rows] = len(self.groups)
+            self.groups.append(group)
 
-    def post(self, contracts: Contracts, references: Reference) -> None:
+    def post(self, game: StageGame) -> None:
         """Hand out contracts. A new recruit is expected to do as asked until it is seen not to."""
-        recruited = contracts.effort > 0
-        fresh = recruited & ~self._recruited
-        self._wishes.effort[fresh] = contracts.effort[fresh]
-        self.ledger.post(contracts)
-        self._recruited, self.references, self._everyone = recruited, references, recruited.all()
-        self._contract_version += 1
-        self._unsettled = True
+        fresh = game.recruited & ~self.game.recruited
+        self._wishes.effort[fresh] = game.asked[fresh]
+        self.game = game
+        self.ledger.post(game.contracts)
+        for group in self.groups:
+            group.owed_contract = True
+        self._changed()
 
-    def _settle(self) -> None:
-        """Work out what follows from the strategies, after any of them has changed."""
-        effort = self.costs.snap(self._wishes.effort)
-        if not self._everyone:
-            effort *= self._recruited
-        self.profile = self._wishes._replace(effort=effort)
-        self.cost = self.costs(effort)
-        self._off_truth = set().union(*(seat.off_truth for seat in self._seats))
-        reported = self.profile.as_reference()
-        if not self._everyone and self._off_truth - {"estimate_scale", "estimate_bias"}:
-            reported = Signal._make(np.where(self._recruited, reported, 0.0))
-        reference = self.references.signal(reported, self._prior)
-        self.situation = Situation(self.ledger.contracts, self.costs, self._prior, reference)
-        self.version += 1
-        self._unsettled = False
+    def _changed(self) -> None:
+        """The one rule for staleness: a new strategy or contract ends the current `Play`."""
+        self._play = None
+        self._off_truth = set().union(*(group.off_truth for group in self.groups))
+        for group in self.groups:
+            group.owed_reference = True
 
-    def current(self) -> Situation:
-        if self._unsettled:
-            self._settle()
-        return self.situation
+    @property
+    def play(self) -> Play:
+        """It shares arrays with the crowd, so it is valid only until the next change."""
+        if self._play is None:
+            self._play = Play(self.game, self._wishes)
+        return self._play
 
-    def commit(self, round_: int, void: Bools | None) -> Floats:
-        """Ask every policy for its strategy, and return the efforts. `void` is last round's."""
-        reference, version = self.current().reference, self.version
-        contracts, rival = self.ledger.contracts, self._rival(round_)
-        if void is not None:
-            reference, version = self._reference_without(void), -round_
+    def best_replies(self) -> Profile:
+        if (best := self.play.replies.best) is None:
+            raise InputError("This payment rule has no best_reply method.")
+        return best
+
+    def choose(self, round_: int, void: Bools | None) -> Play:
+        """Ask every policy for its strategy. `void` is last round's."""
+        contracts, rival = self.game.contracts, self._rival(round_)
+        reference = self.play.situation.reference if void is None else self._reference_without(void)
         briefings = {}
-        for number, seat in enumerate(self._seats):
-            new = seat.contract_sent != self._contract_version
-            tell = "reference" in seat.told and seat.reference_sent != version
-            seat.contract_sent, seat.reference_sent = self._contract_version, version
+        for number, group in enumerate(self.groups):
+            tell = "reference" in group.told and (group.owed_reference or void is not None)
             briefing = Briefing(
                 round_,
-                contracts.take(seat.rows) if new else None,
-                Signal._make(map(seat.share, reference)) if tell else None,
-                rival.take(seat.rows) if rival and "rival" in seat.told else None,
+                contracts.take(group.rows) if group.owed_contract else None,
+                Signal._make(map(group.share, reference)) if tell else None,
+                rival.take(group.rows) if rival and "rival" in group.told else None,
             )
             briefings[number] = (briefing,)
-        answers = self.host.ask("choose", briefings, round_)
-        for number, strategy in enumerate(answers):
-            if strategy is not None or briefings[number][0].contract is not None:
-                seat = self._seats[number]
-                seat.play(strategy or seat.strategy, self._wishes, contracts.effort)
-                self._unsettled = True
-        self.current()
-        self.ledger.effort, self.ledger.cost = self.profile.effort, self.cost
-        return self.profile.effort
+        changed = False
+        for group, strategy in zip(
+            self.groups, self.host.ask("choose", briefings, round_), strict=True
+        ):
+            if strategy is not None or group.owed_contract:
+                group.play(strategy or group.strategy, self._wishes, contracts.effort)
+                changed = True
+            group.owed_contract, group.owed_reference = False, void is not None
+        if changed:
+            self._changed()
+        play = self.play
+        self.ledger.effort, self.ledger.cost = play.effort, play.cost
+        return play
 
     def _reference_without(self, void: Bools) -> Signal:
         """Nobody is paid against a void report, so nobody is told the strategy behind it."""
-        truthful = Profile.of(Strategy(), self.ledger.contracts.effort).as_reference()
-        reported = np.where(void | ~self._recruited, truthful, self.profile.as_reference())
-        return self.references.signal(Signal._make(reported), self._prior)
+        rows = np.flatnonzero(void)
+        truthful = Profile.of(Strategy(), self.game.asked[rows])
+        return self.play.changed(rows, truthful).situation.reference
 
     def _rival(self, round_: int) -> Rival | None:
-        if not (self._compares and round_ > 1 and round_ % RIVAL_WINDOW == 1):
+        if self._earned is None or round_ == 1 or round_ % RIVAL_WINDOW != 1:
             return None
-        recruits, other = self.references.recruits, np.arange(len(self._earned))
+        recruits, other = self.game.references.recruits, np.arange(len(self._earned))
         other[recruits] = recruits[others_at_random(len(recruits), self._rivals)]
-        shares = self.profile._replace(effort=ratio(self.profile.effort, self.costs.max_effort))
+        shares = self.play.profile._replace(effort=ratio(self.play.effort, self.costs.max_effort))
         earned, self._earned = self._earned, np.zeros(len(other))
         return Rival(shares.take(other), earned[other] - earned)
 
-    def report(self, round_: int, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
+    def report(self, round_: int, measurement: Floats, estimate: Floats) -> Pair:
         """What the sensors send for their measurements and estimates."""
-        ledger = self.ledger
+        ledger, only_recruits = self.ledger, self.game.only_recruits
         ledger.measurement, ledger.estimate = self._plain(measurement), self._plain(estimate)
         sent = self._linear("measurement", measurement), self._linear("estimate", estimate)
         self.nonlinear = None
         if self._reporters:
             sent = self._own_reports(round_, sent)
-        if not self._everyone and (self._off_truth or self.nonlinear is not None):
-            sent = np.where(self._recruited, sent[0], 0.0), np.where(self._recruited, sent[1], 0.0)
+        if self._off_truth or self.nonlinear is not None:
+            sent = only_recruits(sent[0]), only_recruits(sent[1])
         ledger.reported_measurement = (
             ledger.measurement if sent[0] is measurement else self._plain(sent[0])
         )
         ledger.reported_estimate = ledger.estimate if sent[1] is estimate else self._plain(sent[1])
         return sent
 
-    def _own_reports(self, round_: int, sent: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    def _own_reports(self, round_: int, sent: Pair) -> Pair:
         """Let the policies that have a `report` of their own replace the linear ones."""
         messages = {
-            number: (seat.share(self.ledger.measurement), seat.share(self.ledger.estimate))
-            for number, seat in self._reporters.items()
+            number: (group.share(self.ledger.measurement), group.share(self.ledger.estimate))
+            for number, group in self._reporters.items()
         }
         answers = self.host.ask("report", messages, round_)
-        for seat, answer in zip(self._reporters.values(), answers, strict=True):
+        for group, answer in zip(self._reporters.values(), answers, strict=True):
             if answer is not None:
                 if self.nonlinear is None:
                     self.nonlinear, sent = np.zeros(len(sent[0]), bool), (sent[0] + 0, sent[1] + 0)
-                seat.write(self.nonlinear, True)
+                group.write(self.nonlinear, True)
                 for column, values in zip(sent, answer, strict=True):
-                    seat.write(column, values - self._mean)
+                    group.write(column, values - self._mean)
         return sent
-
-    def strays(self) -> Bools:
-        """Which recruits did not do as asked this round."""
-        ledger, asked = self.ledger, self.ledger.contracts.effort
-        off: Bools = np.abs(ledger.effort - asked) > 1e-9 * asked
-        if ledger.reported_estimate is not ledger.estimate:
-            off |= ledger.reported_estimate != ledger.estimate
-        if ledger.reported_measurement is not ledger.measurement:
-            off |= ledger.reported_measurement != ledger.measurement
-        return off
 
     def _plain(self, distance: Floats) -> Floats:
         return distance + self._mean if self._mean else distance
@@ -237,23 +225,45 @@ class Crowd:
             return values
         scale, bias, noise = f"{report}_scale", f"{report}_bias", f"{report}_noise"
         if scale in self._off_truth or noise in self._off_truth:
-            values = values * getattr(self.profile, scale)
+            values = values * getattr(self._wishes, scale)
         if bias in self._off_truth:
-            values = values + getattr(self.profile, bias)
-        for seat in self._seats:
-            if noise in seat.off_truth:
-                seat.add_noise(values, getattr(self.profile, noise))
+            values = values + getattr(self._wishes, bias)
+        for group in self.groups:
+            if noise in group.off_truth:
+                group.add_noise(values, getattr(self._wishes, noise))
         return values
 
-    def learn(self, round_: int, payment: Floats, reference: Floats) -> None:
+    def learn(self, round_: int, payment: Floats, reference: Floats) -> Ints | tuple[()]:
+        """Tell the policies how the round went. Returns the sensors that have chosen to quit."""
         ledger = self.ledger
-        ledger.payment, ledger.utility = payment, payment - self.cost
-        if self._compares:
+        ledger.payment, ledger.utility = payment, payment - ledger.cost
+        if self._earned is not None:
             self._earned += ledger.utility
-        if learners := self._learners:
-            if not self._everyone:
-                reference = np.where(self._recruited, reference, np.nan)
-            own = ledger.effort, ledger.measurement, ledger.estimate, ledger.reported_estimate
-            seen = *own, self._plain(reference), payment, self.cost
-            messages = {n: (Outcome._make(map(seat.share, seen)),) for n, seat in learners.items()}
-            self.host.ask("learn", messages, round_)
+        if not self._learners:
+            return ()
+        if not self.game.everyone:
+            reference = np.where(self.game.recruited, reference, np.nan)
+        own = ledger.effort, ledger.measurement, ledger.estimate, ledger.reported_estimate
+        seen = *own, self._plain(reference), payment, ledger.cost
+        messages = {
+            number: (
+                Outcome._make(map(group.share, seen)),
+                group.share(ledger.regret) if "regret" in group.told else None,
+            )
+            for number, group in self._learners.items()
+        }
+        answers = self.host.ask("learn", messages, round_)
+        return self._take_in(dict(zip(messages, answers, strict=True))) if any(answers) else ()
+
+    def _take_in(self, feedback: dict[int, Feedback | None]) -> Ints:
+        columns: dict[str, np.ndarray] = {}
+        quitting = []
+        for number, (ids, attributes) in ((n, each) for n, each in feedback.items() if each):
+            rows = (unique_id - FIRST_SENSOR_ID for unique_id in ids)
+            quitting += [row for row in rows if self.group_of[row] == number]
+            for name, values in attributes.items():
+                column = columns.get(name, np.full(len(self.costs), np.nan))
+                columns[name] = column.astype(np.result_type(column, values), copy=False)
+                self.groups[number].write(columns[name], values)
+        self.ledger.attributes = columns
+        return np.array(quitting, int)

@@ -3,169 +3,171 @@
 from collections.abc import Sequence
 from typing import Any
 
-import mesa
 import numpy as np
 
-from ...agents.estimator import Estimator
 from ...agents.honest import HonestSensor
-from ...agents.hosting.subclassed import release
-from ...agents.sensor import Sensor
-from ...mechanism.arrays import Ints
+from ...agents.policy import Policy
+from ...mechanism.arrays import Bools, Floats
+from ...mechanism.contract import Reports
 from ...mechanism.errors import InputError
-from ...mechanism.strategy import Profile
-from ..parallel.hosts import POLICY_TIME_LIMIT
+from ...mechanism.exact import StageGame
+from ...mechanism.streams import Stream, stream
+from ..parallel.hosts import POLICY_TIME_LIMIT, LocalHost, WorkerHost
 from ..scenario import Scenario
-from ..scenario.roster import Squad
-from ..streams import Stream, stream
+from ..scenario.roster import Assignment
+from .collector import Collector
 from .crowd import Crowd
-from .referee import Referee
-from .turnover import Turnover
+from .departures import Departures
+from .formulas import estimator_class, formulas_of, overrides
+from .mesa_model import ArrayModel
 from .world import World
 
-FIGURES = (
-    "round",
-    "truth",
-    "estimate",
-    "squared_error",
-    "total_payment",
-    "nash_conv",
-    "effort_gap",
-    "recruits",
-    "planned_payment",
-)
 
+class SensingGame(ArrayModel):
+    """One estimator and its sensors. After each `step`, its attributes describe that round.
 
-class _Collector(mesa.DataCollector):  # type: ignore[misc]
-    def collect(self, model: "SensingGame") -> None:
-        """The figures are plain numbers, so Mesa's deep copies would only cost time."""
-        for name, values in self.model_vars.items():
-            values.append(getattr(model, name))
-
-
-class SensingGame(mesa.Model):  # type: ignore[misc]
-    """One estimator and its sensors. After each `step`, the attributes in FIGURES describe it.
-
-    With `workers`, the policies run in that many processes until `close`.
+    They are the columns of `Run.rounds`. `rng` is a seed in place of the scenario's. With
+    `workers`, the policies run in that many processes until `close`.
     """
 
     def __init__(
         self,
         scenario: Scenario,
         *,
+        rng: Any = None,
         workers: int | None = None,
         policy_time_limit: float = POLICY_TIME_LIMIT,
+        **mesa_keys: Any,
     ) -> None:
-        seed, goal, plan = scenario.seed, scenario.goal, scenario.design().plan
-        super().__init__(rng=int(stream(seed, Stream.MESA).integers(2**31)))
-        self._roster, self._mean = scenario.roster, scenario.world.prior_mean
-        self._world = World(scenario.actual_prior, scenario.actual.noise_degrees, seed)
-        audit_rate = scenario.honest.audit_rate if scenario.honest else 1.0
-        self.estimator = Estimator(
-            self,
-            self._roster.costs,
-            goal,
-            plan,
-            fusion=scenario.mechanism.fusion,
-            audit_rate=audit_rate,
-            false_alarm_rate=scenario.mechanism.monitoring,
-            rng=stream(seed, Stream.ESTIMATOR),
-        )
-        self.honest_sensor = None
+        scenario = _seeded(scenario, rng, **mesa_keys)
+        goal, seed, sensors = scenario.goal, scenario.seed, len(scenario.roster)
+        super().__init__(sensors, int(stream(seed, Stream.MESA).integers(2**31)))
+        self.played = scenario
+        """The scenario. Mesa 3.5 keeps the name `scenario` for a kind of its own."""
+        self.last_round = float(scenario.rounds)
+        self.world = World(scenario.actual_prior, scenario.actual.noise_degrees, sensors, seed)
+        self.departures = Departures(scenario.roster)
+        self.estimator, self.honest_sensor = estimator_class(scenario)(self), None
         if goal.honest_precision:
             rng = stream(seed, Stream.HONEST)
-            self.honest_sensor = HonestSensor(self, goal.honest_precision, audit_rate, rng)
-        release(self)
-        references = self.estimator.references
-        self._crowd = Crowd(scenario, plan.contracts, references, workers, policy_time_limit)
-        self._referee = Referee(scenario, self._crowd)
-        self._turnover = Turnover(self._roster, self.estimator, self._crowd, self._referee)
-        self.ledger, self.events = self._crowd.ledger, self._turnover.events
-        self._sensors: list[Sensor] = []
-        self._takeovers = 0
-        self.round, self.recruits = 0, len(references.recruits)
-        self.planned_payment = plan.total_payment
+            self.honest_sensor = HonestSensor(self, goal.honest_precision, scenario.audit_rate, rng)
+        host = LocalHost() if workers is None else WorkerHost(workers, policy_time_limit)
+        self.crowd = Crowd(scenario, self._stage_game(), host, workers or 1)
+        self.ledger, self.events = self.crowd.ledger, self.departures.events
+        self.round = self._takeovers = 0
         self.truth = self.estimate = self.squared_error = self.total_payment = np.nan
         self.nash_conv = self.effort_gap = np.nan
-        self.datacollector = _Collector({name: name for name in FIGURES})
+        self.inexact: Bools | None = None
+        """Whose reports in the latest round, or whose references', were void or not linear."""
+        self.datacollector = Collector(scenario)
 
     @np.errstate(over="ignore", invalid="ignore")  # absurd reports are caught, and named, below
     def step(self) -> None:
-        estimator, crowd, round_ = self.estimator, self._crowd, self.round + 1
-        if self._turnover.recruit_again(round_):
-            self.recruits = len(estimator.references.recruits)
-            self.planned_payment = estimator.plan.total_payment
-        effort = crowd.commit(round_, estimator.void)
-        truth, signal = self._world.draw()
-        measurement, local_estimate = self._world.measure(signal, effort)
-        honest = self.honest_sensor.measure(signal) if self.honest_sensor else np.nan
-        reports = estimator.receive(*crowd.report(round_, measurement, local_estimate))
-        estimate = estimator.fuse(reports, honest)
-        payment, self._reference = estimator.pay(reports, honest)
-        crowd.learn(round_, payment, self._reference)
+        """Play one round."""
+        self.post()
+        reports, honest = self.measure()
+        self.settle(reports, honest)
 
-        self._referee.assess(estimator.void)
-        self._turnover.review(round_, reports)
-        self.round, self.truth, self.estimate = round_, truth + self._mean, estimate + self._mean
+    def post(self) -> None:
+        """The estimator posts contracts, and each sensor chooses its effort."""
+        self.departures.round = self.round + 1
+        if self.departures.due:
+            self.departures.recruit_again(self.estimator)
+            self.crowd.post(self._stage_game())
+        self.crowd.choose(self.round + 1, self.estimator.void)
+
+    def measure(self) -> tuple[Reports, float]:
+        """Nature draws the truth, and the sensors measure it and report.
+
+        Returns the reports and the honest sensor's reading, as distances from the prior mean.
+        """
+        self.world.draw()
+        measurement, estimate = self.world.measure(self.crowd.play)
+        sent = self.crowd.report(self.round + 1, measurement, estimate)
+        honest = self.honest_sensor.measure(self.world.signal) if self.honest_sensor else np.nan
+        return self.estimator.receive(*sent), honest
+
+    def settle(self, reports: Reports, honest: float) -> None:
+        """The estimator fuses and pays, the sensors learn, and some may leave."""
+        estimate = self.estimator.fuse(reports, honest)
+        payment, self.reference = self.estimator.pay(reports, honest)
+        self._assess()
+        for row in self.crowd.learn(self.round + 1, payment, self.reference):
+            self.remove_sensor(row)
+        self._review(reports)
+
+        truth, mean = self.world.truth, self.played.world.prior_mean
+        self.round, self.truth, self.estimate = self.round + 1, truth + mean, estimate + mean
         self.squared_error, self.total_payment = (estimate - truth) ** 2, float(payment.sum())
-        self.nash_conv, self.effort_gap = self._referee.nash_conv, self._referee.effort_gap
+        if self.round >= self.last_round:
+            self.running = False
         self.datacollector.collect(self)
+        self.estimator.step()
+
+    def _stage_game(self) -> StageGame:
+        scenario, estimator = self.played, self.estimator
+        self.recruits = len(estimator.references.recruits)
+        self.planned_payment = estimator.plan.total_payment
+        plain = not overrides(self, SensingGame, "measure", "settle")
+        world = scenario.actual_costs, scenario.actual_prior
+        formulas = formulas_of(scenario, estimator, plain)
+        return StageGame(estimator.goal, estimator.contracts, *world, formulas)
+
+    def _assess(self) -> None:
+        """Work out the regrets. They are NaN where a report or a reference was not linear."""
+        play, odd = self.crowd.play, self.crowd.nonlinear
+        if (void := self.estimator.void) is not None:
+            odd = void if odd is None else odd | void
+        self.inexact = None if odd is None else play.game.affected_by(odd)
+        self.ledger.regret, self.nash_conv = play.regret, play.nash_conv
+        if self.inexact is not None:
+            self.ledger.regret = np.where(self.inexact, np.nan, play.regret)
+            self.nash_conv = float(self.ledger.regret.sum())
+        self.effort_gap = play.effort_gap
+
+    def expected_utility(self) -> Floats:
+        """Each sensor's, in the latest round; NaN where no formula gives it."""
+        exact = self.crowd.play.expected_utility
+        return exact if self.inexact is None else np.where(self.inexact, np.nan, exact)
+
+    def _review(self, reports: Reports) -> None:
+        departures, ledger = self.departures, self.ledger
+        if self.estimator.void is not None:
+            departures.note_voids(self.estimator.void, ledger)
+        if not departures.allowed:
+            return
+        for sensor, reason in (self.estimator.watch(reports) or {}).items():
+            departures.leave(sensor, "evicted", reason)
+        if self.played.roster.may_quit:
+            expected = self.expected_utility()
+            utility = np.where(np.isnan(expected), ledger.utility, expected)
+            departures.quit_if_losing(utility, utility < -1e-12 * ledger.contracts.gamma)
 
     def set_policy(self, sensors: Sequence[str | int], policy: Any) -> None:
         """From the next round on, these sensors play this policy. All other draws stay the same."""
-        self._take_over(self._roster.find(sensors), policy)
-
-    def _take_over(self, rows: Ints, policy: Any) -> None:
-        if len(rows):
+        if len(rows := self.played.roster.find(sensors)):
             self._takeovers += 1
-            self._crowd.seat(Squad(rows, policy, "contract", (2, self._takeovers)))
-            if self._sensors:
-                self._enrol(rows.tolist())
+            self.crowd.assign([Assignment(rows, policy, "contract", (2, self._takeovers))])
+            self.renew_agents(rows.tolist())
+
+    def policy_of(self, sensor: str | int) -> Policy:
+        """The game's own copy of the policy that this sensor plays, with all that it has learnt."""
+        if not isinstance(self.crowd.host, LocalHost):
+            raise InputError("The policies are in workers. List their state in record.attributes.")
+        row = self.played.roster.find([sensor])[0]
+        return self.crowd.groups[int(self.crowd.group_of[row])].policy
 
     def close(self) -> None:
         """Stop any worker processes."""
-        self._crowd.host.close()
+        self.crowd.host.close()
 
-    # A million Mesa agents take seconds to make and a run needs none, so they are made when first
-    # asked for. Each is a view of its row of the ledger.
 
-    @property
-    def sensors(self) -> list[Sensor]:
-        """The sensor agents, in roster order."""
-        if not self._sensors:
-            self._enrol(range(len(self._roster)))
-        return self._sensors
-
-    def _enrol(self, rows: Sequence[int]) -> None:
-        for self._row in rows:
-            if self._row < len(self._sensors):
-                self.deregister_agent(self._sensors[self._row])
-            if (sensor := self._crowd.subclassed.get(self._row)) is None:
-                sensor = Sensor(self)
-            else:
-                self.register_agent(sensor)
-            sensor.unique_id = self._row + 3  # after the estimator and the honest sensor
-            self._sensors[self._row : self._row + 1] = [sensor]
-        release(self)
-
-    @property
-    def agents(self) -> Any:
-        return self.sensors and super().agents
-
-    @property
-    def agents_by_type(self) -> Any:
-        return self.sensors and super().agents_by_type
-
-    @property
-    def agent_types(self) -> Any:
-        return self.sensors and super().agent_types
-
-    def _next_row(self) -> int:
-        return self._row
-
-    def _private_seed(self, row: int) -> list[int]:
-        return [int(self.rng.integers(2**63)), row]
-
-    def _best_replies(self) -> Profile:
-        if (best := self._referee.best_replies()) is None:
-            raise InputError("This payment rule has no best_reply method.")
-        return best
+def _seeded(scenario: Scenario, rng: Any, seed: Any = None) -> Scenario:
+    """Mesa passes a seed as `rng`, or before version 4 as `seed`."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Give a Scenario, such as Scenario.from_file('demo'), not {scenario!r}.")
+    if (seed := seed if rng is None else rng) is None:
+        return scenario
+    if not isinstance(seed, int | np.integer):
+        seed = np.random.default_rng(seed).integers(2**53)
+    return scenario.override({"seed": int(seed)})

@@ -6,7 +6,7 @@ from typing import Any
 
 import cloudpickle
 
-from ...agents.hosting.messages import Team, describe_failure
+from ...agents.hosting.hosted import HostedPolicy, describe_failure
 from ...mechanism.errors import InputError
 from .attempts import pack
 from .workers import Worker, check_workers
@@ -17,22 +17,24 @@ POLICY_TIME_LIMIT = 60.0
 
 
 class LocalHost:
-    def __init__(self, teams: list[Team] | None = None) -> None:
-        self._teams = teams or []
+    def __init__(self, policies: list[HostedPolicy] | None = None) -> None:
+        self._policies = policies or []
 
-    def add(self, team: Team) -> None:
-        self._teams.append(team)
+    def add(self, policy: HostedPolicy) -> None:
+        self._policies.append(policy)
 
     def ask(self, hook: str, messages: Messages, round_: int) -> list[Any]:
-        """Send each numbered team its message, and return the answers in that order."""
-        return [self._teams[number].receive(hook, *message) for number, message in messages.items()]
+        """Send each numbered policy its message, and return the answers in that order."""
+        return [
+            self._policies[number].receive(hook, *message) for number, message in messages.items()
+        ]
 
     def close(self) -> None:
         pass
 
 
 class WorkerHost:
-    """Deals the teams out to processes in turn. Each answer has `time_limit` seconds to come."""
+    """Deals the policies out to processes in turn. Each answer has `time_limit` seconds to come."""
 
     def __init__(self, workers: int, time_limit: float) -> None:
         check_workers(workers)
@@ -40,12 +42,12 @@ class WorkerHost:
             raise InputError(f"The policy time limit must be 0 to 1e6 seconds, not {time_limit}.")
         self._size, self._time_limit = workers, time_limit
         self._workers: list[Worker] = []
-        self._teams: list[tuple[str, list[str]]] = []
+        self._policies: list[tuple[str, list[str]]] = []
         self._unsent: dict[int, tuple[bytes]] = {}
 
-    def add(self, team: Team) -> None:
-        self._unsent[len(self._teams)] = (pack(team, f"The policy {team.label}"),)
-        self._teams.append((team.label, team.view.names))
+    def add(self, policy: HostedPolicy) -> None:
+        self._unsent[len(self._policies)] = (pack(policy, f"The policy {policy.label}"),)
+        self._policies.append((policy.label, policy.view.names))
         if len(self._workers) < self._size:
             self._workers.append(Worker(partial(_deliver, {})))
 
@@ -65,9 +67,9 @@ class WorkerHost:
             answer = self._workers[number % self._size].receive(seconds)
         except TimeoutError:
             what = f"gave no answer within the time limit of {seconds:g} s"
-            answer = describe_failure(*self._teams[number], round_, what)
+            answer = describe_failure(*self._policies[number], round_, what)
         except EOFError:
-            answer = describe_failure(*self._teams[number], round_, "killed its process")
+            answer = describe_failure(*self._policies[number], round_, "killed its process")
         if isinstance(answer, Exception):
             self.close()
             raise answer
@@ -79,16 +81,16 @@ class WorkerHost:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled model brings its policies home, and goes on in one process."""
-        packed = self.ask("export", dict.fromkeys(range(len(self._teams)), ()), 0)
-        return LocalHost, ([cloudpickle.loads(team) for team in packed],)
+        packed = self.ask("export", dict.fromkeys(range(len(self._policies)), ()), 0)
+        return LocalHost, ([cloudpickle.loads(policy) for policy in packed],)
 
 
 Host = LocalHost | WorkerHost
 
 
-def _deliver(teams: dict[int, Team], number: int, hook: str, *message: Any) -> Any:
-    """Runs in a worker, which keeps its `teams` between calls."""
+def _deliver(policies: dict[int, HostedPolicy], number: int, hook: str, *message: Any) -> Any:
+    """Runs in a worker, which keeps its `policies` between calls."""
     if hook == "adopt":
-        teams[number] = cloudpickle.loads(*message)
+        policies[number] = cloudpickle.loads(*message)
         return None
-    return pack(teams[number]) if hook == "export" else teams[number].receive(hook, *message)
+    return pack(policies[number]) if hook == "export" else policies[number].receive(hook, *message)

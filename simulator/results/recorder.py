@@ -4,6 +4,7 @@ import math
 import shutil
 from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,29 +26,37 @@ _SCHEMA = pa.schema(
 )
 
 
-def open_writer(path: Path) -> pq.ParquetWriter:
-    return pq.ParquetWriter(path, _SCHEMA, use_dictionary=["round", "sensor", "policy"])
+def open_writer(path: Path, frame: pd.DataFrame) -> pq.ParquetWriter:
+    """For frames like this one, whose last columns may be users' attributes."""
+    schema = _SCHEMA
+    for name, kind in list(frame.dtypes.items())[len(schema) :]:
+        schema = schema.append(pa.field(name, pa.float64() if kind == "float64" else pa.string()))
+    return pq.ParquetWriter(path, schema, use_dictionary=["round", "sensor", "policy"])
 
 
 def write_rows(writer: pq.ParquetWriter, frame: pd.DataFrame) -> None:
-    writer.write_table(pa.Table.from_pandas(frame, _SCHEMA, preserve_index=False, nthreads=1))
+    writer.write_table(pa.Table.from_pandas(frame, writer.schema, preserve_index=False, nthreads=1))
 
 
 class Recorder:
     """Keeps round 1, every k-th round after it, and always the last."""
 
     def __init__(self, scenario: Scenario, file: Path | None) -> None:
-        roster, (self._every, chosen) = scenario.roster, vars(scenario.record).values()
-        self._rows = (
-            slice(None) if chosen == "all" else roster.find([] if chosen == "none" else chosen)
+        roster, chosen, self._every = (
+            scenario.roster,
+            scenario.record.sensors,
+            scenario.record.every,
         )
-        self._numbers = np.arange(len(roster), dtype=np.int32)[self._rows]
+        self._numbers = scenario.recorded_rows()
+        self._rows = slice(None) if chosen == "all" else self._numbers
+        self._attributes: dict[str, list[np.ndarray]] = {n: [] for n in scenario.record.attributes}
         width, rounds = len(self._numbers), math.ceil((scenario.rounds - 1) / self._every) + 1
         _check_room(rounds, width, scenario.rounds, file)
         self._names = pd.CategoricalDtype(
             roster.names if chosen == "all" else [roster.names[row] for row in self._numbers]
         )
-        self._writer = open_writer(file) if file else None
+        self._file = file
+        self._writer: pq.ParquetWriter | None = None
         height = min(rounds, _BUFFER_ROWS // max(width, 1) + 1) if file else rounds
         # One allocation, so that even a small run gets the system's huge pages.
         self._columns = list(np.empty((len(Ledger.COLUMNS), height, width)))
@@ -65,6 +74,8 @@ class Recorder:
         whole = isinstance(rows, slice)
         for column, values in zip(self._columns, _READ(ledger), strict=True):
             column[line] = values if whole else values[rows]
+        for name, kept in self._attributes.items():
+            kept.append(ledger.attributes.get(name, np.full(len(ledger.names), np.nan))[rows])
         self._policy[line], self._round[line] = ledger.policy[rows], round_
         self._filled, self._latest, self._labels = line + 1, round_, ledger.policy_names
 
@@ -83,18 +94,35 @@ class Recorder:
             name: column[:lines].reshape(-1)
             for name, column in zip(Ledger.COLUMNS, self._columns, strict=True)
         }
+        for name, kept in self._attributes.items():
+            values[name] = self._joined(name, np.concatenate([np.zeros(0), *kept]))
+            kept.clear()
         return pd.DataFrame(labels | values, copy=False)
 
+    def _joined(self, name: str, values: np.ndarray) -> Any:
+        """Numbers or text. In a file, the first rows have settled which."""
+        text = values.dtype == object
+        if self._writer is not None:
+            was_text = self._writer.schema.field(name).type == pa.string()
+            if text and not was_text:
+                raise InputError(f"The attribute {name} held numbers at first, and now holds text.")
+            text = was_text
+        return pd.Series(values).astype("string") if text else values
+
     def _flush(self) -> None:
-        write_rows(self._writer, self._frame())
+        frame = self._frame()
+        if self._writer is None and self._file:
+            self._writer = open_writer(self._file, frame)
+        write_rows(self._writer, frame)
         self._filled = 0
 
     def finish(self) -> pd.DataFrame | None:
         """The frame, or None if it went to the file."""
-        if self._writer is None:
+        if self._file is None:
             return self._frame()
         self._flush()
-        self._writer.close()
+        if self._writer is not None:
+            self._writer.close()
         return None
 
 

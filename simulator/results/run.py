@@ -69,7 +69,7 @@ class Run(Displayed):
             if isinstance(self._sensors, Path):
                 shutil.copyfile(self._sensors, scratch / "sensors.parquet")
             else:
-                with open_writer(scratch / "sensors.parquet") as writer:
+                with open_writer(scratch / "sensors.parquet", self._sensors) as writer:
                     write_rows(writer, self._sensors)
             self.write_beside_sensors(scratch)
 

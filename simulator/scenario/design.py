@@ -2,7 +2,6 @@
 
 import warnings
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,9 +46,6 @@ class Design(Displayed):
     @cached_property
     def _name_column(self) -> pd.Series:
         return pd.Series(self.names)
-
-    def summary(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if isinstance(v, str | int | float)}
 
     def table(self) -> pd.DataFrame:
         return self.contracts.query("effort > 0")

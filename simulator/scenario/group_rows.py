@@ -6,14 +6,14 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ...agents.policies.catalogue import check_policy
+from ...agents.policies.catalogue import check_policy, with_keys
 from ...mechanism.arrays import Floats, Ints, ranges
 from ...mechanism.costs import COST_KINDS, FUNCTION_KIND
 from ...mechanism.errors import InputError, suggestion
+from ...mechanism.streams import Stream, stream
 from ..limits import LARGEST, MAX_SAMPLES, MAX_SENSORS, SMALLEST
-from ..streams import Stream, stream
-from .roster_table import LISTS, NUMBERS, WHOLE, RosterTable, paper_population
-from .sections import Group, check_start
+from .roster_table import LISTS, NUMBERS, POLICY_KEY, WHOLE, RosterTable, paper_population
+from .sections import Sensors, check_start
 
 FUNCTION = "a function"
 _COST_KEYS = tuple(dict.fromkeys(key for kind in COST_KINDS.values() for key in kind.keys))
@@ -22,7 +22,7 @@ _COST_KEYS = tuple(dict.fromkeys(key for kind in COST_KINDS.values() for key in 
 class GroupRows:
     """A key in the group fills the blanks of the roster column of the same name."""
 
-    def __init__(self, group: Group, number: int, seed: int, room: int) -> None:
+    def __init__(self, group: Sensors, number: int, seed: int, room: int) -> None:
         self._keys, self._title = vars(group).copy(), f"sensors.{number}"
         self._table: RosterTable | None = group.roster
         self._columns: dict[str, np.ndarray] = {}
@@ -49,7 +49,7 @@ class GroupRows:
             raise InputError(f"{self._title}: {message}")
         raise InputError(f"{self._table.place(int(self._source[row]))}: {message}")
 
-    def _draw(self, group: Group, number: int, seed: int) -> None:
+    def _draw(self, group: Sensors, number: int, seed: int) -> None:
         for key in ("cost", *_COST_KEYS):
             if key != "max_samples" and self._keys[key] is not None:
                 self._refuse(None, f"the paper's population draws its own costs. Remove {key}.")
@@ -159,24 +159,35 @@ class GroupRows:
                 )
         return tuple(effort for effort, _ in levels), tuple(cost for _, cost in levels)
 
-    def policies(self) -> Iterator[tuple[Ints, Any, Any]]:
-        """The rows that share each policy and start."""
+    def policies(self) -> Iterator[tuple[Ints, Any, Any, list[dict[str, Any]]]]:
+        """The rows that share each policy and start, with the policy's keys for each row."""
         starts = list(self._split("start"))
         for policy, playing in self._split("policy"):
             for start, starting in starts:
                 rows = np.intersect1d(playing, starting, True) if len(starts) > 1 else playing
-                if len(rows) and self._table is not None:
+                if not len(rows):
+                    continue
+                own_keys = self._own_keys(rows)
+                distinct = {repr(k): (row, k) for row, k in zip(rows, own_keys, strict=False)}
+                for row, keys in (distinct.values() or [(rows[0], {})]) if self._table else ():
                     try:
-                        check_policy(policy)
+                        check_policy(with_keys(policy, keys))
                         check_start(start)
                     except InputError as error:
-                        self._refuse(int(rows[0]), str(error))
-                if len(rows):
-                    yield rows, policy, start
+                        self._refuse(int(row), str(error))
+                yield rows, policy, start, own_keys
 
-    def patience(self) -> Floats:
-        rounds = self._numbers("quit_after", np.arange(self.size))
-        return np.where(rounds > 0, rounds, np.inf)
+    def _own_keys(self, rows: Ints) -> list[dict[str, Any]]:
+        """Each row's filled `policy.KEY` cells; nothing if no row has any."""
+        names = [name for name in self._columns if name.startswith(POLICY_KEY)]
+        keys = [name.removeprefix(POLICY_KEY) for name in names]
+        cells = zip(*(self._columns[name][rows] for name in names), strict=True)
+        own = [{k: v for k, v in zip(keys, row, strict=True) if v is not None} for row in cells]
+        return own if any(own) else []
+
+    def optional(self, key: str, default: float) -> Floats:
+        values = self._numbers(key, np.arange(self.size))
+        return np.where(values > 0, values, default)
 
     def names(self, first: int) -> list[str]:
         """Unnamed sensors are s0, s1, … by roster place. Sensors that share a name are numbered."""

@@ -14,36 +14,43 @@ from ...mechanism.costs import COST_KINDS, FUNCTION_KIND, Costs
 from ...mechanism.errors import InputError, suggestion
 from ..limits import MAX_SENSORS
 from .group_rows import FUNCTION, GroupRows
-from .sections import Group
+from .sections import Sensors
 
 
-class Squad(NamedTuple):
-    """Sensors that share one instance of a policy, and its random streams."""
+class Assignment(NamedTuple):
+    """Which sensors play which policy, and from what start."""
 
     rows: Ints
     policy: Any
     start: Any
     key: tuple[int, ...]
+    """Picks their random streams."""
+    own_keys: Sequence[dict[str, Any]] = ()
+    """For each sensor, the policy's keys that a roster sets for it alone."""
 
 
 class Roster:
-    def __init__(self, groups: Sequence[Group], seed: int, folder: Path | None) -> None:
+    def __init__(self, groups: Sequence[Sensors], seed: int, folder: Path | None) -> None:
         self._folder = folder
         self.names: list[str] = []
-        self.squads: list[Squad] = []
+        self.assignments: list[Assignment] = []
         self._parts: dict[str, list[tuple[Ints, dict[str, np.ndarray]]]] = defaultdict(list)
-        patience = []
+        patience, factors = [], []
         for number, group in enumerate(groups):
             first = len(self.names)
             sensors = GroupRows(group, number, seed, MAX_SENSORS - first)
             for kind, rows, parameters in sensors.costs():
                 self._parts[kind].append((first + rows, parameters))
-            for place, (rows, policy, start) in enumerate(sensors.policies()):
-                self.squads.append(Squad(first + rows, policy, start, (0, number, place)))
-            patience.append(sensors.patience())
+            for place, (rows, policy, start, own_keys) in enumerate(sensors.policies()):
+                key = 0, number, place
+                self.assignments.append(Assignment(first + rows, policy, start, key, own_keys))
+            patience.append(sensors.optional("quit_after", np.inf))
+            factors.append(sensors.optional("cost_factor", 1.0))
             self.names += sensors.names(first)
         self.patience = np.concatenate(patience)
         """How many losing rounds in a row each sensor bears before it quits; ∞ if it never does."""
+        self.may_quit = bool(np.isfinite(self.patience).any())
+        self.cost_factor = np.concatenate(factors)
         named = any(group.name or group.roster for group in groups)
         if named and len(set(self.names)) < len(self.names):
             name = Counter(self.names).most_common(1)[0][0]
@@ -77,8 +84,10 @@ class Roster:
     def find(self, sensors: Sequence[str | int]) -> Ints:
         """The rows of sensors given by name or, failing that, by place in the roster from 0."""
         rows = []
-        for sensor in sensors:
-            if sensor in self._rows:
+        for sensor in [sensors] if isinstance(sensors, str) else sensors:
+            if isinstance(sensor, int) and 0 <= sensor < len(self):
+                rows.append(sensor)
+            elif sensor in self._rows:
                 rows.append(self._rows[str(sensor)])
             elif str(sensor).isdecimal() and int(sensor) < len(self):
                 rows.append(int(sensor))

@@ -1,6 +1,6 @@
 """A roster's columns: read from a file or a DataFrame, or drawn as in the paper."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,16 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...mechanism.errors import InputError
-from ..tables import read_table
+from ..tables import Table, read_table
+from .overrides import parse_value
 
 WHOLE = ("count", "max_samples", "quit_after")
 AMOUNTS = ("scale", "exponent", "knee", "max_effort", "sample_precision", "sample_cost", "startup")
-NUMBERS = AMOUNTS + WHOLE
+NUMBERS = (*AMOUNTS, *WHOLE, "cost_factor")
 LISTS = ("efforts", "costs")
 WORDS = ("name", "cost", "policy", "start")
+POLICY_KEY = "policy."
+"""Begins the name of a column that gives each sensor its own value of a policy's key."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +44,23 @@ class RosterTable:
                 raise InputError("A roster given by column needs lists of one length.") from None
         elif not isinstance(source, pd.DataFrame):
             raise InputError(f"roster must be a file name or a DataFrame, not {source!r}.")
-        table = read_table(source, WORDS + NUMBERS + LISTS, encoding=encoding, decimal=decimal)
+        known = (*WORDS, *NUMBERS, *LISTS, POLICY_KEY)
+        table = read_table(source, known, encoding=encoding, decimal=decimal)
         if not len(table):
             raise InputError(f"{table.source} lists no sensors. Give it a row for each.")
         columns = {}
         for key in table.columns:
             if key in LISTS:
                 columns[key] = np.fromiter(table.number_lists(key), object, len(table))
+            elif key.startswith(POLICY_KEY):
+                columns[key] = np.fromiter(_values(table, key), object, len(table))
             else:
                 columns[key] = table.text(key) if key in WORDS else table.numbers(key)
         return cls(columns, len(table), table.locator())
 
     def without(self, *keys: str) -> "RosterTable":
-        if not self.columns.keys() & keys:
-            return self
-        return replace(self, columns={k: v for k, v in self.columns.items() if k not in keys})
+        kept = {k: v for k, v in self.columns.items() if k.partition(".")[0] not in keys}
+        return self if len(kept) == len(self.columns) else replace(self, columns=kept)
 
     def to_lists(self) -> dict[str, list[Any]]:
         return {
@@ -64,6 +69,16 @@ class RosterTable:
             ).tolist()
             for key, column in self.columns.items()
         }
+
+
+def _values(table: Table, column: str) -> Iterator[Any]:
+    """Numbers if the whole column is, or else each cell as `--set` reads it; None if blank."""
+    try:
+        numbers = table.numbers(column).tolist()
+    except InputError:
+        cells = table.text(column)
+        return ((parse_value(c) if c else None) if isinstance(c, str) else c for c in cells)
+    return (None if n != n else int(n) if n.is_integer() else n for n in numbers)
 
 
 def paper_population(count: int, max_samples: int, rng: np.random.Generator) -> dict[str, Any]:

@@ -6,15 +6,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...agents.named_code import import_named, searching
-from ...mechanism.errors import InputError
+from ...mechanism.arrays import Ints
+from ...mechanism.costs import Costs
+from ...mechanism.errors import InputError, suggestion
 from ...mechanism.plan import Goal, make_plan
 from ...mechanism.prior import Prior
 from ...mechanism.rules.nonnegative import NonNegativePay
 from ...mechanism.rules.payment import PaymentRule
 from ..limits import MAX_SCENARIO_BYTES
+from ..shipped import shipped
 from ..tables.files import read_bytes, to_utf8
 from .design import Design
 from .overrides import with_value
@@ -25,9 +29,27 @@ from .validation import PAYMENTS, validated
 
 
 class Scenario:
-    """Takes the keys of a scenario file, each table as a dict. It never changes once made.
+    """Everything that defines a game. It takes the keys of a scenario file, and never changes.
 
-    `sensors` is a list of groups; a DataFrame stands for a group with that roster.
+    Each table is a dict, and `*` marks what is required.
+
+    rounds, seed
+    world      prior_variance*, prior_mean, shared_error_variance
+    mechanism  target_mse*, kind, reference, fusion, payment, estimator, nonnegative, pay_cutoff,
+               margin, monitoring, time_limit, memory_limit
+    sensors*   a list of groups, or a DataFrame with a row for each sensor. A group has a cost*
+               ("quadratic", "linear", "power", "log", "saturating", "samples", "table" or a
+               function) and its keys: scale, max_effort, exponent, knee, sample_precision,
+               sample_cost, max_samples, efforts, costs, startup. Also count, name, policy, start,
+               quit_after, cost_factor, roster, encoding, decimal, population, population_seed
+    honest     precision*, cost, audit_rate, fused
+    actual     cost_factor, noise_degrees, shared_error_variance
+    attackers  a list of tables: policy*, and share or sensors, placement
+    record     every, sensors, attributes
+
+    >>> group = {"count": 4, "cost": "quadratic", "scale": 1, "max_effort": 3}
+    >>> Scenario(world={"prior_variance": 1}, mechanism={"target_mse": 0.2}, sensors=[group])
+    <Scenario: 4 sensors, 1,000 rounds, target MSE 0.2>
     """
 
     def __init__(self, **keys: Any) -> None:
@@ -35,8 +57,15 @@ class Scenario:
 
     @classmethod
     def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
-        """Read a TOML file. `changes` are as for `override`, and are made before any check."""
-        path = Path(path)
+        """Read a TOML file or, where there is none, the shipped scenario of that name.
+
+        `changes` are as for `override`, and are made before any check.
+        """
+        name, known = str(path), shipped()
+        path = Path(name) if Path(name).is_file() else known.get(name, Path(name))
+        if not path.expanduser().exists() and not path.suffix:
+            hint = suggestion(name, known)
+            raise InputError(f"{name!r} is no file and no shipped scenario. {hint}")
         if path.is_file() and path.stat().st_size > MAX_SCENARIO_BYTES:
             limit = MAX_SCENARIO_BYTES // 10**6
             raise InputError(f"{path} is over {limit} MB. List a large crowd in a roster file.")
@@ -128,10 +157,10 @@ class Scenario:
         return Design(plan, self.roster.names, honest.cost * honest.audit_rate if honest else 0.0)
 
     def _design_inputs(self) -> tuple[Any, ...]:
-        play = {"policy", "start", "quit_after"}
+        play = {"policy", "start", "quit_after", "cost_factor"}
         groups = [{k: v for k, v in vars(group).items() if k not in play} for group in self.sensors]
         drawn = any(group.population and group.population_seed is None for group in self.sensors)
-        rules = vars(self.mechanism) | {"fusion": None, "monitoring": None}
+        rules = vars(self.mechanism) | {"fusion": None, "monitoring": None, "estimator": None}
         return self.world, rules, self.honest, groups, drawn and self.seed
 
     @cached_property
@@ -156,6 +185,21 @@ class Scenario:
         shared = self.actual.shared_error_variance
         believed = self.world.shared_error_variance
         return Prior(self.world.prior_variance, believed if shared is None else shared)
+
+    @cached_property
+    def actual_costs(self) -> Costs:
+        factor = self.actual.cost_factor * self.roster.cost_factor
+        return self.roster.costs if (factor == 1).all() else self.roster.costs.scaled(factor)
+
+    @property
+    def audit_rate(self) -> float:
+        return self.honest.audit_rate if self.honest else 1.0
+
+    def recorded_rows(self) -> Ints:
+        chosen = self.record.sensors
+        if chosen == "all":
+            return np.arange(len(self.roster))
+        return self.roster.find([] if chosen == "none" else chosen)
 
     def _rule(self) -> PaymentRule:
         if self.mechanism.nonnegative:

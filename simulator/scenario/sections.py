@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, model_validator
 
+from ...agents.ledger import Ledger
 from ...agents.policies.catalogue import check_policy
 from ...agents.policies.options import NonNegative, Number, Share, checked
 from ...agents.policies.steady import Fixed
@@ -82,6 +83,7 @@ class Mechanism(Section):
     reference: Literal["peer", "honest", "random_peer", "pooled"] = "peer"
     fusion: Literal["contracted", "reported", "robust"] = "contracted"
     payment: Any = "quadratic"
+    estimator: Any = None
     nonnegative: StrictBool = False
     pay_cutoff: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
     margin: Amount = 0.0
@@ -100,15 +102,18 @@ class Honest(Section):
 class Record(Section):
     every: Whole = 1
     sensors: Any = "all"
+    attributes: list[str] = []
 
     @model_validator(mode="after")
     def _names(self) -> Self:
         if not isinstance(self.sensors, list | tuple) and self.sensors not in ("all", "none"):
             raise InputError('sensors must be "all", "none" or a list of names.')
+        for name in {"round", "sensor", "policy", *Ledger.COLUMNS}.intersection(self.attributes):
+            raise InputError(f"attributes lists {name!r}, a column that is always recorded.")
         return self
 
 
-class Group(Section):
+class Sensors(Section):
     name: str | None = None
     count: Annotated[Whole, Field(le=MAX_SENSORS)] = 1
     cost: Any = None
@@ -125,6 +130,7 @@ class Group(Section):
     policy: PolicySpec = "best_response"
     start: Annotated[Any, AfterValidator(check_start)] = "contract"
     quit_after: Whole | None = None
+    cost_factor: Positive | None = None
     roster: Any = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -152,7 +158,7 @@ def _where_it_belongs(key: str, section: type[Section]) -> str:
         "[world]": World,
         "[mechanism]": Mechanism,
         "[honest]": Honest,
-        "[[sensors]]": Group,
+        "[[sensors]]": Sensors,
         "[actual]": Actual,
     }
     for title, home in homes.items():

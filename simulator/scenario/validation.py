@@ -9,7 +9,7 @@ from ...agents.policies.options import complaint
 from ...mechanism.errors import InputError, suggestion
 from ...mechanism.rules.payment import ClaimedPrecisionPay, FlatPay, QuadraticPay
 from ..limits import MAX_ROUNDS
-from .sections import Actual, Attackers, Group, Honest, Mechanism, Record, Section, Seed, World
+from .sections import Actual, Attackers, Honest, Mechanism, Record, Section, Seed, Sensors, World
 
 PAYMENTS = {"quadratic": QuadraticPay, "flat": FlatPay, "claimed_precision": ClaimedPrecisionPay}
 
@@ -22,7 +22,7 @@ class Keys(Section):
     honest: Honest | None = None
     actual: Actual = Actual()
     record: Record = Record()
-    sensors: list[Group]
+    sensors: list[Sensors]
     attackers: list[Attackers] = Field(default_factory=list)
 
 

@@ -95,11 +95,13 @@ def name_columns(
     headers: dict[int, str], known: Collection[str], keep_others: bool, place: str
 ) -> dict[str, int]:
     """The position of each column to keep, under its canonical name if it has one."""
-    canonical = {_key(name): name for name in known}
+    canonical = {_key(name): name for name in known if not name.endswith(".")}
     kept: dict[str, int] = {}
     others = []
     for position, header in headers.items():
-        name = canonical.get(_key(header))
+        name, (stem, dot, rest) = canonical.get(_key(header)), header.partition(".")
+        if rest and _key(stem) + dot in known and not rest.isdigit():  # pandas numbers duplicates
+            name = _key(stem) + dot + rest.strip()
         if name is None:
             others.append(header)
             if not keep_others:

@@ -116,7 +116,8 @@ def read_table(
     """Read a table whose known columns, none of them required, are `columns`.
 
     Other columns are dropped with a warning unless `keep_others`. `encoding` and `decimal`
-    ("." or ",") settle what a file leaves open.
+    ("." or ",") settle what a file leaves open. A known name that ends in a dot, such as
+    "policy.", stands for every column that begins so.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The `decimal` option must be '.' or ',', not {decimal!r}.")

@@ -1,4 +1,4 @@
-"""The model's side of one team: its rows, and what it has been sent and has answered."""
+"""Sensors that play one policy: their rows, what they are owed, and what they last answered."""
 
 import numpy as np
 
@@ -9,14 +9,13 @@ from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
 _TRUTHFUL = [(key, getattr(Strategy, key)) for key in STRATEGY_KEYS[1:]]
 
 
-class Seat:
+class Group:
     def __init__(
         self, rows: Ints, policy: Policy, start: Profile, noise: np.random.Generator
     ) -> None:
-        self.rows, self.noise = rows, noise
-        self.told = policy.told
-        self.strategy = start.strategy()
-        self.contract_sent = self.reference_sent = -1
+        self.rows, self.policy, self.strategy, self._noise = rows, policy, start.strategy(), noise
+        self.told: tuple[str, ...] = ()
+        self.owed_contract = self.owed_reference = True
         contiguous = rows[-1] - rows[0] == len(rows) - 1
         self._all = slice(rows[0], rows[-1] + 1) if contiguous else rows
         self._target: slice | Ints = self._all
@@ -25,23 +24,24 @@ class Seat:
         """The keys on which its strategy may not be the truthful one."""
 
     def share(self, values: Floats) -> Floats:
-        """A copy of the team's entries, through which the others' cannot be reached."""
+        """A copy of the group's entries, through which the others' cannot be reached."""
         return values[self._all].copy()
 
     def give_up(self, rows: Ints) -> None:
-        """Another team plays these sensors. This one plays on unaware, so its draws stay paired."""
+        """Another group plays these sensors. This one plays on unaware, to keep its draws."""
         lost = np.isin(self.rows, rows)
         if lost.any():
             self._own = ~lost if self._own is None else self._own & ~lost
             self._target = self.rows[self._own]
 
-    def write(self, column: np.ndarray, values: Floats | float) -> None:
+    def write(self, column: np.ndarray, values: np.ndarray | float) -> None:
         own = self._own
         column[self._target] = (
             values if own is None or np.ndim(values) == 0 else np.asarray(values)[own]
         )
 
     def play(self, strategy: Strategy, profile: Profile, asked: Floats) -> None:
+        """Write the strategy into the group's rows of the profile."""
         self.strategy, before, self.off_truth = strategy, self.off_truth, set()
         self.write(profile.effort, asked[self._all] if strategy.effort is None else strategy.effort)
         for key, truthful in _TRUTHFUL:
@@ -56,5 +56,5 @@ class Seat:
                 self.write(getattr(profile, key), value)
 
     def add_noise(self, reports: Floats, deviation: Floats) -> None:
-        noise = self.noise.standard_normal(len(self.rows))
+        noise = self._noise.standard_normal(len(self.rows))
         self.write(reports, reports[self._all] + deviation[self._all] * noise)

@@ -1,6 +1,7 @@
-"""A policy with its sensors: the end of the game's messages, in this process or another."""
+"""A policy at the far end of the game's messages, in this process or another."""
 
 import traceback
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from ...mechanism.arrays import Floats, some
 from ...mechanism.contract import Contracts
 from ...mechanism.errors import InputError
 from ...mechanism.strategy import Signal, Strategy
-from ..policy import Outcome, Policy, PolicyError, Rival, View
+from ..policy import Outcome, Policy, PolicyError, Rival, View, Wrapper
+from .subclassed import SensorError, Subclassed
 
 
 class Briefing(NamedTuple):
@@ -21,6 +23,21 @@ class Briefing(NamedTuple):
     rival: Rival | None
 
 
+class Needs(NamedTuple):
+    """The answer to `begin`: what the policy is told, and which later messages it needs."""
+
+    told: tuple[str, ...]
+    report: bool
+    learn: bool
+
+
+class Feedback(NamedTuple):
+    """The answer to `learn`."""
+
+    quitting: list[int]
+    attributes: dict[str, np.ndarray]
+
+
 def describe_failure(label: str, names: list[str], round_: int, what: str) -> PolicyError:
     who = f"sensor {names[0]!r}" if len(names) == 1 else f"sensors {names[0]!r} to {names[-1]!r}"
     error = PolicyError(f"The policy {label} of {who} {what} in round {round_}.")
@@ -28,15 +45,9 @@ def describe_failure(label: str, names: list[str], round_: int, what: str) -> Po
     return error
 
 
-class Culprit(Exception):
-    """Raised from another error, to say which one of a policy's sensors it came from."""
-
-
-class Team:
-    def __init__(self, label: str, policy: Policy, view: View) -> None:
-        self.label, self.policy, self.view = label, policy, view
-        _lock((view.contract, view.start))
-        self.receive("begin")
+class HostedPolicy:
+    def __init__(self, label: str, policy: Policy, view: View, recorded: list[str]) -> None:
+        self.label, self.policy, self.view, self._recorded = label, policy, view, recorded
 
     def receive(self, hook: str, *message: Any) -> Any:
         """Hand a message to the policy. Whatever goes wrong comes back as one kind of error."""
@@ -46,7 +57,7 @@ class Team:
         except (Exception, SystemExit) as caught:
             error: BaseException = caught
             names = self.view.names
-            if isinstance(caught, Culprit):
+            if isinstance(caught, SensorError):
                 error, names = caught.__cause__ or caught, [caught.args[0]]
             if isinstance(error, InputError):
                 raise InputError(f"Policy {self.label}: {error}") from None
@@ -55,8 +66,11 @@ class Team:
                 what += f" ({place.filename}, line {place.lineno})"
             raise describe_failure(self.label, names, self.view.round, what) from error
 
-    def _begin(self) -> None:
-        self.policy.begin(self.view)
+    def _begin(self) -> Needs:
+        policy = self.policy
+        _lock((self.view.contract, self.view.start))
+        policy.begin(self.view)
+        return Needs(policy.told, policy.uses("report"), policy.uses("learn"))
 
     def _choose(self, briefing: Briefing) -> Strategy | None:
         view, (round_, contract, reference, rival) = self.view, briefing
@@ -64,9 +78,10 @@ class Team:
             round_,
             contract is not None,
             contract or view.contract,
-            *view[3:-2],
+            *view[3:11],  # these never change, and this is several times quicker than _replace
             reference or view.reference,
             rival,
+            reference is not None,
         )
         strategy = self.policy.choose(self.view)
         if strategy is None:
@@ -77,7 +92,7 @@ class Team:
             if not (value is None or isinstance(value, float)):
                 self._sized(value, key)
         if strategy.effort is not None and some(unknown := np.isnan(strategy.effort)):
-            raise Culprit(view.names[unknown.argmax()]) from ValueError("the effort is NaN")
+            raise SensorError(view.names[unknown.argmax()]) from ValueError("the effort is NaN")
         return strategy
 
     def _report(self, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats] | None:
@@ -86,8 +101,35 @@ class Team:
         measurement, estimate = reports
         return self._sized(measurement, "measurement"), self._sized(estimate, "estimate")
 
-    def _learn(self, outcome: Outcome) -> None:
+    def _learn(self, outcome: Outcome, regret: Floats | None) -> Feedback | None:
+        if regret is None and not self._recorded:
+            self.policy.learn(self.view, outcome)
+            return None
+        acting = self.policy
+        while isinstance(acting, Wrapper):
+            acting = acting.acting(self.view)
+        quitting: list[int] = []
+        if isinstance(acting, Subclassed) and regret is not None:
+            acting.model.ledger.regret, quitting = regret, acting.model.quitting
         self.policy.learn(self.view, outcome)
+        found = {name: self._attribute(acting, name) for name in self._recorded}
+        return Feedback(quitting, {k: v for k, v in found.items() if v is not None})
+
+    def _attribute(self, policy: Policy, name: str) -> np.ndarray | None:
+        """A value for each sensor: numbers if they all are, and otherwise text."""
+        if isinstance(policy, Subclassed):
+            if not any(hasattr(agent, name) for agent in policy.agents):
+                return None
+            values: Any = [getattr(agent, name, None) for agent in policy.agents]
+        elif not hasattr(policy, name):
+            return None
+        elif np.ndim(values := getattr(policy, name)) == 0:
+            values = [values] * self.view.size
+        elif len(values) != self.view.size:
+            raise InputError(f"To be recorded, {name} must be one value, or one for each sensor.")
+        if all(value is None or isinstance(value, Real | np.bool_) for value in values):
+            return np.array(values, float)
+        return np.array([None if value is None else str(value) for value in values], object)
 
     def _sized(self, value: Any, what: str) -> Floats:
         array = np.asarray(value, float)
@@ -96,7 +138,9 @@ class Team:
         return array
 
 
-_HOOKS = {hook: getattr(Team, f"_{hook}") for hook in ("begin", "choose", "report", "learn")}
+_HOOKS = {
+    hook: getattr(HostedPolicy, f"_{hook}") for hook in ("begin", "choose", "report", "learn")
+}
 
 
 def _lock(values: tuple[Any, ...]) -> None:

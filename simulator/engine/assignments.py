@@ -10,14 +10,14 @@ from ...mechanism.arrays import Floats, Ints
 from ...mechanism.costs import Costs
 from ...mechanism.errors import InputError
 from ...mechanism.strategy import Profile, Strategy
+from ...mechanism.streams import Stream, stream
 from ..scenario import Scenario
-from ..scenario.roster import Squad
-from ..streams import Stream, stream
+from ..scenario.roster import Assignment
 
 
-def squads(scenario: Scenario, asked: Floats) -> Iterator[Squad]:
+def assignments(scenario: Scenario, asked: Floats) -> Iterator[Assignment]:
     """The roster's groups, then the attackers, who take their places."""
-    yield from scenario.roster.squads
+    yield from scenario.roster.assignments
     free = np.flatnonzero(asked)
     recruits = len(free)
     for number, attackers in enumerate(scenario.attackers):
@@ -28,7 +28,7 @@ def squads(scenario: Scenario, asked: Floats) -> Iterator[Squad]:
             rows = place_attackers(free, share, recruits, placement, scenario.seed, number)
         free = np.setdiff1d(free, rows)
         if len(rows):
-            yield Squad(rows, attackers.policy, "contract", (1, number))
+            yield Assignment(rows, attackers.policy, "contract", (1, number))
 
 
 def place_attackers(
