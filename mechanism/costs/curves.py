@@ -64,7 +64,7 @@ class Curves(ABC):
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, **{name: value[rows] for name, value in self.parameters().items()})
 
-    def scaled(self, factor: Floats) -> Self:
+    def scaled(self, factor: Floats | float) -> Self:
         return replace(self, scale=self.scale * factor, startup=self.startup * factor)
 
     @cached_property
@@ -96,6 +96,15 @@ class Curves(ABC):
     def resolution(self) -> Floats:
         """The widest stretch of effort within which the cost is not known."""
         return np.zeros_like(self.max_effort)
+
+    def convex(self) -> Bools:
+        """Whether the cost is strictly convex above zero; if not, it is linear or concave."""
+        return np.zeros(len(self.scale), bool)
+
+    def all_pieces(self) -> Pieces:
+        """Every effort that the sensors can make, implementable or not."""
+        top = self.max_effort
+        return Pieces(np.arange(len(top)), 0 * top, top, self.least_effort(), self.convex())
 
     def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
         """The effort that minimises c(ξ) − price·ξ on convex pieces [low, high]."""

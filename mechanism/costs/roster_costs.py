@@ -80,8 +80,10 @@ class Costs:
         pairs = zip(shares, self._blocks, strict=True)
         return Costs([(share, curves.take(place[share])) for share, (_, curves) in pairs])
 
-    def scaled(self, factor: Floats) -> "Costs":
-        return Costs([(rows, curves.scaled(factor[rows])) for rows, curves in self._blocks])
+    def scaled(self, factor: Floats | float) -> "Costs":
+        """These costs times one factor, or times a factor for each sensor."""
+        factors = np.broadcast_to(factor, self._count)
+        return Costs([(rows, curves.scaled(factors[rows])) for rows, curves in self._blocks])
 
     @cached_property
     def max_effort(self) -> Floats:
@@ -133,7 +135,13 @@ class Costs:
         return self._floats("full_effort_slope", prior)
 
     def pieces(self, prior: float, strict: bool) -> Pieces:
-        parts = [(rows, curves.pieces(prior, strict)) for rows, curves in self._blocks]
+        return self._pieces("pieces", prior, strict)
+
+    def all_pieces(self) -> Pieces:
+        return self._pieces("all_pieces")
+
+    def _pieces(self, method: str, *arguments: Any) -> Pieces:
+        parts = [(rows, getattr(curves, method)(*arguments)) for rows, curves in self._blocks]
         return Pieces.join([part._replace(owner=rows[part.owner]) for rows, part in parts])
 
     def twins(self) -> Ints:

@@ -28,9 +28,6 @@ class Smooth(Curves):
     def _root(self, weight: Floats, prior: float) -> Floats:
         """The effort at which g = weight where g rises, or one beyond that stretch's nearer end."""
 
-    def _convex(self) -> Bools:
-        return np.zeros(len(self.scale), bool)
-
     def _rising(self, prior: float) -> tuple[Floats, Floats]:
         start, stop = self._turns(prior)
         return self.snap(np.asarray(start)), self.snap(np.asarray(stop))
@@ -91,7 +88,7 @@ class Smooth(Curves):
         low, high = np.zeros_like(top), top.copy()
         if (bent := ~self.meets_condition(prior)).any():
             low[bent], high[bent] = self.take(bent)._arc(prior, CLEARANCE if strict else 0.0)
-        arcs = Pieces(owner, low, high, np.zeros_like(top), self._convex())
+        arcs = Pieces(owner, low, high, np.zeros_like(top), self.convex())
         apart = (high < top) | (low >= high)
         return Pieces.join([arcs.take(low < high), Pieces.points(owner[apart], top[apart])])
 
@@ -134,7 +131,7 @@ class Power(Smooth):
         with np.errstate(divide="ignore"):
             return self.scale * self.exponent * effort ** (self.exponent - 1)
 
-    def _convex(self) -> Bools:
+    def convex(self) -> Bools:
         return self.exponent > 1
 
     def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
@@ -172,7 +169,7 @@ class Quadratic(Smooth):
     def slope(self, effort: Floats) -> Floats:
         return 2 * self.scale * effort
 
-    def _convex(self) -> Bools:
+    def convex(self) -> Bools:
         return np.ones(len(self.scale), bool)
 
     def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:

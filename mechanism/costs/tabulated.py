@@ -129,7 +129,14 @@ class Table(Curves):
         return self.nodes.efforts[self.which, node]
 
     def pieces(self, prior: float, strict: bool) -> Pieces:
-        owner, node = np.nonzero(self.nodes.corners(prior)[self.which, 1:])
+        return self._pieces_at(self.nodes.corners(prior), strict)
+
+    def all_pieces(self) -> Pieces:
+        nodes = np.arange(self.nodes.efforts.shape[1])
+        return self._pieces_at(nodes <= self.nodes.last[:, None], strict=False)
+
+    def _pieces_at(self, allowed: Bools, strict: bool) -> Pieces:
+        owner, node = np.nonzero(allowed[self.which, 1:])
         return Pieces.points(owner, self.nodes.efforts[self.which[owner], node + 1])
 
     def _node_slope(self, node: Ints, prior: float) -> Floats:
@@ -188,15 +195,18 @@ class Function(Table):
     def pieces(self, prior: float, strict: bool) -> Pieces:
         corners, met = self.nodes.corners(prior), self.meets_condition(prior)
         corners[self.which[met]] = True
+        return self._pieces_at(corners, strict)
+
+    def _pieces_at(self, allowed: Bools, strict: bool) -> Pieces:
         parts = []
         for owner, row in enumerate(self.which):
-            first, last, convex = self._runs(row, corners[row], strict)
+            first, last, convex = self._runs(row, allowed[row], strict)
             low, high = self.nodes.efforts[row, first], self.nodes.efforts[row, last]
             parts.append(Pieces(np.full(len(low), owner), low, high, 0 * low, convex))
         return Pieces.join(parts)
 
     def _runs(self, row: int, corners: Bools, strict: bool) -> tuple[Ints, Ints, Bools]:
-        """Cut the implementable nodes into runs on which the cost bends one way."""
+        """Cut these nodes into runs on which the cost bends one way."""
         # A tie lies within a node of the end of a run: step inside it, or outside for a bound.
         padded = np.pad(corners, 1, mode="edge")
         left, right = padded[:-2], padded[2:]

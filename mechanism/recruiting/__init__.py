@@ -1,6 +1,7 @@
 """Whom to recruit, and at what effort, for the least cost."""
 
 from .budget import Budget
+from .pricing import recruit_at_price
 from .recruit import Recruitment, recruit
 
-__all__ = ["Budget", "Recruitment", "recruit"]
+__all__ = ["Budget", "Recruitment", "recruit", "recruit_at_price"]

@@ -1,11 +1,12 @@
 """The recruiting problem as the solvers see it: kinds of sensor, and the efforts on offer."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, dot, ranges
+from ..arrays import Bools, Floats, Ints, dot, ranges
 from ..costs import Costs
 from ..costs.curves import Pieces
 
@@ -69,6 +70,12 @@ class Menu:
         pieces = pieces.take(np.argsort(pieces.owner, kind="stable"))
         starts = np.append(0, np.cumsum(np.bincount(pieces.owner)))
         return cls(costs, count, pieces, starts, need, slack)
+
+    @cached_property
+    def discrete(self) -> Bools:
+        """Whether each kind is offered only separate efforts, whatever its cost allows."""
+        _, low, high, step, _ = self.pieces
+        return np.logical_and.reduceat((low == high) | (step > 0), self.starts[:-1])
 
     def root(self) -> Node:
         """Every way to meet the need in which no sensor exceeds it alone."""

@@ -55,7 +55,7 @@ def _options(step: Floats, low: Floats, high: Floats) -> Ints:
 def can_list(menu: Menu) -> bool:
     """Whether the menu is discrete, with few enough uneven options to list them all."""
     owner, low, high, step, _ = menu.pieces
-    if ((low < high) & (step == 0)).any():
+    if not menu.discrete.all():
         return False
     return bool(_options(step, low, high)[_rungs(menu)[owner] == 0].sum() <= _MOST_OPTIONS)
 

@@ -52,21 +52,21 @@ def recruit(
     loose = strict = menu(strict=False)
     if not (full_effort or kinds.discrete.all() or kinds.meets_condition(prior).all()):
         strict = menu(strict=True)
-    best, bound, premium = _cheapest(loose, needs_peer, budget)
+    best, bound, premium = cheapest(loose, needs_peer, budget)
     if strict is not loose and (strict.at_least(best.kind, best.effort) != best.effort).any():
-        best, _, premium = _cheapest(strict, needs_peer, budget)
+        best, _, premium = cheapest(strict, needs_peer, budget)
 
     # A sampled function may hide up to a grid step of free effort in each sensor.
     if not full_effort and (unseen := float(count @ kinds.resolution())):
         eased = replace(loose, need=need - unseen)
         brief = Budget(budget.seconds / 10, budget.megabytes)  # any bound that it reaches is valid
-        bound = _cheapest(eased, premium is not None, brief)[1] if unseen < need else 0.0
-    return Recruitment(_deal_out(best, kind), float(min(bound, best.cost)), premium or 0.0)
+        bound = cheapest(eased, premium is not None, brief)[1] if unseen < need else 0.0
+    return Recruitment(deal_out(best, kind), float(min(bound, best.cost)), premium or 0.0)
 
 
-def _cheapest(menu: Menu, needs_peer: bool, budget: Budget) -> tuple[Solution, float, float | None]:
+def cheapest(menu: Menu, needs_peer: bool, budget: Budget) -> tuple[Solution, float, float | None]:
     """The solution, its bound, and what a second recruit added if one had to be found."""
-    alone = _Offers(menu, np.where(menu.costs.discrete, menu.need - menu.slack, menu.need))
+    alone = _Offers(menu, np.where(menu.discrete, menu.need - menu.slack, menu.need))
     best, bound = team, _ = solve(menu, budget)
     if (lone := alone.cheapest()) is not None:
         best = better(team, menu.solution(np.array([lone]), np.ones(1), alone.effort[[lone]]))
@@ -88,7 +88,7 @@ class _Offers:
 
     def __init__(self, menu: Menu, wanted: Floats) -> None:
         top = menu.costs.max_effort
-        able = np.flatnonzero(top >= wanted - menu.slack)
+        able = np.flatnonzero(top >= np.minimum(wanted, menu.need - menu.slack))
         self.effort, self.cost = np.full((2, len(top)), np.inf)
         if len(able):
             self.effort[able] = menu.at_least(able, np.minimum(wanted, top)[able] * (1 - 1e-15))
@@ -111,7 +111,7 @@ def _cheapest_pair(menu: Menu, alone: _Offers, second: _Offers) -> Solution:
     return best
 
 
-def _deal_out(solution: Solution, kind: Ints) -> Floats:
+def deal_out(solution: Solution, kind: Ints) -> Floats:
     """Each sensor's effort. Among identical sensors, the earlier in the roster work harder."""
     order = np.lexsort((-solution.effort, solution.kind))
     count = solution.size[order].astype(int)

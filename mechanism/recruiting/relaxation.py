@@ -36,7 +36,7 @@ class Relaxed(NamedTuple):
     """A row that may or may not be one of the two required recruits."""
 
 
-class _Market:
+class Market:
     """The candidates of each row: the ends of its pieces, or the best point of a convex one."""
 
     def __init__(self, menu: Menu, node: Node) -> None:
@@ -55,7 +55,7 @@ class _Market:
         self.arcs = np.flatnonzero(((low < high) & pieces.convex)[piece])
         self.arc_ends = low[piece[self.arcs]], high[piece[self.arcs]]
         self.arc_costs = menu.costs.take(node.kind[self.row[self.arcs]])
-        self.numbers = np.arange(len(piece))
+        self.piece, self.numbers = piece, np.arange(len(piece))
 
     def answer(self, price: float) -> Answer:
         """Each row's best candidate, the later on a tie. At an infinite price, the highest."""
@@ -71,13 +71,13 @@ class _Market:
         return Answer(self.effort[choice], self.cost[choice], choice, choice[:0])
 
 
-class _PairedMarket(_Market):
+class _PairedMarket(Market):
     """A market in which the two sensors that lose least by it must reach their floors."""
 
     def __init__(self, menu: Menu, node: Node, floor: Floats) -> None:
         super().__init__(menu, node)
         self.floor = floor[node.kind]
-        self.held = _Market(menu, node._replace(low=np.maximum(node.low, self.floor)))
+        self.held = Market(menu, node._replace(low=np.maximum(node.low, self.floor)))
         self.single, self.bound_to = node.size == 1, node.low >= self.floor
 
     def answer(self, price: float) -> Answer:
@@ -97,7 +97,7 @@ class _PairedMarket(_Market):
 
 def relax(menu: Menu, node: Node, floor: Floats | None = None) -> Relaxed | None:
     """Bound a node; None if it cannot meet the need. With `floor`, two must reach theirs."""
-    market = _Market(menu, node) if floor is None else _PairedMarket(menu, node, floor)
+    market = Market(menu, node) if floor is None else _PairedMarket(menu, node, floor)
     count, enough = node.size, menu.need - menu.slack
     short, ample = market.answer(0.0), market.answer(np.inf)
     bound, price = dot(count, short.cost), 0.0

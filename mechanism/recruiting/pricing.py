@@ -1,0 +1,112 @@
+"""Recruiting at one price: each sensor makes an effort that maximises price·ξ − c(ξ)."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints, dot
+from ..costs import Costs
+from ..costs.curves import Pieces
+from ..costs.smooth import Linear
+from .budget import Budget
+from .menu import NO_SOLUTION, Menu, Solution, to_step
+from .recruit import Recruitment, cheapest, deal_out
+from .relaxation import Answer, Market
+
+_TIE = 1e-11
+"""Prices, and earnings at one price, that are this close relatively are taken as equal."""
+
+
+def recruit_at_price(
+    costs: Costs, need: float, slack: float, budget: Budget
+) -> tuple[Recruitment, float]:
+    """Efforts that sum to `need`, which must be within reach, and the price that supports them.
+
+    The price is the least at which best efforts reach the need, short by at most `slack`. Where a
+    sensor has several best efforts, the cheapest choice is taken. The lower bound holds among
+    recruitments that a price supports. A cost function is known only on its grid.
+    """
+    leaders, kind, count = np.unique(costs.twins(), return_inverse=True, return_counts=True)
+    kinds, size = costs.take(leaders), count.astype(float)
+    menu = Menu.of(kinds, size, kinds.all_pieces(), need, slack)
+    market = Market(menu, menu.root()._replace(high=kinds.max_effort))
+
+    price = _least_price(market, size, need)
+    if dot(size, market.answer(price * (1 - _TIE)).effort) >= need - slack:
+        price = _least_price(market, size, need - slack)  # an exact fit, but for rounding
+    below, best = market.answer(price * (1 - _TIE)), market.answer(price)
+    least, extras = _ties(menu, market, best, price)
+
+    # Every unit of effort beyond the least costs the price, so the cheapest choice is the smallest.
+    rows, extra, bound = np.arange(len(size)), NO_SOLUTION._replace(cost=0.0), 0.0
+    if (lacking := need - dot(size, least)) > slack and len(extras.owner):
+        extra, bound = _smallest_sum(extras, size, lacking, slack, budget)
+    else:
+        # Efforts on convex pieces rise steadily with the price. Stop them where the need is met.
+        give = np.maximum(least - below.effort, 0.0) * (below.choice == best.choice)
+        if lacking < 0 < (most := dot(size, give)):
+            least = least - give * min(-lacking / most, 1.0)
+    stay = size - np.bincount(extra.kind, extra.size, len(size))
+    chosen = menu.solution(
+        np.append(rows, extra.kind),
+        np.append(stay, extra.size),
+        np.append(least, kinds.take(extra.kind).snap(least[extra.kind] + extra.effort)),
+    )
+
+    bound = chosen.cost - price * (extra.cost - bound)
+    if unseen := dot(size, kinds.resolution()):
+        # Off the grid the price may differ, so fall back on the bound for any recruitment at all.
+        bound = dot(size, best.cost) + price * (need - dot(size, best.effort) - unseen)
+    bound = min(bound, chosen.cost) - _TIE * price * need
+    return Recruitment(deal_out(chosen, kind), max(bound, 0.0), 0.0), price
+
+
+def _least_price(market: Market, size: Floats, need: float) -> float:
+    """Bisect over the floats, whose bit patterns are in the same order as their values."""
+    need = min(need, dot(size, market.answer(np.inf).effort))
+
+    def price(bits: int) -> float:
+        return float(np.int64(bits).view(float))
+
+    def reaches(bits: int) -> bool:
+        return dot(size, market.answer(price(bits)).effort) >= need
+
+    with np.errstate(over="ignore"):
+        return price(bisect_left(range(np.float64(np.inf).view(np.int64)), True, key=reaches))
+
+
+def _ties(menu: Menu, market: Market, best: Answer, price: float) -> tuple[Floats, Pieces]:
+    """Each kind's least best effort, and the amounts by which its other best efforts exceed it.
+
+    `best` must be the market's latest answer.
+    """
+
+    def as_good(row: Ints, effort: Floats, cost: Floats) -> Bools:
+        loss = cost - best.cost[row] - price * (effort - best.effort[row])
+        return loss <= _TIE * price * np.maximum(effort, best.effort[row])
+
+    tied = as_good(market.row, market.effort, market.cost)
+    least = np.minimum.reduceat(np.where(tied, market.effort, np.inf), market.starts)
+    ends = np.flatnonzero(tied & (market.effort > least[market.row]))
+    owner, low, high, step, _ = menu.pieces.take(market.piece[ends])
+    # A piece that is not convex ties throughout if both its ends and its middle do.
+    middle = to_step((low + high) / 2, step, np.floor)
+    whole = (market.piece[ends - 1] == market.piece[ends]) & tied[ends - 1]
+    whole &= as_good(owner, middle, menu.costs.take(owner)(middle))
+    high = market.effort[ends] - least[owner]
+    low = np.where(whole, np.maximum(low - least[owner], step), high)
+    return least, Pieces(owner, low, high, step * whole, np.zeros(len(ends), bool))
+
+
+def _smallest_sum(
+    extras: Pieces, size: Floats, lacking: float, slack: float, budget: Budget
+) -> tuple[Solution, float]:
+    """The extra efforts with the least total that reaches `lacking`, and a bound on that total."""
+    kinds, owner = np.unique(extras.owner, return_inverse=True)
+    top = np.zeros(len(kinds))
+    np.maximum.at(top, owner, extras.high)
+    costs = Costs([(np.arange(len(top)), Linear(top, np.ones(len(top)), np.zeros(len(top))))])
+    lacking = min(lacking, dot(size[kinds], top))
+    menu = Menu.of(costs, size[kinds], extras._replace(owner=owner), lacking, slack)
+    found, bound, _ = cheapest(menu, False, budget)
+    return found._replace(kind=kinds[found.kind]), bound
