@@ -91,7 +91,9 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
             void = ~(np.maximum(np.abs(measurement), np.abs(estimate)) < self._limit)
             if void.any():
                 measurement, estimate = (np.where(void, 0.0, r) for r in (measurement, estimate))
-                self.void, self._counted = void, Weights.of(self._weights.effort * ~void, prior)
+                self.void = void
+                if not self.goal.coalition_proof:  # which fuses what it prices
+                    self._counted = Weights.of(self._weights.effort * ~void, prior)
         return Reports(estimate, measurement, prior, self.costs.max_effort)
 
     def fuse(self, reports: Reports, honest: float) -> float:
@@ -102,10 +104,20 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         return self.goal.prior.shrinkage * self._fusion(reports, self._counted, anchor)
 
     def pay(self, reports: Reports, honest: float) -> tuple[Floats, Floats]:
-        """Each sensor's pay and its reference. A void report earns nothing."""
-        reference = self.references.draw(reports.measurement, self.void, honest, self._stream)
+        """Each sensor's pay and its reference."""
+        reported = getattr(reports, self.references.reads)
+        reference = self.references.draw(reported, self.void, honest, self._stream)
         pay = self.price(reports, reference)
+        if self.goal.coalition_proof:
+            # A void report counts as one of the prior mean. Paying nothing would waive a fine.
+            return pay + self.side_payment(reference, honest), reference
         return (pay if self.void is None else np.where(self.void, 0.0, pay)), reference
+
+    def side_payment(self, reference: Floats, honest: float) -> Floats | float:
+        """The part of coalition-proof pay that a sensor's own report does not touch."""
+        if isnan(honest):
+            return 0.0
+        return self.references.side_payment(self.contracts, reference, honest) / self._audit_rate
 
     def price(self, reports: Reports, reference: Floats) -> Floats:
         """What the contracts give. A sensor whose reference is void gets its expected pay."""

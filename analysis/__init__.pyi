@@ -1,4 +1,6 @@
-from .attacks.search import find_attack as find_attack
+from .attacks.best_attack import find_attack as find_attack
+from .attacks.hardened import Hardened as Hardened
+from .attacks.hardening import harden as harden
 from .attacks.stress_result import Stress as Stress
 from .attacks.stress_test import stress as stress
 from .equilibria.check import check as check
@@ -13,6 +15,7 @@ from .paper import reproduce_paper as reproduce_paper
 from .plots.deviations import plot_deviation as plot_deviation
 from .plots.deviations import plot_deviations as plot_deviations
 from .plots.equilibria import plot_equilibria as plot_equilibria
+from .plots.hardening import plot_price as plot_price
 from .plots.readings import plot_replay as plot_replay
 from .plots.runs import plot_efforts as plot_efforts
 from .plots.runs import plot_mse as plot_mse

@@ -1,40 +1,70 @@
 """The one question: on the same draws, what changes if these sensors play that policy?"""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents.named_code import searching
-from ..agents.policies.catalogue import POLICIES, make_policy
+from ..agents.estimator import Estimator
+from ..agents.policies.catalogue import POLICIES
+from ..agents.policies.rings import Burst
 from ..agents.policies.steady import Plays, Steady
-from ..mechanism.arrays import Floats, Ints
+from ..agents.policy import Policy
+from ..mechanism.arrays import Floats, Ints, dot
 from ..mechanism.errors import InputError
 from ..mechanism.exact import Play
 from ..simulator.engine.model import SensingGame
 from ..simulator.scenario import Scenario
+from .evidence import Estimate, without_luck
 
 
 class Trial(NamedTuple):
-    """One simulated game."""
+    """One game, with a row or an entry for each round."""
 
     utility: Floats
-    """A row a round, and a column for each watched sensor."""
+    """As paid, with a column for each watched sensor."""
     squared_error: Floats
-    mean_utility: Floats
-    """Of every sensor."""
-    payment: float
+    totals: Floats
+    """The utility of the watched sensors, that of the other first recruits, and all pay. Each is an
+    expectation as far as the formulas allow, so it has less noise than what was paid."""
+    paid_totals: Floats
+    """The same three, as paid."""
+    expected_error: Floats
+    """NaN where no formula gives it."""
+    truthful_error: Floats
+    """The squared error of truthful reports, on the same draws."""
     negative_share: float
-    """Of all payments to recruits."""
     evictions: int
+    exact_pay: bool
+    exact_mse: bool
+    """Whether the totals, and the expected error, are the same in every round of every seed."""
+
+
+class Effect(NamedTuple):
+    """What a change of policy does, in a round."""
+
+    gain: Estimate
+    outsiders_gain: Estimate
+    """Each is a total over those sensors, against the same game without the change."""
+    payment: Estimate
+    mse: Estimate
+    negative_share: Estimate
+    evictions: float
+
+
+def _steady(policy: Policy) -> bool:
+    """Whether it is known to keep its strategy for as long as its contract stands."""
+    return isinstance(policy, Steady) and type(policy) in (Plays, *POLICIES.values())
 
 
 class Experiment:
     """Starts from the strategies of round 1.
 
-    With `adapt`, the other sensors go on playing their policies; without, they hold those
-    strategies. Without `departures`, nobody is evicted or quits.
+    With `adapt`, the other sensors go on playing their policies. Without, they hold those
+    strategies, but for any whose policy no strategy sums up. Without `departures`, nobody is
+    evicted or quits.
     """
 
     def __init__(
@@ -47,12 +77,32 @@ class Experiment:
         crowd, ledger = model.crowd, model.ledger
         self.start, self.game, self.names = crowd.play, crowd.game, ledger.names
         self.policy = np.array(ledger.policy_names, object)[ledger.policy]
-        shipped = np.array([type(group.policy) in POLICIES.values() for group in crowd.groups])
-        self.free = ~shipped[crowd.group_of]
+        self.plain_estimator = type(model.estimator) is Estimator
+        policies = [group.policy for group in crowd.groups]
+        known = np.array([type(p) in set(POLICIES.values()) - {Burst} for p in policies])
+        self.free = ~known[crowd.group_of]
         """Whose policy cannot be summed up by a linear strategy, and so goes on playing."""
         if crowd.nonlinear is not None:
             self.free |= crowd.nonlinear
-        self.inexact = self.game.affected_by(self.free) | np.isnan(model.expected_utility())
+        self.inexact = self.game.affected_by(self.free) | np.isnan(ledger.regret)
+        """Whose regret no formula gives."""
+        self._baselines: dict[tuple[Any, ...], Trial] = {}
+
+    @cached_property
+    def others(self) -> str:
+        """What the sensors that do not deviate do, as a sentence."""
+        policies = ", ".join(dict.fromkeys(self.policy[self.game.recruited].tolist()))
+        text = f"The other sensors go on playing {policies}."
+        if not self.adapt:
+            own = ", ".join(dict.fromkeys(self.policy[self.free & self.game.recruited].tolist()))
+            text = "The other sensors hold their strategies of round 1"
+            text += f", but those on {own} play on." if own else "."
+        return text if self.departures else f"{text} Nobody is evicted or quits."
+
+    @property
+    def may_depart(self) -> bool:
+        rules, may_quit = self.scenario.mechanism, self.scenario.roster.may_quit
+        return self.departures and bool(rules.monitoring or may_quit or not self.plain_estimator)
 
     def recruits(self, sensors: Sequence[str | int]) -> Ints:
         rows = self.scenario.roster.find(sensors)
@@ -66,28 +116,14 @@ class Experiment:
             )
         return rows
 
-    def utility(self, play: Play) -> Floats:
-        """Exact, and NaN where it cannot be."""
-        return np.where(self.inexact, np.nan, play.expected_utility)
-
-    def mse(self, play: Play) -> float:
-        """Exact, and NaN where it cannot be."""
-        return np.nan if self.free[self.game.recruited].any() else play.mse
-
-    def steady_play(self, rows: Ints, policy: Any) -> Play | None:
-        """What is played with these sensors on this policy, if it holds one linear strategy."""
-        with searching(self.scenario.folder):
-            if not isinstance(made := make_policy(policy), Steady) or made.uses("report"):
-                return None
-        return next(self.rounds(rows, made)).crowd.play
-
     def rounds(
         self, rows: Ints | None = None, policy: Any = None, seed: int | None = None
     ) -> Iterator[SensingGame]:
         """The game after each round, without end. Games of one seed share their draws."""
         model = SensingGame(self.scenario, rng=seed)
         model.departures.allowed = self.departures
-        model.datacollector.keeps_figures = model.datacollector.keeps_sensors = False
+        model.datacollector.keeps_sensors = False
+        model.datacollector.keeps_figures = not self.plain_estimator
         if not self.adapt:
             held = np.flatnonzero(~self.free)
             model.set_policy(held.tolist(), Plays(self.start.profile.take(held).strategy()))
@@ -97,19 +133,105 @@ class Experiment:
             model.step()
             yield model
 
-    def trial(self, rounds: int, rows: Ints, policy: Any = None, seed: int | None = None) -> Trial:
-        """Watch these sensors, which play this policy if one is given."""
-        watched, errors = np.empty((rounds, len(rows))), np.empty(rounds)
-        utility, payment, fines, contracts = np.zeros(len(self.names)), 0.0, 0, 0
-        for line, model in enumerate(islice(self.rounds(rows, policy, seed), rounds)):
-            ledger = model.ledger
-            watched[line], errors[line] = ledger.utility[rows], model.squared_error
-            utility += ledger.utility
-            payment, contracts = payment + model.total_payment, contracts + model.recruits
+    @np.errstate(over="ignore", invalid="ignore")
+    def steady_play(self, model: SensingGame) -> Play | None:
+        """What this game plays in every round, if the formulas describe that."""
+        crowd = model.crowd
+        playing = np.unique(crowd.group_of[self.game.recruited])
+        steady = all(_steady(crowd.groups[number].policy) for number in playing)
+        fixed = steady and crowd.unstated is None and not (self.may_depart or crowd.play.risks_void)
+        return crowd.play if fixed else None
+
+    @np.errstate(over="ignore", invalid="ignore")  # for absurd reports
+    def trial(
+        self,
+        rounds: int,
+        rows: Ints,
+        policy: Any = None,
+        seed: int | None = None,
+        brief: bool = False,
+    ) -> Trial:
+        """Watch these sensors, which play this policy if one is given.
+
+        With `brief`, a game whose figures are all exact is played for one round only.
+        """
+        parts = np.zeros((3, len(self.names)))
+        parts[0, rows], parts[2] = 1.0, 1.0
+        parts[1] = self.game.recruited - parts[0]
+        lines: list[tuple[Any, ...]] = []
+        fines, contracts, exact = 0, 0, None
+        for model in islice(self.rounds(rows, policy, seed), rounds):
+            ledger, crowd = model.ledger, model.crowd
+            if not lines and (play := self.steady_play(model)):
+                exact = play.has_expected_utility, play.game.formulas.mse
+            utilities = np.array([model.steadied_utility(), ledger.utility])
+            totals = np.einsum("ij,kj->ik", utilities, parts)
+            totals[:, 2] += ledger.cost.sum()
+            known = crowd.unstated is None and not crowd.play.risks_void
+            errors = crowd.play.mse if known else np.nan, self._truthful_error(model)
+            lines.append((ledger.utility[rows], model.squared_error, *totals, *errors))
             fines += int(np.count_nonzero(ledger.payment < 0))
+            contracts += model.recruits
+            if brief and exact == (True, True):
+                break
         evictions = sum(event.event == "evicted" for event in model.events)
-        means = utility / rounds, payment / rounds, fines / max(contracts, 1)
-        return Trial(watched, errors, *means, evictions)
+        rest = fines / max(contracts, 1), evictions, *(exact or (False, False))
+        return Trial._make((*map(np.array, zip(*lines, strict=True)), *rest))
+
+    def _truthful_error(self, model: SensingGame) -> float:
+        goal, weights, world = self.game.goal, self.game.weights, model.world
+        evidence = dot(weights.total, world.measure(self.game.truthful)[1])
+        if goal.fused_precision:
+            evidence += goal.fused_precision * model.honest_reading
+        precision = goal.prior.precision + weights.supply + goal.fused_precision
+        return (goal.prior.shrinkage * evidence / precision - world.truth) ** 2
+
+    def pair(
+        self, rounds: int, rows: Ints, policy: Any, seed: int | None = None, brief: bool = False
+    ) -> tuple[Trial, Trial]:
+        """The game without the change, and with it."""
+        if (key := (rounds, rows.tobytes(), seed)) not in self._baselines:
+            self._baselines[key] = self.trial(rounds, rows, None, seed)
+        before = self._baselines[key]
+        return before, before if policy is None else self.trial(rounds, rows, policy, seed, brief)
+
+    def effect(self, pairs: Sequence[tuple[Trial, Trial]], batches: int = 1) -> Effect:
+        """Each pair is one sample. A lone pair can be cut into `batches` of rounds instead."""
+
+        def samples(series: Sequence[Floats]) -> Floats:
+            parts = (np.array_split(each, min(batches, len(each))) for each in series)
+            return np.array([part.mean(axis=0) for each in parts for part in each])
+
+        after = [trial for _, trial in pairs]
+        gain, outsiders_gain, _ = map(Estimate.of, samples([_change(*pair) for pair in pairs]).T)
+        mse = samples([trial.expected_error for trial in after])
+        if noisy := [trial for trial in after if np.isnan(trial.expected_error).any()]:
+            length = len(noisy[0].squared_error) // batches
+            errors = np.array([(each.squared_error, each.truthful_error) for each in noisy])
+            own, truthful = errors[..., : length * batches].swapaxes(0, 1).reshape(2, -1, length)
+            steadied = without_luck(own, truthful, self.game.truthful.contracted_mse)
+            mse = steadied if batches > 1 else np.append(mse[~np.isnan(mse)], steadied)
+        played = [trial.negative_share for trial in after if len(trial.totals) > 1]
+        return Effect(
+            gain,
+            outsiders_gain,
+            Estimate.of(samples([trial.totals[:, 2] for trial in after])),
+            Estimate.of(mse),
+            Estimate.of(np.array(played or [np.nan])),
+            float(np.mean([trial.evictions for trial in after])),
+        )
+
+
+def _change(before: Trial, after: Trial) -> Floats:
+    """The change in each round's totals, from expectations or from what was paid.
+
+    Both have the same mean. Expectations are the steadier, unless a policy's own reports are far
+    from those of the strategy that it states.
+    """
+    if len(after.totals) == 1:
+        return np.asarray(after.totals - before.totals.mean(axis=0))
+    changes = after.totals - before.totals, after.paid_totals - before.paid_totals
+    return min(changes, key=lambda change: float(np.diff(change[:, 0]).var()))
 
 
 def check_rounds(rounds: int, least: int = 30) -> None:

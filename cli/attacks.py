@@ -1,4 +1,4 @@
-"""The command `stress`."""
+"""The commands `stress` and `harden`."""
 
 from typing import Annotated, Any
 
@@ -7,12 +7,21 @@ import typer
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, Seed, Workers, load_scenario
 from .output import Answer, Commands, number, progress_bar, table
 
+Attacks = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="An attacker's policy, or worst_gain or worst_damage to search for one. Repeat it for "
+        "several. [all]"
+    ),
+]
+Replications = Annotated[
+    int, typer.Option(help="Runs of each attack; up to four times as many while it is undecided.")
+]
+
 
 def stress(
     scenario: ScenarioName,
-    attack: Annotated[
-        list[str] | None, typer.Option(help="A policy, worst_gain or worst_damage. Repeatable.")
-    ] = None,
+    attack: Attacks = None,
     share: Annotated[
         list[float] | None, typer.Option(help="A share of the recruits. Repeatable.")
     ] = None,
@@ -21,7 +30,7 @@ def stress(
         str, typer.Option(help="The policy of those who do not attack.")
     ] = "truthful",
     rounds: Annotated[int, typer.Option(help="Rounds in each run.")] = 200,
-    replications: Annotated[int, typer.Option(help="Paired runs for each cell.")] = 4,
+    replications: Replications = 4,
     changes: Changes = None,
     seed: Seed = None,
     workers: Workers = None,
@@ -57,14 +66,16 @@ def stress(
             stress_figure(found).savefig(folder / "heat_map.png", dpi=130)
     cells = found.cells
     marked = cells["mse_ratio"].map(lambda ratio: number(float(f"{ratio:.3g}")))
-    marked = marked + cells["pays"].map({True: " $", False: ""})
+    marked = marked + cells["target"].map({"undecided": "~"}).fillna("")
+    marked = marked + cells["verdict"].map({"pays": " $", "undecided": " ?"}).fillna("")
     wide = cells.assign(marked=marked).pivot_table(
         "marked", ["attack", "share"], "defence", aggfunc="first", sort=False
     )
     blocks: list[Any] = [
-        "MSE over target. $ marks an attack that pays.",
+        "The mean squared error (MSE) divided by its target; ~ marks one that may or may not be "
+        "within tolerance. $ marks an attack that pays, and ? one for which that is undecided.",
         table(wide.loc[cells["attack"].unique()].reset_index(), None),
-        table(found.defences, None),
+        table(found.defences.drop(columns=["worst_attack", "undecided_attacks"]), None),
         "\n".join(found.findings),
         f"Saved in {out}, with heat_map.png."
         if out
@@ -74,4 +85,59 @@ def stress(
     return Answer(data, blocks)
 
 
-COMMANDS: Commands = {"stress": stress}
+def harden(
+    scenario: ScenarioName,
+    share: Annotated[float, typer.Option(help="The share of the recruits that attack.")] = 0.3,
+    attack: Attacks = None,
+    loss: Annotated[
+        float,
+        typer.Option(help="What saboteurs will spend to do harm, as a multiple of their pay."),
+    ] = 1.0,
+    rounds: Annotated[int, typer.Option(help="The rounds that the design must last.")] = 1000,
+    tolerance: Annotated[
+        float, typer.Option(help="How far above its target the error may go: 0.25 is 25%.")
+    ] = 0.25,
+    replications: Replications = 4,
+    changes: Changes = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> Answer:
+    """Find the cheapest design in which no attack pays and the estimate stays accurate."""
+    from contextlib import nullcontext
+
+    from .. import analysis
+    from ..analysis.attacks.stress_test import ATTACKS
+    from ..simulator.results.folders import staged
+    from ..simulator.scenario.overrides import parse_value
+
+    loaded = load_scenario(scenario, changes, seed=seed)
+    with staged(out, overwrite) if out else nullcontext() as folder:
+        with progress_bar("Hardening, per cent") as progress:
+            found = analysis.harden(
+                loaded,
+                share,
+                attacks=[parse_value(text) for text in attack or ATTACKS],
+                loss=loss,
+                rounds=rounds,
+                replications=replications,
+                tolerance=tolerance,
+                workers=workers,
+                progress=progress,
+            )
+        if folder:
+            found.save(folder)
+    ending = "--out FOLDER saves the scenario, and a picture of price against share."
+    if out:
+        ending = (
+            f"Saved {out / 'scenario.toml'} and price.png. For a page: sensing-game report {out}"
+        )
+    parts = found.parts[["part", "cost", "planned_spending", "worst_mse_ratio", "attacks_that_pay"]]
+    blocks: list[Any] = [*found.findings[:2], table(parts), *found.findings[2:], ending]
+    frames = {name: getattr(found, name) for name in ("parts", "cells", "designs", "frontier")}
+    return Answer(found.summary() | {"findings": found.findings} | frames, blocks)
+
+
+COMMANDS: Commands = {"stress": stress, "harden": harden}

@@ -9,11 +9,10 @@ from .output import Answer, Commands, number, progress_bar, table
 
 SimulatedRounds = Annotated[int, typer.Option(help="Rounds of paired simulation.")]
 
-_VERDICTS = {
-    "dominant": "The starting profile is a strict equilibrium in dominant strategies.",
-    "weak": "The starting profile is a weak equilibrium: nobody gains by deviating alone, but "
-    "some deviations, such as lying in the measurement, cost nothing.",
-    "none": "The starting profile is not an equilibrium.",
+_PAYS = {
+    "pays": "Deviating pays.",
+    "does_not_pay": "Deviating gains nothing that matters.",
+    "undecided": "It is undecided whether deviating pays; more --rounds may settle it.",
 }
 
 
@@ -29,7 +28,7 @@ def check(
 
     loaded = load_scenario(scenario, changes, seed=seed)
     found = analysis.check(loaded, rounds=rounds)
-    text = f"{_VERDICTS[found.kind]} NashConv is {number(found.nash_conv)}."
+    text = f"{found.explanation}\nThe regrets add up to {number(found.nash_conv)} (NashConv)."
     if found.expected_mse >= 0:
         target = loaded.mechanism.target_mse
         text += f" The expected MSE is {found.expected_mse:.4g}, against a target of {target:.4g}."
@@ -37,11 +36,6 @@ def check(
     shown = shown.drop(columns=["expected_utility_se", "policy"])
     if found.exact:
         shown = shown.drop(columns=["regret_low", "regret_high", "method"])
-    else:
-        text += (
-            " Rows marked simulated are estimates by paired simulation, with 95% intervals, of the "
-            "gain from linear deviations."
-        )
     shown = shown.sort_values("regret", ascending=False, kind="stable")
     shown["expected_utility"] = shown["expected_utility"].where(
         shown["expected_utility"].abs() > 1e-12 * loaded.design().contracts["gamma"].max(), 0.0
@@ -81,9 +75,10 @@ def deviate(
             joint = analysis.deviate_together(loaded, sensors, spec, rounds=rounds)
             name, frame, data = "members", joint.members, joint.summary()
             text = (
-                f"Together they gain {number(joint.total_gain)} a round, and the MSE goes from "
-                f"{joint.mse_before:.4g} to {joint.mse_after:.4g} "
-                f"({'exact' if joint.exact else 'by paired simulation'})."
+                f"{_PAYS[joint.verdict]} On {spec}, these {len(frame):,} gain "
+                f"{number(joint.total_gain, joint.total_gain_se or None)} a round between them, "
+                f"and the MSE goes from {joint.mse_before:.4g} to {joint.mse_after:.4g} "
+                f"({'exact' if joint.exact else 'by paired simulation'}). {joint.others}"
             )
             blocks: list[Any] = [text, table(frame)]
         else:
@@ -92,9 +87,10 @@ def deviate(
             name, frame, data = "curves", found.curves, found.summary()
             text = f"Its best deviation of all gains {number(found.regret)} a round."
             if not found.regret >= 0:
-                text = "These gains are simulated, as its play or its reference's is not linear."
+                text = "No formula gives its best deviation in this game, so others may gain more."
             blocks = [
-                f"Sensor {found.sensor} changes one key at a time. {text}",
+                f"Sensor {found.sensor} changes one key at a time. {_PAYS[found.verdict]} {text} "
+                f"{found.others}",
                 table(found.table()),
             ]
             if folder:

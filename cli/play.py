@@ -70,6 +70,7 @@ def run(
     loaded = load_scenario(scenario, changes, rounds=rounds, seed=seed)
     promise = _promise(loaded.design())
 
+    from ..analysis.reports.verdict import judge
     from ..simulator.simulation import simulate
 
     try:
@@ -88,11 +89,18 @@ def run(
             raise PolicyError(f"{error} The rounds before that are saved in {out}.") from None
         raise
     blocks: list[Any] = [promise, table(_course(played)), *_outcome(played.summary())]
+    verdicts = judge(played)
+    blocks += [f"{verdict.headline} {verdict.detail}" for verdict in verdicts]
     if len(played.events):
         blocks.append(table(played.events, 10))
     if out:
         blocks.append(f"Saved in {out}. For a page to share: sensing-game report {out}")
-    return Answer(played.summary() | {"seed": loaded.seed, "events": played.events}, blocks)
+    data = {
+        "seed": loaded.seed,
+        "events": played.events,
+        "verdicts": [v._asdict() for v in verdicts],
+    }
+    return Answer(played.summary() | data, blocks)
 
 
 def _course(played: "Run") -> Any:
@@ -110,24 +118,11 @@ def _course(played: "Run") -> Any:
 def _outcome(summary: dict[str, Any]) -> list[Any]:
     import pandas as pd
 
-    from ..simulator.results.summary import SETTLED
-
-    last, settled = summary["rounds"], summary["settled_round"]
+    last, settled = summary["rounds"], summary["settled_round"] or 1
     spans = {f"all {last:,} rounds": ""}
-    if settled is not None:
-        verdict = (
-            f"Play settled in round {settled:,}: from then on NashConv stayed within {SETTLED:.0%} "
-            "of the promised payment."
-        )
-        if summary["effort_gap"] > 0.1:
-            verdict += " This is not the designed equilibrium: the efforts are not the asked ones."
-        if settled > 1:
-            before, after = f"before (1 to {settled - 1:,})", f"after ({settled:,} to {last:,})"
-            spans = {before: "_before", after: "_after"} | spans
-    elif pd.isna(summary["nash_conv"]):
-        verdict = "NashConv is not known exactly for this play. `sensing-game check` estimates it."
-    else:
-        verdict = "Play did not settle at an equilibrium."
+    if settled > 1:
+        before = f"before it settled in round {settled:,}"
+        spans |= {before: "_before", "after": "_after"}
     rows = [
         {"": title, "promised": number(summary[f"promised_{name}"])}
         | {
@@ -136,7 +131,7 @@ def _outcome(summary: dict[str, Any]) -> list[Any]:
         }
         for title, name in (("MSE", "mse"), ("payment", "payment"))
     ]
-    return [f"{verdict} Realised means, ± one standard error:", table(pd.DataFrame(rows))]
+    return ["Means for one round, ± one standard error:", table(pd.DataFrame(rows))]
 
 
 def list_shipped(as_json: AsJson = False) -> Answer:

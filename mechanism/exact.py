@@ -4,18 +4,20 @@ Neither class here changes once made. New contracts are a new `StageGame` and a 
 new `Play`, so a figure that one of them has worked out is never stale.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, dot, ratio, some
-from .contract import Contracts, Situation
+from .contract import Contracts, Situation, void_limit
 from .costs import Costs
 from .plan import Goal
 from .prior import Prior
 from .rules.fusion import Weights
-from .rules.payment import PaymentRule, QuadraticPay
+from .rules.payment import FlatPay, PaymentRule, QuadraticPay
+from .sharing import SIGNS, RingStrategy, Sharing
 from .strategy import Profile, Signal, Strategy
 
 
@@ -43,6 +45,11 @@ class Replies:
         if self.best is not None:
             self.best_utility = expected_utility(rule, situation, self.best)
 
+    @cached_property
+    def truthful_utility(self) -> Floats:
+        truthful = Profile.of(Strategy(), self.situation.contract.effort)
+        return expected_utility(self._rule, self.situation, truthful)
+
 
 class StageGame:
     """One round's game under one set of contracts, with the costs and the prior as they are."""
@@ -56,7 +63,14 @@ class StageGame:
         self.everyone = bool(self.recruited.all())
         self.weights = Weights.of(self.asked, goal.prior.precision)
         self.references = goal.references(self.asked)
+        self.measurement_unit = np.sqrt(self.asked)
+        self.estimate_unit = ratio(self.weights.total, self.measurement_unit)
+        """Each turns an error in that report into standard deviations of the designed noise."""
         self._replies: Replies | None = None
+
+    @cached_property
+    def truthful(self) -> "Play":
+        return Play(self, Profile.of(Strategy(), self.asked))
 
     def only_recruits(self, values: Floats) -> Floats:
         return values if self.everyone else np.where(self.recruited, values, 0.0)
@@ -91,8 +105,9 @@ def _differ(one: Floats, other: Floats) -> bool:
 class Play:
     """A strategy for every sensor in a stage game, and all that follows from them."""
 
-    def __init__(self, game: StageGame, wishes: Profile) -> None:
+    def __init__(self, game: StageGame, wishes: Profile, rings: Sequence[Sharing] = ()) -> None:
         """Each effort becomes the nearest that the sensor can make, and 0 without a contract."""
+        self.rings = rings
         self.game, self.effort = game, game.only_recruits(game.costs.snap(wishes.effort))
         self.profile = Profile(self.effort, *wishes[1:])
         self.cost = game.costs(self.effort)
@@ -103,17 +118,50 @@ class Play:
         self.noise = ratio(1.0, np.sqrt(self.effort)) if idle else 1.0 / np.sqrt(self.effort)
         """The standard deviation of each measurement; 0 where there is none."""
 
-    def changed(self, rows: Ints, strategies: Profile) -> "Play":
-        """The same, but for the sensors at these rows."""
-        columns = np.array(self.profile)
-        columns[:, rows] = strategies
-        return Play(self.game, Profile._make(columns))
+    def changed(self, rows: Ints, strategy: Strategy) -> "Play":
+        """The same, but with the sensors at these rows playing this strategy."""
+        game, columns = self.game, np.array(self.profile)
+        columns[:, rows] = Profile.of(strategy, game.asked[rows])
+        rings = [ring for ring in self.rings if not ring.members[rows].any()]
+        if isinstance(strategy, RingStrategy):
+            rings.append(Sharing.of(strategy, rows, game.recruited))
+        return Play(game, Profile._make(columns), rings)
+
+    def _own(self, report: str) -> Floats:
+        """Each report's multiple of its sensor's own measurement."""
+        if report == "estimate":
+            return self.profile.estimate_scale * self.trust
+        return self.profile.measurement_scale * self.measures
+
+    def _law(self, report: str, rings: Sequence[Sharing] = ()) -> Signal:
+        """One of the two reports, without the noise that it shares with others in a ring."""
+        own = self._own(report)
+        bias, added = (getattr(self.profile, f"{report}_{key}") for key in ("bias", "noise"))
+        gain = own + sum(ring.pooled[report] for ring in rings) if rings else own
+        law = Signal(gain, bias, ratio(own * own, self.effort) + added**2)
+        return law if self.game.everyone else Signal._make(map(self.game.only_recruits, law))
+
+    def _factors(self, report: str, rings: Sequence[Sharing]) -> Iterator[tuple[float, Floats]]:
+        for ring in rings:
+            yield from zip(SIGNS, ring.factors(report, self._own(report), self.effort), strict=True)
+
+    def _reference(self, rings: Sequence[Sharing]) -> Signal:
+        references = self.game.references
+        signal = references.signal(self._law(references.reads, rings), self.game.prior.precision)
+        for sign, loading in self._factors(references.reads, rings):
+            signal = signal._replace(noise=signal.noise + sign * references.variance(loading))
+        return signal
 
     @cached_property
     def situation(self) -> Situation:
-        game = self.game
-        reported = Signal._make(map(game.only_recruits, self.profile.as_reference()))
-        return game.facing(game.references.signal(reported, game.prior.precision))
+        return self.game.facing(self._reference(self.rings))
+
+    @property
+    def told_reference(self) -> Signal:
+        """The references as they are told to the policies that may know them."""
+        if all(ring.overt for ring in self.rings):
+            return self.situation.reference
+        return self._reference([ring for ring in self.rings if ring.overt])
 
     @cached_property
     def replies(self) -> Replies:
@@ -121,18 +169,67 @@ class Play:
 
     @cached_property
     def expected_utility(self) -> Floats:
+        game, situation = self.game, self.situation
+        if not game.formulas.pay or (
+            self.rings and not isinstance(game.rule, QuadraticPay | FlatPay)
+        ):
+            return game.only_recruits(np.nan * self.cost)
+        if self.rings:
+            # These rules see only the gap to the reference, so what sharing does to the gap's
+            # variance can be passed off as noise in the reference.
+            gain, bias, noise = situation.reference
+            own, shared = self._own("estimate"), self._law("estimate", self.rings).gain
+            noise = noise + ((shared - gain) ** 2 - (own - gain) ** 2) / game.prior.precision
+            theirs = self._factors(game.references.reads, self.rings)
+            for (sign, mine), (_, other) in zip(
+                self._factors("estimate", self.rings), theirs, strict=True
+            ):
+                noise = noise + sign * mine * (mine - 2 * game.references.average(other))
+            situation = game.facing(Signal(gain, bias, noise))
+        return game.only_recruits(game.rule.expected_pay(situation, self.profile) - self.cost)
+
+    @cached_property
+    def risks_void(self) -> bool:
+        """Whether a report may be void, for which no formula allows."""
+        limit = void_limit(self.game.asked, self.game.goal.prior.precision)
+        for report in ("estimate", "measurement"):
+            gain, bias, noise = self._law(report, self.rings)
+            shared = sum(sign * loading**2 for sign, loading in self._factors(report, self.rings))
+            spread = np.sqrt(gain**2 / self.game.prior.precision + noise + shared)
+            if not (np.abs(bias) + 8 * spread < limit).all():
+                return True
+        return False
+
+    @cached_property
+    def has_expected_utility(self) -> bool:
+        return bool(np.isfinite(self.expected_utility).all()) and not self.risks_void
+
+    @cached_property
+    def _compared_utility(self) -> Floats:
+        """On the footing of `replies`, which may have dropped the references' noise."""
         game = self.game
-        pay = game.rule.expected_pay(self.situation, self.profile) if game.formulas.pay else np.nan
-        return game.only_recruits(pay - self.cost)
+        if not game.formulas.pay:
+            return np.nan * self.cost
+        return game.rule.expected_pay(self.replies.situation, self.profile) - self.cost
 
     @cached_property
     def regret(self) -> Floats:
-        """What each sensor would gain by its best deviation."""
+        """What each sensor outside a ring would gain by its best deviation."""
+        best = self.replies.best_utility if self.game.formulas.best_reply else np.nan
+        return self.game.only_recruits(np.maximum(best - self._compared_utility, 0.0))
+
+    @cached_property
+    def gain(self) -> Floats:
+        """What each sensor outside a ring expects, less what it would by doing as asked."""
+        return self.game.only_recruits(self._compared_utility - self.replies.truthful_utility)
+
+    @cached_property
+    def expected_payment(self) -> float:
         game = self.game
-        if not (game.formulas.pay and game.formulas.best_reply):
-            return game.only_recruits(np.nan * self.cost)
-        utility = game.rule.expected_pay(self.replies.situation, self.profile) - self.cost
-        return game.only_recruits(np.maximum(self.replies.best_utility - utility, 0.0))
+        if self.rings or type(game.rule) is not QuadraticPay:
+            return float((self.expected_utility + self.cost).sum())
+        dropped = dot(game.contracts.beta, self.situation.reference.noise)
+        return float(game.only_recruits(self._compared_utility + self.cost).sum()) - dropped
 
     @cached_property
     def nash_conv(self) -> float:
@@ -155,16 +252,12 @@ class Play:
     @cached_property
     def contracted_mse(self) -> float:
         """The MSE that `contracted` fusion would have."""
-        goal, actual, profile = self.game.goal, self.game.prior, self.profile
+        goal, actual = self.game.goal, self.game.prior
         total, supply = self.game.weights.total, self.game.weights.supply
         scale = goal.prior.shrinkage / (goal.prior.precision + supply + goal.fused_precision)
-        passed = total * profile.estimate_scale * self.trust
-        gain = scale * (float(passed.sum()) + goal.fused_precision)
-        noise = dot(passed**2, self.noise**2) + dot(total**2, profile.estimate_noise**2)
-        rest = noise + goal.fused_precision + dot(total, profile.estimate_bias) ** 2
+        law, factors = self._law("estimate", self.rings), self._factors("estimate", self.rings)
+        gain = scale * (dot(total, law.gain) + goal.fused_precision)
+        noise = dot(total**2, law.noise) + sum(sign * dot(total, f) ** 2 for sign, f in factors)
+        rest = noise + goal.fused_precision + dot(total, law.bias) ** 2
         shared = gain**2 * actual.shared_variance
         return (gain - 1) ** 2 * actual.variance + shared + scale**2 * rest
-
-
-def truthful_play(game: StageGame) -> Play:
-    return Play(game, Profile.of(Strategy(), game.asked))

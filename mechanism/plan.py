@@ -10,7 +10,8 @@ from .contract import Contracts, Situation
 from .costs import Costs
 from .errors import InputError
 from .prior import Prior
-from .recruiting import Budget, Recruitment, recruit
+from .recruiting import Budget, Recruitment, recruit, recruit_at_price
+from .rules.coalition_proof import Offsetting
 from .rules.payment import PaymentRule, QuadraticPay
 from .rules.references import REFERENCES, Reference
 from .strategy import Signal
@@ -31,6 +32,9 @@ class Goal:
     """What the honest sensor adds to the estimate."""
     time_limit: float = Budget.seconds
     memory_limit: float = Budget.megabytes
+    coalition_proof: bool = False
+    reserve: float = 0.0
+    """The share of effort to recruit beyond what the target needs."""
 
     @property
     def needs_peer(self) -> bool:
@@ -40,6 +44,8 @@ class Goal:
         return self.prior.mse(float(effort.sum()) + self.fused_precision)
 
     def references(self, asked: Floats) -> Reference:
+        if self.coalition_proof:
+            return Offsetting(asked, self.honest_precision, self.prior.precision)
         return REFERENCES[self.reference](asked, self.honest_precision)
 
 
@@ -67,6 +73,8 @@ def make_plan(
     """
     prior, kind = goal.prior.precision, _choose_kind(costs, goal, name)
     needed = goal.prior.effort_for(goal.target_mse)
+    if goal.reserve and needed > goal.fused_precision:
+        needed += goal.reserve * (needed - goal.fused_precision)
     if settle_for_less:
         needed = min(needed, float(costs.max_effort.sum()) + goal.fused_precision)
     need = needed - goal.fused_precision
@@ -84,16 +92,20 @@ def make_plan(
             'mechanism.reference = "honest" and give an [honest] precision.'
         )
     budget = Budget(goal.time_limit, goal.memory_limit)
-    chosen = recruit(
-        costs, prior, need, slack, full_effort=kind == "m2", needs_peer=needs_peer, budget=budget
-    )
-    contracts, markup = write_contracts(costs, chosen, kind, goal), 1 + goal.margin
+    if goal.coalition_proof:
+        chosen, price = recruit_at_price(costs, need, slack, budget)
+    else:
+        rules = {"full_effort": kind == "m2", "needs_peer": needs_peer}
+        chosen, price = recruit(costs, prior, need, slack, **rules, budget=budget), 0.0
+    contracts, markup = write_contracts(costs, chosen, kind, goal, price), 1 + goal.margin
     bound = min(markup * chosen.lower_bound, float(contracts.expected_pay.sum()))
     premium = markup * chosen.peer_premium
     return Plan(kind, contracts, goal.mse(chosen.effort), bound, premium, budget.exhausted)
 
 
 def _choose_kind(costs: Costs, goal: Goal, name: Callable[[int], str]) -> str:
+    if goal.coalition_proof:
+        return "coalition_proof"
     if goal.kind in ("m2", "envelope"):
         return goal.kind
     failing = np.flatnonzero(~costs.meets_condition(goal.prior.precision))
@@ -110,6 +122,12 @@ def _choose_kind(costs: Costs, goal: Goal, name: Callable[[int], str]) -> str:
 
 
 def _out_of_reach(costs: Costs, goal: Goal) -> str:
+    needed = goal.prior.effort_for(goal.target_mse) - goal.fused_precision
+    if goal.reserve and (spare := costs.max_effort.sum() / needed - 1) >= 0:
+        return (
+            f"reserve = {goal.reserve:g} is out of reach: all the sensors at full effort leave a "
+            f"reserve of {np.floor(1e4 * spare) / 1e4:g}. Lower it, or add sensors."
+        )
     message = (
         f"target_mse = {goal.target_mse:g} is out of reach: the best reachable MSE is "
         f"{goal.mse(costs.max_effort):.6g}, with every sensor at full effort. "
@@ -120,10 +138,15 @@ def _out_of_reach(costs: Costs, goal: Goal) -> str:
     return message + "Raise the target or add sensors."
 
 
-def write_contracts(costs: Costs, chosen: Recruitment, kind: str, goal: Goal) -> Contracts:
+def write_contracts(
+    costs: Costs, chosen: Recruitment, kind: str, goal: Goal, price: float = 0.0
+) -> Contracts:
     rows, prior = np.flatnonzero(chosen.effort), goal.prior.precision
     own, effort = costs.take(rows), chosen.effort[rows]
-    beta = own.full_effort_slope(prior) if kind == "m2" else own.supporting_slope(effort, prior)
+    if goal.coalition_proof:
+        beta = price * (prior + effort) ** 2
+    else:
+        beta = own.full_effort_slope(prior) if kind == "m2" else own.supporting_slope(effort, prior)
     noise = goal.references(effort).designed_variance()
     cost = own(effort)
     pay = (1 + goal.margin) * cost

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.ledger import Ledger
 from ..agents.policy import PolicyError, Wrapper
-from ..mechanism.arrays import some
 from ..mechanism.errors import GameWarning, InputError
 from .engine.collector import FIGURES, Collector, read_figures
 from .engine.departures import Event
@@ -20,6 +18,7 @@ from .parallel.hosts import POLICY_TIME_LIMIT
 from .results.folders import staged
 from .results.recorder import Recorder
 from .results.run import Run
+from .results.totals import Totals
 from .scenario import Scenario
 
 Progress = Callable[[int, int], None]
@@ -83,11 +82,12 @@ def _start(
     return game
 
 
+@np.errstate(over="ignore", invalid="ignore")  # absurd reports are named in the events
 def _play(
     model: SensingGame, rounds: int, recorder: Recorder, progress: Progress | None
 ) -> tuple[dict[str, pd.DataFrame], PolicyError | None]:
     ledger, failure = model.ledger, None
-    figures, totals = np.empty((len(FIGURES), rounds)), _Totals(len(ledger.names))
+    figures, totals = np.empty((len(FIGURES), rounds)), Totals(model)
     latest = vars(ledger).copy()
     for round_ in range(1, rounds + 1):
         try:
@@ -99,7 +99,7 @@ def _play(
             break
         latest = vars(ledger).copy()
         recorder.record(round_, ledger)
-        totals.add(model)
+        totals.add()
         figures[:, round_ - 1] = read_figures(model)
         if round_ == 1:
             _check_attributes(model)
@@ -117,7 +117,7 @@ def _play(
         "rounds": played.astype({"round": int, "recruits": int}),
         "events": pd.DataFrame(events),
     }
-    return frames | {"totals": totals.frame(ledger)}, failure
+    return frames | {"totals": totals.frame()}, failure
 
 
 def _check_attributes(model: SensingGame) -> None:
@@ -128,41 +128,6 @@ def _check_attributes(model: SensingGame) -> None:
             f"record.attributes lists {name!r}, which no sensor or policy has after round 1. Check "
             "the spelling, and give it a first value in __init__ or begin."
         )
-
-
-class _Totals:
-    def __init__(self, sensors: int) -> None:
-        self.rounds, self._strayed = 0, np.zeros(sensors, np.int32)
-        self._payment, self._utility, self._squares = np.zeros((3, sensors))
-
-    def add(self, model: SensingGame) -> None:
-        ledger, strays = model.ledger, model.crowd.play.off_effort
-        if ledger.reported_estimate is not ledger.estimate:
-            strays = strays | (ledger.reported_estimate != ledger.estimate)
-        if ledger.reported_measurement is not ledger.measurement:
-            strays = strays | (ledger.reported_measurement != ledger.measurement)
-        if some(strays):
-            self._strayed += strays
-        self.rounds += 1
-        self._payment += ledger.payment
-        self._utility += ledger.utility
-        self._squares += ledger.utility * ledger.utility
-
-    def frame(self, ledger: Ledger) -> pd.DataFrame:
-        rounds = self.rounds or np.nan
-        utility = self._utility / rounds
-        variance = np.maximum(self._squares / rounds - utility**2, 0) / ((rounds - 1) or np.nan)
-        columns = {
-            "name": ledger.names,
-            "policy": pd.Categorical.from_codes(ledger.policy, ledger.policy_names),
-            "last_effort": ledger.effort,
-            "last_regret": ledger.regret,
-            "rounds_off_contract": self._strayed,
-            "mean_payment": self._payment / rounds,
-            "mean_utility": utility,
-            "mean_utility_se": np.sqrt(variance),
-        }
-        return pd.DataFrame(columns)
 
 
 def _warn_of_voids(events: list[Event]) -> None:

@@ -89,7 +89,7 @@ class HostedPolicy:
         if not isinstance(strategy, Strategy):
             raise TypeError(f"choose must return a Strategy or None, not {type(strategy).__name__}")
         for key, value in vars(strategy).items():
-            if not (value is None or isinstance(value, float)):
+            if not (value is None or isinstance(value, float | bool)):
                 self._sized(value, key)
         if strategy.effort is not None and some(unknown := np.isnan(strategy.effort)):
             raise SensorError(view.names[unknown.argmax()]) from ValueError("the effort is NaN")

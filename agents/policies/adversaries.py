@@ -76,27 +76,6 @@ class Colluder(Steady):
 
 
 @options
-class Sybil(Steady):
-    """One measurement behind several recruits: all of the group's, or each run of `identities`.
-
-    The one that was asked most measures. The rest copy it, and pay no cost.
-    """
-
-    identities: Count | None = None
-
-    def strategy(self, view: View) -> Strategy:
-        asked, self._source = view.contract.effort, np.arange(view.size)
-        recruits, size = np.flatnonzero(asked), self.identities or view.size
-        for start in range(0, len(recruits), size):
-            faces = recruits[start : start + size]
-            self._source[faces] = faces[asked[faces].argmax()]
-        return Strategy(np.where(self._source == np.arange(view.size), asked, 0.0))
-
-    def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
-        return measurement[self._source], estimate[self._source]
-
-
-@options
 class Saboteur(Steady):
     """Does harm while losing at most `loss` times its expected pay.
 

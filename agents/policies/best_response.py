@@ -31,7 +31,11 @@ class BestResponse(Policy):
             return view.start.strategy()
         if view.new_reference or view.new_contract or self._rounds == 2:
             self._best = Profile.of(view.best_reply(view.reference), view.contract.effort)
-            self._behind = np.logical_or.reduce(np.not_equal(self._best, self._playing))
+            # A change within rounding is none. Under coalition-proof pay it would snowball.
+            spread = view.prior_precision**-0.5
+            change = np.abs(np.subtract(self._best, self._playing))
+            units = np.array([view.prior_precision, 1, spread, spread, 1, spread, spread])
+            self._behind = ~(change <= 1e-11 * units[:, None]).all(axis=0)
         moving = self._behind
         if self._hesitant and some(moving):
             moving = moving & ((view.rng.random(view.size) >= self.inertia) | view.new_contract)

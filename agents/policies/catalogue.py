@@ -12,13 +12,14 @@ from ...mechanism.errors import InputError, suggestion
 from ..hosting.subclassed import Subclassed
 from ..named_code import import_named
 from ..policy import Policy, Wrapper
-from .adversaries import Colluder, FreeRider, Liar, Overclaimer, Saboteur, Shirker, Sleeper, Sybil
+from .adversaries import Colluder, FreeRider, Liar, Overclaimer, Saboteur, Shirker, Sleeper
 from .bandit import Bandit
 from .best_response import BestResponse
 from .fictitious_play import FictitiousPlay
 from .gradient import Gradient
 from .imitation import Imitation
 from .options import checked
+from .rings import Burst, Copier, Fabricator, Pooler, Ring, Sybil
 from .steady import Fixed, Truthful
 
 POLICIES: Mapping[str, type[Policy]] = {
@@ -35,6 +36,11 @@ POLICIES: Mapping[str, type[Policy]] = {
     "overclaimer": Overclaimer,
     "colluder": Colluder,
     "sybil": Sybil,
+    "ring": Ring,
+    "copier": Copier,
+    "pooler": Pooler,
+    "fabricator": Fabricator,
+    "burst": Burst,
     "saboteur": Saboteur,
     "sleeper": Sleeper,
 }

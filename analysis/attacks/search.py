@@ -1,203 +1,165 @@
-"""The best linear attack that a coalition can find, for its own gain or for damage.
+"""The search for a coalition's best attack, for its own gain or for damage.
 
-Members share seven knobs, but each applies them to its own best reply to its own reference, so the
-edge of a ring plays differently from its inside. The knobs are first optimised on exact utilities
-and MSE. Where a defence has no formula, the result is then refined on paired simulations.
+It starts from the presets, and tunes two families of attack on the exact formulas. Where those do
+not describe the game, it screens the results on paired simulations and tunes the best of them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import differential_evolution
 
-from ...agents.policies.steady import Plays
-from ...mechanism.arrays import Floats, Ints
-from ...mechanism.errors import InputError
-from ...mechanism.rules.payment import expected_gap
-from ...mechanism.strategy import Profile, Strategy
-from ...simulator.display import Displayed
-from ...simulator.parallel.tasks import replication_seed
-from ...simulator.results.summary import mean_and_error
-from ...simulator.scenario import Scenario
-from ..experiment import Experiment, check_rounds
-from ..variations import same_crowd
+from ...mechanism.arrays import Floats
+from ..experiment import Effect
+from .tactics import LIES, PRESETS, RINGS, Coalition, Family, Tactic, leaning, preset
 
 Objective = Literal["gain", "damage"]
 
-# Effort over the best reply's; the estimate's scale, bias and noise beyond the best reply's; the
-# measurement's scale, bias and noise. Biases and noises are in standard deviations of the report.
-_TRUTHFUL = np.array([1.0, 0, 0, 0, 1, 0, 0])
-_LOW = np.array([0.0, -2, -10, 0, -2, -10, 0])
-_HIGH = np.array([2.0, 2, 10, 10, 2, 10, 10])
+TRUTHFUL = Tactic("truthful", "truthful")
+_UNUSABLE = Tactic("unusable reports", {"kind": "free_rider", "estimate_bias": 1e200})
+_IDLE_RING = Tactic("idle colluder", {"kind": "colluder", "scale": 0.0})
 
 
-class Coalition:
-    def __init__(self, experiment: Experiment, rows: Ints) -> None:
-        self.experiment, self.rows = experiment, rows
-        self._own = own = experiment.start.situation.take(rows)
-        asked = own.contract.effort
-        self._estimate_unit = np.sqrt(asked) / (own.prior_precision + asked)
-        self._measurement_unit = float(asked.mean()) ** -0.5
-        variance = expected_gap(own, Profile.of(Strategy(), asked))[1]
-        self._steepness = experiment.game.rule.steepness(own.contract, variance)
-        self.before = float(experiment.utility(experiment.start)[rows].sum())
+class Search:
+    """It plays on the scenario's own seed, so that others are left to judge what it finds."""
 
-    def strategies(self, knobs: Floats) -> Profile:
-        share, scale, bias, noise, passed, shift, blur = knobs
-        own, unit = self._own, self._measurement_unit
-        reports = Strategy(None, 1.0, 0.0, 0.0, passed, shift * unit, blur * unit)
-        strategies = Profile.of(reports, own.contract.effort * (share > 0))
-        faced = self.experiment.start.changed(self.rows, strategies).situation
-        gain, offset, _ = faced.reference.take(self.rows)
-        effort = own.contract.effort
-        if self._steepness is not None:
-            effort = own.costs.best_effort(self._steepness * gain**2, own.prior_precision, effort)
-        return strategies._replace(
-            effort=own.costs.snap(share * effort),
-            estimate_scale=gain + scale,
-            estimate_bias=offset + bias * self._estimate_unit,
-            estimate_noise=noise * self._estimate_unit,
+    def __init__(self, coalition: Coalition, rounds: int, simulations: int) -> None:
+        self.coalition, self.rounds, self._simulations = coalition, rounds, simulations
+        self._played: dict[tuple[str, bytes], tuple[float, float]] = {}
+        experiment = coalition.experiment
+        play = experiment.steady_play(next(experiment.rounds(coalition.rows, "truthful")))
+        self._exact_gain = play is not None and play.has_expected_utility
+        self._exact_mse = self._exact_gain and experiment.game.formulas.mse
+
+    def badness(self, objective: Objective, gain: float, mse: float) -> float:
+        """Lower is a better attack. Any that is affordable is better than any that is not."""
+        coalition = self.coalition
+        if np.isnan(gain + mse):
+            return 1e300
+        if objective == "gain":
+            return -gain / coalition.pay
+        if coalition.affords(gain):
+            return -mse / coalition.experiment.scenario.mechanism.target_mse
+        return (-gain - coalition.budget) / coalition.pay
+
+    def effect(self, tactic: Tactic, seeds: list[int | None]) -> Effect:
+        experiment, rows = self.coalition.experiment, self.coalition.rows
+        policy = tactic.policy_for(self.coalition)
+        return experiment.effect(
+            [experiment.pair(self.rounds, rows, policy, s, True) for s in seeds]
         )
 
-    def policy(self, knobs: Floats) -> Plays:
-        return Plays(self.strategies(knobs).strategy())
+    def _figures(self, tactic: Tactic) -> tuple[float, float]:
+        if (key := (str(tactic), tactic.knobs.tobytes())) not in self._played:
+            effect = self.effect(tactic, [None])
+            self._played[key] = effect.gain.mean, effect.mse.mean
+        return self._played[key]
 
-    def exact(self, knobs: Floats) -> tuple[float, float]:
-        """The members' total gain, and the MSE under `contracted` fusion."""
-        experiment = self.experiment
-        profile = experiment.start.changed(self.rows, self.strategies(knobs))
-        gain = float(experiment.utility(profile)[self.rows].sum()) - self.before
-        return gain, profile.contracted_mse
+    def ranking(self, objective: Objective) -> list[Tactic]:
+        """All that was tried, the best first. The simplest wins a tie."""
+        tried = [TRUTHFUL, *self._presets(objective)]
+        tuned = [self._tuned(family, objective) for family in (LIES, RINGS)]
 
-    def has_formula(self, objective: Objective) -> bool:
-        scenario = self.experiment.scenario
-        leaves = scenario.mechanism.monitoring or np.isfinite(scenario.roster.patience).any()
-        mse = self.experiment.mse(self.experiment.start) if objective == "damage" else 0.0
-        return not (leaves or np.isnan(self.before + mse))
+        def badness(tactic: Tactic) -> float:
+            return float(f"{round(self.badness(objective, *self._figures(tactic)), 11):.10g}")
 
-    def search(self, objective: Objective, loss: float, rounds: int, simulations: int) -> Floats:
-        scenario, pay = self.experiment.scenario, float(self._own.contract.expected_pay.sum())
+        if not (self._exact_gain if objective == "gain" else self._exact_mse):
+            tuned = [each for tactic in tuned for each in self._variants(tactic, objective)]
+            best = min(tuned, key=badness)
 
-        def badness(gain: float, mse: float) -> float:
-            if objective == "gain":
-                return -gain / pay if gain == gain else 1e300
-            excess = -gain / pay - loss
-            return excess if excess > 0 else -mse / scenario.mechanism.target_mse
+            def by_simulation(knobs: Floats) -> float:
+                tuned.append(best._replace(knobs=knobs))
+                return badness(tuned[-1])
+
+            _descend(by_simulation, best.family or LIES, best.knobs, self._simulations, step=0.4)
+        return sorted(tried[:1] + tuned[:1] + tried[1:] + tuned[1:], key=badness)
+
+    def _presets(self, objective: Objective) -> list[Tactic]:
+        coalition, experiment = self.coalition, self.coalition.experiment
+        tactics = [Tactic(name, preset(name, self.rounds)) for name in PRESETS] + [_IDLE_RING]
+        if experiment.start.replies.best is None:  # which colluders need
+            tactics = [tactic for tactic in tactics if "colluder" not in tactic.label]
+        saboteur = {"kind": "saboteur", "loss": coalition.budget / coalition.pay}
+        return [*tactics, _UNUSABLE, *([Tactic("lean", saboteur)] * (objective == "damage"))]
+
+    def _tuned(self, family: Family, objective: Objective) -> Tactic:
+        coalition = self.coalition
 
         def by_formula(knobs: Floats) -> float:
-            return badness(*self.exact(knobs))
+            return self.badness(objective, *coalition.by_formula(family.strategy(coalition, knobs)))
 
-        knobs = _TRUTHFUL
-        if not np.isnan(self.before):
-            rng = np.random.default_rng(scenario.seed)
-            reach = rng.random((30, 1)) ** 2  # most good attacks are mild
-            first = _TRUTHFUL + reach * (rng.uniform(_LOW, _HIGH, (30, len(_LOW))) - _TRUTHFUL)
-            bounds = list(zip(_LOW, _HIGH, strict=True))
-            found = differential_evolution(
-                by_formula, bounds, maxiter=12, init=first, x0=_TRUTHFUL, polish=False, seed=rng
-            )
-            # Random starts seldom leave a knob alone, so the best single lie is a second start.
-            starts = (found.x, 300), (min(_single_lies(), key=by_formula), 120)
-            knobs = min((_descend(by_formula, *start) for start in starts), key=by_formula)
-        if self.has_formula(objective):
-            return knobs
+        def spent(knobs: Floats) -> Floats:
+            """The most harm lies where the budget is used up, which steps seldom land on."""
+            if objective == "gain":
+                return knobs
+            furthest = np.copysign(family.high[family.lean], knobs[family.lean])
+            return min(knobs, leaning(coalition, family, knobs, furthest), key=by_formula)
 
-        live = Experiment(scenario, adapt=True, departures=True)
-        baseline = live.trial(rounds, self.rows).utility.sum()
+        knobs = family.truthful
+        if by_formula(knobs) < 1e300:
+            starts = [
+                min(
+                    map(spent, sorted(family.starts(coalition), key=by_formula)[:3]), key=by_formula
+                )
+            ]
+            if family is LIES:
+                starts += [spent(family.truthful), self._evolved(family, by_formula)]
+            ends = (spent(_descend(by_formula, family, start, 90)) for start in starts)
+            knobs = spent(_descend(by_formula, family, min(ends, key=by_formula), 120, step=0.3))
+        budgeted = objective == "damage" and self._exact_gain
+        return Tactic(f"searched {family.name}", None, family, knobs, budgeted=budgeted)
 
-        def by_simulation(knobs: Floats) -> float:
-            trial = live.trial(rounds, self.rows, self.policy(knobs))
-            gain = self.exact(knobs)[0] if objective == "damage" else np.nan
-            return badness(
-                gain if gain == gain else (trial.utility.sum() - baseline) / rounds,
-                float(trial.squared_error.mean()),
-            )
+    def _evolved(self, family: Family, badness: Callable[[Floats], float]) -> Floats:
+        rng = np.random.default_rng(self.coalition.experiment.scenario.seed)
+        truthful, low, high = family.truthful, family.low, family.high
+        reach = rng.random((20, 1)) ** 2  # most good attacks are mild
+        first = truthful + reach * (rng.uniform(low, high, (20, len(low))) - truthful)
+        bounds = list(zip(low, high, strict=True))
+        found: Floats = differential_evolution(
+            badness, bounds, maxiter=8, init=first, x0=truthful, polish=False, seed=rng
+        ).x
+        return found
 
-        # A defence that cuts off large lies is best attacked by a milder form of the same lie.
-        milder = [_TRUTHFUL + part * (knobs - _TRUTHFUL) for part in (1, 0.6, 0.3, 0.1, 0)]
-        return _descend(by_simulation, min(milder, key=by_simulation), simulations - len(milder))
+    def _variants(self, tactic: Tactic, objective: Objective) -> list[Tactic]:
+        """A defence that cuts off or catches large lies is best attacked by mild or rare ones."""
+        family = tactic.family or LIES
+        knobs = [
+            family.truthful + part * (tactic.knobs - family.truthful) for part in (1, 0.5, 0.15)
+        ]
+        if objective == "damage":
+            lean = np.arange(len(family.truthful)) == family.lean
+            knobs += [np.where(lean, value, family.truthful) for value in (0.2, 1.5)]
+        elif family is RINGS:
+            knobs += family.starts(self.coalition)[3:]
+        elif np.isnan(self.coalition.by_formula(family.strategy(self.coalition, knobs[0]))[0]):
+            knobs += family.starts(self.coalition)[:6]
+        variants = [tactic._replace(knobs=each) for each in knobs]
+        return [*variants, tactic._replace(share_of_rounds=0.1)]
 
 
-def _single_lies() -> Iterator[Floats]:
-    for alone in np.eye(len(_TRUTHFUL), dtype=bool):
-        for value in (0.0, 0.5, 2.0):
-            yield np.where(alone, value, _TRUTHFUL)
-
-
-def _descend(badness: Callable[[Floats], float], knobs: Floats, evaluations: int) -> Floats:
-    """Compass search. It also tries each knob at truthful and at zero, which wins any tie."""
-    if evaluations <= 0:
-        return knobs
-    least, step = badness(knobs), 1.0
+def _descend(
+    badness: Callable[[Floats], float],
+    family: Family,
+    knobs: Floats,
+    evaluations: int,
+    step: float = 1.0,
+) -> Floats:
+    """Compass search. It also tries each knob at truthful and at zero, and truthful wins a tie."""
+    least = badness(knobs)
     while evaluations > 0 and step > 1e-3:
         before = least
-        for knob in (2, 0, 1, 4, 5, 3, 6):
-            plain = [0.0, _TRUTHFUL[knob]]
-            values = np.clip(
-                [knobs[knob] + step, knobs[knob] - step, *plain], _LOW[knob], _HIGH[knob]
-            )
-            for value in dict.fromkeys(values.tolist()):
+        for knob in dict.fromkeys((family.lean, *range(len(knobs)))):
+            truthful = family.truthful[knob]
+            tries = [knobs[knob] + step, knobs[knob] - step, 0.0, truthful]
+            for value in dict.fromkeys(
+                np.clip(tries, family.low[knob], family.high[knob]).tolist()
+            ):
                 if value != knobs[knob] and evaluations > 0:
                     trial = np.where(np.arange(len(knobs)) == knob, value, knobs)
                     found, evaluations = badness(trial), evaluations - 1
-                    if found < least - 1e-12 or (found <= least + 1e-12 and value == plain[1]):
+                    if found < least - 1e-12 or (found <= least + 1e-12 and value == truthful):
                         knobs, least = trial, found
         if least > before - 1e-6:
             step /= 3
     return knobs
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Attack(Displayed):
-    members: pd.DataFrame
-    """Each member's linear strategy."""
-    gain: float
-    """The members' total gain a round."""
-    mse: float
-    gain_se: float
-    mse_se: float
-    """Both errors are 0 where the figures are exact."""
-
-
-def find_attack(
-    scenario: Scenario,
-    sensors: Sequence[str | int],
-    objective: Objective = "gain",
-    *,
-    loss: float = 1.0,
-    rounds: int = 300,
-    simulations: int = 60,
-) -> Attack:
-    """The best linear strategies found for these sensors against the scenario's defences.
-
-    For "damage" they maximise the MSE while losing at most `loss` times their expected pay.
-    It is a search, so a better attack may exist.
-    """
-    check_rounds(rounds)
-    if objective not in ("gain", "damage") or not loss >= 0:
-        raise InputError('The objective must be "gain" or "damage", and the loss not negative.')
-    experiment = Experiment(scenario := same_crowd(scenario))
-    coalition = Coalition(experiment, rows := experiment.recruits(sensors))
-    knobs = coalition.search(objective, loss, rounds, simulations)
-    gain, mse = ((figure, 0.0) for figure in coalition.exact(knobs))
-    if not coalition.has_formula("damage"):
-        # Fresh seeds, since the search has fitted itself to the luck of its own.
-        live = Experiment(scenario, adapt=True, departures=True)
-        fresh = [replication_seed(scenario.seed, n) for n in range(1, 11)]
-        trials = [live.trial(rounds, rows, coalition.policy(knobs), seed) for seed in fresh]
-        mse = mean_and_error(np.array([trial.squared_error.mean() for trial in trials]))
-        if not coalition.has_formula("gain"):
-            pairs = zip(
-                trials, (live.trial(rounds, rows, None, seed) for seed in fresh), strict=True
-            )
-            gain = mean_and_error(
-                np.array([(a.utility - b.utility).sum() / rounds for a, b in pairs])
-            )
-    members = {
-        "name": [experiment.names[row] for row in rows],
-        **coalition.strategies(knobs)._asdict(),
-    }
-    return Attack(pd.DataFrame(members), gain[0], mse[0], gain[1], mse[1])

@@ -95,7 +95,7 @@ def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
     situation, asked = play.situation, float(game.ledger.contract(row).effort)
     if not asked:
         return "It is no longer recruited."
-    if np.isnan(game.expected_utility()[row]):
+    if game.round and np.isnan(game.ledger.regret[row]):
         return "Not known exactly:\nsome play is not linear."
     effort = float(play.profile.effort[row])
     # In a large crowd the asked effort is a sliver of what the sensor could do.

@@ -5,28 +5,41 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
+from ...mechanism.arrays import Bools
+from ...mechanism.rules.nonnegative import NonNegativePay
 from ...mechanism.rules.payment import QuadraticPay
-from ...mechanism.strategy import Profile, Signal, Strategy
+from ...mechanism.strategy import Profile, Signal
 from ...simulator.display import Displayed
 from ...simulator.scenario import Scenario
+from ..evidence import WORTHWHILE
 from ..experiment import Experiment, check_rounds
-from .paired_regret import estimate_regret
+from .simulated_regret import DOUBT, Regrets, simulate_regret
+
+_ANSWERS = {
+    "dominant": "The starting strategies are a strict equilibrium in dominant strategies: each is "
+    "its sensor's only best one, whatever the others do.",
+    "weak": "The starting strategies are a weak equilibrium: no sensor gains by deviating alone.",
+    "none": "The starting strategies are not an equilibrium: some sensor gains by deviating alone.",
+    "undecided": "It is undecided whether the starting strategies are an equilibrium: no gain was "
+    "found, but one that matters was not ruled out.",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Check(Displayed):
     sensors: pd.DataFrame
-    """Each sensor's expected utility, regret with its 95% interval, best deviation and method."""
+    """Each sensor's expected utility, regret with its interval, best deviation and method."""
     nash_conv: float
-    is_equilibrium: bool
-    """By simulation, it means that no gain was found beyond sampling error."""
+    is_equilibrium: bool | None
+    """None if that is undecided."""
     kind: str
-    """One of "dominant" (and so strict), "weak" and "none"."""
+    """One of "dominant" (and so strict), "weak", "none" and "undecided"."""
     exact: bool
     expected_mse: float
     """Exact under `contracted` fusion of linear strategies; otherwise NaN."""
+    explanation: str
+    """The answer in words, with what it assumes."""
 
     @property
     def strict(self) -> bool:
@@ -37,63 +50,120 @@ class Check(Displayed):
 
 
 def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
-    """Each sensor's regret in the starting profile: what its best deviation would gain.
+    """Each sensor's regret in the strategies of round 1: what its best deviation would gain.
 
-    It is exact for linear strategies. For a user's own policy, and for those that it referees, it
-    is estimated from `rounds` of paired simulation.
+    It is exact where a formula is proved for this game. Elsewhere it is estimated from `rounds` of
+    paired simulation, and from up to three times as many while the answer is open.
     """
     check_rounds(rounds)
     experiment = Experiment(scenario)
-    regret, error = (
-        np.where(experiment.inexact, np.nan, experiment.start.regret),
-        0 * experiment.game.asked,
-    )
-    utility, utility_error = experiment.utility(experiment.start), error
-    best = experiment.start.replies.best or Profile.of(Strategy(), experiment.game.asked)
-    simulated = np.isnan(regret)
+    game, start = experiment.game, experiment.start
+    # The linear best reply is the best of all only against normal noise.
+    simulated = (experiment.inexact | bool(scenario.actual.noise_degrees)) & game.recruited
+    figures = np.array([*[start.regret] * 3, start.expected_utility, np.zeros(len(simulated))])
+    regret, low, high, utility, utility_error = figures
+    best, found = np.array(start.replies.best or game.truthful.profile), None
     if simulated.any():
-        found = estimate_regret(experiment, rounds)
-        regret, error, utility, utility_error = np.where(
-            simulated,
-            (found.gain, found.gain_error, found.utility, found.utility_error),
-            (regret, error, utility, utility_error),
-        )
-        best = Profile._make(np.where(simulated, found.deviation, best))
+        found = simulate_regret(experiment, np.flatnonzero(simulated), rounds)
+        figures[:, simulated] = found[:5]
+        best[:, simulated] = found.deviation
 
-    # One false alarm in a hundred checks, however many sensors are simulated.
-    doubt = -ndtri(0.01 / max(simulated.sum(), 1)) * error
-    stable = bool(experiment.game.negligible(regret - doubt).all())
+    deviation, doubtful = Profile._make(best), high > WORTHWHILE * game.contracts.expected_pay
+    if not (game.negligible(low) | (simulated & (low <= 1e-9 * game.contracts.gamma))).all():
+        kind = "none"
+    elif (doubtful & simulated).any():
+        kind = "undecided"
+    else:
+        kind = "weak" if found or _why_weak(experiment) else "dominant"
     columns = {
         "name": experiment.names,
         "policy": experiment.policy,
-        "effort": experiment.start.profile.effort,
+        "effort": start.effort,
         "expected_utility": utility,
         "expected_utility_se": utility_error,
-        "regret": np.maximum(regret, 0.0),
-        "regret_low": np.maximum(regret - 1.96 * error, 0.0),
-        "regret_high": np.maximum(regret + 1.96 * error, 0.0),
-        "best_effort": best.effort,
-        "best_estimate_scale": best.estimate_scale,
-        "best_estimate_bias": best.estimate_bias,
-        "method": np.array(["exact", "simulated"], object)[simulated.astype(int)],
+        "regret": regret,
+        "regret_low": low,
+        "regret_high": high,
+        "best_effort": deviation.effort,
+        "best_estimate_scale": deviation.estimate_scale,
+        "best_estimate_bias": deviation.estimate_bias,
+        "method": np.where(simulated, "simulated", "exact").astype(object),
     }
-    kind = ("dominant" if _dominant(experiment) else "weak") if stable else "none"
-    nash_conv, mse = float(np.maximum(regret, 0.0).sum()), experiment.mse(experiment.start)
-    return Check(pd.DataFrame(columns), nash_conv, stable, kind, not simulated.any(), mse)
+    losing = ~game.negligible(-utility - 4 * utility_error)
+    play = experiment.steady_play(next(experiment.rounds()))
+    return Check(
+        pd.DataFrame(columns),
+        float(regret.sum()),
+        None if kind == "undecided" else kind != "none",
+        kind,
+        found is None,
+        play.mse if play else np.nan,
+        _explain(experiment, kind, found, losing),
+    )
 
 
-def _dominant(experiment: Experiment) -> bool:
-    """Whether each best reply is the only one, whatever the others do.
-
-    Against peers it never is, since a sensor's reported measurement does not touch its own pay.
-    Against the honest sensor that report plays no part, so only a tie in effort can spoil it.
-    """
-    rule, situation = experiment.game.rule, experiment.start.situation
-    if experiment.scenario.mechanism.reference != "honest" or not isinstance(rule, QuadraticPay):
-        return False
+def _why_weak(experiment: Experiment) -> str:
+    """Why each best reply is not shown to be the only one, whatever the others do; or ""."""
+    scenario, rule, situation = (
+        experiment.scenario,
+        experiment.game.rule,
+        experiment.start.situation,
+    )
+    rules = scenario.mechanism
+    if rules.reference != "honest":
+        return "a sensor's reported measurement never touches its own pay, so it can lie for free"
+    if rules.fusion == "reported" or rules.monitoring or not experiment.plain_estimator:
+        return (
+            "a sensor's reported measurement never touches its own pay, yet the estimator uses it, "
+            "so the sensor can do harm for nothing"
+        )
+    if scenario.goal.coalition_proof:
+        return "a sensor's best report offsets the others' errors, so it depends on what they do"
+    if type(rule) not in (QuadraticPay, NonNegativePay) or not isinstance(rule, QuadraticPay):
+        return "this payment rule is not known to have only one best reply"
     gain, bias, noise = situation.reference
     less, more = (
         rule.best_effort(situation._replace(reference=Signal(gain * nudge, bias, noise)))
         for nudge in (1 - 1e-10, 1 + 1e-10)
     )
-    return bool((np.abs(more - less) <= 1e-3 * situation.costs.max_effort).all())
+    tied = np.abs(more - less) > 1e-7 * more + situation.costs.resolution()
+    return "some sensor does equally well at two efforts" if tied.any() else ""
+
+
+def _explain(experiment: Experiment, kind: str, found: Regrets | None, losing: Bools) -> str:
+    said = [_ANSWERS[kind]]
+    if found is None and kind == "weak":
+        said.append(f"It is not called dominant, since {_why_weak(experiment)}.")
+    if found is not None:
+        if kind == "weak":
+            said = [
+                "The starting strategies are an equilibrium as far as simulation shows: no "
+                f"deviation that was tried gains over {WORTHWHILE:.0%} of a sensor's pay."
+            ]
+        tails = experiment.scenario.actual.noise_degrees
+        said.append(
+            f"No formula is proved for {len(found.regret):,} of the sensors, so their regrets are "
+            f"estimated from {found.rounds:,} rounds, with intervals that all hold with "
+            f"{1 - DOUBT:.0%} confidence. The deviations tried were steady linear strategies"
+            f"{' and the best estimate under heavy-tailed noise' if tails else ''}."
+        )
+        if kind == "undecided" or np.isinf(found.high).any():
+            said.append(_what_would_settle(found))
+    if losing.any():
+        said.append(f"{losing.sum():,} of the sensors expect a loss, and would do better to quit.")
+    if kind != "none":
+        said.append("Nobody is evicted here, and sensors that deviate together may still gain.")
+    return " ".join(said)
+
+
+def _what_would_settle(found: Regrets) -> str:
+    if np.isinf(found.high).any():
+        return (
+            "Here a sensor's pay depends on more than its own reports and reference, so simulation "
+            "can find a gain but never rule one out, and tries six sensors at most. The regrets "
+            "are lower bounds. Try deviations of your own with deviate_together."
+        )
+    return (
+        f"A regret of up to {found.high.max():.3g} is still possible, and that bound "
+        "halves with each fourfold rise in rounds."
+    )

@@ -15,9 +15,11 @@ from ...simulator.display import Displayed
 from ...simulator.results.summary import mean_and_error
 from ...simulator.scenario import Scenario
 from ...simulator.simulation import Progress
+from ..evidence import Estimate, Pays, pays
 from ..experiment import Experiment, check_rounds
 
 _CURVE_POINTS, _SIMULATED_POINTS = 81, 5
+_LOOKS, _BATCHES = 3, 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,10 +28,15 @@ class Deviation(Displayed):
     utility: float
     """Without deviating."""
     regret: float
-    """The gain from the best deviation of all, which may change several keys at once."""
+    """The gain from the best deviation of all, which may change several keys at once. It is NaN
+    where no formula is proved for this game."""
     curves: pd.DataFrame
     """For each strategy `key` and `value`: the exact `utility` and `gain`, and at some values
     `simulated_utility` and the paired `simulated_gain`, each with a standard error."""
+    verdict: Pays
+    """Whether some deviation pays. With no exact regret, it is never "does_not_pay"."""
+    others: str
+    """What the other sensors did."""
 
     def table(self) -> pd.DataFrame:
         """For each key, the best value and the range of gains."""
@@ -51,7 +58,7 @@ def deviate(
     rows = experiment.recruits([sensor])
     row, own = int(rows[0]), experiment.start.profile.take(rows)
     baseline = experiment.trial(rounds, rows).utility[:, 0]
-    before = float(experiment.utility(experiment.start)[row])
+    before = np.nan if experiment.inexact[row] else float(experiment.start.expected_utility[row])
     curves = []
     for done, key in enumerate(STRATEGY_KEYS):
         values = _values(experiment, rows, key)
@@ -72,8 +79,16 @@ def deviate(
         curves.append(curve)
         if progress:
             progress(done + 1, len(STRATEGY_KEYS))
-    regret = float(np.where(experiment.inexact, np.nan, experiment.start.regret)[row])
-    return Deviation(experiment.names[row], before, regret, pd.concat(curves, ignore_index=True))
+    frame, pay = pd.concat(curves, ignore_index=True), experiment.game.contracts.expected_pay[row]
+    proved = not (experiment.inexact[row] or scenario.actual.noise_degrees)
+    regret = float(experiment.start.regret[row]) if proved else np.nan
+    verdict = pays(Estimate(regret), pay)
+    if not proved:
+        points = frame[["simulated_gain", "simulated_gain_se"]].dropna().to_numpy()
+        gains = [Estimate(frame["gain"].max()), *(Estimate(m, se, rounds) for m, se in points)]
+        if any(pays(gain, pay, len(gains)) == "pays" for gain in gains):
+            verdict = "pays"
+    return Deviation(experiment.names[row], before, regret, frame, verdict, experiment.others)
 
 
 def _values(experiment: Experiment, rows: Ints, key: str) -> Floats:
@@ -109,6 +124,12 @@ class JointDeviation(Displayed):
     simulated_harm_se: float
     exact: bool
     """Whether `total_gain` and the two MSEs are exact rather than simulated."""
+    total_gain_se: float
+    verdict: Pays
+    """Whether the members gain, between them, over 1% of their pay."""
+    rounds: int
+    others: str
+    """What the other sensors did."""
 
 
 def deviate_together(
@@ -118,30 +139,41 @@ def deviate_together(
     *,
     rounds: int = 2000,
 ) -> JointDeviation:
-    """These sensors all switch to one policy, given as in a scenario."""
+    """These sensors all switch to one policy, given as in a scenario.
+
+    While it is open whether that pays, the rounds are doubled, twice at most.
+    """
     check_rounds(rounds)
     experiment = Experiment(scenario)
-    rows = experiment.recruits([sensors] if isinstance(sensors, str) else sensors)
-    before, after = experiment.trial(rounds, rows), experiment.trial(rounds, rows, policy)
-    simulated, error = np.transpose([mean_and_error(g) for g in (after.utility - before.utility).T])
+    rows = experiment.recruits(sensors)
+    pay = float(experiment.game.contracts.expected_pay[rows].sum())
+    for look in range(_LOOKS):
+        before, after = experiment.pair(rounds * 2**look, rows, policy)
+        effect = experiment.effect([(before, after)], _BATCHES)
+        if (verdict := pays(effect.gain, pay, _LOOKS)) != "undecided":
+            break
 
-    gain, mses = np.full(len(experiment.game.asked), np.nan), [np.nan, np.nan]
-    if (play := experiment.steady_play(rows, policy)) is not None:
-        gain = experiment.utility(play) - experiment.utility(experiment.start)
-        mses = [experiment.mse(experiment.start), experiment.mse(play)]
-    total = float(gain[rows].sum())
+    gain = np.full(len(rows), np.nan)
+    if exact_pay := before.exact_pay and after.exact_pay:
+        plays = (next(experiment.rounds(rows, each)).crowd.play for each in (policy, None))
+        gain = np.subtract(*(play.expected_utility[rows] for play in plays))
+    simulated, error = np.transpose([mean_and_error(g) for g in (after.utility - before.utility).T])
     members = {
         "name": [experiment.names[row] for row in rows],
-        "gain": gain[rows],
+        "gain": gain,
         "simulated_gain": simulated,
         "simulated_gain_se": error,
     }
-    exact = not np.isnan([total, *mses]).any()
-    if not exact:
-        total = float(simulated.sum())
-        mses = [float(each.squared_error.mean()) for each in (before, after)]
-    harm, harm_error = mean_and_error(after.squared_error - before.squared_error)
-    outside = float(np.delete(gain, rows).sum())
     return JointDeviation(
-        pd.DataFrame(members), total, outside, mses[0], mses[1], harm, harm_error, exact
+        pd.DataFrame(members),
+        effect.gain.mean,
+        effect.outsiders_gain.mean if exact_pay else np.nan,
+        experiment.effect([(before, before)], _BATCHES).mse.mean,
+        effect.mse.mean,
+        *mean_and_error(after.squared_error - before.squared_error),
+        exact_pay and before.exact_mse and after.exact_mse,
+        effect.gain.error,
+        verdict,
+        len(after.totals),
+        experiment.others,
     )

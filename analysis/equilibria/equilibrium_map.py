@@ -16,6 +16,7 @@ from ...simulator.scenario import Scenario
 from ...simulator.simulation import Progress, simulate
 from ..experiment import Experiment
 from ..variations import everyone_plays, same_crowd, under_reference
+from .settling import convergence
 
 
 def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None) -> pd.DataFrame:
@@ -26,8 +27,13 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     """
     experiment = Experiment(everyone_plays(scenario, "truthful"))
     situation, recruited, rows = experiment.start.situation, experiment.game.asked > 0, []
-    if not recruited.any() or experiment.start.replies.best is None:
-        raise InputError("The map needs recruits, and a payment rule with a best_reply method.")
+    if not recruited.any() or np.isnan(experiment.start.nash_conv):
+        raise InputError("The map needs recruits, and a game whose best replies have a formula.")
+    if scenario.actual.noise_degrees:
+        raise InputError(
+            "The map holds for normal noise only: with actual.noise_degrees a report that is not "
+            "linear does better. Remove that key, or use check."
+        )
     gain, bias, noise = situation.reference
     for scale in np.linspace(0, 1.25, 51) if scales is None else scales:
         scaled = situation._replace(reference=Signal(scale * gain, bias, scale**2 * noise))
@@ -47,11 +53,15 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     return pd.DataFrame(rows)
 
 
-def _ending(scenarios: Sequence[Scenario], task: tuple[int, int]) -> tuple[float, float]:
+def _ending(
+    scenarios: Sequence[Scenario], tolerance: float, task: tuple[int, int]
+) -> tuple[bool, bool, float]:
+    """Whether a run ends at the design, whether that is undecided, and its effort gap."""
     run = simulate(scenarios[task[0]], seed=task[1], record_sensors="none")
-    summary = run.summary()
-    regret = summary["nash_conv"] / (summary["promised_payment"] or 1.0)
-    return summary["effort_gap"], regret
+    found, last = convergence(run, tolerance, tolerance), run.rounds.iloc[-1]
+    astray = max(last["effort_gap"], run.rounds["report_gap"].tail(30).mean()) > tolerance
+    left = run.events["event"].isin(["evicted", "quit"]).any()
+    return found.designed is not None, not (found.decided or astray or left), last["effort_gap"]
 
 
 def random_starts(
@@ -67,9 +77,9 @@ def random_starts(
 ) -> pd.DataFrame:
     """For each reference, the share of random starts that end at the designed equilibrium.
 
-    A run does if, in its last round, efforts are within `tolerance` of the asked ones, and NashConv
-    (where it is known) within that share of the promised payment. `low` and `high` are Wilson's 95%
-    interval.
+    That is as `convergence` judges it, with `tolerance` for all its figures. `undecided` is the
+    share that end as asked, but with regrets that no formula gives. `low` and `high` are Wilson's
+    95% interval, widened to count those either way.
     """
     from scipy.stats import binomtest  # slow to import, and the workers do not need it
 
@@ -80,12 +90,18 @@ def random_starts(
     seeds = [replication_seed(scenario.seed, start) for start in range(starts)]
     tasks = [(number, seed) for number in range(len(scenarios)) for seed in seeds]
     endings = map_tasks(
-        partial(_ending, scenarios), tasks, workers=workers, executor=executor, progress=progress
+        partial(_ending, scenarios, tolerance),
+        tasks,
+        workers=workers,
+        executor=executor,
+        progress=progress,
     )
     rows = []
-    for reference, own in zip(references, np.reshape(endings, (-1, starts, 2)), strict=True):
-        arrived = int((~(own > tolerance).any(axis=1)).sum())
-        low, high = binomtest(arrived, starts).proportion_ci(method="wilson")
+    for reference, own in zip(references, np.reshape(endings, (-1, starts, 3)), strict=True):
+        arrived, undecided = own[:, :2].sum(axis=0).astype(int)
+        low = binomtest(arrived, starts).proportion_ci(method="wilson").low
+        high = binomtest(arrived + undecided, starts).proportion_ci(method="wilson").high
         figures = {"starts": starts, "share": arrived / starts, "low": low, "high": high}
-        rows.append({"reference": reference, **figures, "median_effort_gap": np.median(own[:, 0])})
+        rest = {"median_effort_gap": np.median(own[:, 2]), "undecided": undecided / starts}
+        rows.append({"reference": reference, **figures, **rest})
     return pd.DataFrame(rows)

@@ -82,7 +82,8 @@ def _of_stress(result: Stress) -> tuple[str, list[Verdict], list[_Section]]:
         "{others}. worst_gain and worst_damage are the best attacks that a search found."
     ).format_map(result.settings)
     *others, cheapest = result.findings
-    holds = bool(result.defences["lost_at_share"].isna().any())
+    answers = result.defences["holds"].tolist()
+    holds = True if True in answers else None if None in answers else False
     return (
         about,
         [Verdict(cheapest, "", holds), *(Verdict("", text, None) for text in others)],

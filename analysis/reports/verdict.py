@@ -1,86 +1,141 @@
 """A run judged in plain words."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from ...simulator.results.run import Run
-from ...simulator.results.summary import SETTLED
+from ...simulator.results.summary import SETTLED, mean_and_error
 from ..equilibria.settling import convergence
+from ..evidence import WORTHWHILE
 
-_ERRORS = 3
-"""Standard errors above a promise at which it counts as broken."""
+_ERRORS, _SLIGHT = 3, 0.02
+"""A promise is broken by an excess of this many standard errors that is also over this share."""
+_RULED_OUT = 0.25
+"""It is kept only if an excess of this share is ruled out, at two standard errors."""
+_FEWEST, _LONG_STRETCH = 30, 200
 
 
 class Verdict(NamedTuple):
     headline: str
     detail: str
     good: bool | None
+    """None where it is undecided."""
 
 
 def judge(run: Run) -> list[Verdict]:
-    summary = run.summary()
     failures = run.events.loc[run.events["event"] == "policy_failed", "detail"]
     verdicts = [Verdict("The run ended early.", detail, False) for detail in failures]
-    if summary["rounds"] < 30:
-        return [*verdicts, Verdict("There are too few rounds to judge.", "Play 30 or more.", None)]
-    return [*verdicts, _promise(summary), _settling(run, summary), _cheating(run)]
+    if len(run.rounds) < _FEWEST:
+        advice = f"Play {_FEWEST} or more."
+        return [*verdicts, Verdict("There are too few rounds to judge.", advice, None)]
+    return [*verdicts, _promise(run), _settling(run), _cheating(run)]
 
 
-def _promise(summary: dict[str, Any]) -> Verdict:
-    settled = summary["settled_round"] or 1
-    when = "_after" if 1 < settled <= summary["rounds"] - 30 else ""
-    broken, figures = [], []
-    for name, word in ("mse", "MSE"), ("payment", "payment"):
-        promised, key = summary[f"promised_{name}"], f"realised_{name}{when}"
-        if summary[key] > promised * (1 + 1e-9) + _ERRORS * summary[f"{key}_se"]:
-            broken.append(word)
-        figures.append(
-            f"{word} {summary[key]:.4g} ± {summary[f'{key}_se']:.2g} against {promised:.4g}"
-        )
-    detail = f"{'; '.join(figures)}."
-    if when:
-        detail += (
-            f" That is from round {settled:,} on. Before play settled, the MSE was "
-            f"{summary['realised_mse_before']:.4g} and the payment "
-            f"{summary['realised_payment_before']:.4g}."
-        )
-    if broken:
+class _Outcome(NamedTuple):
+    name: str
+    promised: float
+    mean: float
+    error: float
+    text: str
+
+    @property
+    def broken(self) -> bool:
+        excess = self.mean - self.promised
+        return not excess <= max(_ERRORS * self.error, _SLIGHT * self.promised)
+
+    @property
+    def kept(self) -> bool:
+        return not self.broken and self.mean + 2 * self.error <= (1 + _RULED_OUT) * self.promised
+
+
+def _outcomes(run: Run, rounds: pd.DataFrame) -> list[_Outcome]:
+    summary, rules = run.summary(), run.scenario.mechanism
+    # A reserve is there to be used up, so with one the promise is the target.
+    promised = rules.target_mse if rules.reserve else summary["promised_mse"]
+    mse, error = mean_and_error(rounds["squared_error"].to_numpy())
+    text = f"the MSE was {mse:.4g} ± {error:.2g} against {promised:.4g}"
+    found = [_Outcome("MSE", promised, mse, error, text)]
+
+    paid, promised = rounds["total_payment"], summary["promised_payment"]
+    pay, error = mean_and_error(paid.to_numpy())
+    text = f"pay was {pay:.4g} ± {error:.2g} a round against {promised:.4g}"
+    if "expected_payment" in rounds and (expected := rounds["expected_payment"]).notna().any():
+        # Pay is very noisy, so a round's exact expectation stands in for it wherever there is one.
+        noisy = paid[expected.isna()].to_numpy()
+        pay = float(expected.fillna(paid).mean())
+        error = mean_and_error(noisy)[1] * len(noisy) / len(paid) if len(noisy) > 1 else 0.0
+        text += f" (without its luck, {pay:.4g})"
+    return [*found, _Outcome("payment", promised, pay, error, text)]
+
+
+def _promise(run: Run) -> Verdict:
+    outcomes, count = _outcomes(run, run.rounds), len(run.rounds)
+    detail = f"Over all {count:,} rounds, {' and '.join(each.text for each in outcomes)}."
+    if all(each.kept for each in outcomes):
+        detail += f" An excess of {_RULED_OUT:.0%} is ruled out."
+        return Verdict("The promise was kept, within sampling error.", detail, True)
+    if (run.events["event"] == "recruited").any():
+        detail += " The estimator designed again on the way; this is against its first promise."
+    settled = run.summary()["settled_round"] or 1
+    if settled > 1 and count - settled + 1 >= _LONG_STRETCH:
+        later = _outcomes(run, run.rounds.iloc[settled - 1 :])
+        if all(each.kept for each in later):
+            figures = " and ".join(each.text for each in later)
+            detail += f" It held from round {settled:,} on, once play had settled: {figures}."
+    if broken := [each.name for each in outcomes if each.broken]:
         return Verdict(f"The promise was broken: {' and '.join(broken)} too high.", detail, False)
-    return Verdict("The promise was kept, within sampling error.", detail, True)
+    open_ = [each for each in outcomes if not each.kept]
+    # Enough for a true mean at the promise to be told from one that is too high.
+    more = max((4 * each.error / (_RULED_OUT * each.promised or np.inf)) ** 2 for each in open_)
+    detail += (
+        f" An excess of {_RULED_OUT:.0%} in the {' and '.join(each.name for each in open_)} is not "
+        f"ruled out. About {float(f'{max(more, 2) * count:.1g}'):,.0f} rounds would settle it."
+    )
+    return Verdict("It is undecided whether the promise held.", detail, None)
 
 
-def _settling(run: Run, summary: dict[str, Any]) -> Verdict:
-    efforts = f"In the last round, efforts were {summary['effort_gap']:.1%} off the asked ones"
-    if summary["nash_conv"] != summary["nash_conv"]:
-        return Verdict(
-            "Whether play converged is not known.",
-            f"{efforts}. Some play was not linear, so regret is not exact.",
-            None,
-        )
-    found = convergence(run)
-    detail = (
-        f"{efforts}, and NashConv, the sum of what each could gain by deviating, was "
-        f"{summary['nash_conv']:.3g}. Settled means within {SETTLED:.0%} of the promised payment."
+def _settling(run: Run) -> Verdict:
+    found, last = convergence(run), run.rounds.iloc[-1]
+    detail = f"In the last round, efforts were {last['effort_gap']:.1%} off the asked ones."
+    if not found.decided:
+        return Verdict(f"Play {found}.", f"{detail} `check` can estimate the regrets.", None)
+    detail += (
+        f" The sum of what each sensor could gain by deviating (NashConv) was "
+        f"{last['nash_conv']:.3g}. Play has settled once that stays within {SETTLED:.0%} of the "
+        "promised payment."
     )
     return Verdict(f"Play {found}.", detail, found.designed is not None)
 
 
 def _cheating(run: Run) -> Verdict:
-    """Who earned clearly more than doing as asked is designed to give."""
-    totals, contracts = run.totals, run.contracts
-    excess = totals["mean_utility"] - (contracts["expected_pay"] - contracts["cost"])
+    """Who earned more than doing as asked would have given it."""
+    strayed = run.totals["rounds_off_contract"] > 0
+    if not strayed.any():
+        return Verdict("Nobody gained by cheating.", "Every recruit did as asked.", True)
+    totals = run.totals[strayed].reindex(columns=["name", "policy", "mean_gain", "mean_gain_se"])
+    gain, pay = totals["mean_gain"], run.contracts["expected_pay"]
+    # A gain matters if it is worthwhile in the rounds in which the sensor strayed.
+    often = run.totals["rounds_off_contract"] / len(run.rounds)
+    matters = (WORTHWHILE * often * pay.where(pay > 0, pay[pay > 0].mean()))[strayed]
     # One false alarm in a hundred runs, however many sensors there are.
-    doubt = -ndtri(0.01 / max((contracts["effort"] > 0).sum(), 1)) * totals["mean_utility_se"]
-    ahead = excess > doubt + 1e-9 * contracts["gamma"]
-    winners = excess[ahead & (totals["rounds_off_contract"] > 0)].sort_values(ascending=False)
-    if winners.empty:
-        detail = "No sensor that strayed from its contract earned clearly more than it offers."
-        return Verdict("Nobody gained by cheating.", detail, True)
-    named = (
-        f"{totals.at[row, 'name']} ({totals.at[row, 'policy']}) {gain:+.3g}"
-        for row, gain in winners.head(8).items()
-    )
-    more = f", and {len(winners) - 8:,} more" if len(winners) > 8 else ""
-    who = f"{len(winners):,} sensor{'s' * (len(winners) > 1)}"
-    return Verdict(f"{who} gained by cheating.", f"Gain a round: {', '.join(named)}{more}.", False)
+    margin = -ndtri(0.01 / len(totals)) * totals["mean_gain_se"]
+    against = "against doing as asked in the same rounds, with the others' reports as they were"
+
+    def listed(chosen: pd.Series) -> str:
+        ranked = totals[chosen].sort_values("mean_gain", ascending=False)
+        named = (f"{s.name} ({s.policy}) {s.mean_gain:+.3g}" for s in ranked.head(8).itertuples())
+        more = f", and {len(ranked) - 8:,} more" if len(ranked) > 8 else ""
+        return f"Gain a round, {against}: {', '.join(named)}{more}."
+
+    if count := (winners := (gain > margin) & (gain > matters)).sum():
+        who = f"{count:,} sensor{'s' * int(count > 1)}"
+        return Verdict(f"{who} gained by cheating.", listed(winners), False)
+    if (gain + margin <= matters).all():
+        return Verdict("Nobody gained by cheating.", listed(gain.notna()), True)
+    detail = "What these sensors would have earned truthfully is not known. `deviate` can play it."
+    if gain.notna().all():
+        detail = f"{listed(gain + margin > matters)} That is within chance; more rounds would tell."
+    return Verdict("It is undecided whether cheating paid.", detail, None)

@@ -6,11 +6,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, dot, ratio
+from ..contract import Contracts
 from ..strategy import Signal
 
 
 class Reference(ABC):
     """The references of a roster whose sensors were asked these efforts, 0 if not recruited."""
+
+    reads = "measurement"
+    """The report that references are made of."""
 
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         self.asked, self.honest_precision = asked, honest_precision
@@ -24,10 +28,23 @@ class Reference(ABC):
         """The law of each sensor's reference, given that of each reported measurement."""
         return Signal._make(self.average(column) for column in reported)
 
+    def variance(self, loading: Floats) -> Floats:
+        """What a noise that reports share, each with this loading, adds to each reference's."""
+        return self.average(loading) ** 2
+
+    def side_payment(
+        self, contracts: Contracts, reference: Floats, honest: float
+    ) -> Floats | float:
+        """Pay on top of the rule's, which a sensor's own report does not touch."""
+        return 0.0
+
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
     ) -> Floats:
-        """This round's references; NaN where they would rest on `void` reports alone."""
+        """This round's references; NaN where they would rest on `void` reports alone.
+
+        Without `rng`, any random choice is the one that was made last.
+        """
         return self.average(reported if void is None else np.where(void, np.nan, reported))
 
     def designed_variance(self) -> Floats:
@@ -52,7 +69,10 @@ class RandomPeer(Reference):
     """Another recruit, drawn afresh each round."""
 
     def average(self, values: Floats) -> Floats:
-        return _others(np.where(self.asked > 0, values, 0.0)) / max(len(self.recruits) - 1, 1)
+        return sum_of_others(np.where(self.asked > 0, values, 0.0)) / max(len(self.recruits) - 1, 1)
+
+    def variance(self, loading: Floats) -> Floats:
+        return self.average(loading**2)
 
     def signal(self, reported: Signal, prior: float) -> Signal:
         gain, bias, noise = super().signal(reported, prior)
@@ -61,11 +81,13 @@ class RandomPeer(Reference):
         return Signal(gain, bias, noise + np.maximum(spread - gain**2 / prior - bias**2, 0.0))
 
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
     ) -> Floats:
+        if rng is not None:
+            self._peers = self.recruits[others_at_random(len(self.recruits), rng)]
         drawn = np.zeros_like(reported)
         known = reported if void is None else np.where(void, np.nan, reported)
-        drawn[self.recruits] = known[self.recruits[others_at_random(len(self.recruits), rng)]]
+        drawn[self.recruits] = known[self._peers]
         return drawn
 
 
@@ -74,23 +96,23 @@ class Pooled(Reference):
 
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         super().__init__(asked, honest_precision)
-        self.pool = _others(asked)
+        self.pool = sum_of_others(asked)
 
     def average(self, values: Floats) -> Floats:
-        return ratio(_others(self.asked * values), self.pool)
+        return ratio(sum_of_others(self.asked * values), self.pool)
 
     def signal(self, reported: Signal, prior: float) -> Signal:
         noise = ratio(self.average(self.asked * reported.noise), self.pool)
         return Signal(self.average(reported.gain), self.average(reported.bias), noise)
 
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
     ) -> Floats:
         if void is None:
             return ratio(dot(self.asked, reported) - self.asked * reported, self.pool)
         weight = self.asked * ~void
-        pool = _others(weight)
-        return np.where(pool > 0, ratio(_others(weight * reported), pool), np.nan)
+        pool = sum_of_others(weight)
+        return np.where(pool > 0, ratio(sum_of_others(weight * reported), pool), np.nan)
 
 
 class Honest(Reference):
@@ -104,7 +126,7 @@ class Honest(Reference):
         return Signal(ones, 0 * ones, ones / self.honest_precision)
 
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
     ) -> Floats:
         return np.full(len(reported), honest)
 
@@ -122,7 +144,7 @@ def others_at_random(count: int, rng: np.random.Generator) -> Ints:
     return (np.arange(count) + rng.integers(1, max(count, 2), count)) % max(count, 1)
 
 
-def _others(values: Floats) -> Floats:
+def sum_of_others(values: Floats) -> Floats:
     """The sum of all entries but each one. A huge entry would spoil total − entry."""
     total = np.zeros_like(values)
     total[1:] = np.cumsum(values[:-1])

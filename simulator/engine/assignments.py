@@ -31,11 +31,15 @@ def assignments(scenario: Scenario, asked: Floats) -> Iterator[Assignment]:
             yield Assignment(rows, attackers.policy, "contract", (1, number))
 
 
+def count_attackers(share: float, recruits: int) -> int:
+    """The nearest whole number, but at least one for any share above zero."""
+    return max(int(share * recruits + 0.5), int(share > 0))
+
+
 def place_attackers(
     free: Ints, share: float, recruits: int, placement: str, seed: int, number: int
 ) -> Ints:
-    """The nearest whole number of the free recruits, but at least one for any share above zero."""
-    count, rng = max(int(share * recruits + 0.5), share > 0), stream(seed, Stream.PLACEMENT, number)
+    count, rng = count_attackers(share, recruits), stream(seed, Stream.PLACEMENT, number)
     if placement == "ring":
         return np.sort(np.roll(free, rng.integers(max(len(free), 1)))[:count])
     return np.sort(rng.permutation(free)[:count])

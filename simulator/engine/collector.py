@@ -24,6 +24,8 @@ FIGURES = (
     "effort_gap",
     "recruits",
     "planned_payment",
+    "expected_payment",
+    "report_gap",
 )
 read_figures = attrgetter(*FIGURES)
 

@@ -12,10 +12,11 @@ from ...agents.named_code import searching
 from ...agents.policies.catalogue import make_policies, make_policy, policy_label
 from ...agents.policy import RIVAL_WINDOW, Outcome, Policy, Rival, View
 from ...agents.sensor import FIRST_SENSOR_ID
-from ...mechanism.arrays import Bools, Floats, Ints, ratio
+from ...mechanism.arrays import Bools, Floats, Ints, ratio, some
 from ...mechanism.errors import InputError
 from ...mechanism.exact import Play, StageGame
 from ...mechanism.rules.references import others_at_random
+from ...mechanism.sharing import Sharing
 from ...mechanism.strategy import Profile, Signal, Strategy
 from ...mechanism.streams import Stream, stream
 from ..parallel.hosts import Host
@@ -45,6 +46,8 @@ class Crowd:
         self._earned: Floats | None = None
         self.nonlinear: Bools | None = None
         """Whose reports this round came from a policy's own `report`, if anyone's."""
+        self.unstated: Bools | None = None
+        """The same, without the rings whose strategies state what their `report` does."""
         with ExitStack() as on_failure:
             on_failure.callback(host.close)
             self.assign(assignments(scenario, game.asked))
@@ -134,7 +137,12 @@ class Crowd:
     def play(self) -> Play:
         """It shares arrays with the crowd, so it is valid only until the next change."""
         if self._play is None:
-            self._play = Play(self.game, self._wishes)
+            rings = [
+                Sharing.of(ring, group.rows, self.game.recruited)
+                for group in self._reporters.values()
+                if (ring := group.ring)
+            ]
+            self._play = Play(self.game, self._wishes, rings)
         return self._play
 
     def best_replies(self) -> Profile:
@@ -145,7 +153,7 @@ class Crowd:
     def choose(self, round_: int, void: Bools | None) -> Play:
         """Ask every policy for its strategy. `void` is last round's."""
         contracts, rival = self.game.contracts, self._rival(round_)
-        reference = self.play.situation.reference if void is None else self._reference_without(void)
+        reference = self.play.told_reference if void is None else self._reference_without(void)
         briefings = {}
         for number, group in enumerate(self.groups):
             tell = "reference" in group.told and (group.owed_reference or void is not None)
@@ -172,9 +180,7 @@ class Crowd:
 
     def _reference_without(self, void: Bools) -> Signal:
         """Nobody is paid against a void report, so nobody is told the strategy behind it."""
-        rows = np.flatnonzero(void)
-        truthful = Profile.of(Strategy(), self.game.asked[rows])
-        return self.play.changed(rows, truthful).situation.reference
+        return self.play.changed(np.flatnonzero(void), Strategy()).told_reference
 
     def _rival(self, round_: int) -> Rival | None:
         if self._earned is None or round_ == 1 or round_ % RIVAL_WINDOW != 1:
@@ -190,11 +196,16 @@ class Crowd:
         ledger, only_recruits = self.ledger, self.game.only_recruits
         ledger.measurement, ledger.estimate = self._plain(measurement), self._plain(estimate)
         sent = self._linear("measurement", measurement), self._linear("estimate", estimate)
-        self.nonlinear = None
+        self.nonlinear = self.unstated = None
+        self.as_stated: tuple[Floats, ...] = sent
+        """The reports, had every policy reported as its strategy says."""
         if self._reporters:
             sent = self._own_reports(round_, sent)
         if self._off_truth or self.nonlinear is not None:
             sent = only_recruits(sent[0]), only_recruits(sent[1])
+        self.sent = sent
+        if self.unstated is None:
+            self.as_stated = sent
         ledger.reported_measurement = (
             ledger.measurement if sent[0] is measurement else self._plain(sent[0])
         )
@@ -215,6 +226,15 @@ class Crowd:
                 group.write(self.nonlinear, True)
                 for column, values in zip(sent, answer, strict=True):
                     group.write(column, values - self._mean)
+        if self.nonlinear is not None:
+            unstated = self.nonlinear
+            for ring in self.play.rings:
+                unstated = unstated & ~ring.members
+            if some(unstated & self.game.recruited):
+                self.unstated = unstated
+                self.as_stated = tuple(
+                    np.where(unstated, self.as_stated, sent) * self.game.recruited
+                )
         return sent
 
     def _plain(self, distance: Floats) -> Floats:

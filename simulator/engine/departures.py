@@ -6,7 +6,7 @@ import numpy as np
 
 from ...agents.estimator import Estimator
 from ...agents.ledger import Ledger
-from ...mechanism.arrays import Bools, Floats
+from ...mechanism.arrays import Bools
 from ..scenario.roster import Roster
 
 NOTED_VOIDS = 20
@@ -23,7 +23,7 @@ class Event(NamedTuple):
 class Departures:
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
-        self._voids, self._losing = np.zeros((2, len(roster)), int)
+        self._voids = np.zeros(len(roster), int)
         self.gone, self.removed = np.zeros((2, len(roster)), bool)
         self.events: list[Event] = []
         self.round = 0
@@ -41,12 +41,6 @@ class Departures:
 
     def design_again(self) -> None:
         self.due = self.allowed
-
-    def quit_if_losing(self, utility: Floats, losing: Bools) -> None:
-        """A sensor quits after `quit_after` losing rounds in a row."""
-        self._losing = (self._losing + 1) * losing
-        for row in np.flatnonzero(self._losing >= self._roster.patience).tolist():
-            self.leave(row, "quit", f"its utility is {utility[row]:.3g} a round")
 
     def note_voids(self, void: Bools, ledger: Ledger) -> None:
         self._voids += void

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...agents.policy import Policy
 from ...mechanism.arrays import Bools, Floats, Ints, some
+from ...mechanism.sharing import RingStrategy
 from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
 
 _TRUTHFUL = [(key, getattr(Strategy, key)) for key in STRATEGY_KEYS[1:]]
@@ -22,6 +23,12 @@ class Group:
         self._own: Bools | None = None
         self.off_truth: set[str] = set()
         """The keys on which its strategy may not be the truthful one."""
+
+    @property
+    def ring(self) -> RingStrategy | None:
+        """Its strategy, if that is a ring's and the ring is whole."""
+        whole = self._own is None
+        return self.strategy if whole and isinstance(self.strategy, RingStrategy) else None
 
     def share(self, values: Floats) -> Floats:
         """A copy of the group's entries, through which the others' cannot be reached."""

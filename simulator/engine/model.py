@@ -16,10 +16,13 @@ from ..parallel.hosts import POLICY_TIME_LIMIT, LocalHost, WorkerHost
 from ..scenario import Scenario
 from ..scenario.roster import Assignment
 from .collector import Collector
+from .counterfactuals import steadied_utility
 from .crowd import Crowd
 from .departures import Departures
 from .formulas import estimator_class, formulas_of, overrides
 from .mesa_model import ArrayModel
+from .quitting import Quitting
+from .report_gap import report_gap
 from .world import World
 
 
@@ -56,9 +59,10 @@ class SensingGame(ArrayModel):
         self.ledger, self.events = self.crowd.ledger, self.departures.events
         self.round = self._takeovers = 0
         self.truth = self.estimate = self.squared_error = self.total_payment = np.nan
-        self.nash_conv = self.effort_gap = np.nan
+        self.nash_conv = self.effort_gap = self.report_gap = self.expected_payment = np.nan
         self.inexact: Bools | None = None
         """Whose reports in the latest round, or whose references', were void or not linear."""
+        self._quitting = Quitting(scenario) if scenario.roster.may_quit else None
         self.datacollector = Collector(scenario)
 
     @np.errstate(over="ignore", invalid="ignore")  # absurd reports are caught, and named, below
@@ -89,6 +93,7 @@ class SensingGame(ArrayModel):
 
     def settle(self, reports: Reports, honest: float) -> None:
         """The estimator fuses and pays, the sensors learn, and some may leave."""
+        self.honest_reading = honest
         estimate = self.estimator.fuse(reports, honest)
         payment, self.reference = self.estimator.pay(reports, honest)
         self._assess()
@@ -114,21 +119,27 @@ class SensingGame(ArrayModel):
         return StageGame(estimator.goal, estimator.contracts, *world, formulas)
 
     def _assess(self) -> None:
-        """Work out the regrets. They are NaN where a report or a reference was not linear."""
-        play, odd = self.crowd.play, self.crowd.nonlinear
-        if (void := self.estimator.void) is not None:
-            odd = void if odd is None else odd | void
-        self.inexact = None if odd is None else play.game.affected_by(odd)
-        self.ledger.regret, self.nash_conv = play.regret, play.nash_conv
-        if self.inexact is not None:
-            self.ledger.regret = np.where(self.inexact, np.nan, play.regret)
-            self.nash_conv = float(self.ledger.regret.sum())
-        self.effort_gap = play.effort_gap
+        """Work out the figures that no player has. They are NaN where no formula gives them."""
+        crowd, ledger, void = self.crowd, self.ledger, self.estimator.void
+        play, self.inexact = crowd.play, None
+        ledger.regret, self.nash_conv = play.regret, play.nash_conv
+        self.effort_gap, self.report_gap = play.effort_gap, report_gap(ledger, play.game)
+        known = void is None and crowd.unstated is None
+        self.expected_payment = play.expected_payment if known else np.nan
+        if void is not None or crowd.nonlinear is not None:
+            odd = np.zeros(len(play.effort), bool)
+            covert = (ring.members for ring in play.rings if not ring.overt)
+            for more in (void, crowd.unstated, *covert):
+                odd = odd if more is None else odd | more
+            self.inexact = play.game.affected_by(odd)
+            for ring in play.rings:
+                self.inexact |= ring.members
+            ledger.regret = np.where(self.inexact, np.nan, play.regret)
+            self.nash_conv = float(ledger.regret.sum())
 
-    def expected_utility(self) -> Floats:
-        """Each sensor's, in the latest round; NaN where no formula gives it."""
-        exact = self.crowd.play.expected_utility
-        return exact if self.inexact is None else np.where(self.inexact, np.nan, exact)
+    def steadied_utility(self) -> Floats:
+        """Each sensor's utility in the latest round, as an expectation as far as formulas allow."""
+        return steadied_utility(self.crowd, self.estimator, self.honest_reading)
 
     def _review(self, reports: Reports) -> None:
         departures, ledger = self.departures, self.ledger
@@ -138,10 +149,9 @@ class SensingGame(ArrayModel):
             return
         for sensor, reason in (self.estimator.watch(reports) or {}).items():
             departures.leave(sensor, "evicted", reason)
-        if self.played.roster.may_quit:
-            expected = self.expected_utility()
-            utility = np.where(np.isnan(expected), ledger.utility, expected)
-            departures.quit_if_losing(utility, utility < -1e-12 * ledger.contracts.gamma)
+        if self._quitting:
+            for row, utility in self._quitting.review(self.crowd, self.steadied_utility()):
+                departures.leave(row, "quit", f"its utility is {utility:.3g} a round")
 
     def set_policy(self, sensors: Sequence[str | int], policy: Any) -> None:
         """From the next round on, these sensors play this policy. All other draws stay the same."""

@@ -50,7 +50,11 @@ def _assigned(table: Any, path: list[str], value: Any) -> Any:
         return value
     table, key = dict(table) if isinstance(table, Mapping) else {}, path[0]
     inner = table.get(key)
-    if len(path) > 1 and key in ("policy", "before", "after") and not isinstance(inner, Mapping):
+    if (
+        len(path) > 1
+        and key in ("policy", "before", "after", "attack")
+        and not isinstance(inner, Mapping)
+    ):
         inner = {"kind": inner or "best_response"}
     if len(path) == 1 and value is None:
         table.pop(key, None)

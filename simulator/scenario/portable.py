@@ -10,7 +10,7 @@ from ...agents.policies.catalogue import POLICIES
 from .roster_table import RosterTable
 from .sections import Section
 
-_CODE_KEYS = ("policy", "kind", "before", "after", "cost", "payment", "estimator")
+_CODE_KEYS = ("policy", "kind", "before", "after", "attack", "cost", "payment", "estimator")
 
 
 def walk(value: Any, change: Callable[[str, Any], Any], key: str = "") -> Any:

@@ -36,7 +36,7 @@ class Scenario:
     rounds, seed
     world      prior_variance*, prior_mean, shared_error_variance
     mechanism  target_mse*, kind, reference, fusion, payment, estimator, nonnegative, pay_cutoff,
-               margin, monitoring, time_limit, memory_limit
+               margin, reserve, monitoring, time_limit, memory_limit
     sensors*   a list of groups, or a DataFrame with a row for each sensor. A group has a cost*
                ("quadratic", "linear", "power", "log", "saturating", "samples", "table" or a
                function) and its keys: scale, max_effort, exponent, knee, sample_precision,
@@ -178,6 +178,8 @@ class Scenario:
             honest.precision if honest and honest.fused else 0.0,
             rules.time_limit,
             rules.memory_limit,
+            coalition_proof=rules.payment == "coalition_proof",
+            reserve=rules.reserve,
         )
 
     @property

@@ -87,6 +87,7 @@ class Mechanism(Section):
     nonnegative: StrictBool = False
     pay_cutoff: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
     margin: Amount = 0.0
+    reserve: Amount = 0.0
     monitoring: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     time_limit: Positive = Budget.seconds
     memory_limit: Positive = Budget.megabytes

@@ -11,7 +11,12 @@ from ...mechanism.rules.payment import ClaimedPrecisionPay, FlatPay, QuadraticPa
 from ..limits import MAX_ROUNDS
 from .sections import Actual, Attackers, Honest, Mechanism, Record, Section, Seed, Sensors, World
 
-PAYMENTS = {"quadratic": QuadraticPay, "flat": FlatPay, "claimed_precision": ClaimedPrecisionPay}
+PAYMENTS = {
+    "quadratic": QuadraticPay,
+    "coalition_proof": QuadraticPay,
+    "flat": FlatPay,
+    "claimed_precision": ClaimedPrecisionPay,
+}
 
 
 class Keys(Section):
@@ -49,6 +54,21 @@ def _check_combination(rules: Mechanism, honest: Honest | None) -> None:
     if isinstance(payment, str) and ":" not in payment and payment not in PAYMENTS:
         problem = (
             f"mechanism.payment: there is no rule {payment!r}. {suggestion(payment, PAYMENTS)}"
+        )
+    elif payment == "coalition_proof" and rules.reference != "honest":
+        problem = (
+            'payment = "coalition_proof" needs a reference that no ring can reach. Set reference = '
+            '"honest", and add [honest] with its precision.'
+        )
+    elif payment == "coalition_proof" and rules.kind in ("m2", "paper"):
+        problem = (
+            f'payment = "coalition_proof" cannot go with kind = "{rules.kind}": its proof needs '
+            "efforts that one price supports, and full effort may not be one. Remove kind."
+        )
+    elif payment == "coalition_proof" and rules.nonnegative:
+        problem = (
+            'payment = "coalition_proof" cannot go with nonnegative = true: its proof rests on '
+            "fining a ring for the harm that it does. Remove one of them."
         )
     elif rules.reference == "honest" and honest is None:
         problem = 'reference = "honest" needs an honest sensor. Add [honest] with its precision.'

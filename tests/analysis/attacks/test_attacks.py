@@ -89,8 +89,9 @@ def test_a_lone_free_rider_among_the_papers_sensors_is_soon_out():
 def test_copying_pays_under_every_reference(reference):
     scenario = case("honest", mechanism__reference=reference)
     found = deviate_together(scenario, ["s0", "s1", "s2"], "sybil", rounds=3000)
-    assert not found.exact
     assert found.total_gain > 1
+    simulated = found.members["simulated_gain"] - found.members["gain"]
+    assert (simulated.abs() < 4 * found.members["simulated_gain_se"] + 1e-9).all()
     assert found.simulated_harm > 4 * found.simulated_harm_se
 
 
@@ -185,8 +186,15 @@ def test_best_repliers_do_not_follow_an_unusable_strategy(junk, reference):
 
 
 @pytest.mark.parametrize("sensors", [[0], [0, 2], [0, 1, 2, 3]])
-def test_no_linear_coalition_gains_against_an_honest_sensor(sensors):
-    assert find_attack(case("honest"), sensors).gain == pytest.approx(0, abs=1e-9)
+def test_a_ring_gains_against_an_honest_sensor_but_not_under_coalition_proof_pay(sensors):
+    found = find_attack(case("honest"), sensors)
+    if len(sensors) == 1:
+        assert (found.gain, found.verdict) == (pytest.approx(0, abs=1e-9), "does_not_pay")
+    else:
+        assert (found.attack, found.verdict) == ("searched ring", "pays")
+        assert found.gain >= deviate_together(case("honest"), sensors, "pooler").total_gain
+    proof = find_attack(case("honest", mechanism__payment="coalition_proof"), sensors)
+    assert (proof.gain, proof.verdict) == (pytest.approx(0, abs=1e-9), "does_not_pay")
 
 
 def test_the_search_finds_the_idle_ring():
@@ -238,16 +246,16 @@ def test_stress_cells_agree_with_exact_figures(stressed):
         "mse_ratio": (11**2 + 10) / 21,
     }
     for name, value in exact.items():
-        assert abs(cell[name] - value) < 2 * (cell[f"{name}_high"] - cell[name]), name
+        assert cell[name] == cell[f"{name}_high"] == pytest.approx(value), name
 
 
 def test_stress_says_what_it_found(stressed, tmp_path):
     assert stressed.defences["attacks_that_pay"].tolist() == [
         "free_rider, sybil, worst_gain",
-        "sybil",
+        "sybil, worst_gain",
     ]
     assert "these attacks pay: free_rider, sybil, worst_gain" in stressed.findings[0]
-    assert stressed.findings[-1].startswith("No defence holds at every share. Up to 5%")
+    assert stressed.findings[-1].startswith("No defence holds at every share. Up to 1 of 20")
     stressed.save(tmp_path / "out")
     assert Stress.load(tmp_path / "out").findings == stressed.findings
 

@@ -44,7 +44,7 @@ def test_check_agrees_with_simulation(reference, mechanism, changes):
     utility = by_sensor(run, "utility")
     assert_mean(utility, found.sensors["expected_utility"].to_numpy())
     assert_mean(run.rounds["squared_error"], found.expected_mse)
-    np.testing.assert_array_equal(by_sensor(run, "regret")[-1], found.sensors["regret"])
+    np.testing.assert_allclose(by_sensor(run, "regret")[-1], found.sensors["regret"])
 
     best = found.sensors.iloc[0]
     reply = {key: best[f"best_{key}"] for key in ("effort", "estimate_scale", "estimate_bias")}

@@ -55,7 +55,7 @@ def test_a_stress_report(tmp_path):
     options = {"attacks": ["liar"], "shares": [0.5], "defences": ["none"], "workers": 1}
     analysis.stress(case("quadratic"), **options).save(tmp_path)
     assert headlines(tmp_path, tmp_path / "page.html") == [
-        "No defence holds against every attack, even at 50%."
+        "No defence holds against every attack, even at 2 of 4 recruits (50%)."
     ]
     with pytest.raises(InputError, match="already exists"):
         analysis.report(tmp_path, tmp_path / "page.html")

@@ -1,0 +1,136 @@
+"""The cells of a stress test: attacks by rings of one size on one design, with their verdicts."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...simulator.engine.assignments import place_attackers
+from ...simulator.parallel.tasks import replication_seed
+from ...simulator.scenario import Scenario
+from ..evidence import WORTHWHILE, Estimate, pays
+from ..experiment import Experiment, Trial
+from .search import TRUTHFUL, Objective, Search
+from .tactics import Coalition, Tactic
+
+SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
+LOOKS = 3
+"""An open cell gets twice the replications, and then twice that."""
+_SEARCH_SIMULATIONS, _FINALISTS = 8, 4
+
+Cell = dict[str, Any]
+
+
+class Settings(NamedTuple):
+    rounds: int
+    replications: int
+    tolerance: float
+    loss: float = 1.0
+    seed: int | None = None
+    """From which the replications' seeds follow; by default the scenario's."""
+
+
+class Cells:
+    """Attackers are neighbours among the recruits, at a place that changes with the replication."""
+
+    def __init__(self, scenario: Scenario, share: float, settings: Settings) -> None:
+        self._experiment = Experiment(scenario, adapt=True, departures=True)
+        self._scenario, self._settings = scenario, settings
+        self._recruits = recruits = self._experiment.game.references.recruits
+        first = scenario.seed if settings.seed is None else settings.seed
+        most = settings.replications * 2 ** (LOOKS - 1)
+        self._seeds = [replication_seed(first, number + 1) for number in range(most)]
+        self._rings = [
+            place_attackers(recruits, share, len(recruits), "ring", s, 0) for s in self._seeds
+        ]
+        self.attackers = len(self._rings[0])
+
+    def all(self, attacks: Mapping[str, Any]) -> Iterator[Cell]:
+        """In the order given. A search does at least as well as any affordable attack before it."""
+        cells: list[Cell] = []
+        search = None
+        for label, attack in attacks.items():
+            if isinstance(attack, str) and attack in SEARCHES:
+                search = search or Search(
+                    self._coalition(0), self._settings.rounds, _SEARCH_SIMULATIONS
+                )
+                cells.append(self._searched(search, SEARCHES[attack], cells))
+            else:
+                cells.append(self.judge(Tactic(label, attack)))
+            yield cells[-1] | {"attack": label}
+
+    def _coalition(self, replication: int) -> Coalition:
+        return Coalition(self._experiment, self._rings[replication], self._settings.loss)
+
+    def _searched(self, search: Search, objective: Objective, earlier: list[Cell]) -> Cell:
+        def allowed(cell: Cell) -> bool:
+            return objective == "gain" or bool(cell["affordable"])
+
+        figure = "attacker_gain" if objective == "gain" else "mse_ratio"
+        finalists = [*search.ranking(objective)[:_FINALISTS], TRUTHFUL]
+        judged = (self.judge(tactic, allowed) for tactic in finalists)
+        found = next(filter(allowed, judged), None) or self.judge(TRUTHFUL)
+        return max([found, *filter(allowed, earlier)], key=lambda cell: cell[figure])
+
+    def judge(self, tactic: Tactic, wanted: Callable[[Cell], bool] = bool) -> Cell:
+        """Replications are added while either verdict is open, if the cell is `wanted`."""
+        experiment, (rounds, replications, *_) = self._experiment, self._settings
+        pairs: list[tuple[Trial, Trial]] = []
+        for look in range(LOOKS):
+            while (number := len(pairs)) < replications * 2**look:
+                policy = tactic.policy_for(self._coalition(number)) if self.attackers else None
+                # An exact cell needs whole games only for its share of fines, and two will do.
+                ring, seed, brief = self._rings[number], self._seeds[number], number >= 2
+                pairs.append(experiment.pair(rounds, ring, policy, seed, brief))
+            cell = self._cell(pairs) | {"found": str(tactic)}
+            if "undecided" not in (cell["verdict"], cell["target"]) or not wanted(cell):
+                break
+        return cell
+
+    def _cell(self, pairs: list[tuple[Trial, Trial]]) -> Cell:
+        design, effect = self._scenario.design(), self._experiment.effect(pairs)
+        recruits, attackers, settings = len(self._recruits), self.attackers, self._settings
+        planned, pay = design.total_payment + design.honest_cost, design.total_payment / recruits
+        spending = effect.payment._replace(mean=effect.payment.mean + design.honest_cost)
+        gain = effect.gain.scaled(1 / max(attackers, 1))
+        mse = effect.mse.scaled(1 / self._scenario.mechanism.target_mse)
+        figures: dict[str, tuple[Estimate, float, float]] = {
+            "mse_ratio": (mse, 0.0, np.inf),
+            "spending_ratio": (spending.scaled(1 / planned), -np.inf, np.inf),
+            "attacker_gain": (gain, -np.inf, np.inf),
+            "truthful_loss": (
+                effect.outsiders_gain.scaled(-1 / max(recruits - attackers, 1)),
+                -np.inf,
+                np.inf,
+            ),
+            "negative_share": (effect.negative_share, 0.0, 1.0),
+        }
+        cell: Cell = {"attackers": attackers}
+        for name, (estimate, least, most) in figures.items():
+            low, high = np.clip(estimate.interval(), least, most)
+            cell |= {name: estimate.mean + 0, f"{name}_low": low + 0, f"{name}_high": high + 0}
+
+        verdict, (low, high) = pays(gain, pay, LOOKS), mse.interval(0.05 / LOOKS)
+        exact = [
+            (after.totals - before.totals[0])[0, 0] for before, after in pairs if after.exact_pay
+        ]
+        best = max(exact, default=np.nan) / max(attackers, 1)
+        if verdict == "does_not_pay" and best > WORTHWHILE * pay:
+            verdict = "undecided"  # not on average, but for some rings it certainly does
+        limit, contracts = 1 + settings.tolerance, self._experiment.game.contracts
+        own_pay = np.mean(
+            [contracts.expected_pay[ring].sum() for ring in self._rings[: len(pairs)]]
+        )
+        return cell | {
+            "evictions": effect.evictions,
+            "planned_spending": planned,
+            "pays": verdict == "pays",
+            "target_lost": mse.mean > limit,
+            "verdict": verdict,
+            "target": "lost" if low > limit else "held" if high <= limit else "undecided",
+            "actual_share": attackers / recruits,
+            "recruits": recruits,
+            "replications": len(pairs),
+            "best_ring_gain": best,
+            "affordable": bool(-effect.gain.mean <= (settings.loss + 1e-9) * own_pay),
+        }

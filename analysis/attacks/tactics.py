@@ -1,0 +1,197 @@
+"""The families of attack that a search tunes, and what each gives by the formulas."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.policies.rings import Ring
+from ...agents.policies.steady import Plays
+from ...mechanism.arrays import Floats, Ints
+from ...mechanism.rules.payment import expected_gap
+from ...mechanism.strategy import Profile, Strategy
+from ..experiment import Experiment
+
+PRESETS = (
+    *("free_rider", "shirker", "liar", "overclaimer", "colluder", "sybil", "saboteur", "sleeper"),
+    *("copier", "pooler", "fabricator", "burst"),
+)
+
+
+def preset(name: Any, rounds: int) -> Any:
+    return {"kind": "sleeper", "at": rounds // 2} if name == "sleeper" else name
+
+
+class Coalition:
+    """Some recruits, who may lose at most `loss` times their pay in order to do harm."""
+
+    def __init__(self, experiment: Experiment, rows: Ints, loss: float = 1.0) -> None:
+        self.experiment, self.rows, start = experiment, rows, experiment.start
+        self.own = own = start.situation.take(rows)
+        self.pay = float(own.contract.expected_pay.sum())
+        self.budget = loss * self.pay
+        self.unit = float(own.contract.effort.mean()) ** -0.5
+        """The standard deviation of a typical member's measurement."""
+        variance = expected_gap(own, Profile.of(Strategy(), own.contract.effort))[1]
+        self.steepness = experiment.game.rule.steepness(own.contract, variance)
+        self._before = float(start.expected_utility[rows].sum())
+
+    def by_formula(self, strategy: Strategy) -> tuple[float, float]:
+        """The members' gain, and the MSE of `contracted` fusion, if the rest play as at first."""
+        play = self.experiment.start.changed(self.rows, strategy)
+        if play.risks_void:
+            return np.nan, np.nan
+        return float(play.expected_utility[self.rows].sum()) - self._before, play.contracted_mse
+
+    def affords(self, gain: float) -> bool:
+        return -gain <= self.budget + 1e-12 * self.pay
+
+
+class Family(NamedTuple):
+    """Attacks that differ by some knobs. A bias or a noise is sinh(knob) standard deviations, so
+    that one range serves for slight lies and for vast ones."""
+
+    name: str
+    truthful: Floats
+    low: Floats
+    high: Floats
+    lean: int
+    """The knob that biases the estimate."""
+    strategy: Callable[[Coalition, Floats], Strategy]
+    policy: Callable[[Coalition, Floats], Any]
+    starts: Callable[[Coalition], list[Floats]]
+
+
+def _lies(coalition: Coalition, knobs: Floats) -> Strategy:
+    """Each member applies the knobs to its own best reply, so a ring's edge plays differently."""
+    share, scale, passed = knobs[[0, 1, 4]]
+    bias, noise, shift, blur = np.sinh(knobs[[2, 3, 5, 6]])
+    own, rows, unit = coalition.own, coalition.rows, coalition.unit
+    asked, prior = own.contract.effort, own.prior_precision
+    reports = passed, shift * unit, blur * unit
+    faced = coalition.experiment.start.changed(
+        rows, Strategy(asked * (share > 0), 1, 0, 0, *reports)
+    )
+    gain, offset, _ = faced.situation.reference.take(rows)
+    effort, spread = asked, np.sqrt(asked) / (prior + asked)
+    if coalition.steepness is not None:
+        effort = own.costs.best_effort(coalition.steepness * gain**2, prior, asked)
+    estimate = gain + scale, offset + bias * spread, noise * spread
+    return Strategy(own.costs.snap(share * effort), *estimate, *reports)
+
+
+def _single_lies(coalition: Coalition) -> list[Floats]:
+    alone = np.eye(len(LIES.truthful), dtype=bool)
+    singles = [np.where(knob, value, LIES.truthful) for knob in alone for value in (0.0, 0.5, 1.5)]
+    return [*singles, np.array([0.0, 0, 0, 0, 0, 0, 0]), np.array([1.0, 0, 0, 0, 1, 8, 0])]
+
+
+LIES = Family(
+    "linear",
+    # Effort over the best reply's; the estimate's scale, bias and noise beyond the best reply's;
+    # the measurement's scale, bias and noise.
+    np.array([1.0, 0, 0, 0, 1, 0, 0]),
+    np.array([0.0, -2, -12, 0, -2, -12, 0]),
+    np.array([2.0, 2, 12, 8, 2, 12, 8]),
+    2,
+    _lies,
+    lambda coalition, knobs: Plays(_lies(coalition, knobs)),
+    _single_lies,
+)
+
+_RING_KEYS = (
+    "measurers",
+    "share",
+    "pooling",
+    "confidence",
+    "scale",
+    "bias",
+    "common_noise",
+    "jitter",
+)
+
+
+def _ring_keys(coalition: Coalition, knobs: Floats) -> dict[str, float]:
+    bias, common, jitter = np.sinh(knobs[5:])
+    spread = coalition.unit * coalition.own.prior_precision**0.5
+    # Exact copies are the easiest of all to catch, and a trace of noise costs nothing.
+    values = *knobs[:5], bias * coalition.unit, common * spread, max(jitter, 1e-6)
+    return dict(zip(_RING_KEYS, map(float, values), strict=True))
+
+
+def _ring(coalition: Coalition, knobs: Floats) -> Strategy:
+    own = coalition.own
+    ring = Ring(**_ring_keys(coalition, knobs))
+    return ring.plan(own.contract.effort, own.costs, own.prior_precision)
+
+
+def _known_rings(coalition: Coalition) -> list[Floats]:
+    invented = np.arcsinh(1 / (coalition.unit * coalition.own.prior_precision**0.5))
+    rings = (
+        [1e-9, 1, 1, 1, 1, 0, 0, 0],  # copiers
+        [1, 1, 1, 1, 1, 0, 0, 0],  # poolers
+        [0, 1, 0, 0, 1, 0, invented, 0.88],  # fabricators
+        [0.3, 1, 1, 0, 1, 0, 0, 0.8],  # a few measure, and all add the noise that is expected
+        [0.7, 1, 0, 0, 1, 0, 0, 0],  # a few ride on the rest
+        [1, 1, 0.15, 0, 1, 0, 0, 0],  # slight pooling
+    )
+    return list(np.array(rings))
+
+
+RINGS = Family(
+    "ring",
+    np.array([1.0, 1, 0, 0, 1, 0, 0, 0]),
+    np.array([0.0, 0, 0, 0, -1, -12, 0, 0]),
+    np.array([1.0, 2, 1, 1, 2, 12, 8, 8]),
+    5,
+    _ring,
+    lambda coalition, knobs: {"kind": "ring", **_ring_keys(coalition, knobs)},
+    _known_rings,
+)
+
+
+def leaning(coalition: Coalition, family: Family, knobs: Floats, most: float) -> Floats:
+    """The knobs with the furthest lean, up to `most`, that the budget affords by the formulas."""
+
+    def with_lean(lean: float) -> Floats:
+        return np.where(np.arange(len(knobs)) == family.lean, lean, knobs)
+
+    def affordable(lean: float) -> bool:
+        return coalition.affords(
+            coalition.by_formula(family.strategy(coalition, with_lean(lean)))[0]
+        )
+
+    if affordable(most):
+        return with_lean(most)
+    if not affordable(near := 0.0):
+        return knobs
+    for _ in range(16):
+        middle = (near + most) / 2
+        near, most = (middle, most) if affordable(middle) else (near, middle)
+    return with_lean(near)
+
+
+class Tactic(NamedTuple):
+    """An attack that any coalition can play: a preset's policy, or a family at some knobs."""
+
+    label: str
+    policy: Any = None
+    family: Family | None = None
+    knobs: Floats = np.zeros(0)
+    share_of_rounds: float = 1.0
+    budgeted: bool = False
+    """Whether a coalition that cannot afford its lean cuts that back."""
+
+    def policy_for(self, coalition: Coalition) -> Any:
+        policy, family, knobs = self.policy, self.family, self.knobs
+        if family is not None:
+            if self.budgeted:
+                knobs = leaning(coalition, family, knobs, knobs[family.lean])
+            policy = family.policy(coalition, knobs)
+        if self.share_of_rounds < 1:
+            return {"kind": "burst", "attack": policy, "share": self.share_of_rounds}
+        return policy
+
+    def __str__(self) -> str:
+        partly = f", in {self.share_of_rounds:.0%} of rounds" if self.share_of_rounds < 1 else ""
+        return self.label + partly

@@ -1,0 +1,43 @@
+"""The price of surviving each share of attackers."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .style import COLOURS, PROMISE, add_legend, prepared
+
+
+def plot_price(result: Any, ax: Axes | None = None) -> Axes:
+    """For a result of `harden`: what its defences cost, with the least reserve for each share."""
+    share, times = result.settings["share"], result.planned_spending / result.plain_spending
+    title = f"No design was shown to survive {share:.0%} of the recruits"
+    if result.holds:
+        title = f"Surviving {share:.0%} of the recruits costs {times:.2f} times the plain design"
+    ax = prepared(ax, title, "share of the recruits that attack", "planned spending a round")
+    holds = result.frontier["holds"].isin([True])
+    held, failed = result.frontier[holds], result.frontier[~holds]
+    if len(held):
+        label = "proved to hold" if result.proved else "held against the attacks tried"
+        ax.plot(held["share"], held["planned_spending"], "o-", color=COLOURS[0], label=label)
+    if len(failed):
+        label = "the nearest, which is not shown to hold"
+        ax.plot(failed["share"], failed["planned_spending"], "x", color=COLOURS[1], label=label)
+    ring: dict[str, Any] = {
+        "markersize": 13,
+        "fillstyle": "none",
+        "color": COLOURS[2],
+        "markeredgewidth": 2,
+    }
+    ax.plot(share, result.planned_spending, "o", label="this design", **ring)
+    ax.axhline(result.plain_spending, label="the plain design", **PROMISE)
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    ax.set(xlim=(0, 1.08 * result.frontier["share"].max()), ylim=(0, 1.15 * ax.get_ylim()[1]))
+    add_legend(ax, loc="lower right")
+    return ax
+
+
+def price_figure(result: Any) -> Figure:
+    figure = Figure((7.5, 4.4), layout="constrained")
+    plot_price(result, figure.subplots())
+    return figure

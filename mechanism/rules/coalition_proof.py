@@ -1,0 +1,60 @@
+"""Pay that no coalition can beat.
+
+One price p supports every recruit's effort. With a = ξx + ξ, β = p·a², the honest reading H of
+variance W, and e = a·x̂ − ξ·H, sensor i is paid
+
+    γ − β·(x̂ − H)² − p·Σ over j ≠ i of (e·eⱼ − ξ·ξⱼ·W)
+
+A coalition's expected pay then changes by −p·T² times the change that it makes in the MSE of the
+contracted estimate, where T = ξx + Σξ, and that always outweighs the cost that it saves.
+
+Completing the square splits this into the paper's rule against the reference R = H − S/(2a), where
+S is the sum of the others' e, and a side payment that the sensor's own report does not touch.
+"""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, ratio
+from ..contract import Contracts
+from ..strategy import Signal
+from .references import Honest, sum_of_others
+
+
+class Offsetting(Honest):
+    """The honest reading, moved against the errors in the other recruits' estimates."""
+
+    reads = "estimate"
+
+    def __init__(self, asked: Floats, honest_precision: float, prior: float) -> None:
+        super().__init__(asked, honest_precision)
+        self._prior, self._total = prior, (prior + asked) * (asked > 0)
+        self._half, self._rest = ratio(0.5, self._total), sum_of_others(asked)
+
+    def average(self, values: Floats) -> Floats:
+        return -self._half * sum_of_others(self._total * values)
+
+    def variance(self, loading: Floats) -> Floats:
+        return np.zeros_like(loading)
+
+    def designed_variance(self) -> Floats:
+        return np.full(len(self.asked), 1 / self.honest_precision)
+
+    def signal(self, reported: Signal, prior: float) -> Signal:
+        """Its `noise` is net of the side payment, so that the paper's formula gives all the pay."""
+        trust = ratio(self.asked, self._total)
+        shift, bias = self.average(reported.gain - trust), self.average(reported.bias)
+        refunded = (2 * (1 - trust) + shift) * shift / prior + bias * bias
+        return Signal(1 + shift, bias, 1 / self.honest_precision - refunded)
+
+    def draw(
+        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
+    ) -> Floats:
+        return honest * (1 + self._half * self._rest) + self.average(reported)
+
+    def side_payment(self, contracts: Contracts, reference: Floats, honest: float) -> Floats:
+        price, others = (
+            ratio(contracts.beta, self._total**2),
+            2 * self._total * (honest - reference),
+        )
+        expected = self.asked * self._rest / self.honest_precision
+        return price * (others * (others / 4 - self._prior * honest) + expected)

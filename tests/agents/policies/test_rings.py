@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from support import QUADRATIC, assert_mean, by_sensor, game
+
+from sensing_game import simulate
+from sensing_game.simulator import SensingGame
+
+WILD = {"kind": "ring", "measurers": 0.5, "share": 0.7, "pooling": 0.4, "confidence": 0.6}
+WILD |= {"scale": 0.8, "bias": 0.3, "common_noise": 0.5, "jitter": 0.7}
+
+
+def attacked(policy, others="truthful", **mechanism):
+    sensors = [
+        QUADRATIC | {"scale": scale, "policy": others} for scale in (1, 2, 0.5, 1.5, 1, 3, 1)
+    ]
+    scenario = game(sensors, 0.15, 2.0, {"precision": 2.0}, **mechanism)
+    attackers = [{"sensors": [1, 2, 3], "policy": policy}, {"sensors": [5, 6], "policy": "pooler"}]
+    return scenario.override({"attackers": attackers, "world.prior_mean": 4.0})
+
+
+@pytest.mark.parametrize(
+    ("policy", "mechanism"),
+    [
+        *((WILD, {"reference": name}) for name in ("peer", "pooled", "random_peer", "honest")),
+        *((name, {}) for name in ("copier", "pooler", "fabricator", "sybil")),
+        (WILD, {"reference": "pooled", "nonnegative": True}),
+        (WILD, {"reference": "honest", "payment": "coalition_proof"}),
+    ],
+)
+def test_a_rings_closed_forms_agree_with_simulation(policy, mechanism):
+    scenario = attacked(policy, **mechanism)
+    model, run = SensingGame(scenario), simulate(scenario, rounds=5000)
+    model.step()
+    assert_mean(by_sensor(run, "utility"), model.crowd.play.expected_utility)
+    assert_mean(run.rounds["squared_error"], model.crowd.play.mse)
+    assert_mean(run.rounds["total_payment"], run.rounds["expected_payment"][0])
+
+
+def test_copiers_share_one_measurement_and_differ_by_their_jitter():
+    run = simulate(attacked({"kind": "copier", "jitter": 0.1}), rounds=2000)
+    asked, reports = run.contracts["effort"].to_numpy(), by_sensor(run, "reported_measurement")
+    assert (by_sensor(run, "effort")[0, 1:4] > 0).tolist() == [False, True, False]
+    jitter = (reports - by_sensor(run, "measurement")[:, [2]]) * np.sqrt(asked)
+    assert_mean(jitter[:, 1:4] ** 2, 0.01)
+
+
+def test_a_best_replier_is_told_that_a_copier_follows_the_truth():
+    run = simulate(attacked("copier", "best_response"), rounds=10)
+    assert run.totals["last_effort"][0] == pytest.approx(run.contracts["effort"][0])
+    assert run.totals["last_regret"].isna().tolist() == [0, 1, 1, 1, 0, 1, 1]
+
+
+def test_a_burst_attacks_in_its_share_of_rounds():
+    burst = {"kind": "burst", "attack": "free_rider", "share": 0.3}
+    idle = by_sensor(simulate(attacked(burst), rounds=1000), "effort")[:, 1:4] == 0
+    assert (idle == idle[:, :1]).all()
+    assert_mean(idle[:, 0], 0.3)

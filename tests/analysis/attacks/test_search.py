@@ -1,0 +1,60 @@
+import pytest
+from support import QUADRATIC, assert_mean, by_sensor, case, game
+
+from sensing_game import Scenario, simulate, stress
+from sensing_game.analysis import deviate_together, find_attack
+from sensing_game.analysis.attacks.tactics import PRESETS
+
+TEN = game([QUADRATIC | {"count": 10}], 1 / 11, honest={"precision": 2.0})
+
+
+def test_each_objective_is_the_best_at_its_own_figure():
+    options = {"shares": [0.3], "defences": ["honest"], "workers": 1}
+    cells = stress(TEN, attacks=["worst_gain", "worst_damage"], **options).cells.set_index("attack")
+    assert cells["attacker_gain"].idxmax() == "worst_gain"
+    assert cells["mse_ratio"].idxmax() == "worst_damage"
+    assert cells.loc["worst_damage", "attacker_gain"] == pytest.approx(-1, abs=0.01)
+
+
+@pytest.mark.parametrize("defence", ["none", "pooled", "nonnegative", "robust", "combined"])
+def test_the_worst_damage_is_affordable_and_no_less_than_an_affordable_preset(defence):
+    options = {"shares": [0.3], "defences": [defence], "rounds": 60, "workers": 1}
+    presets = stress(TEN, attacks=PRESETS, **options).cells.query("affordable")
+    worst = stress(TEN, attacks=["worst_damage"], **options).cells.iloc[1]
+    assert worst["affordable"]
+    assert worst["mse_ratio_high"] >= presets["mse_ratio_low"].max()
+
+
+def test_pay_that_is_never_negative_lets_a_saboteur_do_vast_harm():
+    found = find_attack(case("quadratic", mechanism__nonnegative=True), [0], "damage")
+    assert found.mse > 160_000 * 0.2
+    assert found.gain >= -29.3
+
+
+@pytest.mark.parametrize("others", ["fixed", "adapt"])
+def test_the_attack_found_does_what_it_says_with_the_others_as_stated(others):
+    scenario = case("quadratic", sensors__count=6, mechanism__target_mse=1 / 7)
+    found = find_attack(scenario, [0, 1], others=others, rounds=60, simulations=10)
+    assert ("hold their strategies" in found.assumptions) == (others == "fixed")
+    attackers = [{"sensors": [0, 1], "policy": found.policy}]
+    rest = "truthful" if others == "fixed" else "best_response"
+    played = scenario.override({"attackers": attackers, "sensors.policy": rest, "rounds": 60})
+    runs = [simulate(played, seed=seed) for seed in range(40)]
+    assert_mean([by_sensor(run, "utility")[:, :2].sum(axis=1).mean() for run in runs], found.gain)
+
+
+def test_the_budget_holds_on_other_seeds_when_the_others_adapt():
+    scenario = Scenario.from_file("quadratic", {"mechanism.fusion": "robust"})
+    found = find_attack(scenario, [0, 1], "damage", others="adapt", rounds=60, simulations=10)
+    attackers = [{"sensors": [0, 1], "policy": found.policy}]
+    totals = simulate(scenario.override({"attackers": attackers}), rounds=60, seed=99).totals[:2]
+    assert found.gain >= -2 - 1e-9
+    assert totals["mean_utility"].sum() > -2 - 4 * totals["mean_utility_se"].sum()
+
+
+def test_pooling_gains_under_the_papers_pay_and_loses_under_coalition_proof_pay():
+    gains = [
+        deviate_together(case("honest", mechanism__payment=rule), [0, 1], "pooler").total_gain
+        for rule in ("quadratic", "coalition_proof")
+    ]
+    assert gains == pytest.approx([8 / 3, -4 / 3])
