@@ -23,6 +23,7 @@ from .plots.runs import plot_nash_conv as plot_nash_conv
 from .plots.runs import plot_pay as plot_pay
 from .plots.runs import plot_run as plot_run
 from .plots.stress import plot_stress as plot_stress
+from .readings import Replay as Replay
 from .readings import calibrate as calibrate
 from .readings import replay as replay
 from .reports.page import report as report

@@ -9,24 +9,57 @@ import typer
 from .options import AsJson, Out, Overwrite
 from .output import Answer, Commands, number, table
 
-ReadingsFile = Annotated[
-    Path,
+Files = Annotated[
+    list[Path],
     typer.Argument(
         metavar="READINGS",
-        help="CSV or .xlsx: item, sensor, reading and perhaps truth; or a column a sensor.",
+        help="CSV or .xlsx files, or a folder of them: a row a reading, a column a sensor, or a "
+        "file a sensor.",
     ),
 ]
 Cost = Annotated[float | None, typer.Option(help="The cost of one reading. [1, a placeholder]")]
-Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1252.")]
-Decimal = Annotated[str | None, typer.Option(help="The file's decimal mark: '.' or ','.")]
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+Item = Annotated[
+    list[str] | None,
+    _option("COLUMN", "The column of items or times. Give two for a date and a time of day."),
+]
+Sensor = Annotated[str | None, _option("COLUMN", "The column of sensors' names.")]
+Reading = Annotated[
+    list[str] | None,
+    _option("COLUMN", "A column of readings, or a part of several names. May be repeated."),
+]
+Truth = Annotated[str | None, _option("NAME", "The column, sensor or file of true values.")]
+Missing = Annotated[
+    list[str] | None, _option("CODE", "A code for a gap, such as -9999. May be repeated.")
+]
+Dates = Annotated[str | None, _option("ORDER", "How to read 01/02/03: dmy, mdy or ymd.")]
+Timezone = Annotated[
+    str | None, _option("ZONE", "The zone of times that state none: Europe/Paris or -05:00.")
+]
+Every = Annotated[str | None, _option("INTERVAL", "Average over each 10min, 1h, 1d or the like.")]
+Encoding = Annotated[str | None, _option("NAME", "The files' encoding, such as cp1252.")]
+Decimal = Annotated[str | None, _option("MARK", "The files' decimal mark: '.' or ','.")]
 
 
 def calibrate(
-    readings: ReadingsFile,
+    readings: Files,
     target_mse: Annotated[
         float | None, typer.Option(help="The scenario's target. [one within reach]")
     ] = None,
     cost: Cost = None,
+    item: Item = None,
+    sensor: Sensor = None,
+    reading: Reading = None,
+    truth: Truth = None,
+    missing: Missing = None,
+    dates: Dates = None,
+    timezone: Timezone = None,
+    every: Every = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     out: Out = None,
@@ -37,9 +70,21 @@ def calibrate(
     from ..analysis.readings import calibrate
 
     found = calibrate(
-        readings, target_mse=target_mse, cost=cost, encoding=encoding, decimal=decimal
+        readings,
+        target_mse=target_mse,
+        cost=cost,
+        item=item or None,
+        sensor=sensor,
+        reading=reading or None,
+        truth=truth,
+        missing=missing,
+        dates=dates,
+        timezone=timezone,
+        every=every,
+        encoding=encoding,
+        decimal=decimal,
     )
-    shared = "Shared error, gain and offset cannot be known."
+    shared = "Shared error cannot be known, and gains and offsets are against an average sensor."
     if not math.isnan(found.gain):
         shared = (
             f"The shared error has variance {number(found.shared_error_variance)}. The common "
@@ -51,23 +96,43 @@ def calibrate(
         f"The prior has mean {number(found.prior_mean)} and variance "
         f"{number(found.prior_variance)}.\n{shared}\n"
         f"The target MSE is {number(found.target_mse)}; all the sensors together reach "
-        f"{number(found.best_mse)}."
+        f"{number(found.best_mse)}.{_persistence(found)}"
     )
     closing = "Add --out FOLDER to write scenario.toml and roster.csv."
     if out:
         found.save(out, overwrite)
         closing = f"Saved in {out}. Next: sensing-game run {out / 'scenario.toml'}"
-    data = found.summary() | {"sensors": found.sensors, "warnings": found.warnings}
-    return Answer(data, [text, table(found.sensors), closing])
+    data = found.summary() | {"sensors": found.sensors, "columns": found.columns}
+    return Answer(
+        data | {"warnings": found.warnings},
+        [_roles(found.columns), text, table(_without_dust(found.sensors)), closing],
+    )
 
 
 def replay(
-    readings: ReadingsFile,
+    readings: Files,
     train: Annotated[float, typer.Option(help="The share of the items to fit on.")] = 0.5,
-    seed: Annotated[int, typer.Option(help="Chooses those items.")] = 0,
+    seed: Annotated[int, typer.Option(help="Chooses those items, in a random split.")] = 0,
+    split: Annotated[
+        str | None,
+        typer.Option(
+            metavar="time|random",
+            help="Fit on the earliest items, or on any. [time, where items are times]",
+        ),
+    ] = None,
     cost: Cost = None,
+    item: Item = None,
+    sensor: Sensor = None,
+    reading: Reading = None,
+    truth: Truth = None,
+    missing: Missing = None,
+    dates: Dates = None,
+    timezone: Timezone = None,
+    every: Every = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
     """Fit on some items, and set promise against outcome on the others."""
@@ -75,16 +140,76 @@ def replay(
 
     from ..analysis.readings import replay
 
-    found = replay(readings, train, seed, cost=cost, encoding=encoding, decimal=decimal)
+    found = replay(
+        readings,
+        train,
+        seed,
+        split=split,
+        cost=cost,
+        item=item or None,
+        sensor=sensor,
+        reading=reading or None,
+        truth=truth,
+        missing=missing,
+        dates=dates,
+        timezone=timezone,
+        every=every,
+        encoding=encoding,
+        decimal=decimal,
+    )
     text = f"Fitted on {found.fitted_items:,} items and judged on the other {found.judged_items:,}."
-    if math.isnan(found.realised_mse):
-        text += " Without their truth the realised MSE cannot be known, but pay can."
-    else:
-        text += f" The realised MSE is {found.summary()['mse_ratio']:.2f} times the promise."
-    shown = pd.DataFrame(map(_row, found.models.to_dict("records")))
-    note = "Pay is the total for an item, and ± is one standard error. The paper's model is the"
-    data = found.summary() | {"models": found.models, "warnings": found.warnings}
-    return Answer(data, [text, table(shown), f"{note} independent one."])
+    note = "Pay is the total for an item, and ± is one standard error"
+    if found.split == "time":
+        text = (
+            f"Fitted on the first {found.fitted_items:,} items and judged on the later "
+            f"{found.judged_items:,}, from {found.items['item'][0]} on."
+        )
+        note += " that allows for persistence"
+    blocks: list[Any] = [
+        _roles(found.columns),
+        text + _persistence(found),
+        "\n".join(f"{each.headline} {each.detail}" for each in found.verdicts),
+        table(pd.DataFrame(map(_row, found.models.to_dict("records")))),
+        f"{note}. The paper's model is the independent one.",
+    ]
+    if out:
+        found.save(out, overwrite=overwrite)
+        blocks.append(f"Saved in {out}.")
+    data = found.summary() | {"models": found.models, "columns": found.columns}
+    verdicts = [each._asdict() for each in found.verdicts]
+    return Answer(data | {"verdicts": verdicts, "warnings": found.warnings}, blocks)
+
+
+def _without_dust(sensors: Any) -> Any:
+    """An offset or bias under a thousandth of the noise is shown as 0."""
+    least = 1e-3 * sensors["precision"] ** -0.5
+    bias = sensors["bias"].mask(sensors["bias"].abs() < least, 0.0)
+    offset = sensors["offset"].mask((sensors["offset"] / sensors["gain"]).abs() < least, 0.0)
+    return sensors.assign(bias=bias, offset=offset)
+
+
+def _roles(columns: Any) -> str:
+    """What each column was taken for. Files that are alike share an entry."""
+    from ..simulator.tables.header import listing
+
+    alike: dict[str, list[str]] = {}
+    for file, own in columns.groupby("file", sort=False):
+        roles = own.groupby("role", sort=False)["column"]
+        lines = (f"\n  {listing(names.tolist())}: {role}" for role, names in roles)
+        alike.setdefault("".join(lines), []).append(file)
+    return "\n".join(
+        f"Columns of {files[0]}{f' and {len(files) - 1:,} more' * (len(files) > 1)}:{roles}"
+        for roles, files in alike.items()
+    )
+
+
+def _persistence(found: Any) -> str:
+    if math.isnan(found.truth_persistence):
+        return ""
+    text = f"\nFrom one time to the next the quantity correlates at {found.truth_persistence:.2f}"
+    if math.isnan(found.error_persistence):
+        return f"{text}."
+    return f"{text}, and the estimate's error at {found.error_persistence:.2f}."
 
 
 def _row(figures: dict[str, Any]) -> dict[str, str]:

@@ -16,7 +16,8 @@ def plot_replay(replay: Replay, figure: Figure | None = None) -> Figure:
     """Promised beside realised, for the MSE and for pay, under each model."""
     figure = figure or plt.figure(figsize=(10, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2)
-    title = f"Error on {replay.judged_items:,} held-out items"
+    which = "later" if replay.split == "time" else "held-out"
+    title = f"Error on {replay.judged_items:,} {which} items"
     if np.isnan(replay.realised_mse):
         title = "Without a truth, the realised error cannot be known"
     _bars(prepared(left, title, "", "mean squared error"), replay.models, "mse")

@@ -14,10 +14,11 @@ from ...simulator.display import Displayed
 from ...simulator.results.folders import staged
 from ...simulator.scenario import Scenario
 from ...simulator.tables import write_csv
-from .checks import broken_assumptions
+from .checks import broken_assumptions, own_bias
 from .fit import fit_shared
+from .inputs import Missing, Names, Options, Sources, load_readings
+from .persistence import of_sensors, of_truth_and_error
 from .rounds import KIND, PLACEHOLDER, check_amount, cost_keys
-from .table import Source, read_readings
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,15 +32,23 @@ class Calibration(Displayed):
     prior_variance: float
     shared_error_variance: float
     gain: float
+    """Of an average sensor, as `offset` is."""
     offset: float
     best_mse: float
     """With every sensor recruited."""
     target_mse: float
     sensors: pd.DataFrame
-    """`name`, `readings`, `precision`, and `bias` against the crowd, in the truth's units."""
+    """`name`, `readings`, `precision`, `bias` against the crowd in the truth's units, and each
+    one's own `gain` and `offset`. Where items are times, also the `persistence` of its error."""
     roster: pd.DataFrame
     warnings: dict[str, str]
     """A message for each kind of assumption that the readings break."""
+    columns: pd.DataFrame
+    """What each column was taken for: `file`, `column` and `role`."""
+    truth_persistence: float
+    """The correlation from one time to the next, and NaN where items are not times."""
+    error_persistence: float
+    """The same for the error of the estimate from all sensors."""
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -50,9 +59,9 @@ class Calibration(Displayed):
         lines = [f"# Fitted to {self.readings:,} readings of {self.items:,} items."]
         if np.isnan(self.gain):
             lines.append("# No truth was fitted, so shared error is unknown and left out.")
-        else:
-            lines.append("# In the truth's units: a measurement is (reading - offset) / gain,")
-            lines.append(f"# with offset {self.offset!r} and gain {self.gain!r}.")
+        lines.append(
+            "# A measurement is (reading - offset) / gain, with its sensor's in the roster."
+        )
         if "placeholder_costs" in self.warnings:
             lines.append("# The roster's sample_cost is a placeholder: readings do not show costs.")
         for title, keys in self._tables().items():
@@ -76,21 +85,37 @@ class Calibration(Displayed):
 
 
 def calibrate(
-    readings: Source,
+    readings: Sources,
     *,
     target_mse: float | None = None,
     cost: float | None = None,
+    item: Names = None,
+    sensor: str | None = None,
+    reading: Names = None,
+    truth: str | Path | None = None,
+    missing: Missing = None,
+    dates: str | None = None,
+    timezone: str | None = None,
+    every: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Calibration:
-    """Fit a crowd to a long or wide table, and warn of each assumption that the table breaks.
+    """Fit a crowd to readings, and warn of each assumption that they break.
+
+    `readings` is a file, a folder, a DataFrame or a list of them. `item`, `sensor`, `reading` and
+    `truth` name columns, and `missing` the codes for a gap. `dates` ("dmy", "mdy" or "ymd"),
+    `timezone` and `every` ("1h") settle how times are read and matched.
 
     `cost` is that of one reading. The default target is what an average item's sensors reach, or
     half of the roster's precision if that is less, so that the estimator has a choice.
     """
     check_amount("target_mse", target_mse)
     check_amount("cost", cost)
-    data = read_readings(readings, encoding, decimal)
+    options = Options(
+        item, sensor, reading, truth, missing, dates, timezone, every, encoding, decimal
+    )
+    loaded = load_readings(readings, options)
+    data = loaded.readings
     model, noise = fit_shared(data)
     prior, supply = model.prior, float(model.precision.sum())
     if target_mse is None:
@@ -106,8 +131,12 @@ def calibrate(
         found["placeholder_costs"] = PLACEHOLDER
     for message in found.values():
         warnings.warn(message, GameWarning, stacklevel=2)
-    counts, unless_unknown = data.by_sensor(), 1.0 if model.anchored else np.nan
-    sensors = {"name": data.sensors, "readings": counts.astype(int), "precision": model.precision}
+    estimate, unless_unknown = model.estimates(data), 1.0 if model.anchored else np.nan
+    line = {"gain": model.gain, "offset": model.offset}
+    sensors = pd.DataFrame({"name": data.sensors, "readings": data.by_sensor().astype(int)})
+    sensors = sensors.assign(precision=model.precision, bias=own_bias(model), **line)
+    if data.times is not None:
+        sensors["persistence"] = of_sensors(data, model.measurements(data) + model.mean, estimate)
     return Calibration(
         readings=len(data.value),
         items=len(data.items),
@@ -115,15 +144,15 @@ def calibrate(
         prior_mean=model.mean,
         prior_variance=prior.variance,
         shared_error_variance=prior.shared_variance * unless_unknown,
-        gain=model.gain * unless_unknown,
-        offset=model.offset * unless_unknown,
+        gain=model.common[0] * unless_unknown,
+        offset=model.common[1] * unless_unknown,
         best_mse=prior.mse(supply),
         target_mse=float(target_mse),
-        sensors=pd.DataFrame(
-            sensors | {"bias": data.by_sensor(noise.residual) / counts / model.gain}
-        ),
+        sensors=sensors,
         roster=pd.DataFrame(
-            {"name": data.sensors, "cost": KIND} | cost_keys(model.precision, cost)
+            {"name": data.sensors, "cost": KIND} | cost_keys(model.precision, cost) | line
         ),
-        warnings=found,
+        warnings=loaded.warnings | found,
+        columns=loaded.columns,
+        **of_truth_and_error(data, estimate),
     )

@@ -9,22 +9,23 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.special import ndtri
 
-from ...mechanism.arrays import Bools, Floats, ratio
-from ...simulator.tables.header import listing
-from .fit import FEWEST, Model
+from ...mechanism.arrays import Floats, ratio
+from .fit import Model
+from .inputs import Readings
 from .noise import NOISELESS, Noise
-from .table import Readings
+from .refusals import FEWEST
 
 _FALSE_ALARMS = 1e-3
 _ENOUGH = 30
 """Values that give a variance to about a quarter: √(2/30)."""
+_CORRECTION = "turn each reading into (reading − offset) / gain, with its sensor's in the roster."
 _PAIRED = 100
 """The busiest sensors, among which every pair is compared."""
 
 
 def broken_assumptions(readings: Readings, model: Model, noise: Noise) -> dict[str, str]:
     """A message for each kind of fault found."""
-    scores = noise.residual / np.sqrt(noise.variance[readings.sensor])
+    scores = noise.residual / np.sqrt(noise.response.variance[readings.sensor])
     return dict(
         [
             *shortages(readings, model),
@@ -32,7 +33,8 @@ def broken_assumptions(readings: Readings, model: Model, noise: Noise) -> dict[s
             *_pairs(readings, noise, scores),
             *_shapes(readings, noise, scores),
             *_spikes(readings),
-            *_own_faults(readings, noise, scores),
+            *unrelated_sensors(readings, model),
+            *_own_lines(readings, model),
         ]
     )
 
@@ -61,7 +63,7 @@ def shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
         yield "few_items", f"The fit rests on only {count} {what}, so it is rough. Add more."
     if (few := readings.by_sensor() < _ENOUGH).any():
         message = (
-            f"Fewer than {_ENOUGH} readings were fitted for {_named(readings, few)}. Such a "
+            f"Fewer than {_ENOUGH} readings were fitted for {readings.named(few)}. Such a "
             "precision is rough, and leans on the rest of the crowd's."
         )
         yield "few_readings", message
@@ -70,12 +72,6 @@ def shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
 def _beyond_chance(tests: int = 1) -> float:
     """The standard errors that the largest of so many estimates seldom strays."""
     return float(-ndtri(_FALSE_ALARMS / (2 * tests)))
-
-
-def _named(readings: Readings, which: Bools) -> str:
-    names = readings.sensors[which].tolist()
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-    return f"sensor{'s' if len(names) > 1 else ''} {listing(names[:5])}{more}"
 
 
 def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
@@ -97,9 +93,9 @@ def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]
     chance = left * (len(error) - 2) * (_FALSE_ALARMS ** (-2 / (len(error) - 2)) - 1)
     if (line**2).sum() > max(chance, 0.02 * left * len(error)):
         message = (
-            f"The readings have a common gain of {model.gain:.4g} and offset of "
-            f"{model.offset:.4g}, where the paper takes 1 and 0. The scenario is in the truth's "
-            "units: turn each reading into (reading − offset) / gain before it is used."
+            f"The readings have a common gain of {model.common[0]:.4g} and offset of "
+            f"{model.common[1]:.4g}, where the paper takes 1 and 0. The scenario is in the truth's "
+            f"units: {_CORRECTION}"
         )
         yield "gain_and_offset", message
     if prior.shrinkage * len(truth) < _beyond_chance() ** 2 * (1 - prior.shrinkage):
@@ -108,9 +104,9 @@ def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]
 
 
 def _pairs(readings: Readings, noise: Noise, scores: Floats) -> Iterator[tuple[str, str]]:
-    if (exact := noise.variance < 1e3 * NOISELESS * readings.value.var()).any():
+    if (exact := noise.response.variance < 1e3 * NOISELESS * readings.value.var()).any():
         message = (
-            f"No noise at all shows in {_named(readings, exact)}. A copy of another sensor, or of "
+            f"No noise at all shows in {readings.named(exact)}. A copy of another sensor, or of "
             "the truth, looks perfect and makes the precisions wrong. Remove any copy."
         )
         yield "copies", message
@@ -186,30 +182,40 @@ def _spikes(readings: Readings) -> Iterator[tuple[str, str]]:
         yield "coarse", message
 
 
-def _own_faults(readings: Readings, noise: Noise, scores: Floats) -> Iterator[tuple[str, str]]:
-    """Residuals that lean one way, or that follow the signal."""
-    count, chance = readings.by_sensor(), _beyond_chance(len(readings.sensors))
-    signal = noise.signal[readings.item]
-    signal = signal - ratio(readings.by_sensor(signal), count)[readings.sensor]
-    # A reading's own noise pulls the fitted signal a little, which is no fault of its gain.
-    pull = (1 - noise.freedom) * np.sqrt(noise.variance[readings.sensor])
-
-    def follows(along: Floats, expected: Floats | float) -> Bools:
-        size = np.sqrt(readings.by_sensor(along**2) * readings.by_sensor(scores**2))
-        correlation = np.abs(ratio(readings.by_sensor(along * scores - expected), size))
-        found: Bools = (correlation * np.sqrt(count) > chance) & (correlation > 0.2)
-        return found
-
-    if (biased := follows(np.ones(len(scores)), 0.0)).any():
+def unrelated_sensors(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+    count, side = readings.by_sensor(), np.sign(model.gain * np.median(model.gain))
+    correlation = side / np.sqrt(1 + model.prior.precision / model.precision)
+    lost = (correlation < 0.3) & (correlation * np.sqrt(count) < _beyond_chance())
+    if (which := (lost & (count >= _ENOUGH)) | (correlation * np.sqrt(count) < -2)).any():
         message = (
-            f"Readings are steadily above or below the crowd's for {_named(readings, biased)}. The "
-            "scenario counts that bias as noise; correcting it would raise the precision."
+            f"The readings of {readings.named(which)} hardly follow the others, or move against "
+            "them. If that is another quantity, choose the sensors with --reading."
+        )
+        yield "unrelated_sensors", message
+
+
+def own_bias(model: Model) -> Floats:
+    """How far each sensor reads above the median one at the prior mean, in the truth's units."""
+    usual = model.offset + model.gain * model.mean
+    bias: Floats = (usual - np.median(usual)) / np.median(np.abs(model.gain))
+    return bias
+
+
+def _own_lines(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+    """Offsets and gains that differ from the median sensor's by more than a fifth of the noise."""
+    count, chance = readings.by_sensor(), _beyond_chance(len(readings.sensors))
+    least = np.maximum(0.2, chance * np.sqrt(2 / np.maximum(count, 1)))
+    noise = np.sqrt(1 / model.precision + np.median(1 / model.precision))
+    if (biased := np.abs(own_bias(model)) > least * noise).any():
+        message = (
+            f"Readings are steadily above or below the crowd's for {readings.named(biased)}. The "
+            f"scenario counts on correcting that: {_CORRECTION}"
         )
         yield "sensor_bias", message
-    if (scaled := follows(signal, pull)).any():
+    stretch = np.abs(1 - np.median(model.gain) / model.gain) / np.sqrt(model.prior.precision)
+    if (scaled := stretch > least * noise).any():
         message = (
-            f"Readings move more or less than the crowd's for {_named(readings, scaled)}. A sensor "
-            "that moves little can look more precise than it is, so a few recruits chosen for "
-            "their precision may do worse than promised."
+            f"Readings move more or less than the crowd's for {readings.named(scaled)}. The "
+            f"scenario counts on correcting that: {_CORRECTION}"
         )
         yield "sensor_gain", message

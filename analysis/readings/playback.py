@@ -1,8 +1,9 @@
 """The promise of a fitted model, set against what it delivers on items that it has not seen."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,19 @@ import pandas as pd
 
 from ...mechanism.errors import GameWarning, InputError
 from ...simulator.display import Displayed
-from ...simulator.results.summary import mean_and_error
-from .checks import shortages
-from .fit import FEWEST, Model, fit_independent, fit_shared
+from ...simulator.results.folders import staged
+from ...simulator.results.manifest import read_manifest, write_manifest
+from ...simulator.results.run import read_frame
+from .checks import shortages, unrelated_sensors
+from .fit import Model, fit_independent, fit_shared
+from .inputs import Missing, Names, Options, Readings, Sources, load_readings
+from .persistence import Z95, mean_and_error_of, of_truth_and_error
+from .refusals import FEWEST
 from .rounds import PLACEHOLDER, check_amount, play
-from .table import Source, read_readings
+from .verdicts import Outcome, Verdict, judge_mse, judge_payment, overall
 
+MANIFEST = "replay.json"
+_FRAMES = ("models", "items", "columns")
 _FEWEST_JUDGED = 2  # for a standard error
 
 
@@ -33,31 +41,100 @@ class Replay(Displayed):
     items: pd.DataFrame
     """A row for each model and held-out item."""
     warnings: dict[str, str]
+    columns: pd.DataFrame
+    """What each column was taken for: `file`, `column` and `role`."""
+    source: str
+    split: str
+    """`time` if the fit was on the earlier items, or `random`."""
+    left_out: int
+    """Gap codes, wild readings and those of stuck sensors, which are neither fitted nor judged."""
+    truth_persistence: float
+    """The correlation from one time to the next, over all items; NaN where they are not times."""
+    error_persistence: float
+    """The same for the error of the estimate."""
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        """On the MSE and on pay: `subject`, `outcome`, and a `headline` and `detail` in words."""
+        figures = self.models.to_dict("records")[0]
+        truths = int(self.items["truth"][: self.judged_items].count())
+        caveat = ""
+        if "shuffled_times" in self.warnings:
+            caveat += " The times were shuffled, so this says nothing about a later period."
+        if self.left_out:
+            caveat += f" Faulty values were left out first ({self.left_out:,})."
+        return [
+            judge_mse(figures, truths, caveat),
+            judge_payment(figures, self.judged_items, caveat),
+        ]
+
+    @property
+    def verdict(self) -> Outcome:
+        """`broken` if either promise is, `kept` if both are, and otherwise `undecided`."""
+        return overall(self.verdicts)
 
     def summary(self) -> dict[str, Any]:
-        counts = {"fitted_items": self.fitted_items, "judged_items": self.judged_items}
-        return counts | dict(self.models.to_dict("records")[0])
+        keys = "fitted_items", "judged_items", "split", "truth_persistence", "error_persistence"
+        outcomes = {f"{each.subject}_verdict": each.outcome for each in self.verdicts}
+        figures = {key: getattr(self, key) for key in (*keys, "left_out", "verdict")}
+        return figures | outcomes | dict(self.models.to_dict("records")[0])
 
     def table(self) -> pd.DataFrame:
         return self.models
 
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write replay.json, and `models`, `items` and `columns` as Parquet files."""
+        fields = {key: value for key, value in vars(self).items() if key not in _FRAMES}
+        with staged(folder, overwrite) as scratch:
+            for name in _FRAMES:
+                getattr(self, name).to_parquet(scratch / f"{name}.parquet", index=False)
+            write_manifest(scratch / MANIFEST, fields | {"summary": self.summary()})
+
+    @classmethod
+    def load(cls, folder: str | Path) -> "Replay":
+        keys = [key for key in cls.__dataclass_fields__ if key not in _FRAMES]
+        stored = read_manifest(Path(folder, MANIFEST), *keys)
+        fields: dict[str, Any] = {
+            key: np.nan if stored[key] is None else stored[key] for key in keys
+        }
+        return cls(**fields, **{n: read_frame(Path(folder, f"{n}.parquet")) for n in _FRAMES})
+
 
 def replay(
-    readings: Source,
+    readings: Sources,
     train: float = 0.5,
     seed: int = 0,
     *,
+    split: str | None = None,
     cost: float | None = None,
+    item: Names = None,
+    sensor: str | None = None,
+    reading: Names = None,
+    truth: str | Path | None = None,
+    missing: Missing = None,
+    dates: str | None = None,
+    timezone: str | None = None,
+    every: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Replay:
-    """Fit on a random share `train` of the items, and play the rest through fusion and payment."""
+    """Fit on a share `train` of the items, and play the rest through fusion and payment.
+
+    With `split="time"`, the default where items are times, the fit is on the earliest. With
+    `"random"`, `seed` chooses them. The other arguments are those of `calibrate`.
+    """
+    if split not in (None, "time", "random"):
+        raise InputError(f"split must be time or random, not {split!r}.")
     if not (isinstance(train, Real) and 0 < train < 1):
         raise InputError(f"train must be a share above 0 and below 1, such as 0.5, not {train!r}.")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"seed must be a whole number from 0, not {seed!r}.")
     check_amount("cost", cost)
-    data = read_readings(readings, encoding, decimal)
+    options = Options(
+        item, sensor, reading, truth, missing, dates, timezone, every, encoding, decimal
+    )
+    loaded = load_readings(readings, options)
+    data = loaded.readings
     count = len(data.items)
     size = round(train * count)
     if size < FEWEST or count - size < _FEWEST_JUDGED:
@@ -66,16 +143,27 @@ def replay(
             f"{count - size} to judge, and at least {FEWEST} and {_FEWEST_JUDGED} are needed. "
             "Add items or change train."
         )
-    chosen = np.random.default_rng(seed).permutation(count) < size
-    fitted, judged = data.only(chosen), data.only(~chosen)
+    split = split or ("random" if data.times is None else "time")
+    if split == "time":
+        data = _in_time(data)
+        chosen, ordered = np.arange(count) < size, data
+    else:
+        chosen = np.random.default_rng(seed).permutation(count) < size
+        ordered = replace(data, times=None)
+    fitted, judged = ordered.only(chosen), ordered.only(~chosen)
     model, _ = fit_shared(fitted)
     models = {"independent": model}
     if model.anchored:
         models = {"shared": model, "independent": fit_independent(fitted)}
     played = {name: play(judged, each, cost) for name, each in models.items()}
-    rows = [{"model": name} | _figures(played[name], each) for name, each in models.items()]
+    rows = [{"model": name} | _figures(played[name], each, split) for name, each in models.items()]
 
-    found = dict(shortages(fitted, model))
+    found = dict([*shortages(fitted, model), *unrelated_sensors(fitted, model)])
+    if split == "random" and data.times is not None:
+        found["shuffled_times"] = (
+            "The held-out times lie among the fitted ones, which hides any drift. To see whether "
+            "the promise holds for a later period, use --split time."
+        )
     if not judged.known.any():
         found["not_judged"] = "No held-out item has a truth, so the realised MSE cannot be known."
     if cost is None:
@@ -83,24 +171,54 @@ def replay(
     for message in found.values():
         warnings.warn(message, GameWarning, stacklevel=2)
     items = pd.concat(played, names=["model"]).reset_index("model").reset_index(drop=True)
-    promised, realised = rows[0]["promised_mse"], rows[0]["realised_mse"]
-    return Replay(size, count - size, promised, realised, pd.DataFrame(rows), items, found)
+    return Replay(
+        fitted_items=size,
+        judged_items=count - size,
+        promised_mse=rows[0]["promised_mse"],
+        realised_mse=rows[0]["realised_mse"],
+        models=pd.DataFrame(rows),
+        items=items,
+        warnings=loaded.warnings | found,
+        columns=loaded.columns,
+        source=data.source,
+        split=split,
+        left_out=loaded.left_out,
+        **of_truth_and_error(data, model.estimates(data)),
+    )
 
 
-def _figures(items: pd.DataFrame, model: Model) -> dict[str, Any]:
+def _in_time(data: Readings) -> Readings:
+    """Items that are not times can still be in order, if they are numbered or are plain rows."""
+    if data.times is not None:
+        return data
+    if name := next((name for name in data.items if not name.isdecimal()), None):
+        raise InputError(
+            f"{data.source}: --split time needs items that are times or are numbered in order, "
+            f"and {name!r} is neither. Name the column of times with --item."
+        )
+    return replace(data, times=np.arange(len(data.items)))
+
+
+def _figures(items: pd.DataFrame, model: Model, split: str) -> dict[str, Any]:
     # Promise and outcome must cover the same items, since each item has sensors of its own.
     scored = items.dropna(subset="truth")
     promised = float((scored if len(scored) else items)["promised_mse"].mean())
-    mse, mse_se = mean_and_error(scored["squared_error"].to_numpy())
-    payment, payment_se = mean_and_error(items["total_payment"].to_numpy())
+    mse, mse_se = mean_and_error_of(scored["squared_error"].to_numpy(), split == "time")
+    payment, payment_se = mean_and_error_of(items["total_payment"].to_numpy(), split == "time")
+    # Squares are skewed, so their mean is nearer to normal on a scale of ratios.
+    factor = float(np.exp(Z95 * mse_se / mse)) if mse else 1.0
     return {
         "promised_mse": promised,
         "promised_mse_se": model.mse_se,
         "realised_mse": mse,
         "realised_mse_se": mse_se,
+        "realised_mse_low": mse / factor,
+        "realised_mse_high": mse * factor,
         "mse_ratio": mse / promised,
         "promised_payment": float(items["promised_payment"].mean()),
         "realised_payment": payment,
         "realised_payment_se": payment_se,
+        "realised_payment_low": payment - Z95 * payment_se,
+        "realised_payment_high": payment + Z95 * payment_se,
         "negative_share": float(items["negative_payments"].sum() / items["readings"].sum()),
     }

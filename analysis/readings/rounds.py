@@ -16,7 +16,7 @@ from ...mechanism.recruiting import Recruitment
 from ...mechanism.rules.references import Peer
 from ...simulator.limits import LARGEST, SMALLEST
 from .fit import Model
-from .table import Readings
+from .inputs import Readings
 
 KIND = "samples"
 """A sensor takes one reading at one price, or none."""
@@ -59,9 +59,7 @@ def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
     reports = Reports(posterior, measurement, prior.precision, effort)
     counts = readings.by_item().astype(int)
     ends, supply = counts.cumsum(), readings.by_item(effort)
-    # The `contracted` fusion, for all items at once.
-    fused = readings.by_item(effort * measurement) / (prior.precision + supply)
-    estimate = model.mean + prior.shrinkage * fused
+    estimate = model.estimates(readings)
 
     everyone = np.arange(len(effort))
     peer = everyone + 1

@@ -18,6 +18,8 @@ AMOUNTS = ("scale", "exponent", "knee", "max_effort", "sample_precision", "sampl
 NUMBERS = (*AMOUNTS, *WHOLE, "cost_factor")
 LISTS = ("efforts", "costs")
 WORDS = ("name", "cost", "policy", "start")
+CORRECTIONS = ("gain", "offset")
+"""What `calibrate` writes for turning readings into measurements. A run draws the latter itself."""
 POLICY_KEY = "policy."
 """Begins the name of a column that gives each sensor its own value of a policy's key."""
 
@@ -45,7 +47,7 @@ class RosterTable:
         elif not isinstance(source, pd.DataFrame):
             raise InputError(f"roster must be a file name or a DataFrame, not {source!r}.")
         known = (*WORDS, *NUMBERS, *LISTS, POLICY_KEY)
-        table = read_table(source, known, encoding=encoding, decimal=decimal)
+        table = read_table(source, known, usual=CORRECTIONS, encoding=encoding, decimal=decimal)
         if not len(table):
             raise InputError(f"{table.source} lists no sensors. Give it a row for each.")
         columns = {}

@@ -27,19 +27,25 @@ _MEND_NUMBER = (
 _MEND_CELL = "Put quotation marks around a cell that contains the separator, or add a header."
 
 
-def split_text(data: bytes, name: str, known: Collection[str]) -> Cells:
-    """`data` is UTF-8 with every line ended by a line feed."""
+def split_text(data: bytes, name: str, known: Collection[str], spaces: bool) -> Cells:
+    """`data` is UTF-8 with every line ended by a line feed. `spaces` may separate its columns."""
     if re.match(rb"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"])", data):
         raise InputError(f"{name} holds HTML, XML or JSON. Save it as CSV UTF-8 or as .xlsx.")
     delimiters = "\t;,|"
     if stated := re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', data, re.IGNORECASE):  # Excel's hint
         delimiters, data = stated[1].decode(), data[stated.end() - 1 :]
     delimiter, line, headers = _dialect(data, name, known, delimiters)
+    if (
+        spaces
+        and len(headers) == 1
+        and re.search(rb"\n *\S[^\n,;]* +[-+]?\d[^\n,;]*\n", data[:20_000])
+    ):
+        delimiter, line, headers = _dialect(data, name, known, " ")
 
     check_shape(data.count(b"\n") - line, len(headers), name)
     last_line = line + sum(header.count("\n") for header in headers)
     start = sum(map(len, islice(io.BytesIO(data), last_line)))
-    table = _split_regular(data, start, delimiter, len(headers))
+    table = None if delimiter == " " else _split_regular(data, start, delimiter, len(headers))
     if table is None:
         rows = (row for row in _rows(data, name, delimiter) if row[0] > line)
         table, numbers = _split_ragged(rows, name, delimiter, len(headers))
@@ -52,7 +58,7 @@ def split_text(data: bytes, name: str, known: Collection[str]) -> Cells:
         {n: pd.array(each, TEXT) for n, each in enumerate(columns)}, numbers, copy=False
     )
     headers = [re.sub(ESCAPED, r"\1", header).strip(SPACES) for header in headers]
-    usual = {",": ".", ";": ","}.get(delimiter)
+    usual = {",": ".", ";": ",", " ": "."}.get(delimiter)
     if len(headers) == 1 and not stated:  # no separator hints at a locale
         usual = "."
     return Cells(headers, body, f"{name}, line {line}", f"{name}, line", usual)

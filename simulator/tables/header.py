@@ -10,7 +10,7 @@ from typing import Any
 from rapidfuzz.distance import OSA
 
 from ...mechanism.errors import GameWarning, InputError, suggestion
-from .cells import MAX_COLUMNS, as_text
+from .cells import MAX_COLUMNS, Cells, as_text
 from .numbers import GAPS
 
 HEAD_ROWS = 100  # the header is sought among this many rows that are not blank
@@ -18,9 +18,10 @@ HEAD_ROWS = 100  # the header is sought among this many rows that are not blank
 Row = tuple[int, list[Any]]  # with the number of the line on which it starts
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?")
+DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1(\d\d?|\d{4})([ T]\d\d?:.*)?")
 
 
-def _key(header: str) -> str:
+def header_key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
 
@@ -44,48 +45,63 @@ def locate_header(rows: Iterable[Row], known: Collection[str]) -> tuple[list[Row
 def _find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[int, int]:
     """The header's position among rows of trimmed cells, and how many known columns it has.
 
-    Two known names settle it. Failing that, it is the widest row of words above the numbers.
+    Two known names settle it, as does one in a row as wide as the data. Failing that, it is the
+    widest row of words above the numbers.
     """
-    keys = {_key(name) for name in known}
+    keys = {header_key(name) for name in known}
     ranks = []
-    in_body = False
+    in_body, last = False, sum(map(bool, rows[-1]))
     for position, row in enumerate(rows):
         filled = [cell for cell in row if cell]
         if not filled:
             continue
-        words = [cell for cell in filled if not _is_value(cell)]
-        hits = len(keys.intersection(map(_key, words)))
+        words = [cell for cell in filled if not is_value(cell)]
+        hits = len(keys.intersection(map(header_key, words)))
         width = max(index for index, cell in enumerate(row, 1) if cell)
         wordy = hits > 0 or 2 * len(words) > len(filled)
         # A title is often set off by a blank row; a header seldom is.
         attached = position + 1 < len(rows) and any(rows[position + 1])
         shape = (width, hits, len(words) - len(filled), attached) if wordy else ()
-        ranks.append((hits if hits > 1 else 0, not in_body, width > 1, shape, -position, hits))
+        sure = hits > 1 or (hits > 0 and len(words) == last > 1 and attached and not in_body)
+        ranks.append((hits * sure, not in_body, width > 1, shape, -position, hits))
         in_body = in_body or (len(filled) > 1 and not words)
     *_, negated, hits = max(ranks)
     if hits == 0:
         # One known name alone on its row heads a one-column table, unless it is a title.
         for position, row in enumerate(rows[:-negated]):
-            alone = len(row) == 1 and _key(row[0]) in keys
-            if alone and all(map(_is_value, rows[-negated])) and any(rows[position + 1]):
+            alone = len(row) == 1 and header_key(row[0]) in keys
+            if alone and all(map(is_value, rows[-negated])) and any(rows[position + 1]):
                 return position, 1
     return -negated, hits
 
 
-def _is_value(cell: str) -> bool:
-    return cell.lower() in GAPS or _NUMBER.fullmatch(cell) is not None
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a mark for a gap, and so no word."""
+    return cell.lower() in GAPS or bool(_NUMBER.fullmatch(cell) or DATE.fullmatch(cell))
 
 
-def check_is_header(headers: Sequence[str], place: str) -> None:
+def check_is_header(cells: Cells, known: Collection[str]) -> None:
     """Guard against taking a first row of data for names. Sensors may be numbered, though."""
-    filled = [header for header in headers if header]
-    if not all(map(_is_value, filled)):
+    place, filled = cells.header_place, [header for header in cells.headers if header]
+    values = [header for header in filled if is_value(header)]
+    if not values or set(map(header_key, filled)) & set(map(header_key, known)):
         return
-    if not all(header.isdigit() for header in filled):
-        raise InputError(f"{place} holds numbers, not column names. Add a header row above it.")
+    whole, recurs = all(header.isdigit() for header in values), False
+    if len(values) < len(filled):
+        # Words beside numbers are data if the rows below have them in the same places.
+        below = cells.body.head(1000).astype(object).fillna("").map(as_text)
+        pairs = [(header, below[at]) for at, header in enumerate(cells.headers) if header]
+        if below.empty or any(is_value(top) != is_value(rest.iloc[0]) for top, rest in pairs):
+            return
+        recurs = any(top in rest.to_numpy() for top, rest in pairs if not is_value(top))
+    if recurs or not whole:
+        raise InputError(
+            f"{place} holds data, not column names: the header is missing. Add a header row "
+            "above it."
+        )
     warnings.warn(
-        f"{place} holds only numbers and was read as the column names. "
-        "If it is data, add a header row above it.",
+        f"{place} holds {'' if len(values) < len(filled) else 'only '}numbers and was read as "
+        "the column names. If it is data, add a header row above it.",
         GameWarning,
         stacklevel=2,
     )
@@ -95,13 +111,15 @@ def name_columns(
     headers: dict[int, str], known: Collection[str], keep_others: bool, place: str
 ) -> dict[str, int]:
     """The position of each column to keep, under its canonical name if it has one."""
-    canonical = {_key(name): name for name in known if not name.endswith(".")}
+    canonical = {header_key(name): name for name in known if not name.endswith(".")}
     kept: dict[str, int] = {}
     others = []
     for position, header in headers.items():
-        name, (stem, dot, rest) = canonical.get(_key(header)), header.partition(".")
-        if rest and _key(stem) + dot in known and not rest.isdigit():  # pandas numbers duplicates
-            name = _key(stem) + dot + rest.strip()
+        name, (stem, dot, rest) = canonical.get(header_key(header)), header.partition(".")
+        if (
+            rest and header_key(stem) + dot in known and not rest.isdigit()
+        ):  # pandas numbers duplicates
+            name = header_key(stem) + dot + rest.strip()
         if name is None:
             others.append(header)
             if not keep_others:
@@ -117,7 +135,7 @@ def name_columns(
     absent = {key: name for key, name in canonical.items() if name not in kept}
     misspelt = defaultdict(list)
     for header in others:
-        bare = _key(re.sub(r"[(\[].*", "", header))  # "scale (EUR)" means scale
+        bare = header_key(re.sub(r"[(\[].*", "", header))  # "scale (EUR)" means scale
         for key, name in absent.items():
             # A ratio of similarity would take "country" for "count", so edits are counted.
             if OSA.distance(bare, key) <= (1 if len(key) < 8 else 2):

@@ -22,9 +22,9 @@ _CURE = "Set the `decimal` option to '.' or ','."
 
 def _pattern(mark: str) -> str:
     """A number with this decimal mark, its thousands perhaps grouped (in India, by lakhs)."""
-    group = f"[{_OTHER[mark]}{_SPACERS}]"
+    groups = rf"([{_OTHER[mark]}]\d{{3}})+|([{_SPACERS}]\d{{3}})+"
     lakhs = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "." else ""
-    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+{lakhs})"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({groups}){lakhs})"
     return rf"^[-+]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
 
 
@@ -56,10 +56,11 @@ class Notation:
     usual: str | None  # for this kind of file
     in_table: Callable[[], set[str]]  # called only in doubt, as it reads every column
 
-    def parse(self, cells: pa.Array, refuse: Refuse, *, gaps: bool = False) -> np.ndarray:
-        """Trimmed text as float64, NaN for null."""
+    def parse(self, cells: pa.Array, refuse: Refuse, gaps: list[str]) -> np.ndarray:
+        """Trimmed text as float64, NaN for null and for the words in `gaps`."""
         if gaps:
-            cells = pc.if_else(pc.is_in(pc.ascii_lower(cells), pa.array(GAPS)), None, cells)
+            words = pc.ascii_lower(pa.array(gaps))
+            cells = pc.if_else(pc.is_in(pc.ascii_lower(cells), words), None, cells)
         floats = None
         if (self.stated or self.usual) == ".":
             with suppress(pa.ArrowInvalid):

@@ -16,11 +16,12 @@ from ...mechanism.errors import GameWarning, InputError, suggestion
 from .cells import TEXT, Cells, as_text, is_number, trimmed, typed_text
 from .delimited import split_text
 from .files import read_bytes, to_utf8
-from .header import check_is_header, listing, name_columns
-from .numbers import Notation, marks_in
+from .header import DATE, check_is_header, header_key, is_value, listing, name_columns
+from .numbers import GAPS, Notation, marks_in
 from .sheets import split_workbook
 
 _FRAME = "the DataFrame"
+_MOST_HEADER_ROWS = 5
 _UNIT = re.compile(r"[(\[][^\d]*[)\]]|-")
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totaal|totale|итого|合計|合计):?", re.I)
 
@@ -31,6 +32,8 @@ class Table:
 
     source: str
     columns: tuple[str, ...]
+    units: dict[str, str] = field(repr=False)
+    """What stands between a column's header and its data, if anything does."""
     place: Callable[[int], str] = field(repr=False)
     """Where the user finds a 0-based data row: "crowd.csv, line 7"."""
     _body: pd.DataFrame = field(repr=False)
@@ -52,9 +55,25 @@ class Table:
         texts = (as_text(c) if is_number(c) or pd.api.types.is_bool(c) else c for c in objects)
         return np.fromiter(texts, dtype=object, count=len(self))
 
-    def numbers(self, column: str, *, gaps: bool = False) -> np.ndarray:
-        """float64, NaN for blank. With `gaps`, NA, N/A, #N/A, NaN, null and - are blank too."""
-        return self._convert(self._column(column), column, np.arange(len(self)), gaps)
+    def sample(self, column: str, most: int = 60) -> list[str]:
+        """Some of the column's distinct cells that are not blank, from all along it."""
+        cells = self._column(column).dropna()
+        distinct = (cells.map(str) if cells.dtype == object else cells).unique()
+        return list(map(as_text, distinct[:: 1 + len(distinct) // most].tolist()))
+
+    def numbers(
+        self, column: str, *, gaps: bool | Collection[str] = False, unit: str = ""
+    ) -> np.ndarray:
+        """float64, NaN for blank.
+
+        With `gaps`, NA, N/A, #N/A, NaN, null and - are blank too, as is any text that it lists.
+        A cell may end in `unit`.
+        """
+        words = [] if gaps is False else [*GAPS, *(() if gaps is True else gaps)]
+        cells = self._column(column)
+        if unit and cells.dtype == TEXT:
+            cells = trimmed(cells.str.removesuffix(unit))
+        return self._convert(cells, column, np.arange(len(self)), words)
 
     def number_lists(self, column: str) -> list[list[float] | None]:
         """Cells such as "1 2 3", "[1, 2, 3]", "0,5; 1,5" or real sequences; None for blank."""
@@ -62,7 +81,7 @@ class Table:
         lists = {row: self._items(row, column, cell) for row, cell in cells.items()}
         rows = np.repeat(cells.index, list(map(len, lists.values())))
         items = pd.Series([item for each in lists.values() for item in each], dtype=object)
-        values = self._convert(trimmed(items), column, rows, False)
+        values = self._convert(trimmed(items), column, rows, [])
         if (missing := np.isnan(values)).any():
             row = rows[missing.argmax()]
             self._refuse(row, column, cells[row], "has a blank item. Fill it in or remove it.")
@@ -83,13 +102,15 @@ class Table:
             raise InputError(f"{self.source} has no column {column!r}. {hint}")
         return self._body[column]
 
-    def _convert(self, cells: pd.Series, column: str, rows: np.ndarray, gaps: bool) -> np.ndarray:
+    def _convert(
+        self, cells: pd.Series, column: str, rows: np.ndarray, gaps: list[str]
+    ) -> np.ndarray:
         def refuse(position: int, reason: str) -> NoReturn:
             self._refuse(rows[position], column, cells.iloc[position], reason)
 
         if cells.dtype.kind in "iuf":
             return np.array(cells.to_numpy(dtype=np.float64, na_value=np.nan))
-        values = self._notation.parse(typed_text(cells), refuse, gaps=gaps)
+        values = self._notation.parse(typed_text(cells), refuse, gaps)
         if cells.dtype != TEXT:
             # Cells stored as numbers have no notation, so they never go through text.
             stored = np.fromiter(map(is_number, cells), dtype=bool)
@@ -110,22 +131,25 @@ def read_table(
     columns: Collection[str],
     *,
     keep_others: bool = False,
+    usual: Collection[str] = (),
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Table:
     """Read a table whose known columns, none of them required, are `columns`.
 
-    Other columns are dropped with a warning unless `keep_others`. `encoding` and `decimal`
-    ("." or ",") settle what a file leaves open. A known name that ends in a dot, such as
-    "policy.", stands for every column that begins so.
+    Other columns are dropped with a warning unless `keep_others`. Those with `usual` names help to
+    find the header, and are dropped in silence. `encoding` and `decimal` ("." or ",") settle what
+    a file leaves open. A known name that ends in a dot, such as "policy.", stands for every column
+    that begins so.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The `decimal` option must be '.' or ',', not {decimal!r}.")
+    sought = (*columns, *usual)
     if isinstance(source, pd.DataFrame):
-        name, cells = _FRAME, _split_frame(source, columns)
+        name, cells = _FRAME, _split_frame(source, sought)
     else:
-        name, cells = str(source), _split_file(str(source), columns, encoding)
-        check_is_header(cells.headers, cells.header_place)
+        name, cells = str(source), _split_file(str(source), sought, encoding, keep_others)
+        check_is_header(cells, sought)
     each = {position: trimmed(column) for position, column in cells.body.items()}
     body = pd.DataFrame(each, copy=False).dropna(how="all")
 
@@ -141,11 +165,18 @@ def read_table(
         for position in body.columns.difference(list(kept.values()))
         if position in headers or not _is_filler(body[position].dropna(), position)
     ]
-    if dropped:
+    quiet = set(map(header_key, usual))
+    if dropped := [header for header in dropped if header_key(header) not in quiet]:
         message = f"{name}: ignored {listing(dropped)}. Known columns: {', '.join(columns)}."
         warnings.warn(message, GameWarning, stacklevel=2)
+    above = body[:0]
     if not isinstance(source, pd.DataFrame):
-        body = _without_margins(body, cells.row_word)
+        above, body = _without_margins(body, cells.row_word, keep_others)
+    units = {
+        column: " ".join(map(as_text, above[at].dropna()))
+        for column, at in kept.items()
+        if len(above)
+    }
 
     @cache
     def marks() -> set[str]:
@@ -154,20 +185,30 @@ def read_table(
 
     named = body[list(kept.values())].set_axis(list(kept), axis=1)
     place = partial(_place, cells.row_word, body.index)
-    return Table(name, tuple(kept), place, named, Notation(decimal, cells.usual_decimal, marks))
+    return Table(
+        name, tuple(kept), units, place, named, Notation(decimal, cells.usual_decimal, marks)
+    )
 
 
-def _split_file(name: str, known: Collection[str], encoding: str | None) -> Cells:
+def _split_file(name: str, known: Collection[str], encoding: str | None, spaces: bool) -> Cells:
     data = read_bytes(name)
     if data.startswith(b"PK\x03\x04"):  # the content decides, since files get renamed
         return split_workbook(data, name, known)
-    return split_text(to_utf8(data, name, encoding), name, known)
+    return split_text(to_utf8(data, name, encoding), name, known, spaces)
 
 
 def _split_frame(frame: pd.DataFrame, known: Collection[str]) -> Cells:
     labels = frame.index
-    # After set_index("name") the index is data.
-    if levels := [level for level in labels.names if level in known and level not in frame]:
+    # After set_index("name") the index is data, as times always are.
+    if isinstance(labels, pd.DatetimeIndex) and labels.name is None:
+        frame = frame.rename_axis("time (index)")
+    keys = {header_key(name) for name in known}
+    levels = [
+        level.name
+        for level in map(frame.index.get_level_values, range(labels.nlevels))
+        if header_key(str(level.name)) in keys or level.dtype.kind == "M"
+    ]
+    if levels := [level for level in levels if level is not None and level not in frame]:
         frame = frame.reset_index(levels).set_axis(labels)
     body = frame.set_axis(range(frame.shape[1]), axis=1)
     return Cells(list(map(as_text, frame.columns)), body, _FRAME, f"{_FRAME}, row", ".")
@@ -178,16 +219,28 @@ def _is_filler(filled: pd.Series, position: int) -> bool:
     return filled.empty or (position == 0 and all(as_text(cell).isdigit() for cell in filled))
 
 
-def _without_margins(body: pd.DataFrame, row_word: str) -> pd.DataFrame:
-    """Leave out a first row of units and a last row of totals, which would pass for data."""
+def _without_margins(
+    body: pd.DataFrame, row_word: str, logged: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The first rows, if they hold units, and the data without them or a last row of totals."""
 
-    def without(row: int, kind: str) -> pd.DataFrame:
+    def skip(row: int, kind: str) -> None:
         message = f"{row_word} {body.index[row]} was skipped as a row of {kind}."
         warnings.warn(message, GameWarning, stacklevel=3)
-        return body.drop(body.index[row])
 
-    if len(body) > 1 and all(_UNIT.fullmatch(as_text(cell)) for cell in body.iloc[0].dropna()):
-        body = without(0, "units")
-    if len(body) > 1 and _TOTAL.fullmatch(as_text(body.iloc[-1].dropna().iloc[0])):
-        body = without(-1, "totals")
-    return body
+    head = body.head(_MOST_HEADER_ROWS + 1).to_numpy(object, na_value="")
+    rows = [list(map(as_text, row)) for row in head]
+    first = int(len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[0] if cell))
+    if logged:  # loggers write units and serial numbers above the first date, or the first number
+        dated = [any(map(DATE.fullmatch, row)) for row in rows]
+        numbered = [any(is_value(c) and re.search(r"\d", c) for c in row) for row in rows]
+        start = int(np.argmax([*(dated if any(dated) else numbered), False]))
+        if any(not is_value(cell) for row in rows[:start] for cell in row[1:] if cell):
+            first = start
+    for row in range(first):
+        skip(row, "units")
+    last = len(body)
+    if last > first + 1 and _TOTAL.fullmatch(as_text(body.iloc[-1].dropna().iloc[0])):
+        last -= 1
+        skip(last, "totals")
+    return body.iloc[:first], body.iloc[first:last]

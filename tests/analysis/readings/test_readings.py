@@ -87,7 +87,8 @@ def test_an_item_is_played_as_the_scenario_of_its_sensors_would_play_it():
     fit = calibrate(frame[~held_out], cost=3.0)
     design = fit.scenario.override({"mechanism.target_mse": fit.best_mse * (1 + 1e-9)}).design()
     effort, beta, gamma = design.contracts[["effort", "beta", "gamma"]].to_numpy().T
-    measured = (frame.loc[held_out, SENSORS].to_numpy() - fit.offset) / fit.gain - fit.prior_mean
+    gain, offset = fit.roster[["gain", "offset"]].to_numpy().T
+    measured = (frame.loc[held_out, SENSORS].to_numpy() - offset) / gain - fit.prior_mean
     prior = 1 / (fit.prior_variance + fit.shared_error_variance)
     fused = fit.prior_variance * prior * (measured @ effort) / (prior + effort.sum())
     pay = gamma - beta * (measured * effort / (prior + effort) - np.roll(measured, -1, 1)) ** 2
@@ -181,7 +182,9 @@ FAULTS = {
     "spike": (_PLAIN.assign(s5=_PLAIN.s5.where(_DRAUGHT > 0, 0)), "exactly 0"),
     "coarse": ((_PLAIN / 6).round(), "only"),
     "sensor_bias": (_PLAIN.assign(s3=_PLAIN.s3 + 2), "'s3'"),
-    "sensor_gain": (_PLAIN.assign(s3=20.0), "'s3'"),
+    "sensor_gain": (_PLAIN.assign(s3=_PLAIN.s3 * 2 - 20), "'s3'"),
+    "stuck": (_PLAIN.assign(s3=20.0), "'s3'"),
+    "unrelated_sensors": (_PLAIN.assign(s3=_DRAUGHT), "'s3'"),
     "few_items": (wide(12), "only 12"),
     "few_readings": (_PLAIN.assign(s2=_PLAIN.s2[:4]), "sensor 's2'"),
     "few_sensors": (_PLAIN[["s0", "s1"]], "third"),
@@ -216,12 +219,16 @@ BAD = {
     "line 5: a reading has no item": _LONG.assign(item=_LONG["item"].where(_LONG.index != 3)),
     "line 2: a reading has no sensor": _LONG.assign(sensor=_LONG["sensor"][1:]),
     "line 2, column 's1': '2O.5' is not a number": wide(20).assign(s1=["2O.5", *range(19)]),
-    r"line 2: the reading 9.9e\+37": wide(20).assign(s1=9.9e37),
-    "no column 'reading'": _LONG.rename(columns={"reading": "value"}),
+    r"line 2: 1.\d+e\+31 is beyond": wide(20) * 1e30,
+    "no column of readings": _LONG.drop(columns="reading"),
     "two sensors or more, and has only those of 's0'": _LONG[:20],
     "two sensors or more, and has none": _LONG[:0],
     "every reading is 7": _LONG.assign(reading=7),
-    "nothing to estimate": wide(20)[["s0"]].assign(s1=lambda frame: 40 - frame.s0),
+    "fall where others rise": wide(20)[["s0"]].assign(s1=lambda frame: 40 - frame.s0),
+    "the truth is 20 throughout": _noise(lambda rng, shape: rng.normal(size=shape)).pipe(
+        lambda frame: frame.sub(frame["truth"], axis=0) + 20
+    ),
+    "Either the quantity hardly changed": pd.DataFrame({"a": _PLAIN.s0, "b": _DRAUGHT}),
     "at least 5 items that two or more sensors have read, and has 4": wide(4),
     "all sensors name them alike": _LONG.assign(item=_LONG.index),
 }
@@ -285,7 +292,7 @@ def test_replay_without_truth_gives_pay_and_says_what_is_unknown(tmp_path):
     assert found["realised_mse"] is None
     assert found["promised_mse"] == pytest.approx(1 / (1 / 16 + (NOISE**-2).sum()), rel=0.2)
     assert abs(found["realised_payment"] - 6) < 4 * found["realised_payment_se"]
-    assert "cannot be known" in command("replay", file).out
+    assert "cannot be known" in " ".join(command("replay", file).out.split())
     assert "cannot be known" in plot_replay(replay(file)).axes[0].get_title("left")
 
 
@@ -304,10 +311,72 @@ def test_the_script_labels_its_readings(own_file, tmp_path, monkeypatch, capsys)
     assert (tmp_path / "replay_readings.png").exists()
 
 
-def test_the_promise_holds_on_real_ratings():
-    file = outside_data("ratings/readings.csv")
-    ratios = [replay(file, seed=seed).models["mse_ratio"] for seed in range(20)]
-    shared, independent = np.median(ratios, axis=0)
-    assert 0.8 < shared < 1.25
-    assert 4 < independent < 6
-    assert {"shared_error", "spike", "non_normal_noise"} <= calibrate(file).warnings.keys()
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [("ratings/readings.csv", 315), ("air/ozone.csv", 4.5), ("air/pm25.csv", 2.05)],
+)
+def test_random_halves_of_real_readings(name, most):
+    frame = pd.read_csv(outside_data(name))
+    models = pd.concat(replay(frame, seed=seed, split="random").models for seed in range(20))
+    shared = models.groupby("model").median().loc["shared"]
+    assert shared["realised_mse"] <= most
+    assert shared["promised_mse"] == pytest.approx(shared["realised_mse"], rel=0.15)
+
+
+def test_real_ratings_break_the_papers_assumptions():
+    found = calibrate(outside_data("ratings/readings.csv")).warnings.keys()
+    assert {"shared_error", "spike", "non_normal_noise"} <= found
+    assert not {"gap_code", "wild_readings"} & found
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("name", ["ozone", "pm25"])
+def test_the_promise_holds_for_the_later_half_of_real_hours(name, step):
+    frame = pd.read_csv(outside_data(f"air/{name}.csv"))
+    found = replay(frame.assign(item=frame["item"].to_numpy()[::step]))
+    assert (found.split, found.left_out) == ("time", 0)
+    assert found.realised_mse <= 1.5 * found.promised_mse
+
+
+@pytest.mark.parametrize("known", [1.0, 0.0])
+def test_each_sensors_own_gain_and_offset_are_recovered(known):
+    gain, offset = np.linspace(0.5, 1.5, 6), np.linspace(-5, 5, 6)  # on average 1 and 0
+    fits = [
+        calibrate(wide(600, gain=gain, offset=offset, gaps=0.2, known=known, seed=seed)).sensors
+        for seed in range(16)
+    ]
+    for key, expected in ("gain", gain), ("offset", offset), ("precision", NOISE**-2):
+        assert_mean([fit[key] for fit in fits], expected)
+
+
+@pytest.mark.parametrize("known", [1.0, 0.0])
+def test_sensors_may_read_in_very_different_units(known):
+    gain, offset = np.array([1, 1.8, 300]), np.array([0, 32, 2000])
+    fit = calibrate(wide(noise=np.ones(3), gain=gain, offset=offset, known=known))
+    np.testing.assert_allclose(fit.sensors["gain"] / fit.sensors["gain"][0], gain, rtol=0.07)
+
+
+def test_gains_that_do_not_differ_are_shrunk_together():
+    frame = wide(60, noise=np.full(30, 2.0))
+    alone = [np.polyfit(frame["truth"], frame[f"s{n}"], 1)[0] for n in range(30)]
+    assert calibrate(frame).sensors["gain"].std() < np.std(alone) / 2
+
+
+def test_sensors_that_agree_on_an_error_do_not_outrank_a_better_one():
+    frame = wide(1000, noise=np.array([1.5, 0.5, 0.5]))
+    frame[["s1", "s2"]] += np.random.default_rng(1).normal(0, 2, (1000, 1))
+    assert calibrate(frame).sensors["precision"].idxmax() == 0
+
+
+def test_a_large_shared_error_does_not_blur_the_precisions():
+    fit = calibrate(wide(noise=NOISE / 30, shared=2))
+    np.testing.assert_allclose(fit.sensors["precision"], (NOISE / 30) ** -2, rtol=0.35)
+
+
+def test_the_fitted_roster_carries_the_corrections_and_runs_in_silence(tmp_path):
+    fit = calibrate(wide(gain=np.linspace(0.5, 1.5, 6)), cost=1.0)
+    fit.save(tmp_path)
+    roster = pd.read_csv(tmp_path / "roster.csv")
+    np.testing.assert_allclose(roster[["gain", "offset"]], fit.sensors[["gain", "offset"]])
+    run = command("run", tmp_path / "scenario.toml")
+    assert (run.code, run.err) == (0, "")

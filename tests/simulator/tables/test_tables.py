@@ -195,6 +195,7 @@ def test_text_stays_as_typed(read):
         ("count;scale\n0,5;1,234", None, [1.234]),
         ('name,scale\na,"1,234"\nb,0.5', None, [1234, 0.5]),
         ("name;scale\na;1'234.5\nb;1,23,456", None, [1234.5, 123456]),
+        ("name;scale\na;45 000,125", None, [45000.125]),
         ("name;scale\na;1,234", ",", [1.234]),
         ("name;scale\na;1,234", ".", [1234]),
     ],

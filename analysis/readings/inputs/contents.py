@@ -1,0 +1,179 @@
+"""What a table's columns hold, whatever they are then used for."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ....mechanism.arrays import Floats, Ints
+from ....mechanism.errors import InputError
+from ....simulator.tables import Table
+from ....simulator.tables.numbers import GAPS
+from .times import Stamps, calendar_unit, from_numbers, from_text, is_compact, spelling
+from .vocabulary import COUNTERS, is_housekeeping, is_time, quantity, rank
+
+_NUMBER = re.compile(r"[-+−]?[\d.,'’\s]+(?:[eE][-+]?\d+)?")
+_WITH_UNIT = re.compile(
+    r"[-+−]?\d[\d.,]* ?([°º] ?[CF]|% ?(?:RH|rh)?|[hk]Pa|pp[mb]|m?V|[uµ]g/m[3³])"
+)
+
+
+class Contents:
+    def __init__(self, table: Table, missing: list[str]) -> None:
+        self.table, self._missing = table, missing
+        self._numbers: dict[str, Floats] = {}
+        self._sample = {name: table.sample(name) for name in table.columns}
+        self._unit = {name: _common_unit(cells) for name, cells in self._sample.items()}
+        self.kind = {name: self._kind_of(name) for name in table.columns}
+
+    def numbers(self, name: str) -> Floats:
+        if name not in self._numbers:
+            try:
+                values = self.table.numbers(name, gaps=self._missing or True, unit=self._unit[name])
+            except InputError as error:
+                hint = " If it marks a gap, name it with --missing." * ("is not a" in str(error))
+                raise InputError(f"{error}{hint}") from None
+            for code in self._missing:
+                with suppress(ValueError):
+                    values[values == float(code.replace(",", "."))] = np.nan
+            self._numbers[name] = values
+        return self._numbers[name]
+
+    def quantity(self, name: str) -> str | None:
+        return quantity(f"{name} {self.table.units.get(name, '')} {self._unit[name]}".strip())
+
+    def is_label(self, name: str) -> bool:
+        """Whether it holds text or whole numbers, and so can name things."""
+        cells = self._sample[name]
+        return self.kind[name] != "number" or all(cell.isdigit() for cell in cells)
+
+    def is_setting(self, name: str) -> bool:
+        return len(self._sample[name]) == 1 and self.quantity(name) is None
+
+    def is_time(self, name: str) -> bool:
+        if self.kind[name] != "number":
+            return self.kind[name] in ("date", "clock")
+        if name.lower() == "t":  # which may also be a temperature
+            return self.is_calendar(name) or _is_regular(np.diff(self.numbers(name)))
+        named = is_time(name)
+        if not named and not all(re.match(r"\d{5}", cell) for cell in self._sample[name]):
+            return False
+        try:
+            values = self.numbers(name)
+        except InputError:
+            if named:
+                raise
+            return False
+        steps = np.diff(values[~np.isnan(values)])
+        if named:
+            return self.is_calendar(name) or _one_way(steps)
+        if is_compact(values):
+            return len(steps) > 0
+        # Without a name it takes a logger's regular steps, and not those of a serial number.
+        gaps = np.diff(np.unique(values[~np.isnan(values)]))
+        regular = _one_way(steps) and _is_regular(gaps) and np.median(gaps) != 1
+        return regular and self.is_calendar(name)
+
+    def is_calendar(self, name: str) -> bool:
+        """Whether it can hold dates, and not only a time of day or a time since some start."""
+        if self.kind[name] != "number":
+            return self.kind[name] == "date"
+        values = self.numbers(name)
+        return not np.isnan(values).all() and bool(calendar_unit(values) or is_compact(values))
+
+    def is_whole_days(self, name: str) -> bool:
+        cells = self._sample[name]
+        if self.kind[name] == "number":
+            return all(cell.isdigit() and len(cell) <= 8 for cell in cells)
+        timed = r"\d[:h]\d\d|\d[ T_]\d\d?[.-]\d\d|\dT\d|\d ?[AaPp][Mm]"
+        return not any(re.search(timed, cell.removesuffix(" 00:00:00")) for cell in cells)
+
+    def within(self, name: str, low: float, high: float) -> bool:
+        values = self.numbers(name)
+        return not ((values < low) | (values > high)).any()
+
+    def no_sensor(self, name: str) -> str | None:
+        """Why a column of numbers is no sensor's, if it is not."""
+        if is_housekeeping(name):
+            return "its name is that of a label, a flag or the logger's own state"
+        values = self.numbers(name)
+        values = values[~np.isnan(values)]
+        steps, whole = np.diff(values), not (values % 1).any()
+        if not len(values):
+            return "it is empty"
+        if self.is_time(name):
+            return "it holds times"
+        named = rank(name, COUNTERS) is not None
+        counts = whole and (named or (len(steps) >= 20 and (steps != 0).all()))
+        if _one_way(steps) and (counts or _is_regular(steps)):
+            return "it counts up or down; if it labels the rows, name it with --item"
+        return None
+
+    def stamps(self, columns: list[str], rows: Ints) -> Stamps:
+        """These rows' times, from one column, a date and a clock, or a year, a month and so on."""
+        header, kinds = " ".join(columns), [self.kind[name] for name in columns]
+        header += " " + self.table.units.get(columns[0], "")
+
+        def place(at: int) -> str:
+            return self.table.place(rows[at])
+
+        cells = [
+            self.numbers(name)[rows] if kind == "number" else self.table.text(name)[rows]
+            for name, kind in zip(columns, kinds, strict=True)
+        ]
+        for column in cells:
+            if (blank := pd.isna(column) | (column == "")).any():
+                raise InputError(f"{place(blank.argmax())}: a reading has no time. Give it one.")
+        if len(cells) == 1:
+            return (from_numbers if kinds == ["number"] else from_text)(cells[0], header, place)
+        if len(cells) > 2:
+            parts = zip(*(column.astype(int).tolist() for column in cells), strict=True)
+            spelt = ["{}-{}-{} {}:{:02}:{:02}".format(*each, 0, 0, 0) for each in parts]
+            return from_text(np.array(spelt, object), header, place)
+        day, clock = cells
+        if kinds[0] == "number" and not is_compact(day):
+            day = np.datetime64("1899-12-30") + day.astype(int)
+        elif kinds[0] == "number":
+            day = day.astype(np.int64)
+        if kinds[1] == "number":  # hours, a spreadsheet's share of a day, or 1830 for 18:30
+            scale = 86_400 if clock.max() < 1 else 3600
+            if clock.max() > 24:
+                clock = clock // 100 + clock % 100 / 60
+            seconds = np.round(clock * scale).astype(int).tolist()
+            clock = np.array([f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds])
+        days = pd.Series(day).astype(str).str.removesuffix(" 00:00:00")
+        return from_text(
+            (days + " " + pd.Series(clock).astype(str)).to_numpy(object), header, place
+        )
+
+    def _kind_of(self, name: str) -> str:
+        """number, date, clock, text or empty, by what most of the column's distinct cells are."""
+        gaps = {*GAPS, *map(str.lower, self._missing)}
+        cells = [cell for cell in self._sample[name] if cell.lower() not in gaps]
+        cells = [cell.removesuffix(self._unit[name]) for cell in cells]
+        kinds = Counter(
+            spelling(cell) or ("number" if _NUMBER.fullmatch(cell) else "text") for cell in cells
+        )
+        if kinds["clock"] and kinds["date"]:  # 10.03.24 can be either
+            return "clock" if any(cell[-5:] == "00.00" for cell in cells) else "date"
+        return max(("number", "date", "clock", "text"), key=kinds.__getitem__) if cells else "empty"
+
+
+def _common_unit(cells: list[str]) -> str:
+    """The unit that some loggers write after every number, if it is always the same."""
+    units = [found[1] for cell in cells if (found := _WITH_UNIT.fullmatch(cell))]
+    return units[0] if len(set(units)) == 1 and 2 * len(units) > len(cells) else ""
+
+
+def _one_way(steps: Floats) -> bool:
+    """Whether a column rises or falls throughout, but for a few fresh starts."""
+    moves = np.sign(steps[steps != 0])
+    return len(moves) >= 4 and abs(moves.mean()) >= 0.8
+
+
+def _is_regular(steps: Floats) -> bool:
+    if len(steps) < 4 or not (usual_step := np.median(steps)):
+        return False
+    return bool((np.abs(steps / usual_step - 1) < 0.02).mean() >= 0.8)

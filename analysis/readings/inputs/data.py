@@ -1,0 +1,54 @@
+"""Readings as arrays, in an order that does not depend on the form in which they came."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....mechanism.arrays import Bools, Floats, Ints
+from ....simulator.tables.header import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """`item`, `sensor` and `value` have an entry a reading, sorted by item and then by sensor."""
+
+    source: str
+    items: np.ndarray
+    sensors: np.ndarray
+    truth: Floats
+    """An entry an item; NaN where it is not known."""
+    item: Ints
+    sensor: Ints
+    value: Floats
+    times: Ints | None = None
+    """Where items are times, each one's in milliseconds. They then stand in order of time."""
+
+    @property
+    def known(self) -> Bools:
+        return ~np.isnan(self.truth)
+
+    def by_item(self, values: Floats | None = None) -> Floats:
+        """Each item's sum over its readings, or their number."""
+        return np.bincount(self.item, values, len(self.items)).astype(float)
+
+    def by_sensor(self, values: Floats | None = None) -> Floats:
+        return np.bincount(self.sensor, values, len(self.sensors)).astype(float)
+
+    def only(self, items: Bools) -> "Readings":
+        """These items alone. Every sensor keeps its number."""
+        rows = items[self.item]
+        return replace(
+            self,
+            items=self.items[items],
+            truth=self.truth[items],
+            item=(np.cumsum(items) - 1)[self.item[rows]],
+            sensor=self.sensor[rows],
+            value=self.value[rows],
+            times=None if self.times is None else self.times[items],
+        )
+
+    def named(self, which: Bools) -> str:
+        """These sensors, for a message."""
+        names = self.sensors[which].tolist()
+        more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+        return f"sensor{'s' if len(names) > 1 else ''} {listing(names[:5])}{more}"

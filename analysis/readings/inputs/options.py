@@ -1,0 +1,84 @@
+"""What a user may say about their files, where the files do not say it themselves."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from pathlib import Path
+from typing import Any, TypeAlias
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from ....mechanism.errors import InputError
+
+Source: TypeAlias = str | Path | pd.DataFrame
+Sources: TypeAlias = Source | Sequence[Source]
+Names: TypeAlias = str | Sequence[str] | None
+Missing: TypeAlias = str | float | Sequence[str | float] | None
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])([01]?\d):?([0-5]\d)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `calibrate` and `replay` that concern reading."""
+
+    item: Names = None
+    sensor: str | None = None
+    reading: Names = None
+    truth: str | Path | None = None
+    missing: Missing = None
+    dates: str | None = None
+    timezone: str | None = None
+    every: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.dates not in (None, *DATE_ORDERS):
+            raise InputError(f"dates must be dmy, mdy or ymd, not {self.dates!r}.")
+        self.zone()
+        self.interval()
+
+    def zone(self) -> tzinfo | None:
+        if self.timezone is None:
+            return None
+        if (offset := utc_offset(str(self.timezone))) is not None:
+            return timezone(timedelta(minutes=offset))
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(str(self.timezone))
+        raise InputError(
+            f"Unknown timezone {self.timezone!r}. Give a name such as Europe/Paris or UTC, or an "
+            "offset such as -05:00."
+        )
+
+    def interval(self) -> int | None:
+        """`every`, in milliseconds."""
+        if self.every is None:
+            return None
+        with suppress(ValueError, OverflowError):
+            if re.search("[a-zA-Z]", text := str(self.every)):
+                length: float = pd.Timedelta(re.sub("d$", "D", text)) / pd.Timedelta(1, "ms")
+                if length >= 1:
+                    return round(length)
+        raise InputError(
+            f"every must be a length of time such as 30s, 10min, 1h or 1d, not {self.every!r}."
+        )
+
+
+def listed(value: Any) -> list[str]:
+    """An option that may be left out, or given once or several times."""
+    if value is None:
+        return []
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return [str(each).strip() for each in (value if several else [value])]
+
+
+def utc_offset(text: str) -> int | None:
+    """The minutes east of Greenwich in text such as +01:00 or GMT-5."""
+    if not (found := _OFFSET.fullmatch(text)):
+        return None
+    return (1 if found[1] == "+" else -1) * (60 * int(found[2]) + int(found[3] or 0))

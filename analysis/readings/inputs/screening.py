@@ -1,0 +1,122 @@
+"""Finding values that are no measurements: gap codes, wild readings and stuck sensors.
+
+Distances are in spreads: the range of the middle half of a sensor's distinct values, which a code
+cannot widen however often it comes. The truth can vouch for a reading but never condemns one, since
+that would flatter the error.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ....mechanism.arrays import Bools
+
+_NINES = [float(f"{'9' * n}.{'9' * m}") for n in range(1, 10) for m in range(4)]
+_CODES = (
+    *_NINES,
+    *(-code for code in _NINES),
+    *(-1, 85, -127, 255, -200, -888, -888.88, -8888, 6999, -6999, 7999, -7999),
+    *(327.67, -327.68, 655.35, 3276.7, -3276.8, 6553.5, 32767, -32767, -32768, 65535),
+)
+"""What loggers and archives write for a gap. One counts only if it is far from other values."""
+_WILD, _WILD_TRUTH, _ABSURD = 8, 50, 1e6
+_SHORTEST_RUN = 8
+_FALSE_ALARMS = 1e-3
+
+
+def screen(cells: pd.DataFrame, truth: int) -> dict[str, Bools]:
+    """The cells with each kind of fault. They are sorted by sensor and item, as `truth` is too."""
+    value, is_truth = cells["value"], (cells["sensor"] == truth).to_numpy()
+    codelike = value.isin(_CODES)
+    usual = _usual_values(cells[~codelike] if not codelike.all() else cells, cells["sensor"])
+    score = (value - usual["middle"]) / usual["spread"]
+    beyond = np.maximum(usual["least"] - value, value - usual["most"]) / usual["spread"]
+    impossible = (value <= -99) & (usual["least"] >= 0)
+    far = score.abs() > np.where(is_truth, _WILD_TRUTH, _WILD)
+    # A far value that keeps coming back is some logger's own code.
+    seen = cells[score.abs() > _WILD].drop_duplicates(["value", "item"])["value"]
+    recurs = value.isin(seen[seen.duplicated()])
+    support = _support(cells, score.mask(codelike | recurs, 0.0), usual["middle"])
+    code = codelike & ((beyond > 2) | impossible) & (2 * support < score.abs())
+    alone = (5 * support < score.abs()) | (score.abs() > _ABSURD)
+    code |= recurs & alone & (score.abs() > _WILD)
+    wild = far & alone & ~code
+    rest = ~(code | wild | is_truth)
+    stuck = _stuck(cells[rest], score[rest], usual["grain"][rest] / usual["spread"][rest])
+    stuck = stuck.reindex(cells.index, fill_value=False)
+    rest &= ~stuck & (usual["distinct"] >= 20)
+    wild |= _at_odds(cells[rest], usual["spread"][rest]).reindex(cells.index, fill_value=False)
+    found = {"gap_code": code, "wild_readings": wild, "stuck": stuck}
+    return {kind: which.to_numpy(bool) for kind, which in found.items() if which.any()}
+
+
+def _usual_values(cells: pd.DataFrame, sensors: pd.Series) -> pd.DataFrame:
+    """For each entry of `sensors`, where its values lie; or the crowd's, if it has too few."""
+
+    def described(distinct: pd.DataFrame) -> pd.DataFrame:
+        values = distinct.groupby("sensor")["value"]
+        levels = values.quantile([0, 0.25, 0.5, 0.75, 1], interpolation="nearest").unstack()
+        spread = levels[0.75] - levels[0.25]
+        return pd.DataFrame(
+            {
+                "least": levels[0],
+                "middle": levels[0.5],
+                "most": levels[1],
+                "spread": spread.where(spread > 0, np.inf),
+                "distinct": values.size(),
+            }
+        )
+
+    distinct = cells[["sensor", "value"]].drop_duplicates()
+    own = described(distinct).reindex(range(sensors.max() + 1))
+    if (few := ~(own["distinct"] >= 10)).any():
+        crowd = described(distinct.assign(sensor=0).drop_duplicates())
+        own.loc[few] = crowd.to_numpy()[0]
+    jumps = cells.groupby("sensor")["value"].diff().abs()
+    own["grain"] = jumps[jumps > 0].groupby(cells["sensor"]).min()
+    return own.iloc[sensors].set_axis(sensors.index)
+
+
+def _support(cells: pd.DataFrame, score: pd.Series, middle: pd.Series) -> pd.Series:
+    """How far other sensors stray to the same side on each cell's item. A real event moves all."""
+    strays = cells.assign(size=score.abs(), up=score > 0)[score.abs() > 1]
+    strays = strays.sort_values("size", ascending=False).drop_duplicates(["item", "up", "sensor"])
+    place = strays.groupby(["item", "up"]).cumcount()
+    support = np.zeros(len(cells))
+    side = 2 * cells["item"] + (cells["value"] > middle)
+    for furthest in strays[place == 1], strays[place == 0]:
+        found = furthest.set_index(2 * furthest["item"] + furthest["up"]).reindex(side)
+        other = found["size"].notna().to_numpy() & (found["sensor"] != cells["sensor"].to_numpy())
+        support = np.where(other, found["size"], support)
+    return pd.Series(support, cells.index)
+
+
+def _at_odds(cells: pd.DataFrame, spread: pd.Series) -> pd.Series:
+    """Readings that miss their item's median by ten times what the sensor seldom exceeds."""
+    by_item = cells.groupby("item")["value"]
+    agreed = by_item.transform("median").where(by_item.transform("size") >= 3)
+    miss = cells["value"] - agreed
+    miss = (miss - miss.groupby(cells["sensor"]).transform("median")).abs()
+    seldom = miss.groupby(cells["sensor"]).quantile(0.9).reindex(cells["sensor"]).to_numpy()
+    # At an unusual item, a sensor with a gain of its own misses by much and is still sound.
+    return (miss > 10 * seldom) & (miss > spread + (agreed - agreed.median()).abs())
+
+
+def _stuck(cells: pd.DataFrame, score: pd.Series, grain: pd.Series) -> pd.Series:
+    """Runs of one value that are too long for chance, while the other sensors move."""
+    sensor, value = cells["sensor"], cells["value"]
+    starts = (sensor.diff() != 0) | (value.diff() != 0)
+    run = starts.cumsum()
+    length, count = (pd.Series(np.bincount(key)[key], cells.index) for key in (run, sensor))
+    constant = (length == count) & (count >= 5)
+    long = constant | (length >= _SHORTEST_RUN)
+    if not long.any():
+        return long
+    # Coarse or clipped sensors repeat themselves anyway, as do raters with a favourite answer.
+    repeats = (length > 1)[starts & ~long].groupby(sensor).mean().reindex(sensor, fill_value=0)
+    own = (value.groupby([sensor, value]).transform("size") - length) / (count - length + 1)
+    common = (value.groupby(value).transform("size") - length) / (len(value) - length + 1)
+    chance = np.maximum(np.maximum(own, common), repeats.to_numpy()) ** (length - 1)
+    by_item = score.groupby(cells["item"])
+    others = (by_item.transform("sum") - score) / (by_item.transform("size") - 1)
+    moved = others.groupby(run).transform("std") > np.maximum(2 * grain, 0.1)
+    return long & (chance * (count - length + 1) < _FALSE_ALARMS) & (constant | moved)
