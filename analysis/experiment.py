@@ -168,7 +168,8 @@ class Experiment:
             totals = np.einsum("ij,kj->ik", utilities, parts)
             totals[:, 2] += ledger.cost.sum()
             known = crowd.unstated is None and not crowd.play.risks_void
-            errors = crowd.play.mse if known else np.nan, self._truthful_error(model)
+            expected = crowd.play.mse if known else np.nan
+            errors = expected, np.nan if exact and exact[1] else self._truthful_error(model)
             lines.append((ledger.utility[rows], model.squared_error, *totals, *errors))
             fines += int(np.count_nonzero(ledger.payment < 0))
             contracts += model.recruits
@@ -190,10 +191,13 @@ class Experiment:
         self, rounds: int, rows: Ints, policy: Any, seed: int | None = None, brief: bool = False
     ) -> tuple[Trial, Trial]:
         """The game without the change, and with it."""
-        if (key := (rounds, rows.tobytes(), seed)) not in self._baselines:
-            self._baselines[key] = self.trial(rounds, rows, None, seed)
-        before = self._baselines[key]
-        return before, before if policy is None else self.trial(rounds, rows, policy, seed, brief)
+        after = self.trial(rounds, rows, policy, seed, brief)
+        brief = len(after.totals) == 1
+        if (key := (rounds, rows.tobytes(), seed, brief)) not in self._baselines:
+            self._baselines[key] = (
+                after if policy is None else self.trial(rounds, rows, None, seed, brief)
+            )
+        return self._baselines[key], after
 
     def effect(self, pairs: Sequence[tuple[Trial, Trial]], batches: int = 1) -> Effect:
         """Each pair is one sample. A lone pair can be cut into `batches` of rounds instead."""

@@ -1,5 +1,7 @@
 """The figures that the docs quote for learners and defences. They are statistics, not timings."""
 
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,6 +78,19 @@ def defences() -> None:
     )
 
 
+def verdicts() -> None:
+    print("Verdicts of check on 400 small games whose regrets are known, but have to be simulated")
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from small_games import tally
+
+    for rounds in (360, 3600):
+        shares = (
+            f"{count / 400:.1%} {answer}" for answer, count in tally(range(400), rounds).items()
+        )
+        show(f"rounds = {rounds:,}", ", ".join(shares))
+
+
 if __name__ == "__main__":
+    verdicts()
     learners()
     defences()

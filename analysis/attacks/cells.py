@@ -14,8 +14,8 @@ from .search import TRUTHFUL, Objective, Search
 from .tactics import Coalition, Tactic
 
 SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
-LOOKS = 3
-"""An open cell gets twice the replications, and then twice that."""
+LOOKS, _TARGET_LOOKS = 3, 2
+"""An open verdict gets twice the replications. One on the gain then gets twice that again."""
 _SEARCH_SIMULATIONS, _FINALISTS = 8, 4
 
 Cell = dict[str, Any]
@@ -54,7 +54,7 @@ class Cells:
                 search = search or Search(
                     self._coalition(0), self._settings.rounds, _SEARCH_SIMULATIONS
                 )
-                cells.append(self._searched(search, SEARCHES[attack], cells))
+                cells.append(self._searched(search, SEARCHES[attack], cells, attacks))
             else:
                 cells.append(self.judge(Tactic(label, attack)))
             yield cells[-1] | {"attack": label}
@@ -62,12 +62,17 @@ class Cells:
     def _coalition(self, replication: int) -> Coalition:
         return Coalition(self._experiment, self._rings[replication], self._settings.loss)
 
-    def _searched(self, search: Search, objective: Objective, earlier: list[Cell]) -> Cell:
+    def _searched(
+        self, search: Search, objective: Objective, earlier: list[Cell], attacks: Mapping[str, Any]
+    ) -> Cell:
         def allowed(cell: Cell) -> bool:
             return objective == "gain" or bool(cell["affordable"])
 
         figure = "attacker_gain" if objective == "gain" else "mse_ratio"
-        finalists = [*search.ranking(objective)[:_FINALISTS], TRUTHFUL]
+        finalists = [
+            *search.ranking(objective, [*attacks.values()][: len(earlier)])[:_FINALISTS],
+            TRUTHFUL,
+        ]
         judged = (self.judge(tactic, allowed) for tactic in finalists)
         found = next(filter(allowed, judged), None) or self.judge(TRUTHFUL)
         return max([found, *filter(allowed, earlier)], key=lambda cell: cell[figure])
@@ -83,7 +88,8 @@ class Cells:
                 ring, seed, brief = self._rings[number], self._seeds[number], number >= 2
                 pairs.append(experiment.pair(rounds, ring, policy, seed, brief))
             cell = self._cell(pairs) | {"found": str(tactic)}
-            if "undecided" not in (cell["verdict"], cell["target"]) or not wanted(cell):
+            open_target = cell["target"] == "undecided" and look + 1 < _TARGET_LOOKS
+            if not (cell["verdict"] == "undecided" or open_target) or not wanted(cell):
                 break
         return cell
 

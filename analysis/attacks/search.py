@@ -4,8 +4,8 @@ It starts from the presets, and tunes two families of attack on the exact formul
 not describe the game, it screens the results on paired simulations and tunes the best of them.
 """
 
-from collections.abc import Callable
-from typing import Literal
+from collections.abc import Callable, Collection
+from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -56,9 +56,9 @@ class Search:
             self._played[key] = effect.gain.mean, effect.mse.mean
         return self._played[key]
 
-    def ranking(self, objective: Objective) -> list[Tactic]:
-        """All that was tried, the best first. The simplest wins a tie."""
-        tried = [TRUTHFUL, *self._presets(objective)]
+    def ranking(self, objective: Objective, judged: Collection[Any] = ()) -> list[Tactic]:
+        """All that was tried, the best first. Presets that are `judged` already are left out."""
+        tried = [TRUTHFUL, *(t for t in self._presets(objective) if t.policy not in judged)]
         tuned = [self._tuned(family, objective) for family in (LIES, RINGS)]
 
         def badness(tactic: Tactic) -> float:
@@ -73,6 +73,7 @@ class Search:
                 return badness(tuned[-1])
 
             _descend(by_simulation, best.family or LIES, best.knobs, self._simulations, step=0.4)
+        # The simplest wins a tie.
         return sorted(tried[:1] + tuned[:1] + tried[1:] + tuned[1:], key=badness)
 
     def _presets(self, objective: Objective) -> list[Tactic]:
