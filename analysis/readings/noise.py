@@ -145,7 +145,8 @@ def _towards_crowd(estimate: Floats, precision: Floats) -> tuple[Floats, Floats,
         return float(weight @ (estimate - mean) ** 2) - (seen - 1)
 
     most = 2 * estimate[precision > 0].var(ddof=1)
-    between = brentq(excess, 0, most, xtol=1e-12 * most, rtol=1e-8) if excess(0) > 0 else 0.0
+    differ = excess(0) > 0 > excess(most)  # the second fails only if rounding is all the scatter
+    between = brentq(excess, 0, most, xtol=1e-12 * most, rtol=1e-8) if differ else 0.0
     weight, mean = pooled(between)
     own = between * weight
     return mean + own * (estimate - mean), own, between * (1 - own)

@@ -380,3 +380,9 @@ def test_the_fitted_roster_carries_the_corrections_and_runs_in_silence(tmp_path)
     np.testing.assert_allclose(roster[["gain", "offset"]], fit.sensors[["gain", "offset"]])
     run = command("run", tmp_path / "scenario.toml")
     assert (run.code, run.err) == (0, "")
+
+
+def test_sensors_without_any_noise_are_fitted():
+    for seed in range(40):
+        frame = wide(12, noise=np.zeros(7), gaps=0.3, known=0.5, seed=seed).round(seed % 3)
+        assert calibrate(frame).sensors["precision"].min() > 1
