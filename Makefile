@@ -4,17 +4,28 @@ PYTHON ?= $(firstword $(foreach python,python3 python3.14 python3.13 python3.12 
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Type checkers and editors can follow a strict editable install. It links each file, so it is made
-# again whenever a folder gains or loses one.
+# again whenever the list of files changes.
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
-FOLDERS := $(shell find api mechanism agents simulator analysis scenarios cli -type d ! -name __pycache__)
+FILES := $(VENV)/.files-$(firstword $(shell find api mechanism agents simulator analysis scenarios cli \
+	-type f ! -name '*.pyc' ! -name '.*' ! -name '*~' | LC_ALL=C sort | cksum))
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-lowest lint benchmark
 
 run: $(VENV)/.base
 	$(BIN)/sensing-game run $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# With the lowest version of each dependency that pyproject.toml allows, less the optional extras.
+test-lowest: $(VENV)/.test
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct \
+		--requirements pyproject.toml "pytest>=8" "pytest-xdist>=3.5" "nashpy>=0.0.41"
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --no-deps \
+		--config-settings editable_mode=strict --editable .
+	$(VENV)/lowest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal \
+		--disable-warnings --ignore tests/analysis/dashboard --ignore tests/test_project.py $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -28,10 +39,14 @@ $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed. Name one with PYTHON=path."; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.base: pyproject.toml $(FOLDERS) | $(BIN)/python
+$(FILES): | $(BIN)/python
+	@rm -f $(VENV)/.files-*
+	@touch $@
+
+$(VENV)/.base: pyproject.toml $(FILES)
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml $(FOLDERS) | $(BIN)/python
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml $(FILES)
 	$(INSTALL) ".[$*]"
 	touch $@
