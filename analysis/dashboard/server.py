@@ -6,9 +6,10 @@ import socket
 import threading
 import warnings
 import webbrowser
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from importlib import metadata
+from typing import Any
 
 from ...mechanism.errors import InputError
 from ...simulator.scenario import Scenario
@@ -54,6 +55,23 @@ def _listen(port: int) -> socket.socket:
         ) from None
 
 
+def _same_origin(app: Callable[..., Awaitable[None]]) -> Callable[..., Awaitable[None]]:
+    """A browser lets any site open a websocket to loopback, but says in `Origin` which site."""
+
+    async def guarded(scope: dict[str, Any], receive: Any, send: Any) -> None:
+        headers = dict(scope.get("headers", ()))
+        own = [scheme + headers.get(b"host", b"") for scheme in (b"http://", b"https://")]
+        if headers.get(b"origin") in (None, *own):
+            await app(scope, receive, send)
+        elif scope["type"] == "websocket":
+            await send({"type": "websocket.close"})
+        else:
+            await send({"type": "http.response.start", "status": 403})
+            await send({"type": "http.response.body", "body": b"Invalid origin header"})
+
+    return guarded
+
+
 def serve(
     scenario: Scenario, name: str, port: int, browser: bool, announce: Callable[[str], None]
 ) -> None:
@@ -71,7 +89,7 @@ def serve(
         from starlette.middleware.trustedhost import TrustedHostMiddleware
 
         # Another site cannot read the page by pointing a name of its own at loopback.
-        guarded = TrustedHostMiddleware(app, [HOST, "localhost"])
+        guarded = TrustedHostMiddleware(_same_origin(app), [HOST, "localhost"])
         config = uvicorn.Config(
             guarded, log_level="error", ws_per_message_deflate=False, timeout_graceful_shutdown=3
         )

@@ -7,7 +7,8 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 from importlib import metadata
 
 import numpy as np
@@ -266,6 +267,20 @@ def serving(file):
             yield server, address[0]
         finally:
             server.kill()
+
+
+def test_only_the_dashboards_own_page_may_open_a_websocket(tmp_path):
+    def status(origin):
+        headers = {"Connection": "Upgrade", "Upgrade": "websocket", "Origin": origin}
+        headers |= {"Sec-WebSocket-Version": "13", "Sec-WebSocket-Key": "A" * 22 + "=="}
+        with closing(HTTPConnection(address.removeprefix("http://"), timeout=PATIENCE)) as link:
+            link.request("GET", "/jupyter/api/kernels/1/channels?session_id=1", headers=headers)
+            return link.getresponse().status
+
+    (file := tmp_path / "crowd.toml").write_text(SCENARIO)
+    with serving(file) as (_, address):
+        foreign = ["http://other.example", "null", "http://127.0.0.1:1", f"{address}.example"]
+        assert [status(origin) for origin in [address, *foreign]] == [101, 403, 403, 403, 403]
 
 
 def test_in_a_browser(chromium, tmp_path):
