@@ -39,11 +39,15 @@ def import_named(path: str) -> Any:
             "installed, or lie beside the scenario file or in the current folder."
         ) from error
     # Workers may not be able to import a module that is not installed, so it travels whole.
-    file = Path(getattr(loaded, "__file__", None) or sys.prefix)
-    installed = file.is_relative_to(sys.prefix) or file.is_relative_to(sys.base_prefix)
+    installed = is_installed(getattr(loaded, "__file__", None) or sys.prefix)
     if not installed and not module.startswith(__name__.partition(".")[0] + "."):
         cloudpickle.register_pickle_by_value(loaded)
     return found
+
+
+def is_installed(file: str | None) -> bool:
+    """Whether a module's file belongs to Python or to an installed package."""
+    return any(Path(file or "").is_relative_to(home) for home in (sys.prefix, sys.base_prefix))
 
 
 def name_of(code: Any) -> str:

@@ -6,7 +6,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-NAMES = ("designing", "engine", "processes", "sweep_scaling", "findings", "readings")
+NAMES = ("designing", "engine", "reporting", "processes", "sweep_scaling", "findings", "readings")
 
 if __name__ == "__main__":
     packages = ", ".join(f"{name} {version(name)}" for name in ("mesa", "numpy", "scipy"))

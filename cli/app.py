@@ -5,10 +5,12 @@ Commands import what they need when they run, so that --help stays quick.
 
 import functools
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -30,19 +32,21 @@ def _guarded(command: Callable[..., Answer]) -> Callable[..., None]:
     def call(**options: Any) -> None:
         from ..agents.policy import PolicyError
         from ..mechanism.errors import InputError
+        from ..simulator.parallel.attempts import TaskError
 
         try:
             # Whatever users' own code prints must not land among the results.
             with redirect_stdout(sys.stderr), warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_: complain("warning", message)
                 answer = command(**options)
-        except (InputError, PolicyError) as error:
+        except (InputError, PolicyError, TaskError) as error:
             _fail(error)
         except OSError as error:
             _fail(f"{error.filename or 'A file'}: {error.strerror or error}.")
         except MemoryError:
             _fail("There is not enough memory. Use fewer sensors, or record less.")
         emit(answer, options.get("as_json", False))
+        raise typer.Exit(answer.exit_code)
 
     return call
 
@@ -68,4 +72,37 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for name, command in module.COMMANDS.items():
             app.command(name)(_guarded(command))
     app.callback(invoke_without_command=True)(_options)
-    app(arguments, prog_name="sensing-game")
+    with _ending_cleanly():
+        app(arguments, prog_name="sensing-game")
+
+
+class _Terminated(BaseException):
+    """SIGTERM, raised so that scratch folders and workers are cleared on the way out."""
+
+
+def _terminate(*_: object) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a second one is not kept waiting
+    raise _Terminated
+
+
+@contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    in_main = threading.current_thread() is threading.main_thread()
+    if ours := in_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, _terminate)
+    try:
+        try:
+            yield
+        finally:
+            print(end="", flush=True)
+    except _Terminated:
+        signal.raise_signal(signal.SIGTERM)
+    except OSError as error:  # a command's own files are dealt with above, so this is the printing
+        if not isinstance(error, BrokenPipeError):
+            complain("error", f"Cannot write to standard output: {error.strerror or error}.")
+        with suppress(OSError):  # or Python would try again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(2)
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -15,6 +15,8 @@ _PAYS = {
     "undecided": "It is undecided whether deviating pays; more --rounds may settle it.",
 }
 
+_DEVIATE_FILES = ("curves.csv", "curves.png", "members.csv")
+
 
 def check(
     scenario: ScenarioName,
@@ -69,7 +71,7 @@ def deviate(
 
     loaded = load_scenario(scenario, changes, seed=seed)
     sensors: list[Any] = sensor or [int(loaded.design().contracts["effort"].gt(0).argmax())]
-    with staged(out, overwrite) if out else nullcontext() as folder:
+    with staged(out, overwrite, _DEVIATE_FILES) if out else nullcontext() as folder:
         if len(sensors) > 1 or policy:
             spec = parse_value(policy or "colluder")
             joint = analysis.deviate_together(loaded, sensors, spec, rounds=rounds)

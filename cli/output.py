@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from rich import box
@@ -24,6 +24,7 @@ class Answer(NamedTuple):
     """For --json. A DataFrame becomes a list of rows, and NaN becomes null."""
     blocks: Sequence[str | Text | Table]
     """For people: paragraphs and tables."""
+    exit_code: int = 0
 
 
 Commands = Mapping[str, Callable[..., Answer]]
@@ -60,10 +61,13 @@ def table(frame: Any, most: int | None = 20) -> Table:
 
 def complain(kind: str, message: object) -> None:
     label = Text(f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
-    Console(stderr=True).print(Text.assemble(label, plain(message)), soft_wrap=True)
+    with suppress(OSError):  # there is nowhere left to complain of that
+        Console(stderr=True).print(Text.assemble(label, plain(message)), soft_wrap=True)
 
 
 def emit(answer: Answer, as_json: bool) -> None:
+    if sys.stdout is None:  # it was closed
+        return
     if as_json:
         from ..simulator.results.manifest import jsonable
 

@@ -1,5 +1,6 @@
 """The commands `run`, `design` and `list`."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -9,7 +10,7 @@ from .options import AsJson, Changes, Out, Overwrite, Rounds, ScenarioName, Seed
 from .output import Answer, Commands, number, progress_bar, table
 
 if TYPE_CHECKING:
-    from ..simulator import Design, Run
+    from ..simulator import Design, Run, Scenario
 
 
 def _promise(design: "Design") -> str:
@@ -58,8 +59,9 @@ def run(
     seed: Seed = None,
     workers: Annotated[int | None, typer.Option(help="Host the policies in processes.")] = None,
     policy_time_limit: Annotated[
-        float, typer.Option(help="Seconds that a policy in a worker has for each answer.")
-    ] = 60.0,
+        float | None,
+        typer.Option(help="Seconds that a policy has for each answer. [60 with --workers]"),
+    ] = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -71,18 +73,12 @@ def run(
     promise = _promise(loaded.design())
 
     from ..analysis.reports.verdict import judge
-    from ..simulator.simulation import simulate
 
     try:
         with progress_bar("Rounds") as progress:
-            played = simulate(
-                loaded,
-                record_sensors=None if out else "none",
-                out=out,
-                overwrite=overwrite,
-                workers=workers,
-                policy_time_limit=policy_time_limit,
-                progress=progress,
+            options = {"record_sensors": None if out else "none", "progress": progress}
+            played = _play(
+                loaded, workers, policy_time_limit, out=out, overwrite=overwrite, **options
             )
     except PolicyError as error:
         if out and error.run is not None:
@@ -101,6 +97,19 @@ def run(
         "verdicts": [v._asdict() for v in verdicts],
     }
     return Answer(played.summary() | data, blocks)
+
+
+def _play(scenario: "Scenario", workers: int | None, limit: float | None, **options: Any) -> "Run":
+    from ..simulator.parallel.attempts import Unsendable
+    from ..simulator.parallel.hosts import is_limit
+    from ..simulator.simulation import simulate
+
+    if limit is not None:
+        options["policy_time_limit"] = limit
+    if workers is None and is_limit(limit):
+        with suppress(Unsendable):  # a worker is best, as even compiled code can be stopped there
+            return simulate(scenario, workers=1, **options)
+    return simulate(scenario, workers=workers, **options)
 
 
 def _course(played: "Run") -> Any:

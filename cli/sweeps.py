@@ -85,6 +85,7 @@ def sweep(
     as_json: AsJson = False,
 ) -> Answer:
     """Play a scenario over a grid of its keys. With --out, repeating it does what is missing."""
+    from ..simulator.parallel.attempts import is_machine_failure
     from ..simulator.sweeps import sweeping
 
     loaded = load_scenario(scenario, changes, rounds=rounds, seed=seed)
@@ -111,7 +112,8 @@ def sweep(
     ]
     if out:
         blocks.append(f"Saved {out / 'results.parquet'}, with a row for each run.")
-    return Answer({"runs": len(results), "failed": failed, "results": results}, blocks)
+    data = {"runs": len(results), "failed": failed, "results": results}
+    return Answer(data, blocks, int(any(map(is_machine_failure, results["error"].dropna()))))
 
 
 COMMANDS: Commands = {"sweep": sweep}

@@ -14,8 +14,10 @@ from ..mechanism.errors import GameWarning, InputError
 from .engine.collector import FIGURES, Collector, read_figures
 from .engine.departures import Event
 from .engine.model import SensingGame
-from .parallel.hosts import POLICY_TIME_LIMIT
+from .parallel.hosts import POLICY_TIME_LIMIT, is_limit
+from .paths import real_path
 from .results.folders import staged
+from .results.parquet import StoredTable
 from .results.recorder import Recorder
 from .results.run import Run
 from .results.totals import Totals
@@ -45,19 +47,25 @@ def simulate(
     policies run in that many processes. If a policy fails, the `PolicyError` has the rounds played
     until then as its `run`, and `out` holds them too. `model` may be a subclass of `SensingGame`,
     which ends the run early by setting `running` to False.
+
+    A policy has `policy_time_limit` seconds for each answer. Without workers there is a limit only
+    if one is given, and it cannot interrupt compiled code.
     """
     keys = {"rounds": rounds, "seed": seed, "record.every": record_every}
     changes = {**keys, "record.sensors": record_sensors}
     if changes := {key: value for key, value in changes.items() if value is not None}:
         scenario = scenario.override(changes)
+    out = None if out is None else real_path(out)
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(staged(out, overwrite))
         recorder = Recorder(scenario, folder / "sensors.parquet" if folder else None)
+        stack.callback(recorder.close)
         game = stack.enter_context(closing(_start(model, scenario, workers, policy_time_limit)))
         frames, failure = _play(game, scenario.rounds, recorder, progress)
         design, sensors = scenario.design(), recorder.finish()
-        if sensors is None:
-            sensors = Path(out or "").absolute() / "sensors.parquet"
+        if out and folder:
+            sensors = StoredTable(folder / "sensors.parquet")
+            sensors.path = out / "sensors.parquet"  # where it is about to go
         run = Run(scenario, design.summary(), frames | {"contracts": design.contracts}, sensors)
         if folder:
             run.write_beside_sensors(folder)
@@ -75,7 +83,7 @@ def _start(
         raise InputError(f"model must be a subclass of SensingGame, not {model!r}.")
     # A subclass need not take the arguments that are not in use.
     hosting: dict[str, Any] = {"workers": workers, "policy_time_limit": time_limit}
-    game = model(scenario) if workers is None else model(scenario, **hosting)
+    game = model(scenario, **hosting if workers is not None or is_limit(time_limit) else {})
     if isinstance(collector := game.datacollector, Collector):  # the run has its own records
         collector.keeps_sensors = False
         collector.keeps_figures = model is not SensingGame or bool(scenario.mechanism.estimator)

@@ -3,10 +3,12 @@
 import contextlib
 import io
 import json
+import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 import pytest
 
 from sensing_game.cli import main
@@ -74,3 +76,17 @@ def command(*arguments):
     ):
         main([str(argument) for argument in arguments])
     return Result(stop.value.code, out.getvalue(), err.getvalue())
+
+
+def until(condition):
+    deadline = time.monotonic() + 120  # only so that a failure ends
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

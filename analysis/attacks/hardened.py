@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...simulator.display import Displayed
+from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
-from ...simulator.results.manifest import read_manifest, write_manifest
-from ...simulator.results.run import read_frame
+from ...simulator.results.manifest import reading, write_manifest
+from ...simulator.results.parquet import read_frame
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.writing import write_scenario
 from ..evidence import WORTHWHILE
@@ -161,7 +162,8 @@ class Hardened(Displayed):
     @classmethod
     def load(cls, folder: str | Path) -> "Hardened":
         names = [field.name for field in fields(cls) if field.name not in (*_FRAMES, "design")]
-        stored = read_manifest(Path(folder, MANIFEST), *names)
+        folder = real_path(folder)
+        with reading(folder / MANIFEST, *names) as stored:
+            frames = {name: read_frame(folder / f"{name}.parquet") for name in _FRAMES}
         stored["mse_ratio_bound"] = stored["mse_ratio_bound"] or np.nan
-        frames = {name: read_frame(Path(folder, f"{name}.parquet")) for name in _FRAMES}
         return cls(**{name: stored[name] for name in names}, **frames)

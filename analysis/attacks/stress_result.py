@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...simulator.display import Displayed
+from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
-from ...simulator.results.manifest import read_manifest, write_manifest
-from ...simulator.results.run import read_frame
+from ...simulator.results.manifest import reading, write_manifest
+from ...simulator.results.parquet import read_frame
 from ...simulator.tables import write_csv
 from ..evidence import WORTHWHILE
 
@@ -195,6 +196,7 @@ class Stress(Displayed):
 
     @classmethod
     def load(cls, folder: str | Path) -> "Stress":
-        settings = read_manifest(Path(folder, MANIFEST), "settings")["settings"]
-        cells = read_frame(Path(folder, "cells.parquet"))
+        folder = real_path(folder)
+        with reading(folder / MANIFEST, "settings") as manifest:
+            cells, settings = read_frame(folder / "cells.parquet"), manifest["settings"]
         return cls(_with_verdicts(cells, settings["tolerance"]), settings)

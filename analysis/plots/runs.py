@@ -20,6 +20,7 @@ from ...simulator.results.summary import SETTLED
 from .style import COLOURS, PROMISE, add_legend, literal, prepared
 
 _MOST_LINES, _MOST_POINTS = 30, 1500
+_ROWS_AT_ONCE = 500_000
 _EFFORTS = "Efforts against their targets", "effort / asked effort"
 
 
@@ -178,15 +179,22 @@ def _late_mean(run: Run, column: str) -> LateMean:
 
 def plot_efforts(run: Run, ax: Axes | None = None) -> Axes:
     """Each recorded first recruit's effort over the asked one; for a crowd, a median and a band."""
-    frame = run.sensors
-    if frame.empty:
+    if not (rows := run.sensor_rows):
         return say(_over_rounds(ax, *_EFFORTS, np.arange(0)), "No sensors were recorded.")
-    width = int(frame["round"].searchsorted(frame["round"].iloc[0], "right"))
-    last, lines = frame.iloc[-width:], _thinned(len(frame) // width)
+    end = np.arange(max(rows - len(run.contracts), 0), rows)
+    last = run.take_sensors(end, ["round", "sensor", "policy"])
+    last = last[last["round"] == last["round"].max()]
     asked = run.contracts.set_index("name")["effort"].reindex(last["sensor"].astype(str)).to_numpy()
-    groups = EffortGroups(asked, last["policy"].astype(str).to_numpy())
-    shares = groups.shares(frame["effort"].to_numpy().reshape(-1, width)[lines])
-    rounds = frame["round"].to_numpy()[::width][lines]
+    groups, width = EffortGroups(asked, last["policy"].astype(str).to_numpy()), len(last)
+    # A few rounds at a time, as a long run's trajectories may not fit in memory.
+    starts, step = width * _thinned(rows // width), _ROWS_AT_ONCE // width + 1
+    numbers, parts = [], []
+    for some in np.split(starts, range(step, len(starts), step)):
+        frame = run.take_sensors(np.add.outer(some, range(width)).ravel(), ["round", "effort"])
+        numbers += frame["round"].iloc[::width].tolist()
+        parts.append(groups.shares(frame["effort"].to_numpy().reshape(-1, width)))
+    shares = {label: np.concatenate([part[label] for part in parts]) for label in parts[0]}
+    rounds = np.array(numbers)
     return _start_spread_out(draw_efforts(ax, rounds, groups, shares))
 
 

@@ -11,9 +11,10 @@ import pandas as pd
 
 from ...mechanism.errors import GameWarning, InputError
 from ...simulator.display import Displayed
+from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
-from ...simulator.results.manifest import read_manifest, write_manifest
-from ...simulator.results.run import read_frame
+from ...simulator.results.manifest import reading, write_manifest
+from ...simulator.results.parquet import read_frame
 from .checks import shortages, unrelated_sensors
 from .fit import Model, fit_independent, fit_shared
 from .inputs import Missing, Names, Options, Readings, Sources, load_readings
@@ -93,11 +94,13 @@ class Replay(Displayed):
     @classmethod
     def load(cls, folder: str | Path) -> "Replay":
         keys = [key for key in cls.__dataclass_fields__ if key not in _FRAMES]
-        stored = read_manifest(Path(folder, MANIFEST), *keys)
+        folder = real_path(folder)
+        with reading(folder / MANIFEST, *keys) as stored:
+            frames = {name: read_frame(folder / f"{name}.parquet") for name in _FRAMES}
         fields: dict[str, Any] = {
             key: np.nan if stored[key] is None else stored[key] for key in keys
         }
-        return cls(**fields, **{n: read_frame(Path(folder, f"{n}.parquet")) for n in _FRAMES})
+        return cls(**fields, **frames)
 
 
 def replay(

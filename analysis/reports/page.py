@@ -2,6 +2,8 @@
 
 import base64
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +13,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...mechanism.errors import InputError
+from ...simulator.paths import real_path
+from ...simulator.results.folders import staged_file
+from ...simulator.results.manifest import stored_results, unchanged
 from ...simulator.results.run import Run
 from ..attacks.stress_result import MANIFEST, METRICS, Stress
 from ..plots.runs import plot_run
@@ -93,17 +98,32 @@ def _of_stress(result: Stress) -> tuple[str, list[Verdict], list[_Section]]:
 
 def report(source: Run | Stress | str | Path, path: str | Path, *, overwrite: bool = False) -> Path:
     """Write the page for a run, a stress test, or the folder that either was saved in."""
-    path = Path(path)
-    if path.exists() and not overwrite:
+    with staged_file(path, overwrite) as file, _opened(source) as result:
+        file.write_text(_page(result), encoding="utf-8")
+    return real_path(path) if str(path).startswith("~") else Path(path)
+
+
+@contextmanager
+def _opened(source: Run | Stress | str | Path) -> Iterator[Run | Stress]:
+    """The block fails if the folder is overwritten meanwhile, as its page would be out of date."""
+    if not isinstance(source, str | Path):
+        yield source
+        return
+    folder = real_path(source)
+    if {MANIFEST, "run.json"} <= stored_results(folder).keys():
         raise InputError(
-            f"{path} already exists. Choose another file, or ask to overwrite it (--overwrite, "
-            "or overwrite=True)."
+            f"{folder} holds both a run and a stress test. Move away run.json or {MANIFEST}, "
+            "whichever is not wanted."
         )
-    if isinstance(source, str | Path):
-        source = Stress.load(source) if Path(source, MANIFEST).exists() else Run.load(source)
+    is_stress = (folder / MANIFEST).exists()
+    with unchanged(folder / (MANIFEST if is_stress else "run.json")):
+        yield Stress.load(folder) if is_stress else Run.load(folder)
+
+
+def _page(source: Run | Stress) -> str:
     about, verdicts, sections = _of_run(source) if isinstance(source, Run) else _of_stress(source)
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    page = (
+    return (
         jinja2.Environment(autoescape=True)
         .from_string(template)
         .render(
@@ -115,6 +135,3 @@ def report(source: Run | Stress | str | Path, path: str | Path, *, overwrite: bo
             cell=_cell,
         )
     )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(page, encoding="utf-8")
-    return path

@@ -12,7 +12,7 @@ from ...mechanism.contract import Reports
 from ...mechanism.errors import InputError
 from ...mechanism.exact import StageGame
 from ...mechanism.streams import Stream, stream
-from ..parallel.hosts import POLICY_TIME_LIMIT, LocalHost, WorkerHost
+from ..parallel.hosts import POLICY_TIME_LIMIT, LocalHost, make_host
 from ..scenario import Scenario
 from ..scenario.roster import Assignment
 from .collector import Collector
@@ -54,7 +54,7 @@ class SensingGame(ArrayModel):
         if goal.honest_precision:
             rng = stream(seed, Stream.HONEST)
             self.honest_sensor = HonestSensor(self, goal.honest_precision, scenario.audit_rate, rng)
-        host = LocalHost() if workers is None else WorkerHost(workers, policy_time_limit)
+        host = make_host(workers, policy_time_limit)
         self.crowd = Crowd(scenario, self._stage_game(), host, workers or 1)
         self.ledger, self.events = self.crowd.ledger, self.departures.events
         self.round = self._takeovers = 0

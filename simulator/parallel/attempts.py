@@ -3,7 +3,10 @@
 Work travels as cloudpickle bytes, so any executor can carry closures and notebook classes.
 """
 
+import errno
+import os
 import pickle
+import re
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -23,19 +26,45 @@ class Failure(NamedTuple):
     """It was an InputError or a PolicyError: the user's to mend, and no fault of the program."""
 
 
+class TaskError(RuntimeError):
+    """A task failed, for another reason than bad input."""
+
+
+class Unsendable(InputError):
+    """Something cannot be sent to another process."""
+
+
 DIED = Failure(
     "The worker process died: the code that it ran exited, crashed or ran out of memory.", False
+)
+
+_SHORTAGES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EIO", "EROFS", "ESTALE")
+_OF_THE_MACHINE = re.compile(
+    "^The worker process died|^(ModuleNotFound|Import)Error|MemoryError|can be spared|"
+    "^Cannot write to|No usable temporary directory|can't start new thread|"
+    + "|".join(re.escape(os.strerror(getattr(errno, name))) for name in _SHORTAGES)
 )
 
 _latest = threading.local()
 """In a worker, the latest `job` and its `function`. Each thread has its own copy."""
 
 
+def is_machine_failure(message: str) -> bool:
+    """Whether a task that failed like this might succeed if it were tried again, unchanged.
+
+    It goes by the message, as that is all that a stored sweep has. A dead worker always counts,
+    since there is no sure way to tell who killed it.
+    """
+    return bool(_OF_THE_MACHINE.search(message))
+
+
 def pack(value: Any, what: str = "The work") -> bytes:
     try:
         return bytes(cloudpickle.dumps(value))
+    except MemoryError:
+        raise
     except Exception as error:
-        raise InputError(
+        raise Unsendable(
             f"{what} cannot be sent between processes: {error}. Open files and locks when they "
             "are first used, rather than before."
         ) from error
@@ -46,13 +75,17 @@ def attempt(function: Callable[[Any], Any], task: Any) -> tuple[Any, Heard]:
     with listening() as heard:
         try:
             return function(task), heard
-        except (InputError, PolicyError) as error:
-            return Failure(str(error), True), heard
         except BaseException as error:  # even sys.exit() must end only this task
-            return Failure(f"{type(error).__name__}: {error}", False), heard
+            return _failure(error), heard
 
 
-def attempt_packed(job: str, function: bytes, task: bytes, index: int = 0) -> bytes:
+def _failure(error: BaseException) -> Failure:
+    if isinstance(error, InputError | PolicyError):
+        return Failure(str(error), True)
+    return Failure(f"{type(error).__name__}: {error}", False)
+
+
+def attempt_packed(job: str, function: bytes, task: bytes, nonce: str = "") -> bytes:
     """`attempt`, in another process. Only a job's first function there is unpacked, and kept."""
 
     def work(packed: bytes) -> Any:
@@ -62,5 +95,5 @@ def attempt_packed(job: str, function: bytes, task: bytes, index: int = 0) -> by
 
     try:
         return pack(attempt(work, task))
-    except InputError as error:
-        return pack((Failure(str(error), True), []))
+    except (Unsendable, MemoryError) as error:
+        return pack((_failure(error), []))

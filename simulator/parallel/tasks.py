@@ -12,7 +12,7 @@ import numpy as np
 
 from ...mechanism.errors import InputError
 from ..limits import MAX_WORKERS
-from .attempts import DIED, Failure, attempt_packed, pack
+from .attempts import DIED, Failure, TaskError, attempt_packed, pack
 from .executors import on_executor
 from .relay import listening, repeat_new
 from .workers import Worker, check_workers
@@ -26,8 +26,8 @@ _LEAKED_BYTES = 3e8
 
 
 def replication_seed(seed: int, replication: int) -> int:
-    """A seed that float64 and JSON hold exactly. Replication 0 keeps `seed` if that is one."""
-    if replication == 0 and seed < 2**53:
+    """Replication 0 keeps `seed`. The others get seeds that float64 and JSON hold exactly."""
+    if replication == 0:
         return seed
     # The key's first entry is none of the game's own streams.
     sequence = np.random.SeedSequence(seed, spawn_key=(2**31, replication))
@@ -80,7 +80,7 @@ def map_tasks(
     with closing(finished):
         for index, result in finished:
             if isinstance(result, Failure):
-                raise (InputError if result.bad_input else RuntimeError)(result.message)
+                raise (InputError if result.bad_input else TaskError)(result.message)
             results[index] = result
             if progress:
                 progress(len(results), len(tasks))

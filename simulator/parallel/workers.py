@@ -2,12 +2,15 @@
 
 import os
 import signal
-import threading
-import time
+import subprocess
+import sys
+import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing import Pipe, current_process
 from multiprocessing.connection import Connection
+from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 import psutil
@@ -15,6 +18,7 @@ import psutil
 from ...mechanism.errors import InputError
 from ..limits import MAX_WORKERS
 
+_GUARD = str(Path(__file__).with_name("guard.py"))
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -34,11 +38,15 @@ class Worker:
 
         self.pipe, theirs = Pipe()
         self._process = LokyProcess(
-            target=_serve, args=(function, theirs, os.getpid()), daemon=True, env=_ONE_THREAD
+            target=_serve, args=(function, theirs), daemon=True, env=_ONE_THREAD
         )
         self._process.start()
         theirs.close()
         self._first_size = 0
+        # In a session of its own, the guard does not get the terminal's Ctrl-C.
+        command = [sys.executable, "-P", _GUARD, str(os.getpid()), str(self._process.pid)]
+        guard = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, start_new_session=True)
+        self._end = weakref.finalize(self, _end, os.getpid(), self._process, guard)
 
     def send(self, calls: Sequence[tuple[Any, ...]]) -> None:
         """Each call is a tuple of arguments. If the worker has died, `receive` will say so."""
@@ -64,18 +72,24 @@ class Worker:
 
     def close(self) -> None:
         """End the process, and any that it started."""
-        from loky.backend.utils import kill_process_tree
-
-        if self._process.is_alive():
-            kill_process_tree(self._process)
+        self._end()
         self.pipe.close()
 
 
-def _serve(function: Callable[..., Any], pipe: Connection, parent: int) -> None:
+def _end(parent: int, process: Any, guard: subprocess.Popen[bytes]) -> None:
+    from loky.backend.utils import kill_process_tree
+
+    if os.getpid() == parent:  # and not a fork of it
+        if process.is_alive():
+            kill_process_tree(process)
+        guard.kill()
+        guard.wait()
+
+
+def _serve(function: Callable[..., Any], pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     os.dup2(2, 1)  # what a policy prints must not land in the command's JSON
     current_process().daemon = False  # so that users' code can start processes too
-    threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             for arguments in pipe.recv():
@@ -84,12 +98,3 @@ def _serve(function: Callable[..., Any], pipe: Connection, parent: int) -> None:
                 except Exception as error:
                     answer = error
                 pipe.send(answer)
-
-
-def _exit_with(parent: int) -> None:
-    try:
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.2)
-    finally:
-        os._exit(1)

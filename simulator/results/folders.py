@@ -1,16 +1,85 @@
-"""Writing a results folder whole or not at all."""
+"""Saving a result whole or not at all.
 
-import shutil
+It is written in a scratch folder. Then every file of the old result leaves before any new one
+arrives, and the manifest arrives last. So a reader finds one result whole, or a file missing.
+"""
+
+import errno
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
 from ...mechanism.errors import InputError
+from ..paths import real_path
+from .manifest import list_files_in_manifests, stored_results
+from .scratch import is_scratch, remove_abandoned, scratch_folder, sole_writer
+
+REPORT = "report.html"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_CURE = "or ask to overwrite it (--overwrite, or overwrite=True)."
+
+
+@contextmanager
+def staged(
+    folder: str | Path, overwrite: bool = False, replaces: tuple[str, ...] = ()
+) -> Iterator[Path]:
+    """A scratch folder whose files move to `folder` if the block ends well.
+
+    With `overwrite`, they replace files of the same names and those in `replaces`. If one is a
+    manifest, an earlier result of any kind goes too, with its report. All other files stay.
+    """
+    folder = real_path(folder)
+    with ExitStack() as stack:
+        with writing_to(folder):
+            if _is_used(folder) and not overwrite:
+                raise InputError(
+                    f"{folder} already exists and is not empty. Choose another folder, {_CURE}"
+                )
+            nearest = next(place for place in (folder, *folder.parents) if place.exists())
+            if nearest == folder:  # a save that was killed before the folder existed
+                remove_abandoned(folder.parent)
+            scratch = stack.enter_context(scratch_folder(nearest))
+        stack.enter_context(naming(folder))
+        yield scratch
+        list_files_in_manifests(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        with sole_writer(folder):
+            if _is_used(folder) and not overwrite:
+                raise InputError(_set_aside(scratch, folder))
+            _exchange(scratch, folder, replaces)
+
+
+@contextmanager
+def staged_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
+    """As `staged`, for a single file."""
+    path = real_path(path)
+    taken = InputError(f"{path} already exists. Choose another file, {_CURE}")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if path.exists() and not overwrite:
+        raise taken
+    if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
+        yield path
+        return
+    path = path.resolve()  # a link goes on pointing at the file
+    with ExitStack() as stack:
+        with writing_to(path.parent):
+            nearest = next(place for place in path.parents if place.exists())
+            file = stack.enter_context(scratch_folder(nearest)) / path.name
+        stack.enter_context(naming(path))
+        yield file
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with sole_writer(path.parent):
+            if path.exists() and not overwrite:
+                raise taken
+            file.replace(path)
 
 
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Explain why a folder cannot be made ready."""
     try:
         if folder.is_file():
             raise InputError(f"{folder} is a file. Choose a folder for the results.")
@@ -20,28 +89,56 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def staged(folder: str | Path, overwrite: bool = False) -> Iterator[Path]:
-    """A scratch folder whose files move to `folder` if the block ends well.
-
-    With `overwrite`, files of the same names are replaced and any others are left alone.
-    """
-    folder = Path(folder)
-    with writing_to(folder):
-        # A killed command can leave a scratch folder behind, which is no result.
-        results = (path for path in folder.glob("*") if not path.name.startswith(".partial-"))
-        if any(results) and not overwrite:
-            raise InputError(
-                f"{folder} already exists and is not empty. Choose another folder, or ask to "
-                "overwrite it (--overwrite, or overwrite=True)."
-            )
-        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
-        scratch = nearest / f".partial-{uuid4().hex[:8]}"
-        scratch.mkdir()
+def naming(target: Path) -> Iterator[None]:
+    """The error for a full disk names the user's path, not a scratch file or none."""
     try:
-        yield scratch
-        folder.mkdir(parents=True, exist_ok=True)
-        # A folder's .json marks it as complete, so that goes last.
-        for file in sorted(scratch.iterdir(), key=lambda file: file.suffix == ".json"):
-            file.replace(folder / file.name)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise OSError(error.errno, os.strerror(error.errno), str(target)) from error
+
+
+def _is_used(folder: Path) -> bool:
+    return folder.is_dir() and not all(map(is_scratch, folder.iterdir()))
+
+
+def _set_aside(scratch: Path, folder: Path) -> str:
+    """Keep a result whose folder was taken while it was being made, and say so."""
+    message = f"{folder} already exists: something else was saved there in the meantime."
+    with suppress(OSError):
+        kept = scratch.rename(folder.with_name(f"{folder.name}-{uuid4().hex[:4]}"))
+        message += f" That is untouched, and this result is in {kept}."
+    return message
+
+
+def _exchange(scratch: Path, folder: Path, replaces: tuple[str, ...]) -> None:
+    new = {file.name for file in scratch.iterdir()}
+    old, is_result = new | set(replaces), bool(stored_results(scratch))
+    for manifest, files in stored_results(folder).items():
+        if is_result or new & files:
+            # A scenario and its roster are input too: the new result may have been played from it.
+            kept = (".toml", ".csv") if any(name.endswith(".toml") for name in files) else ()
+            old |= {manifest, REPORT, *(name for name in files if not name.endswith(kept))}
+    old &= {file.name for file in folder.iterdir()}
+    for name in old - {name for name in new if (scratch / name).is_dir()}:
+        if (folder / name).is_dir():
+            raise InputError(f"{folder / name} is a folder, where a file must go. Move it away.")
+    (aside := scratch / ".replaced").mkdir()
+    moves = [(folder / name, aside / name) for name in sorted(old, key=_order)]
+    moves += [(scratch / name, folder / name) for name in sorted(new, key=_order)]
+    begun = 0
+    try:
+        for source, target in moves:
+            begun += 1
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(moves[:begun]):
+            if not source.exists():
+                target.replace(source)
+        raise
+
+
+def _order(name: str) -> tuple[bool, bool, bool]:
+    """A report moves first. The file that a reader opens first, and that names the others, last."""
+    return name.endswith(".json"), name.endswith(".toml"), name != REPORT

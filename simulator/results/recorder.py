@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -115,6 +116,13 @@ class Recorder:
             self._writer = open_writer(self._file, frame)
         write_rows(self._writer, frame)
         self._filled = 0
+
+    def close(self) -> None:
+        """After a failure, give up the file without raising a second error."""
+        if self._writer is not None:
+            with suppress(OSError):
+                self._writer.close()
+            self._writer.is_open = False
 
     def finish(self) -> pd.DataFrame | None:
         """The frame, or None if it went to the file."""

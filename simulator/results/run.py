@@ -1,25 +1,23 @@
 """A finished run, in memory and on disk."""
 
-import shutil
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ...mechanism.errors import InputError
+from ...mechanism.arrays import Ints
 from ..display import Displayed
-from ..limits import free_memory
+from ..paths import real_path
 from ..scenario import Scenario
 from .folders import staged
-from .manifest import read_manifest, write_manifest
+from .manifest import reading, write_manifest
+from .parquet import StoredTable, read_frame
 from .recorder import open_writer, write_rows
 from .summary import summarise
 
 _SMALL = ("rounds", "contracts", "events", "totals")
-_READ_AT_ONCE = 4e8  # bytes
+_READ_AT_ONCE = 200_000
 
 
 class Run(Displayed):
@@ -37,8 +35,10 @@ class Run(Displayed):
         scenario: Scenario | dict[str, Any],
         design: dict[str, Any],
         frames: dict[str, pd.DataFrame],
-        sensors: pd.DataFrame | Path,
+        sensors: pd.DataFrame | StoredTable | Path,
     ) -> None:
+        if isinstance(sensors, Path):
+            sensors = StoredTable(real_path(sensors))
         self._scenario, self.design_summary, self._sensors = scenario, design, sensors
         self.rounds, self.contracts, self.events, self.totals = (frames[name] for name in _SMALL)
 
@@ -51,11 +51,20 @@ class Run(Displayed):
     @property
     def sensors(self) -> pd.DataFrame:
         """A row for each recorded sensor and round. A large one is read from disk on first use."""
-        if isinstance(self._sensors, Path):
-            cure = "Read part of it with pandas.read_parquet and its `columns` or `filters`."
-            check_fits([self._sensors], cure)
-            self._sensors = read_frame(self._sensors)
+        if isinstance(self._sensors, StoredTable):
+            self._sensors = self._sensors.read()
         return self._sensors
+
+    @property
+    def sensor_rows(self) -> int:
+        """The length of `sensors`, without reading it."""
+        return len(self._sensors)
+
+    def take_sensors(self, rows: Ints, columns: list[str]) -> pd.DataFrame:
+        """Part of `sensors`, without reading the rest. `rows` are positions, in ascending order."""
+        if isinstance(self._sensors, StoredTable):
+            return self._sensors.take(rows, columns)
+        return pd.DataFrame({name: self._sensors[name].array[rows] for name in columns})
 
     def summary(self) -> dict[str, Any]:
         """Promised against realised MSE and payment, with standard errors (`…_se`)."""
@@ -66,8 +75,8 @@ class Run(Displayed):
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         with staged(folder, overwrite) as scratch:
-            if isinstance(self._sensors, Path):
-                shutil.copyfile(self._sensors, scratch / "sensors.parquet")
+            if isinstance(self._sensors, StoredTable):
+                self._sensors.copy_to(scratch / "sensors.parquet")
             else:
                 with open_writer(scratch / "sensors.parquet", self._sensors) as writer:
                     write_rows(writer, self._sensors)
@@ -88,31 +97,9 @@ class Run(Displayed):
     @classmethod
     def load(cls, folder: str | Path) -> "Run":
         """Open a saved run. It runs no code: what the scenario names is imported only to replay."""
-        folder = Path(folder).absolute()
-        manifest = read_manifest(folder / "run.json", "scenario", "design")
-        frames = {name: read_frame(folder / f"{name}.parquet") for name in _SMALL}
-        file = folder / "sensors.parquet"
-        sensors = file if _bytes_needed(file) > _READ_AT_ONCE else read_frame(file)
+        folder = real_path(folder)
+        with reading(folder / "run.json", "scenario", "design") as manifest:
+            frames = {name: read_frame(folder / f"{name}.parquet") for name in _SMALL}
+            stored = StoredTable(folder / "sensors.parquet")
+            sensors = stored if len(stored) > _READ_AT_ONCE else stored.read()
         return cls(manifest["scenario"], manifest["design"], frames, sensors)
-
-
-def _bytes_needed(file: Path, more_columns: int = 0) -> int:
-    try:
-        about = pq.read_metadata(file)
-    except (OSError, pa.ArrowException):
-        return 0  # reading it says what is wrong
-    return int(2 * 8 * about.num_rows * (about.num_columns + more_columns))
-
-
-def check_fits(files: list[Path], cure: str, more_columns: int = 0) -> None:
-    if (needed := sum(_bytes_needed(file, more_columns) for file in files)) > free_memory():
-        raise InputError(f"These trajectories need {needed / 1e9:.1f} GB of memory. {cure}")
-
-
-def read_frame(file: Path) -> pd.DataFrame:
-    try:
-        return pq.ParquetFile(file).read().to_pandas()
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(
-            f"{file} is missing or damaged ({error}). Restore it from a copy."
-        ) from None

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...mechanism.errors import InputError
+from ..paths import real_path
 from ..tables import Table, read_table
 from .overrides import parse_value
 
@@ -38,7 +39,7 @@ class RosterTable:
         cls, source: Any, folder: Path | None, encoding: str | None, decimal: str | None
     ) -> "RosterTable":
         if isinstance(source, str | Path):
-            source = folder / source if folder else source
+            source = real_path(source, folder) if folder else source
         elif isinstance(source, Mapping):
             try:
                 source = pd.DataFrame(source)

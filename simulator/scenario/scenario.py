@@ -18,6 +18,7 @@ from ...mechanism.prior import Prior
 from ...mechanism.rules.nonnegative import NonNegativePay
 from ...mechanism.rules.payment import PaymentRule
 from ..limits import MAX_SCENARIO_BYTES
+from ..paths import real_path
 from ..shipped import shipped
 from ..tables.files import read_bytes, to_utf8
 from .design import Design
@@ -62,11 +63,12 @@ class Scenario:
         `changes` are as for `override`, and are made before any check.
         """
         name, known = str(path), shipped()
-        path = Path(name) if Path(name).is_file() else known.get(name, Path(name))
-        if not path.expanduser().exists() and not path.suffix:
+        path = Path(name) if real_path(name).is_file() else known.get(name, Path(name))
+        real = real_path(path)
+        if not real.exists() and not path.suffix:
             hint = suggestion(name, known)
             raise InputError(f"{name!r} is no file and no shipped scenario. {hint}")
-        if path.is_file() and path.stat().st_size > MAX_SCENARIO_BYTES:
+        if real.is_file() and real.stat().st_size > MAX_SCENARIO_BYTES:
             limit = MAX_SCENARIO_BYTES // 10**6
             raise InputError(f"{path} is over {limit} MB. List a large crowd in a roster file.")
         text = bytes(to_utf8(read_bytes(str(path)), str(path), None)).decode()
@@ -101,7 +103,7 @@ class Scenario:
         return scenario
 
     def _build(self, keys: Mapping[str, Any], file: Path | None) -> None:
-        self.file, self.folder = file, file and file.parent.absolute()
+        self.file, self.folder = file, file and real_path(file).parent
         self.values = {"world": {}, "mechanism": {}, **keys, "sensors": self._groups(keys)}
         checked = validated(self.values)
         self.values = walk(self.values, lambda _, value: value)  # the caller keeps its own dicts

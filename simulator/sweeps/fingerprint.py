@@ -1,91 +1,192 @@
 """A digest of scenario values that is the same in every process, and sees what names do not."""
 
+import copyreg
+import dataclasses
+import dis
 import hashlib
+import inspect
+import random
 import sys
-from collections.abc import Mapping
-from functools import partial
+import threading
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from numbers import Number
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, SimpleNamespace
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...agents.named_code import name_of
+from ...agents.named_code import is_installed, name_of
 from ..scenario.roster_table import RosterTable
 
-_OURS = __name__.partition(".")[0]
-_LIBRARIES = sys.stdlib_module_names | {"mesa", "numpy", "pandas", "pydantic", "scipy"}
-"""What comes from these is known by its name alone: its insides differ between processes."""
+OURS = __name__.partition(".")[0]
+LIBRARIES = sys.stdlib_module_names | {"mesa", "numpy", "pandas", "pydantic", "scipy"}
+"""Their classes and functions are known by name. Objects that they make are looked into."""
+_LOCKS = type(threading.Lock()), type(threading.RLock())
+_GENERATORS = [getattr(draw, "__self__", None) for draw in (random.random, np.random.random)]
+"""The global ones, which start differently in each process. Every SciPy distribution holds one."""
 
 
-def fingerprint(value: Any) -> str:
-    """Covers rosters, and the code and attributes of users' classes, functions and instances.
+class Fingerprint:
+    """Covers rosters, users' code, and the contents of every object that pickle could copy.
 
-    It does not follow the global names that their code uses.
+    With `follow_globals`, it also covers the global variables that users' functions read.
     """
-    return _digest([value], {})
 
+    def __init__(self, follow_globals: bool = False) -> None:
+        self.unseen: list[Any] = []
+        """The objects met so far that it could not look into."""
+        self._follow_globals = follow_globals
+        self._known: dict[int, tuple[Any, str]] = {}
 
-def _digest(value: Any, known: dict[int, tuple[Any, str]]) -> str:
-    """`known` cuts cycles and repeats short. It holds each object, so that no id is used again."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if value is None or isinstance(value, str | bytes | int | float):
-        return repr(value)
-    if id(value) not in known:
-        known[id(value)] = value, "itself"
-        text = ",".join(_digest(part, known) for part in _parts(value))
-        known[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
-    return known[id(value)][1]
+    def __call__(self, value: Any) -> str:
+        self._known = {}  # cuts cycles short, and holds each object so that no id is used again
+        return self._digest([value])
 
+    def _digest(self, value: Any) -> str:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if value is None or isinstance(value, str | bytes | int | float):
+            return repr(value)
+        if id(value) not in self._known:
+            self._known[id(value)] = value, "itself"
+            try:
+                text = ",".join(map(self._digest, self.parts(value)))
+            except MemoryError:
+                raise
+            except Exception:  # such as an open connection, or a function inside compiled code
+                self.unseen.append(value)
+                text = type(value).__qualname__
+            self._known[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
+        return self._known[id(value)][1]
 
-def _parts(value: Any) -> Any:
-    match value:
-        case list() | tuple():
+    def parts(self, value: Any) -> Any:
+        """The values that make this one what it is."""
+        if type(value) in (list, tuple):
             return value
-        case Mapping():
-            return sorted(value.items(), key=lambda item: str(item[0]))
-        case set() | frozenset():
-            return sorted(map(fingerprint, value))
-        case Path() | Number() | range():
-            return [str(value)]
-        case np.ndarray() if value.dtype != object:
-            return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-        case np.ndarray() | pd.Series():
-            return value.tolist()
-        case pd.DataFrame():
-            return list(value.items())
-        case RosterTable():
-            return [value.columns]
-        case CodeType():  # not its file or line numbers, which a notebook changes at will
-            return value.co_code, value.co_consts, value.co_names
-        case partial():
-            return value.func, value.args, value.keywords
-        case property():
-            return [value.fget]
-        case MethodType() | staticmethod() | classmethod():
-            return value.__func__, getattr(value, "__self__", None)
-        case type() | FunctionType() if _package(value) == _OURS or _package(value) in _LIBRARIES:
-            return [name_of(value)]
-        case FunctionType():
-            closure = [cell.cell_contents for cell in value.__closure__ or ()]
-            return value.__code__, value.__defaults__, value.__kwdefaults__, closure
-        case type():
-            own = {k: v for k, v in vars(value).items() if _is_authored(k, v)}
-            return value.__name__, value.__bases__, own
-        case _ if _package(type(value)) in _LIBRARIES and not isinstance(value, SimpleNamespace):
-            return type(value), getattr(value, "__name__", None)
-    return type(value), value.__getstate__()
+        match value:
+            case Mapping() if type(value) is dict or not hasattr(value, "__dict__"):
+                items = sorted(value.items(), key=lambda item: self._digest(item[0]))
+                return "mapping", items, getattr(value, "default_factory", None)
+            case set() | frozenset():
+                return "set", sorted(map(self._digest, value))
+            case Path() | Number() | range() | np.dtype():
+                return [str(value)]
+            case np.ndarray() if type(value) is np.ndarray:
+                contents = value.tolist() if value.dtype.hasobject else value.tobytes()
+                if isinstance(contents, bytes):
+                    contents = hashlib.sha256(contents).hexdigest()
+                return value.shape, value.dtype, contents
+            case pd.Series() | pd.DataFrame():
+                columns = value.items() if value.ndim == 2 else [(value.name, value)]
+                return value.index.to_numpy(), [(name, own.to_numpy()) for name, own in columns]
+            case RosterTable():
+                return [value.columns]
+        return self._code_parts(value) or self._object_parts(value)
+
+    def _code_parts(self, value: Any) -> Any:
+        match value:
+            case CodeType():  # not its file or line numbers, which a notebook changes at will
+                return value.co_code, value.co_consts, value.co_names
+            case ModuleType():
+                return [value.__name__]
+            case property():
+                return value.fget, value.fset
+            case cached_property():
+                return [value.func]
+            case MethodType() | staticmethod() | classmethod():
+                return value.__func__, getattr(value, "__self__", None)
+            case type() | FunctionType() if package_of(value) == OURS:
+                return [OURS, value.__qualname__]  # a later release may move it to another module
+            case type() if package_of(value) in LIBRARIES and _is_made_by_library(value):
+                return [name_of(value)]
+            case FunctionType() if package_of(value) in LIBRARIES and has_name(value):
+                return [name_of(value)]
+            case FunctionType():
+                closure = [cell.cell_contents for cell in value.__closure__ or ()]
+                read = dict(globals_read(value)) if self._follow_globals else None
+                attributes = {k: v for k, v in vars(value).items() if not k.startswith("__")}
+                defaults = value.__defaults__, value.__kwdefaults__
+                return value.__code__, defaults, closure, attributes, read
+            case type():
+                own = {k: v for k, v in vars(value).items() if _is_authored(k, v)}
+                return value.__name__, value.__bases__, own
+        return None
+
+    def _object_parts(self, value: Any) -> Any:
+        kind = type(value)
+        if isinstance(value, _LOCKS) or any(value is shared for shared in _GENERATORS):
+            return [kind]
+        if isinstance(value, np.vectorize):  # the rest is a cache
+            return kind, value.pyfunc, value.otypes, value.excluded, value.signature
+        if package_of(kind) == "scipy" and hasattr(value, "_eval_args"):
+            return kind, value._eval_args, value.ext  # a spline's work arrays hold random bytes
+        if package_of(kind) == OURS and dataclasses.is_dataclass(value):
+            # Without its defaults, so that a later release can add a field.
+            return kind, {k: v for k, v in vars(value).items() if not is_default(value, k)}
+        if isinstance(value, np.ufunc) and "(vectorized)" in value.__name__:
+            raise TypeError("np.frompyfunc hides its function")
+        reducer = copyreg.dispatch_table.get(kind)
+        recipe = reducer(value) if reducer else value.__reduce_ex__(4)
+        if isinstance(recipe, str):  # pickled by name, as a function under lru_cache is
+            return kind, recipe, getattr(value, "__wrapped__", None)
+        return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 
-def _package(code: Any) -> str:
+def package_of(code: Any) -> str:
     return str(code.__module__).partition(".")[0]
+
+
+def has_name(code: Any) -> bool:
+    """Whether its module and name lead to it, as they do not for what a decorator returns."""
+    found = sys.modules.get(code.__module__)
+    for name in code.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return getattr(found, "__func__", found) is code
+
+
+def is_default(value: Any, name: str) -> bool:
+    """Whether this field of a dataclass has its default value."""
+    field, held = value.__dataclass_fields__.get(name), getattr(value, name)
+    default = getattr(field and field.default, "default", field and field.default)  # pydantic's
+    return field is not None and type(held) is type(default) and held == default
+
+
+def globals_read(function: FunctionType) -> Iterator[tuple[str, Any]]:
+    """The global variables that a user's function names, and what it names in users' modules."""
+    if is_installed(function.__globals__.get("__file__")) or package_of(function) == OURS:
+        return
+    codes, variables, attributes = [function.__code__], set(), set()
+    for code in codes:
+        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
+        loads = (step for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+        variables |= {step.argval for step in loads}
+        attributes |= set(code.co_names)
+    found = [(name, function.__globals__[name]) for name in variables & set(function.__globals__)]
+    modules = set()
+    for name, value in found:
+        yield name, value
+        if isinstance(value, ModuleType) and value not in modules and _is_users(value):
+            modules.add(value)
+            found += [(f"{name}.{key}", vars(value)[key]) for key in attributes & set(vars(value))]
+
+
+def _is_users(module: ModuleType) -> bool:
+    file = getattr(module, "__file__", None)
+    return module.__name__.partition(".")[0] not in {OURS, *LIBRARIES} and not is_installed(file)
+
+
+def _is_made_by_library(cls: type) -> bool:
+    """A class that a user builds with `type` or `make_dataclass` can claim a library's module."""
+    return has_name(cls) or not any(isinstance(v, FunctionType) for v in vars(cls).values())
 
 
 def _is_authored(name: str, value: Any) -> bool:
     """Python and pickle add attributes of their own to a class, some only once it is used."""
-    return isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
+    if name.startswith(("__", "_abc_")):
+        return callable(value) and not isinstance(value, type) and "pydantic" not in name
+    return not (inspect.ismemberdescriptor(value) or inspect.isgetsetdescriptor(value))

@@ -3,8 +3,8 @@
 import json
 import os
 import shutil
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -12,14 +12,20 @@ import filelock
 import pandas as pd
 
 from ...mechanism.errors import InputError, suggestion
-from ..results.folders import writing_to
+from ..paths import real_path
+from ..results.folders import naming, writing_to
 from ..results.manifest import read_manifest, write_manifest
-from ..results.run import check_fits, read_frame
+from ..results.parquet import check_fits, read_frame
+from ..results.scratch import remove_abandoned
+from .fingerprint import Fingerprint
+from .first_fingerprint import FirstFingerprint
+from .grid import Grid
 from .rows import Rows
 
 Table = Literal["results", "sensors", "rounds", "contracts", "events", "totals"]
 
 _MANIFEST, _JOURNAL, _LOCK, _PARTIAL = "sweep.json", "finished.jsonl", ".lock", ".partial"
+_RESULTS, _DEEP = "results.parquet", "fingerprint_with_globals"
 _DIFFERENCES = {
     "vary": "other varied keys or values",
     "replications": "another number of replications",
@@ -32,6 +38,7 @@ def lock_folder(path: Path) -> AbstractContextManager[Any]:
     try:
         with writing_to(path):
             path.mkdir(parents=True, exist_ok=True)
+            remove_abandoned(path)
             names = {entry.name for entry in path.iterdir()}
             if _MANIFEST not in names and names - {_LOCK, _PARTIAL}:
                 raise InputError(f"{path} is not empty and holds no sweep. Choose another folder.")
@@ -45,29 +52,82 @@ def lock_folder(path: Path) -> AbstractContextManager[Any]:
 class SweepFolder:
     """Starts the sweep there or takes it up again, adding what is finished to `rows`."""
 
-    def __init__(self, path: Path, manifest: Mapping[str, Any], rows: Rows) -> None:
-        self._path = path
+    def __init__(self, path: Path, about: Mapping[str, Any], grid: Grid, rows: Rows) -> None:
+        self.path = path
+        self.doubt = ""
+        """Why the fingerprints cannot show that the stored runs are this sweep's, if so."""
+        self.is_old = False
+        """Whether version 0.1 started it."""
+        plain, deep = Fingerprint(), Fingerprint(follow_globals=True)
+        self._manifest = {
+            **about,
+            "fingerprint": grid.fingerprint(plain),
+            _DEEP: grid.fingerprint(deep),
+        }
         if (path / _MANIFEST).exists():
-            _check_same(path, manifest)
+            self._compare(read_manifest(path / _MANIFEST, *_DIFFERENCES), grid, deep)
         else:
-            write_manifest(path / _PARTIAL, manifest)
-            (path / _PARTIAL).replace(path / _MANIFEST)
+            self.adopt()
         (path / _JOURNAL).touch()
-        os.truncate(path / _JOURNAL, _read_journal(path, rows, manifest["trajectories"]))
+        os.truncate(path / _JOURNAL, _read_journal(path, rows, about["trajectories"]))
+
+    def _compare(self, stored: Mapping[str, Any], grid: Grid, digest: Fingerprint) -> None:
+        ours, self.is_old = self._manifest, _DEEP not in stored
+        if self.is_old:
+            ours = ours | {"fingerprint": grid.fingerprint(digest := FirstFingerprint())}
+        for key, difference in _DIFFERENCES.items():
+            if json.dumps(stored[key]) != json.dumps(ours[key]):  # the order of keys counts
+                raise self.refusal(difference)
+        if digest.unseen:
+            kind = type(digest.unseen[0]).__name__
+            self.doubt = f"its fingerprint does not cover a value of type {kind} that it uses"
+        elif not self.is_old and stored[_DEEP] != ours[_DEEP]:
+            self.doubt = "a global variable that its code reads has changed"
+
+    def refusal(self, difference: str = _DIFFERENCES["fingerprint"]) -> InputError:
+        return InputError(
+            f"{self.path} holds a sweep with {difference}. Choose another folder, or repeat the "
+            f"sweep as its {_MANIFEST} describes it."
+        )
+
+    def adopt(self) -> None:
+        """Record that what is stored belongs to this sweep."""
+        with self._replacing(self.path / _MANIFEST) as file:
+            write_manifest(file, self._manifest)
+
+    def drop_failures(self) -> None:
+        lines = (self.path / _JOURNAL).read_bytes().splitlines(keepends=True)
+        with self._replacing(self.path / _JOURNAL) as file:
+            file.write_bytes(b"".join(line for line in lines if line.endswith(b'"error": null}\n')))
 
     def add(self, row: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
         """The line goes last, as it is what makes the run count as finished."""
-        place = _run_folder(self._path, row["run"])
-        shutil.rmtree(place, ignore_errors=True)  # what an interrupted attempt left
-        for name, contents in files.items():
+        (self.path / _RESULTS).unlink(missing_ok=True)  # it is now out of date
+        place = _run_folder(self.path, row["run"])
+        (place / "run.json").unlink(missing_ok=True)
+        shutil.rmtree(place, ignore_errors=True)  # what an earlier attempt left
+        for name in sorted(files, key="run.json".__eq__):
             place.mkdir(parents=True, exist_ok=True)
-            (place / name).write_bytes(contents)
-        with (self._path / _JOURNAL).open("ab") as journal:
+            with self._replacing(place / name) as file:
+                file.write_bytes(files[name])
+        with naming(self.path), (self.path / _JOURNAL).open("ab") as journal:
             journal.write(json.dumps(row).encode() + b"\n")
 
     def finish(self, results: pd.DataFrame) -> None:
-        results.to_parquet(self._path / _PARTIAL, index=False)
-        (self._path / _PARTIAL).replace(self._path / "results.parquet")
+        if results["seed"].dtype == object:  # too large for any of Parquet's numbers
+            results = results.astype({"seed": str})
+        with self._replacing(self.path / _RESULTS) as file:
+            results.to_parquet(file, index=False)
+
+    @contextmanager
+    def _replacing(self, file: Path) -> Iterator[Path]:
+        """The folder is locked, so one scratch file serves for all."""
+        try:
+            with naming(self.path):
+                yield self.path / _PARTIAL
+            (self.path / _PARTIAL).replace(file)
+        finally:
+            (self.path / _PARTIAL).unlink(missing_ok=True)
 
 
 def load_sweep(folder: str | Path, table: Table = "results") -> pd.DataFrame:
@@ -76,7 +136,7 @@ def load_sweep(folder: str | Path, table: Table = "results") -> pd.DataFrame:
     "results" has a row a run. The others need a sweep with trajectories: they stack that table of
     every run that did not fail, after the columns that say which run it is.
     """
-    path = Path(folder)
+    path = real_path(folder)
     if table not in get_args(Table):
         raise InputError(f"A sweep has no table {table!r}. {suggestion(table, get_args(Table))}")
     manifest = read_manifest(path / _MANIFEST, *_DIFFERENCES)
@@ -103,16 +163,6 @@ def load_sweep(folder: str | Path, table: Table = "results") -> pd.DataFrame:
 
 def _run_folder(path: Path, run: int) -> Path:
     return path / "runs" / str(run)
-
-
-def _check_same(path: Path, manifest: Mapping[str, Any]) -> None:
-    stored = read_manifest(path / _MANIFEST, *_DIFFERENCES)
-    for key, difference in _DIFFERENCES.items():
-        if json.dumps(stored[key]) != json.dumps(manifest[key]):  # the order of keys counts
-            raise InputError(
-                f"{path} holds a sweep with {difference}. Choose another folder, or repeat the "
-                f"sweep as its {_MANIFEST} describes it."
-            )
 
 
 def _read_journal(path: Path, rows: Rows, trajectories: bool) -> int:

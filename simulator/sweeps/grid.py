@@ -18,7 +18,7 @@ from ...mechanism.errors import InputError
 from ..parallel.attempts import Failure
 from ..parallel.relay import listening, repeat_new
 from ..scenario import Scenario
-from .fingerprint import fingerprint
+from .fingerprint import Fingerprint
 
 MAX_CELLS, MAX_RUNS = 100_000, 1_000_000
 
@@ -36,7 +36,7 @@ class Grid:
         self.cells: list[tuple[int, dict[str, Any] | Failure]] = []
         """Each cell's seed, and its keys with all rosters and named code, or why it is invalid."""
         base = scenario.resolved()
-        self._contents = [fingerprint({**base.values, "rounds": base.rounds, "seed": base.seed})]
+        self._contents = [{**base.values, "rounds": base.rounds, "seed": base.seed}]
         self._valid: set[tuple[str, Any]] = set()
         self._refusals: dict[tuple[str, Any], str] = {}
         with listening() as heard:
@@ -48,8 +48,8 @@ class Grid:
             if value not in self._valid:
                 raise InputError(refusal)
 
-    def fingerprint(self) -> str:
-        return fingerprint([self._contents, self._axes])
+    def fingerprint(self, digest: Fingerprint) -> str:
+        return digest([[digest(values) for values in self._contents], self._axes])
 
     def _add(self, base: Scenario, changes: dict[str, Any], labels: dict[str, Any]) -> None:
         try:
@@ -57,7 +57,7 @@ class Grid:
             # Slow for a large roster, so it is done only where a value brings in code or a file.
             if re.search(":|roster", str(list(labels.items()))):
                 cell = cell.resolved()
-                self._contents.append(fingerprint(cell.values))
+                self._contents.append(cell.values)
         except InputError as error:
             self.cells.append((base.seed, Failure(str(error), True)))
             shown = ", ".join(f"{key} = {label}" for key, label in labels.items())
@@ -99,9 +99,11 @@ def _check_shape(vary: Mapping[str, Any], replications: int) -> None:
 
 def _labels(key: str, values: list[Any]) -> list[Any]:
     """Values of one type, since a Parquet column has only one: numbers if they all are, or text."""
-    seen: set[str] = set()
+    seen: set[tuple[Any, ...]] = set()
     for value in values:
-        if (digest := fingerprint(value)) in seen:
+        # What cannot be looked into is the same only as itself.
+        fingerprint = Fingerprint(follow_globals=True)
+        if (digest := (fingerprint(value), *map(id, fingerprint.unseen))) in seen:
             raise InputError(
                 f"{key} has the value {_text(value)} twice. Give it once; replications repeat it."
             )

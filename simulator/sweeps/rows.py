@@ -1,13 +1,15 @@
 """A sweep's results: a row for each run, filled in any order."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..results.summary import summarise
+
+_HEADLINES = ("promised_mse", "promised_payment", "realised_mse", "realised_payment")
 
 
 def _blank_summary() -> dict[str, Any]:
@@ -24,12 +26,23 @@ class Rows:
         size = math.prod(self._shape)
         self._blank = _blank_summary()
         self._figures = np.full((size, len(self._blank)), np.nan)
-        self._seeds, self._errors = np.zeros(size, np.int64), np.full(size, None)
+        self._seeds, self._errors = np.zeros(size, object), np.full(size, None)
         self.done = np.zeros(size, bool)
 
     def add(self, run: int, seed: int, summary: Mapping[str, Any], error: str | None) -> None:
         self._figures[run] = [summary.get(name) for name in self._blank]
         self._seeds[run], self._errors[run], self.done[run] = seed, error, True
+
+    def forget(self, is_void: Callable[[int, int, str | None], bool]) -> None:
+        """Count as missing the runs whose number, seed and error meet this test."""
+        for run in np.flatnonzero(self.done).tolist():
+            self.done[run] = not is_void(run, self._seeds[run], self._errors[run])
+
+    def agrees(self, run: int, summary: Mapping[str, Any]) -> bool:
+        """Whether a run that was played again has the figures that are stored for it."""
+        stored = dict(zip(self._blank, self._figures[run], strict=True))
+        pairs = np.array([(stored[name], summary.get(name)) for name in _HEADLINES], float)
+        return bool(np.allclose(pairs[:, 0], pairs[:, 1], rtol=1e-9, atol=0, equal_nan=True))
 
     def keys(self) -> pd.DataFrame:
         """What tells the finished runs apart."""
@@ -39,9 +52,9 @@ class Rows:
             "base_seed" if key == "seed" else key: pd.Series(labels).array[place]
             for (key, labels), place in zip(self._labels.items(), places, strict=True)
         }
-        return pd.DataFrame(
-            {"run": runs, **varied, "replication": replication, "seed": self._seeds[runs]}
-        )
+        seeds = self._seeds[runs]  # Python's whole numbers, which have no limit
+        seeds = pd.Series(seeds, dtype=np.int64 if seeds.max(initial=0) < 2**63 else object)
+        return pd.DataFrame({"run": runs, **varied, "replication": replication, "seed": seeds})
 
     def frame(self) -> pd.DataFrame:
         keys = self.keys()

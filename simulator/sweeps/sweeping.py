@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -12,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ...mechanism.errors import GameWarning, InputError
-from ..parallel.attempts import Failure
+from ..parallel.attempts import Failure, TaskError, is_machine_failure
 from ..parallel.executors import connected
 from ..parallel.tasks import check_resources, replication_seed, run_tasks
+from ..paths import real_path
 from ..scenario import Scenario
 from .folder import SweepFolder, lock_folder
 from .grid import Grid
@@ -52,19 +54,20 @@ def sweep(
     with ExitStack() as stack:
         if scheduler is not None:
             executor = stack.enter_context(connected(scheduler))
-        folder = None
+        play = partial(run_tasks, workers=workers, executor=executor)
+        task_of, folder = partial(_task, grid, replications), None
         if out is not None:
-            manifest = {
+            about = {
                 "vary": grid.labels,
                 "replications": replications,
                 "trajectories": bool(trajectories),
-                "fingerprint": grid.fingerprint(),
                 "scenario": scenario.to_dict(),
             }
-            stack.enter_context(lock_folder(path := Path(out).absolute()))
-            folder = SweepFolder(path, manifest, rows)
-        tasks = [_task(grid, run, replications) for run in np.flatnonzero(~rows.done).tolist()]
-        finished = run_tasks(_Player(trajectories), tasks, workers=workers, executor=executor)
+            stack.enter_context(lock_folder(path := real_path(out)))
+            folder = SweepFolder(path, about, grid, rows)
+            _review(folder, rows, task_of, play)
+        tasks = [task_of(run) for run in np.flatnonzero(~rows.done).tolist()]
+        finished = play(_Player(trajectories), tasks)
         stack.enter_context(closing(finished))
         for done, (index, played) in enumerate(finished, len(rows.done) - len(tasks) + 1):
             error = played.message if isinstance(played, Failure) else None
@@ -80,13 +83,49 @@ def sweep(
         if folder:
             folder.finish(results)
     if len(errors := results["error"].dropna()):
+        again = sum(map(is_machine_failure, errors))
+        hint = f" The machine may be to blame for {again:,}, which resuming tries again."
         warnings.warn(
-            f"{len(errors):,} of {len(results):,} runs failed; the error column says why. "
-            f"The first, run {errors.index[0]}: {errors.iloc[0]}",
+            f"{len(errors):,} of {len(results):,} runs failed; the error column says why."
+            f"{hint if again and out else ''} The first, run {errors.index[0]}: {errors.iloc[0]}",
             GameWarning,
             stacklevel=2,
         )
     return results
+
+
+def _review(
+    folder: SweepFolder, rows: Rows, task_of: Callable[[int], "_Task"], play: Callable[..., Any]
+) -> None:
+    """Keep only the stored runs that stand. If their scenario is in doubt, play them to compare."""
+
+    def is_void(run: int, seed: int, error: str | None) -> bool:
+        may_succeed = error is not None and (bool(folder.doubt) or is_machine_failure(error))
+        return may_succeed or seed != task_of(run).seed  # version 0.1 lost very large seeds
+
+    rows.forget(is_void)
+    if not folder.doubt:
+        return
+    tasks = [task_of(run) for run in np.flatnonzero(rows.done).tolist()]
+    if folder.is_old:  # most of these are in doubt, and resuming must still save time
+        tasks = list({task.cell: task for task in tasks}.values())
+    if tasks:
+        which = "a finished run of each cell" if folder.is_old else "every finished run"
+        warnings.warn(
+            f"The sweep in {folder.path} cannot be shown to be this one, as {folder.doubt}. So "
+            f"{which} is played again, and it resumes only if their figures are the same.",
+            GameWarning,
+            stacklevel=3,
+        )
+    with closing(play(_Player(False), tasks)) as finished:
+        for index, played in finished:
+            if isinstance(played, Failure) and is_machine_failure(played.message):
+                raise TaskError(f"A finished run could not be played again. {played.message}")
+            if isinstance(played, Failure) or not rows.agrees(tasks[index].run, played[0]):
+                raise folder.refusal()
+    if not folder.is_old:
+        folder.drop_failures()
+        folder.adopt()
 
 
 class _Task(NamedTuple):
@@ -96,7 +135,7 @@ class _Task(NamedTuple):
     keys: dict[str, Any] | Failure
 
 
-def _task(grid: Grid, run: int, replications: int) -> _Task:
+def _task(grid: Grid, replications: int, run: int) -> _Task:
     cell, replication = divmod(run, replications)
     seed, keys = grid.cells[cell]
     return _Task(run, replication_seed(seed, replication), cell, keys)

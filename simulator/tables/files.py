@@ -3,9 +3,9 @@
 import codecs
 import re
 import warnings
-from pathlib import Path
 
 from ...mechanism.errors import GameWarning, InputError
+from ..paths import real_path
 
 MAX_BYTES = 250_000_000
 
@@ -31,7 +31,7 @@ def check_size(size: int, what: str) -> None:
 
 def read_bytes(name: str) -> bytes:
     try:
-        path = Path(name).expanduser()
+        path = real_path(name)
         if path.is_dir():
             raise InputError(f"{name} is a folder. Name a CSV or .xlsx file.")
         check_size(path.stat().st_size, name)

@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -106,3 +108,32 @@ def test_help_and_design_do_not_import_mesa():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert result.stdout.splitlines()[-1] == "False"
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("line", ["design quadratic", "design quadratic --json", "--help"])
+def test_a_full_standard_output_is_one_line_of_error(line):
+    with Path("/dev/full").open("w") as full:
+        program = [sys.executable, "-m", "sensing_game", *line.split()]
+        ended = subprocess.run(program, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert ended.returncode == 2
+    assert ended.stderr == "error: Cannot write to standard output: No space left on device.\n"
+
+
+def test_a_worker_that_dies_in_a_stress_test_is_one_line_of_error(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = "import os\nfrom sensing_game import Policy\nclass Dies(Policy):\n"
+    code += f"  def choose(self, view):\n    os.getpid() == {os.getpid()} or os._exit(1)\n"
+    (tmp_path / "dying_attack.py").write_text(code)
+    line = "stress quadratic --attack dying_attack:Dies --share 0.5 --defence none --rounds 30"
+    result = command(*line.split(), "--workers", 2, "--out", "out")
+    assert result.code == 2
+    assert "error: The worker process died" in result.err
+    assert not list(tmp_path.glob(".partial*"))
+
+
+@pytest.mark.parametrize("name", ["design", "check", "sweep", "calibrate", "report"])
+def test_a_missing_argument_is_named(name):
+    result = command(name)
+    assert result.code == 2
+    assert "Missing argument" in result.err

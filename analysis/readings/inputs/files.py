@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ....mechanism.errors import GameWarning, InputError
+from ....simulator.paths import real_path
 from ....simulator.tables.header import listing
 from .options import Source, Sources
 from .vocabulary import is_truth
@@ -27,12 +28,12 @@ def named_sources(sources: Sources, truth: str | Path | None) -> list[Named]:
     given = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not given or not all(isinstance(each, str | Path | pd.DataFrame) for each in given):
         raise InputError("readings must be a file, a folder, a DataFrame or a list of them.")
-    if truth is not None and Path(truth).suffix.lower() in _SUFFIXES and Path(truth).is_file():
+    if truth is not None and Path(truth).suffix.lower() in _SUFFIXES and real_path(truth).is_file():
         given.append(truth)
     distinct: dict[object, Source] = {}
     for source in (table for each in given for table in _tables(each)):
         frame = isinstance(source, pd.DataFrame)
-        distinct.setdefault(id(source) if frame else Path(source).resolve(), source)
+        distinct.setdefault(id(source) if frame else real_path(source).resolve(), source)
     paths = [
         key if isinstance(key, Path) else Path(f"table {number}")
         for number, key in enumerate(distinct, 1)
@@ -45,13 +46,13 @@ def named_sources(sources: Sources, truth: str | Path | None) -> list[Named]:
             stem = f"{path.parent.name}/{path.stem}"
         of_truths = is_truth(path.stem)
         if truth is not None:
-            of_truths = str(truth) in (path.stem, path.name) or Path(truth).resolve() == path
+            of_truths = str(truth) in (path.stem, path.name) or real_path(truth).resolve() == path
         found.append(Named(source, stem, of_truths and len(paths) > 1))
     return found
 
 
 def _tables(source: Source) -> list[Source]:
-    if isinstance(source, pd.DataFrame) or not (folder := Path(source).expanduser()).is_dir():
+    if isinstance(source, pd.DataFrame) or not (folder := real_path(source)).is_dir():
         return [source]
     # Systems and spreadsheets leave files of their own, which start with . or ~.
     paths = sorted(path for path in folder.iterdir() if path.name[0] not in ".~")

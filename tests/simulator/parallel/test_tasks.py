@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 import threading
 import warnings
@@ -8,6 +9,7 @@ from multiprocessing import get_context
 
 import psutil
 import pytest
+from support import alive, until
 
 from sensing_game.mechanism.errors import GameWarning, InputError
 from sensing_game.simulator.parallel import tasks
@@ -112,7 +114,31 @@ def test_no_tasks_and_bad_arguments():
 
 
 def test_replication_seeds_are_distinct_and_exact_as_floats():
-    seeds = [replication_seed(seed, n) for seed in (0, 1, 2, 2**70) for n in range(200)]
+    seeds = [replication_seed(seed, n) for seed in (0, 1, 2, 2**70) for n in range(1, 200)]
     assert len(set(seeds)) == len(seeds)
     assert all(0 <= seed == int(float(seed)) for seed in seeds)
     assert replication_seed(7, 0) == 7
+
+
+HOLDS_THE_LOCK = """
+import os
+from sensing_game.simulator.parallel.tasks import run_tasks
+
+def work(task):
+    print(os.getpid(), flush=True)
+    sum(range(10**15))
+
+list(run_tasks(work, [1]))
+"""
+
+
+def test_a_worker_that_holds_the_interpreter_lock_ends_with_its_killed_parent():
+    program = [sys.executable, "-c", HOLDS_THE_LOCK]
+    with subprocess.Popen(program, stderr=subprocess.PIPE) as parent:
+        worker = psutil.Process(int(parent.stderr.readline()))
+        parent.kill()
+    try:
+        until(lambda: not alive(worker))
+    finally:
+        if alive(worker):
+            worker.kill()

@@ -2,16 +2,19 @@ import gc
 import json
 import os
 import pickle
+import signal
+import threading
 import time
 import weakref
+from contextlib import chdir, suppress
 
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from support import QUADRATIC, by_sensor, case, game
+from support import QUADRATIC, by_sensor, case, command, game
 
-from sensing_game.agents import Estimator, HonestSensor, PolicyError, Sensor
+from sensing_game.agents import Estimator, HonestSensor, Policy, PolicyError, Sensor
 from sensing_game.mechanism import InputError
 from sensing_game.simulator import Run, SensingGame, simulate
 from sensing_game.simulator.results import recorder
@@ -195,3 +198,50 @@ def test_a_failing_worker_ends_the_run_and_keeps_its_rounds(tmp_path, fault, mes
     saved = Run.load(tmp_path / "out")
     assert (len(saved.rounds), len(saved.sensors)) == (3, 12)
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
+
+
+class SlowStart(Policy):
+    def begin(self, view):
+        while True:
+            with suppress(Exception):
+                time.sleep(600)
+
+    def choose(self, view):
+        pass
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_the_time_limit_covers_begin_with_workers_or_without(workers):
+    with pytest.raises(PolicyError, match=r"SlowStart .* time limit of 0\.5 s"):
+        scenario = case("quadratic", sensors__policy=SlowStart)
+        simulate(scenario, workers=workers, policy_time_limit=0.5)
+
+
+def test_a_time_limit_without_workers_leaves_policies_in_this_process():
+    seen, lock = [], threading.Lock()
+
+    class Noting(Sensor):
+        def step(self):
+            with lock:
+                seen.append(self.name)
+
+    scenario = case("quadratic", rounds=3, sensors__policy=Noting)
+    assert_same(simulate(scenario, policy_time_limit=30), simulate(scenario))
+    assert len(seen) == 2 * 3 * 4
+    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "work"),
+    [("compiled", "", "sum(range(10**15))"), ("unsendable", "threading.Lock()", "time.sleep(600)")],
+)
+def test_the_command_enforces_a_time_limit_without_workers(tmp_path, name, start, work):
+    (tmp_path / f"{name}_policy.py").write_text(
+        "import threading, time\nfrom sensing_game import Policy\n"
+        f"HELD = [{start}]\nclass Stuck(Policy):\n  def choose(self, view): HELD, {work}\n"
+    )
+    change = f"sensors.policy={name}_policy:Stuck"
+    with chdir(tmp_path):
+        result = command("run", "quadratic", "--set", change, "--policy-time-limit", 1)
+    assert result.code == 2
+    assert "time limit of 1 s in round 1" in result.err

@@ -257,7 +257,7 @@ def test_the_command_splits_values_and_prints_each_cell(tmp_path):
     first, alone = answer["results"][0], command("run", "quadratic", "--rounds", 9, "--json").json
     assert first["error"] is None
     assert first["realised_mse"] == pytest.approx(alone["realised_mse"])
-    assert alone.keys() - first.keys() == {"events"}
+    assert alone.keys() - first.keys() == {"events", "verdicts"}
     shown = command(*arguments)
     assert shown.code == 0
     assert shown.out.count("truthful") == 2

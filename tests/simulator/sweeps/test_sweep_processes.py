@@ -7,14 +7,13 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import psutil
 import pytest
 from pandas.testing import assert_frame_equal
-from support import CASES, case, command
+from support import CASES, alive, case, command, until
 
 from sensing_game.mechanism.errors import GameWarning, InputError
 from sensing_game.simulator import load_sweep, sweep
@@ -57,20 +56,6 @@ def notebook():
 def in_thread(scenario, vary, **options):
     with ThreadPoolExecutor(1) as thread:
         return sweep(scenario, vary, executor=thread, **options)
-
-
-def until(condition):
-    deadline = time.monotonic() + 120  # only so that a failure ends
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-def alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 @pytest.fixture(scope="module")
@@ -182,3 +167,19 @@ def test_ctrl_c_and_kill_leave_no_worker_and_the_same_command_does_the_rest(tmp_
     scenario = SMALL.override({"sensors.policy": "gated_policies:Gated"})
     unbroken = in_thread(scenario, {"sensors.policy.number": [0, 1, 2]}, replications=2)
     assert_frame_equal(pd.read_parquet(out / "results.parquet"), unbroken, check_exact=True)
+
+
+def test_a_cluster_that_loses_its_last_worker_is_given_up_on(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(executors, "REPLACEMENT_SECONDS", 2)
+    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            1, 1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=options
+        ) as cluster,
+        pytest.warns(GameWarning, match="no workers"),
+        pytest.raises(InputError, match="last worker left"),
+    ):
+        where = {"scheduler": cluster.scheduler_address, "workers": 1, "out": tmp_path}
+        sweep(SMALL, {}, replications=5000, progress=lambda *_: cluster.scale(0), **where)
+    assert len(load_sweep(tmp_path))

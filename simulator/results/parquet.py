@@ -1,0 +1,117 @@
+"""Reading stored tables: whole, or later and in parts."""
+
+import os
+import re
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...mechanism.arrays import Ints
+from ...mechanism.errors import InputError
+from ..limits import free_memory
+
+_NO_MEMORY = re.compile(r"out of memory|bad_alloc|alloc\w* .*failed|launch worker thread", re.I)
+_COPY_BYTES = 2**24
+_spare_handles = threading.Semaphore(64 if os.name == "posix" else 0)
+"""A process may have only a few hundred files open, and Windows cannot replace an open one."""
+
+
+def read_frame(file: Path) -> pd.DataFrame:
+    with _explained(file), pa.OSFile(os.fsencode(file)) as source:
+        return pq.ParquetFile(source).read().to_pandas()
+
+
+def check_fits(files: Sequence[Path], cure: str, more_columns: int = 0) -> None:
+    _check_bytes(sum(StoredTable(file).bytes_needed(more_columns) for file in files), cure)
+
+
+class StoredTable:
+    """A Parquet file that is read later, and never confused with one that takes its place.
+
+    It is kept open if possible, and so outlasts an overwrite. If not, an overwrite is an error.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._held = path, None
+        with _explained(path):
+            source = pa.OSFile(os.fsencode(path))
+            self._about = pq.read_metadata(source)
+        if _spare_handles.acquire(blocking=False):
+            self._held = source
+            weakref.finalize(self, _spare_handles.release)
+
+    def __len__(self) -> int:
+        return int(self._about.num_rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_held": None}
+
+    def bytes_needed(self, more_columns: int = 0) -> int:
+        """To read it whole: eight bytes a cell, once for Arrow and once for pandas."""
+        return int(2 * 8 * len(self) * (self._about.num_columns + more_columns))
+
+    def read(self) -> pd.DataFrame:
+        cure = "Read part of it with pandas.read_parquet and its `columns` or `filters`."
+        _check_bytes(self.bytes_needed(), f"They are in {self.path}. {cure}")
+        with self._opened() as source, _explained(self.path):
+            return pq.ParquetFile(source).read().to_pandas()
+
+    def take(self, rows: Ints, columns: list[str]) -> pd.DataFrame:
+        """These rows, given in ascending order. Only one row group is in memory at a time."""
+        sizes = [self._about.row_group(n).num_rows for n in range(self._about.num_row_groups)]
+        ends = np.cumsum(sizes)
+        with self._opened() as source, _explained(self.path):
+            file = pq.ParquetFile(source, metadata=self._about)
+            parts = [
+                file.read_row_group(group, columns).take(own - ends[group] + sizes[group])
+                for group, own in enumerate(np.split(rows, np.searchsorted(rows, ends[:-1])))
+                if len(own)
+            ]
+            return pa.concat_tables(parts or [file.read_row_groups([], columns)]).to_pandas()
+
+    def copy_to(self, path: Path) -> None:
+        with self._opened() as source, path.open("wb") as copy:
+            for start in range(0, source.size(), _COPY_BYTES):
+                copy.write(source.read_at(_COPY_BYTES, start))
+
+    @contextmanager
+    def _opened(self) -> Iterator[pa.NativeFile]:
+        with _explained(self.path):
+            source = self._held or pa.OSFile(os.fsencode(self.path))
+            # The footer has the size, least and greatest value of each column in each row group.
+            same = pq.read_metadata(source).equals(self._about)
+        if not same:
+            raise InputError(
+                f"{self.path} has been replaced since this run was made or opened. Play it again "
+                "with simulate(run.scenario), or open the newer run with Run.load."
+            )
+        yield source
+
+
+def _check_bytes(needed: int, cure: str) -> None:
+    if needed > free_memory():
+        raise InputError(f"These trajectories need {needed / 1e9:.1f} GB of memory. {cure}")
+
+
+@contextmanager
+def _explained(file: Path) -> Iterator[None]:
+    """Call a file damaged only if the fault is in the file."""
+    try:
+        yield
+    except (OSError, pa.ArrowException) as error:
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            raise MemoryError(f"There is not enough memory to read {file}.") from error
+        if isinstance(error, FileNotFoundError) or not getattr(error, "errno", None):
+            raise InputError(
+                f"{file} is missing or damaged ({error}). Restore it from a copy; or, if a save "
+                "there was cut short, save it again."
+            ) from None
+        raise InputError(f"{file} cannot be read: {error}.") from None
