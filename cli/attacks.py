@@ -110,6 +110,7 @@ def harden(
 
     from .. import analysis
     from ..analysis.attacks.stress_test import ATTACKS
+    from ..analysis.plots.hardening import price_figure
     from ..simulator.results.folders import staged
     from ..simulator.scenario.overrides import parse_value
 
@@ -129,6 +130,7 @@ def harden(
             )
         if folder:
             found.save(folder)
+            price_figure(found).savefig(folder / "price.png", dpi=130)
     ending = "--out FOLDER saves the scenario, and a picture of price against share."
     if out:
         ending = (

@@ -138,5 +138,6 @@ class Cells:
             "recruits": recruits,
             "replications": len(pairs),
             "best_ring_gain": best,
+            "budget": settings.loss * own_pay / max(attackers, 1),
             "affordable": bool(-effect.gain.mean <= (settings.loss + 1e-9) * own_pay),
         }

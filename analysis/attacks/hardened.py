@@ -81,7 +81,8 @@ class Hardened(Displayed):
             how = "is proved to hold" if self.proved else "held against the attacks tried"
             return f"The cheapest design that {how} has {design}."
         lead = "No design survives" if self.holds is False else "No design is shown to survive"
-        return f"{lead} this threat. The nearest has {design}."
+        tried = self.designs["defences"].nunique()
+        return f"{lead} this threat, of {tried} sets of defences tried. The nearest has {design}."
 
     def _grounds(self) -> str:
         worst = f"lifted the MSE to {self.worst_mse_ratio:.3g} times the target"
@@ -147,16 +148,13 @@ class Hardened(Displayed):
         return {"findings": " ".join(self.findings), **figures}
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write scenario.toml with any rosters, price.png, and what `load` and `report` read."""
-        from ..plots.hardening import price_figure  # deferred: no worker draws
-
+        """Write scenario.toml with any rosters, and what `load` and `report` read."""
         with staged(folder, overwrite) as scratch:
             write_scenario(
                 self.settings["scenario"], scratch, [*self.findings[:2], *self._caveats()]
             )
             for name in _FRAMES:
                 getattr(self, name).to_parquet(scratch / f"{name}.parquet", index=False)
-            price_figure(self).savefig(scratch / "price.png", dpi=130)
             write_manifest(scratch / MANIFEST, self.summary() | {"settings": self.settings})
 
     @classmethod

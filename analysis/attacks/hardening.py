@@ -69,6 +69,8 @@ def harden(
     given = under_attack(scenario, "truthful")
     plain = under_attack(given.override(bare), "truthful")
     policies = labelled(attacks, rounds, plain)
+    saboteur = {"kind": "saboteur", "loss": loss}
+    policies = {label: saboteur if each == "saboteur" else each for label, each in policies.items()}
     threat = Threat(share, policies, Settings(rounds, replications, tolerance, loss))
     designs, stages = _designs(plain, scenario.mechanism.monitoring), count()
 
@@ -165,15 +167,9 @@ def _search(designs: Designs, threat: Threat, run: Callable[..., list[Any]]) -> 
         least_reserve(n, d, threat, np.inf, True) for n, d in designs.items() if is_proved(d)
     ]
     most = min((each.planned_spending for each in outcomes if each.holds), default=np.inf)
-    if not threat.open_ended:  # a proof covers more than this threat, so less may do
-        rest = list(designs)
-    elif most < np.inf:  # the rest are played only to show what beats them
-        rest, most = (
-            [name for name, design in designs.items() if not design.goal.coalition_proof],
-            0.0,
-        )
-    else:
-        rest = [name for name, design in designs.items() if not is_proved(design)]
+    rest = list(designs)
+    if threat.open_ended and most < np.inf:  # the rest are played only to show what beats them
+        rest, most = [name for name in rest if not designs[name].goal.coalition_proof], 0.0
     # Rings that share beat most designs, so they go first.
     order = sorted(threat.attacks, key=lambda label: label not in _RINGS_FIRST)
     ordered = threat._replace(attacks={label: threat.attacks[label] for label in order})

@@ -31,7 +31,8 @@ def harms(cell: Cell) -> bool:
 def survives(cell: Cell) -> bool | None:
     if cell["pays"] or harms(cell):
         return False
-    open_ = cell["verdict"] == "undecided" or (cell["affordable"] and cell["target"] == "undecided")
+    may_afford = cell["affordable"] or -cell["attacker_gain_high"] <= cell["budget"]
+    open_ = cell["verdict"] == "undecided" or (may_afford and cell["target"] != "held")
     return None if open_ else True
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...agents.policies.catalogue import policy_label
 from ...agents.policies.steady import Plays
 from ...mechanism.arrays import Floats, Ints
 from ...mechanism.exact import expected_utility
@@ -128,6 +129,8 @@ class JointDeviation(Displayed):
     verdict: Pays
     """Whether the members gain, between them, over 1% of their pay."""
     rounds: int
+    attack: str
+    attackers: int
     others: str
     """What the other sensors did."""
 
@@ -175,5 +178,7 @@ def deviate_together(
         effect.gain.error,
         verdict,
         len(after.totals),
+        policy_label(policy),
+        len(rows),
         experiment.others,
     )

@@ -33,7 +33,6 @@ def test_it_writes_a_scenario_that_runs_and_opens_again(hardened, tmp_path):
     pd.testing.assert_frame_equal(scenario.design().contracts, hardened.scenario.design().contracts)
     assert simulate(scenario, rounds=5).totals["name"][0] == "=n0"
     assert Hardened.load(tmp_path).findings == hardened.findings
-    assert (tmp_path / "price.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("loss", [0.2, 1.0, 4.0])
@@ -54,7 +53,7 @@ def test_a_narrow_threat_gets_a_cheaper_design_with_no_claim_of_proof(hardened):
 
 
 def test_when_nothing_survives_it_names_the_nearest_design_and_its_attack(tmp_path):
-    flags = "--share 0.5 --loss 50 --attack copier --attack saboteur --attack worst_damage"
+    flags = "--share 0.5 --loss 50 --attack copier --attack saboteur"
     answer = command(
         "harden",
         "quadratic",
@@ -71,6 +70,7 @@ def test_when_nothing_survives_it_names_the_nearest_design_and_its_attack(tmp_pa
     assert answer["worst_mse_ratio"] > 1.25
     assert answer["findings"][0].startswith("No design survives")
     assert f"beaten by {answer['beaten_by']}" in answer["findings"][1]
+    assert (tmp_path / "price.png").stat().st_size > 10_000
     assert command("run", tmp_path / "scenario.toml", "--rounds", 3).code == 0
 
 
