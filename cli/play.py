@@ -42,7 +42,9 @@ def design(
 
     found = load_scenario(scenario, changes, seed=seed).design()
     bound = f"No design costs less than {found.lower_bound:.6g}, a gap of {100 * found.gap:.2g}%."
-    blocks: list[Any] = [f"{_promise(found)} {'That is the least.' if found.optimal else bound}"]
+    if found.optimal:
+        bound = f"That is the least{', to within 2 parts in a billion' if found.gap > 0 else ''}."
+    blocks: list[Any] = [f"{_promise(found)} {bound}"]
     if found.recruits:
         blocks.append(table(found.table()))
     if out:

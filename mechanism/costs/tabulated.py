@@ -1,6 +1,6 @@
 """Costs known at a list of efforts: a table, or a Python function sampled on a fine grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self, TypeVar
@@ -164,7 +164,10 @@ class Function(Table):
 
     @classmethod
     def sample(cls, functions: Sequence[CostFunction], max_effort: Floats, startup: Floats) -> Self:
-        which, distinct = _number(list(zip(functions, max_effort, startup, strict=True)))
+        labels = [label(function) for function in functions]
+        which, keys = _number(list(zip(labels, max_effort, startup, strict=True)))
+        labelled = dict(zip(labels, functions, strict=True))
+        distinct = [(labelled[key], top, fixed) for key, top, fixed in keys]
         count = int(np.clip(_SAMPLES_IN_ALL // len(distinct), *_SAMPLES_EACH))
         grid = np.linspace(0, 1, count + 1) ** 2  # finer near zero, where asked efforts may be tiny
         nodes = Nodes(
@@ -240,6 +243,15 @@ class Function(Table):
         smooth = (end == last) & self.nodes.corners(prior)[self.which, last - 1]
         after = np.where(smooth, 2 * after / HEADROOM - before, after)
         return before + share * (after - before)
+
+
+def label(value: object) -> Hashable:
+    """A dictionary key for any object: itself if it can be hashed, or else its identity."""
+    try:
+        hash(value)
+    except TypeError:
+        return "object", id(value)
+    return value
 
 
 def _number(keys: list[Key]) -> tuple[Ints, list[Key]]:

@@ -90,7 +90,7 @@ def _children(menu: Menu, relaxed: Relaxed, floor: Floats | None) -> Iterator[No
     elif relaxed.undecided is not None and floor is not None:
         row = relaxed.undecided
         above = floor[node.kind[row]]
-        below = above * (1 - 1e-8)
+        below = above * (1 - (1e-8 if menu.costs.discrete[node.kind[row]] else 1e-15))
     else:
         return
     twin, place = node.kind == node.kind[row], np.arange(len(node.kind))

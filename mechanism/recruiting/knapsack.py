@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .budget import Budget
-from .menu import Menu, Solution
+from .menu import ROUNDING, Menu, Solution
 from .moves import Moves, Start
 from .relaxation import Relaxed
 
@@ -95,14 +95,18 @@ def _undominated(effort: Floats, cost: Floats, grain: float, margin: float) -> I
 
 def solve(menu: Menu, root: Relaxed, best: Solution, budget: Budget) -> tuple[Solution, float]:
     """Improve on `best` if that is possible. Returns the solution and a proven bound."""
-    start, margin = Start(menu, root), 1e-12 * best.cost
-    if (gap := best.cost - root.bound) <= 4 * margin:
-        return best, best.cost
-    moves = start.moves().worthwhile(root.price, gap, start.lacking)
+    start, rounding = Start(menu, root), ROUNDING * best.cost
+    if (gap := best.cost - root.bound) <= min(4 * rounding, 0.5):
+        return best, min(root.bound, best.cost)
+    moves = start.moves().worthwhile(root.price, gap + rounding, start.lacking)
     if not len(moves.stage):
         return best, best.cost
-    unit = _common_unit(np.append(np.abs(moves.cost), abs(best.cost - start.cost)))
-    worth = max(margin, unit * (1 - 1e-6))  # the least saving that counts
+    changes = np.append(np.abs(moves.cost), abs(best.cost - start.cost))
+    whole = _whole(changes, best.cost)
+    unit = float(np.gcd.reduce(changes.astype(int))) if whole else _common_unit(changes)
+    margin = min(rounding, unit / 4) if whole else rounding
+    worth = max(margin, unit * (1 - 1e-6) - rounding)  # the least saving that counts
+    grain = min(menu.slack / 16, 1.0 if _whole(moves.effort, menu.need) else np.inf)
 
     effort, cost, bounds = np.zeros(1), np.zeros(1), np.array([root.bound - start.cost])
     least, remembered = best.cost - start.cost, 0
@@ -118,7 +122,7 @@ def solve(menu: Menu, root: Relaxed, best: Solution, budget: Budget) -> tuple[So
             break
         effort = np.concatenate([effort, (step.effort[:, None] + effort).ravel()])
         cost = np.concatenate([cost, (step.cost[:, None] + cost).ravel()])
-        kept = _undominated(effort, cost, menu.slack / 16, margin / 16)
+        kept = _undominated(effort, cost, grain, margin / 16)
         effort, cost = effort[kept], cost[kept]
         surplus = effort - start.lacking
         enough = np.count_nonzero(surplus >= 0)
@@ -139,7 +143,9 @@ def solve(menu: Menu, root: Relaxed, best: Solution, budget: Budget) -> tuple[So
 
     if winner is not None:
         best = start.after(_retrace(trail, *winner))
-    return best, min(best.cost, start.cost + bounds.min(initial=np.inf))
+    # Unless whole numbers keep totals well apart, each comparison may have overlooked a margin.
+    overlooked = 0.0 if whole and unit > 4 * rounding else 2 * rounding + len(trail) * margin / 16
+    return best, min(best.cost, start.cost + bounds.min(initial=np.inf)) - overlooked
 
 
 def _retrace(
@@ -154,6 +160,11 @@ def _retrace(
             made.append((step.slot, step.lot, step.effort[move - 1] / step.lot))
         state = int(trail[level - 1][2][parent]) if level else 0
     return made
+
+
+def _whole(parts: Floats, total: float) -> bool:
+    """Whether these are whole numbers whose sums, up to about `total`, have no rounding."""
+    return bool(max(total, np.abs(parts).max()) < 2**52 and (parts == np.rint(parts)).all())
 
 
 def _common_unit(costs: Floats) -> float:

@@ -10,6 +10,9 @@ from ..arrays import Bools, Floats, Ints, dot, ranges
 from ..costs import Costs
 from ..costs.curves import Pieces
 
+ROUNDING = 1e-12
+"""Costs this close, relatively, tie. A lower bound must allow for what such a tie passes over."""
+
 
 class Solution(NamedTuple):
     """`size` sensors of `kind` make `effort`, for each row."""
@@ -25,7 +28,7 @@ NO_SOLUTION = Solution(np.zeros(0, int), np.zeros(0), np.zeros(0), np.inf)
 
 def better(old: Solution, new: Solution) -> Solution:
     """The cheaper one. The old one keeps a tie, so that rounding never decides."""
-    return new if new.cost < old.cost * (1 - 1e-12) else old
+    return new if new.cost < old.cost * (1 - ROUNDING) else old
 
 
 class Node(NamedTuple):

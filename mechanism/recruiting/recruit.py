@@ -10,7 +10,7 @@ from ..costs import Costs
 from ..costs.curves import Pieces
 from .branching import solve
 from .budget import Budget
-from .menu import NO_SOLUTION, Menu, Solution, better
+from .menu import NO_SOLUTION, ROUNDING, Menu, Solution, better
 
 SECOND_SHARE = 0.1
 """The share of the need that a continuous second recruit supplies when one sensor would do."""
@@ -71,7 +71,7 @@ def cheapest(menu: Menu, needs_peer: bool, budget: Budget) -> tuple[Solution, fl
     if (lone := alone.cheapest()) is not None:
         best = better(team, menu.solution(np.array([lone]), np.ones(1), alone.effort[[lone]]))
     if not needs_peer or best.size.sum() > 1:
-        return best, min(bound, best.cost), None
+        return best, min(bound, best.cost, alone.cost.min()), None
 
     share = np.minimum(SECOND_SHARE * menu.need, menu.costs.max_effort)
     second = _Offers(menu, np.where(menu.costs.discrete, menu.costs.least_effort(), share))
@@ -80,7 +80,7 @@ def cheapest(menu: Menu, needs_peer: bool, budget: Budget) -> tuple[Solution, fl
         pair = better(team, pair)
     else:
         pair, bound = solve(menu, budget, second.effort, pair)
-    return pair, min(bound, pair.cost), max(pair.cost - best.cost, 0.0)
+    return pair, min(bound, pair.cost * (1 - 4 * ROUNDING)), max(pair.cost - best.cost, 0.0)
 
 
 class _Offers:
@@ -97,7 +97,7 @@ class _Offers:
     def cheapest(self, but: int | None = None) -> int | None:
         """The first of the cheapest kinds."""
         cost = np.where(np.arange(len(self.cost)) == but, np.inf, self.cost)
-        return int((cost <= cost.min() * (1 + 1e-12)).argmax()) if cost.min() < np.inf else None
+        return int((cost <= cost.min() * (1 + ROUNDING)).argmax()) if cost.min() < np.inf else None
 
 
 def _cheapest_pair(menu: Menu, alone: _Offers, second: _Offers) -> Solution:

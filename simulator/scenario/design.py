@@ -24,6 +24,7 @@ class Design(Displayed):
         """Proven: no design of this kind meets the target for less."""
         self.gap = 1 - self.lower_bound / self.total_payment if self.total_payment else 0.0
         self.optimal = self.gap <= 2 * TOLERANCE
+        """Proven to pay the least, to within 2 parts in 10⁹; exactly if `gap` is 0."""
         self.recruits = int(np.count_nonzero(plan.contracts.effort))
         self.peer_premium = plan.peer_premium
         """What was added by recruiting a second sensor, where one would have met the target."""

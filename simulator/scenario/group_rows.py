@@ -88,8 +88,9 @@ class GroupRows:
         column = self._columns[key]
         try:
             codes, _ = pd.factorize(column)
-        except TypeError:  # tables of keys, from a DataFrame, cannot be hashed
-            codes, _ = pd.factorize(np.array([repr(value) for value in column], object))
+        except TypeError:  # a DataFrame may hold tables of keys, or costs, that cannot be hashed
+            labels = [id(value) if callable(value) else repr(value) for value in column]
+            codes, _ = pd.factorize(np.array(labels, object))
         order = np.argsort(codes, kind="stable")
         merged: dict[Any, tuple[Any, list[Ints]]] = {}
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):

@@ -70,9 +70,10 @@ class Roster:
             order = np.argsort(rows, kind="stable")
             keys = {key: np.concatenate([p[key] for _, p in parts])[order] for key in parts[0][1]}
             if kind == FUNCTION:
+                names = {f for f in keys["cost"] if isinstance(f, str)}
                 with searching(self._folder):
-                    named = {f: import_named(f) for f in set(keys["cost"]) if isinstance(f, str)}
-                functions = [named.get(f, f) for f in keys.pop("cost")]
+                    named = {name: import_named(name) for name in names}
+                functions = [named[f] if isinstance(f, str) else f for f in keys.pop("cost")]
                 yield rows[order], FUNCTION_KIND.build(functions, **keys)
             else:
                 yield rows[order], COST_KINDS[kind].build(**keys)

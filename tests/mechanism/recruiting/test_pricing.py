@@ -70,9 +70,8 @@ def test_among_ties_the_cheapest_choice_is_taken(seed):
     totals = np.array([sum(choice) for choice in itertools.product(*options)])
     part = 0.05 * (seed % 3 == 0)
     need = rng.uniform(totals.min(), totals.max()) if seed % 4 else rng.choice(totals[1:])
-    efforts, price, cost, bound = priced(
-        sensors + [LINEAR | {"max_effort": 0.05}] * (part > 0), need
-    )
+    sensors += [LINEAR | {"max_effort": part}] if part else []
+    efforts, price, cost, bound = priced(sensors, need)
     assert price == pytest.approx(2, rel=1e-12)
     least = max(totals[totals + part >= need - 1e-12].min(), need)
     assert efforts.sum() == pytest.approx(least, rel=1e-11)

@@ -1,3 +1,5 @@
+from dataclasses import dataclass, field
+
 import brute
 import numpy as np
 import pandas as pd
@@ -6,6 +8,7 @@ from scipy.optimize import LinearConstraint, milp
 from support import QUADRATIC, game, outside_data
 
 from sensing_game.mechanism import GameWarning
+from sensing_game.simulator import Scenario
 
 HONEST = {"honest": {"precision": 1.0}, "reference": "honest"}
 MIXES = [brute.DISCRETE] * 3 + [(kind,) for kind in brute.KINDS] + [brute.KINDS] * 5
@@ -122,6 +125,34 @@ def test_the_published_knapsack_optima():
         assert (found.total_payment, found.optimal) == (row.minimum_payment, True), row.instance
 
 
+def test_a_published_hard_knapsack():
+    hard = outside_data("knapsack/hard_1200.toml")
+    found = Scenario.from_file(hard, {"mechanism.time_limit": 300}).design()
+    assert found.lower_bound <= found.total_payment == 2_001_933_686_269
+
+
+@pytest.mark.parametrize("base", [1e3, 1e12, 1e14, 1e17])
+@pytest.mark.parametrize("unit", [1, 2**-20])
+@pytest.mark.parametrize("reference", ["honest", "peer"])
+def test_the_bound_is_true_when_costs_differ_in_their_last_digits(base, unit, reference):
+    subsets = np.indices([2] * 12).reshape(12, -1).T
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        size = rng.integers(1, 5, 12)
+        precision = 1000 * size + rng.integers(0, 9, 12)
+        cost = (base * size + rng.integers(0, 9, 12)).astype(int)
+        need = int(precision.sum() * rng.uniform(0.02, 0.8))
+        allowed = (subsets @ precision >= need) & (subsets.sum(axis=1) > (reference == "peer"))
+        least = int((subsets @ cost)[allowed].min())
+        frame = pd.DataFrame({"sample_precision": precision, "sample_cost": cost * float(unit)})
+        sensors = [{"roster": frame, "cost": "samples", "max_samples": 1}]
+        found = design(sensors, need, **HONEST | {"reference": reference})
+        assert found.optimal
+        assert found.lower_bound / unit <= float(least) * (1 + 4e-16 * (base > 1e15))
+        if base < 1e15 and unit == 1 and found.recruits > 2:
+            assert found.total_payment == least
+
+
 @pytest.mark.parametrize(
     ("sensor", "payment"),
     [
@@ -176,3 +207,18 @@ def test_a_function_gives_the_design_of_the_same_formula():
     assert found.mechanism == "envelope"
     assert found.lower_bound <= 18 <= found.total_payment * (1 + 1e-12) < 18.0001
     assert design([{"count": 4, "cost": lambda e: e * e, "max_effort": 3}], 4).mechanism == "m1"
+
+
+@dataclass
+class Scaled:
+    scale: float = field(repr=False)
+
+    def __call__(self, effort):
+        return self.scale * effort**2
+
+
+@pytest.mark.parametrize("make", [Scaled, lambda scale: np.poly1d([scale, 0, 0])])
+def test_a_cost_need_not_be_hashable(make):
+    groups = [{"cost": make(scale), "max_effort": 4} for scale in (1.0, 3.0)]
+    for sensors in groups, [pd.DataFrame(groups)]:
+        assert design(sensors, 4).contracts["effort"].tolist() == pytest.approx([3, 1], rel=1e-4)
