@@ -38,7 +38,8 @@ def design_for_budget(scenario: Scenario, budget: float) -> Design:
         raise InputError(f"The budget must be a finite number that is not negative, not {budget}.")
     supply = float(scenario.roster.costs.max_effort.sum())
     best, low, high, share = _designed(scenario, _mse_at(scenario, 0)), 0.0, 1.0, 1.0
-    while high - low > 1e-10 * high and high > 1e-15:
+    negligible = 1e-15 * min(1.0, scenario.goal.prior.precision / supply)
+    while high - low > 1e-10 * high and high > negligible:
         design = _designed(scenario, _mse_at(scenario, share))
         if design.total_payment <= budget * (1 + 1e-12):
             best, low = design, max(share, float(design.plan.contracts.effort.sum()) / supply)

@@ -80,8 +80,9 @@ def make_plan(
     need = needed - goal.fused_precision
     # The need comes from a division, whose rounding must not lose an exact fit.
     slack = 1e-12 * abs(need) + 2e-15 * abs(needed + prior)
-    if need == np.inf or costs.max_effort.sum() < need - slack:
+    if need == np.inf or (supply := float(costs.max_effort.sum())) < need - slack:
         raise InputError(_out_of_reach(costs, goal))
+    need = min(need, supply)
     if need <= slack:
         nobody = Contracts.blank(len(costs))
         return Plan(kind, nobody, goal.mse(nobody.effort), 0.0)
@@ -128,9 +129,11 @@ def _out_of_reach(costs: Costs, goal: Goal) -> str:
             f"reserve = {goal.reserve:g} is out of reach: all the sensors at full effort leave a "
             f"reserve of {np.floor(1e4 * spare) / 1e4:g}. Lower it, or add sensors."
         )
+    target, best = goal.target_mse, goal.mse(costs.max_effort)
+    digits = next((n for n in range(6, 17) if f"{target:.{n}g}" != f"{best:.{n}g}"), 17)
     message = (
-        f"target_mse = {goal.target_mse:g} is out of reach: the best reachable MSE is "
-        f"{goal.mse(costs.max_effort):.6g}, with every sensor at full effort. "
+        f"target_mse = {target:.{digits}g} is out of reach: the best reachable MSE is "
+        f"{best:.{digits}g}, with every sensor at full effort. "
     )
     if goal.target_mse <= goal.prior.floor:
         floor = goal.prior.floor

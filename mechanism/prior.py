@@ -1,6 +1,7 @@
 """What is believed about the truth before anyone measures."""
 
 from dataclasses import dataclass
+from math import ulp
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,11 @@ class Prior:
         return self.floor + self.shrinkage**2 / (self.precision + total_effort)
 
     def effort_for(self, mse: float) -> float:
-        """The total effort that gives this MSE: negative if the prior does, ∞ if nothing does."""
-        if mse <= self.floor:
+        """The total effort that gives this MSE: negative if the prior does, ∞ if nothing does.
+
+        Near the floor, the last digit of an MSE stands for a lot of effort. It is read in the
+        crowd's favour, so that an MSE which was worked out from an effort asks for no more.
+        """
+        if mse < self.floor or mse <= 0:
             return float("inf")
-        return self.shrinkage**2 / (mse - self.floor) - self.precision
+        return self.shrinkage**2 / (mse - self.floor + 2 * ulp(self.floor)) - self.precision
