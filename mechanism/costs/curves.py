@@ -101,6 +101,10 @@ class Curves(ABC):
         """Whether the cost is strictly convex above zero; if not, it is linear or concave."""
         return np.zeros(len(self.scale), bool)
 
+    def power(self) -> Floats:
+        """The exponent where the cost is scale·ξ^exponent with no `startup`; otherwise 0."""
+        return np.zeros_like(self.scale)
+
     def all_pieces(self) -> Pieces:
         """Every effort that the sensors can make, implementable or not."""
         top = self.max_effort

@@ -95,6 +95,11 @@ class Costs:
     def discrete(self) -> Bools:
         return self.least_effort() > 0
 
+    @cached_property
+    def power(self) -> Floats:
+        """The exponent where the cost is scale·ξ^exponent with no `startup`; otherwise 0."""
+        return self._floats("power")
+
     def __call__(self, effort: Floats) -> Floats:
         return self._floats("cost", effort)
 

@@ -134,6 +134,9 @@ class Power(Smooth):
     def convex(self) -> Bools:
         return self.exponent > 1
 
+    def power(self) -> Floats:
+        return np.where(self.startup == 0, self.exponent, 0.0)
+
     def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
         with np.errstate(over="ignore"):
             free = (price / (self.scale * self.exponent)) ** (1 / (self.exponent - 1))
@@ -172,6 +175,9 @@ class Quadratic(Smooth):
     def convex(self) -> Bools:
         return np.ones(len(self.scale), bool)
 
+    def power(self) -> Floats:
+        return np.where(self.startup == 0, 2.0, 0.0)
+
     def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
         return np.minimum(np.maximum(price / (2 * self.scale), low), high)
 
@@ -194,6 +200,9 @@ class Linear(Smooth):
 
     def slope(self, effort: Floats) -> Floats:
         return self.scale + np.zeros_like(effort)
+
+    def power(self) -> Floats:
+        return np.where(self.startup == 0, 1.0, 0.0)
 
     def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
         return 0.0, np.inf

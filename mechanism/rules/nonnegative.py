@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc, ndtr
+from scipy.special import gammainc
 
-from ..arrays import Bools, Floats, first_true, ratio
+from ..arrays import Bools, Floats, first_true
 from ..contract import Contracts, Reports, Situation
 from ..strategy import Profile, Strategy
+from . import cut_pay
 from .payment import QuadraticPay, expected_gap
-
-_NO_CUT = 100.0
-"""At this cutoff the cut is never reached, to double precision."""
 
 
 def _chi_squared(degrees: int, value: Floats) -> Floats:
@@ -33,36 +31,13 @@ class NonNegativePay(QuadraticPay):
         return np.zeros_like(contract.expected_pay)
 
     def expected_pay(self, situation: Situation, profile: Profile) -> Floats:
-        return _truncated(situation.contract, *expected_gap(situation, profile))
+        return cut_pay.mean(situation.contract, *expected_gap(situation, profile))
 
     def steepness(self, contract: Contracts, variance: Floats) -> Floats:
-        cutoff = ratio(contract.gamma, contract.beta) / np.maximum(variance, 1e-300)
-        return contract.beta * _chi_squared(3, np.minimum(cutoff, _NO_CUT))
+        return cut_pay.steepness(contract, variance)
 
     def best_effort(self, situation: Situation) -> Floats:
-        """Search the whole range of effort.
-
-        Expected pay is convex in the variance of the gap, so the best effort is also the best
-        under plain quadratic pay at some slope, between the slopes at no and at full effort.
-        """
-        contract, costs, prior, (gain, _, noise) = situation
-
-        def variance(effort: Floats) -> Floats:
-            return gain**2 / (prior + effort) + noise
-
-        def utility(effort: Floats) -> Floats:
-            return _truncated(contract, 0 * gain, variance(effort)) - costs(effort)
-
-        low, high = (self.steepness(contract, variance(e)) for e in (0 * gain, costs.max_effort))
-        sensors = np.arange(len(gain))
-        for points in (33, 9, 9, 9, 9, 9, 9, 9):
-            slopes = np.linspace(low, high, points)
-            efforts = costs.best_effort(slopes * gain**2, prior)
-            best = utility(efforts).argmax(axis=0)
-            low, high = (slopes[np.clip(best + side, 0, points - 1), sensors] for side in (-1, 1))
-        effort = efforts[best, sensors]
-        as_good = utility(contract.effort) >= utility(effort) - 1e-13 * contract.gamma
-        return np.where(as_good, contract.effort, effort)
+        return cut_pay.best_effort(situation)
 
     def adapt(self, situation: Situation) -> Contracts:
         """Match the ordinary slope at the asked effort.
@@ -89,18 +64,6 @@ class NonNegativePay(QuadraticPay):
         while len(rows):
             trial = situation._replace(contract=contracts(cutoff)).take(rows)
             strays = self.best_effort(trial) != trial.contract.effort
-            rows = rows[strays & (cutoff[rows] < _NO_CUT)]
+            rows = rows[strays & (cutoff[rows] < cut_pay.NO_CUT)]
             cutoff[rows] *= 1.25
         return contracts(cutoff)
-
-
-def _truncated(contract: Contracts, mean: Floats, variance: Floats) -> Floats:
-    """E max(0, γ − β·gap²) for a normal gap."""
-    reach = np.sqrt(ratio(contract.gamma, contract.beta))
-    deviation = np.maximum(np.sqrt(variance), 1e-100)
-    mean = np.abs(mean)
-    low, high = (np.clip((edge - mean) / deviation, -40, 40) for edge in (-reach, reach))
-    inside = (reach**2 - mean**2 - variance) * (ndtr(high) - ndtr(low))
-    edges = (reach + mean) * np.exp(-(high**2) / 2) + (reach - mean) * np.exp(-(low**2) / 2)
-    pay: Floats = contract.beta * np.maximum(inside + deviation * edges / np.sqrt(2 * np.pi), 0.0)
-    return pay

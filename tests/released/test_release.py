@@ -16,10 +16,10 @@ PINNED = json.loads((HERE / "release_1.json").read_text())
 STORED = HERE / "format_1"
 
 
-def assert_same_figures(found, pinned):
+def assert_same_figures(found, pinned, share=1e-7):
     for table, columns in pinned.items():
         for column, figure in columns.items():
-            assert found[table][column] == pytest.approx(figure, 1e-7, 1e-7), (table, column)
+            assert found[table][column] == pytest.approx(figure, share, share), (table, column)
 
 
 def test_every_name_and_parameter_is_still_there():
@@ -38,7 +38,9 @@ def test_every_flag_key_and_attribute_is_still_there():
 
 @pytest.mark.parametrize("name", PINNED["runs"])
 def test_a_seed_gives_the_same_run(name):
-    assert_same_figures(pins.figures(dict(pins.scenarios())[name]), PINNED["runs"][name])
+    # The release found best efforts under nonnegative pay on a grid, to a few parts in 10⁷.
+    share = 1e-6 if name == "nonnegative" else 1e-7
+    assert_same_figures(pins.figures(dict(pins.scenarios())[name]), PINNED["runs"][name], share)
 
 
 def test_a_seed_gives_the_same_analyses():
