@@ -16,6 +16,8 @@ from .relaxation import Answer, Market
 _TIE = 1e-11
 """Prices, and earnings at one price, that are this close relatively are taken as equal."""
 
+_NOTHING = NO_SOLUTION._replace(cost=0.0)
+
 
 def recruit_at_price(
     costs: Costs, need: float, slack: float, budget: Budget
@@ -38,9 +40,9 @@ def recruit_at_price(
     least, extras = _ties(menu, market, best, price)
 
     # Every unit of effort beyond the least costs the price, so the cheapest choice is the smallest.
-    rows, extra, bound = np.arange(len(size)), NO_SOLUTION._replace(cost=0.0), 0.0
-    if (lacking := need - dot(size, least)) > slack and len(extras.owner):
-        extra, bound = _smallest_sum(extras, size, lacking, slack, budget)
+    rows, extra, bound = np.arange(len(size)), _NOTHING, 0.0
+    if (lacking := need - dot(size, least)) > slack:
+        extra, bound = _fill(extras, size, lacking, slack, budget)
     else:
         # Efforts on convex pieces rise steadily with the price. Stop them where the need is met.
         give = np.maximum(least - below.effort, 0.0) * (below.choice == best.choice)
@@ -98,10 +100,29 @@ def _ties(menu: Menu, market: Market, best: Answer, price: float) -> tuple[Float
     return least, Pieces(owner, low, high, step * whole, np.zeros(len(ends), bool))
 
 
+def _fill(
+    extras: Pieces, size: Floats, lacking: float, slack: float, budget: Budget
+) -> tuple[Solution, float]:
+    """The extra efforts with the least total that reaches `lacking`, and a bound on that total.
+
+    Sensors that can stop anywhere come last, and make up exactly what the others leave.
+    """
+    anywhere = (extras.low == 0) & (extras.step == 0)
+    anywhere &= np.bincount(extras.owner)[extras.owner] == 1
+    room = dot(size[extras.owner], extras.high * anywhere)
+    first, bound = _smallest_sum(extras.take(~anywhere), size, lacking - room, slack, budget)
+    no_search = Budget(seconds=0.0)  # the first solution is exact
+    last, _ = _smallest_sum(extras.take(anywhere), size, lacking - first.cost, slack, no_search)
+    kind, count, effort = (np.append(*both) for both in zip(first[:3], last[:3], strict=True))
+    return Solution(kind, count, effort, first.cost + last.cost), max(bound, lacking - slack)
+
+
 def _smallest_sum(
     extras: Pieces, size: Floats, lacking: float, slack: float, budget: Budget
 ) -> tuple[Solution, float]:
-    """The extra efforts with the least total that reaches `lacking`, and a bound on that total."""
+    """Recruit among these extra efforts as if each cost its own size."""
+    if lacking <= slack or not len(extras.owner):
+        return _NOTHING, 0.0
     kinds, owner = np.unique(extras.owner, return_inverse=True)
     top = np.zeros(len(kinds))
     np.maximum.at(top, owner, extras.high)

@@ -127,3 +127,10 @@ def test_each_sensor_can_have_its_own_factor():
     costs, factors = game(sensors, 1.0).roster.costs, 1.0 + np.arange(len(sensors))
     top = costs.max_effort
     np.testing.assert_allclose(costs.scaled(factors)(top), factors * costs(top))
+
+
+def test_a_small_linear_sensor_closes_the_gap_that_many_ties_leave():
+    precision = np.random.default_rng(0).uniform(1, 2, 30)
+    sensors = [*(samples(each, 2 * each) for each in precision), LINEAR | {"max_effort": 0.01}]
+    _, _, cost, bound = priced(sensors, 20.0, megabytes=5)
+    assert (cost, bound) == pytest.approx((40, 40), rel=1e-10)
