@@ -102,7 +102,7 @@ class Curves(ABC):
         return np.zeros(len(self.scale), bool)
 
     def power(self) -> Floats:
-        """The exponent where the cost is scale·ξ^exponent with no `startup`; otherwise 0."""
+        """The exponent where the cost is scale·ξ^exponent beyond `startup`; otherwise 0."""
         return np.zeros_like(self.scale)
 
     def all_pieces(self) -> Pieces:

@@ -1,6 +1,7 @@
 """The costs of a whole roster, whatever families it mixes."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -97,8 +98,15 @@ class Costs:
 
     @cached_property
     def power(self) -> Floats:
-        """The exponent where the cost is scale·ξ^exponent with no `startup`; otherwise 0."""
+        """The exponent where the cost is scale·ξ^exponent beyond `startup`; otherwise 0."""
         return self._floats("power")
+
+    @cached_property
+    def without_startup(self) -> "Costs":
+        """This very object if no formula has a `startup`. Tables and functions keep theirs."""
+        if not any(curves.has_startup for _, curves in self._blocks):
+            return self
+        return Costs([(rows, replace(c, startup=0 * c.startup)) for rows, c in self._blocks])
 
     def __call__(self, effort: Floats) -> Floats:
         return self._floats("cost", effort)

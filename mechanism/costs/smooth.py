@@ -135,7 +135,7 @@ class Power(Smooth):
         return self.exponent > 1
 
     def power(self) -> Floats:
-        return np.where(self.startup == 0, self.exponent, 0.0)
+        return self.exponent
 
     def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -176,7 +176,7 @@ class Quadratic(Smooth):
         return np.ones(len(self.scale), bool)
 
     def power(self) -> Floats:
-        return np.where(self.startup == 0, 2.0, 0.0)
+        return np.full(len(self.scale), 2.0)
 
     def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
         return np.minimum(np.maximum(price / (2 * self.scale), low), high)
@@ -202,7 +202,7 @@ class Linear(Smooth):
         return self.scale + np.zeros_like(effort)
 
     def power(self) -> Floats:
-        return np.where(self.startup == 0, 1.0, 0.0)
+        return np.ones(len(self.scale))
 
     def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
         return 0.0, np.inf

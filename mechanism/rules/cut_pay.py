@@ -8,15 +8,15 @@ pay at some slope: one that equals the rate at that very effort. The search is o
 import numpy as np
 from scipy.special import erf, gammainc, ndtr
 
-from ..arrays import Bools, Floats, ratio, some
+from ..arrays import Floats, ratio, some
 from ..contract import Contracts, Situation
-
-NO_CUT = 100.0
-"""At this k the cut is never reached, to double precision."""
 
 
 def mean(contract: Contracts, bias: Floats, variance: Floats) -> Floats:
     """E max(0, γ − β·gap²) for a normal gap with this mean and variance."""
+    if not some(bias != 0):
+        three, edge, _ = _chi_squared_3(contract, variance)
+        return contract.gamma * (three + edge) - contract.beta * variance * three
     reach = np.sqrt(ratio(contract.gamma, contract.beta))
     deviation = np.maximum(np.sqrt(variance), 1e-100)
     bias = np.abs(bias)
@@ -30,63 +30,79 @@ def mean(contract: Contracts, bias: Floats, variance: Floats) -> Floats:
 
 def steepness(contract: Contracts, variance: Floats) -> Floats:
     """The mean pay that is lost for each unit of variance in an unbiased gap."""
-    half = ratio(contract.gamma / 2, contract.beta) / np.maximum(variance, 1e-300)
-    return contract.beta * _chi_squared_3(half)[0]
+    return contract.beta * _chi_squared_3(contract, variance)[0]
 
 
-def _chi_squared_3(half: Floats) -> tuple[Floats, Floats]:
-    """F₃(k) and k·F₃′(k), at k = 2·half. Through `erf`, which is far quicker than `gammainc`."""
-    half = np.minimum(half, NO_CUT / 2)
+def _chi_squared_3(contract: Contracts, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    """F₃(k), F₁(k) − F₃(k) and k/2. Through `erf`, which is far quicker than `gammainc`."""
+    half = contract.gamma / (2 * contract.beta * variance + (1e-100 * contract.gamma + 1e-300))
     root = np.sqrt(half)
     edge = root * np.exp(-half) * (2 / np.sqrt(np.pi))
-    probability = erf(root) - edge
+    three = erf(root) - edge
     if some(small := half < 1e-3):  # the difference has lost too many digits
-        probability[small] = gammainc(1.5, half[small])
-    return probability, half * edge
+        three[small] = gammainc(1.5, half[small]) + 1e-300
+    return three, edge, half
 
 
 def best_effort(situation: Situation) -> Floats:
     """The best effort over the whole range. The asked one wins a tie."""
-    effort, todo = situation.contract.effort.copy(), situation.contract.beta > 0
-    if (convex := situation.costs.power >= 1).all():
-        effort, todo = _newton(situation)
-    elif len(rows := np.flatnonzero(convex & todo)):
-        effort[rows], todo[rows] = _newton(situation.take(rows))
-    if len(rows := np.flatnonzero(todo)):
-        effort[rows] = _search(situation.take(rows))
+    convex, paid = situation.costs.power >= 1, situation.contract.beta > 0
+    if convex.all():
+        return _for_convex_costs(situation)
+    effort = situation.contract.effort.copy()
+    for method, suited in (_for_convex_costs, convex), (_search, ~convex):
+        if len(rows := np.flatnonzero(suited & paid)):
+            effort[rows] = method(situation.take(rows))
     return effort
 
 
-def _newton(situation: Situation) -> tuple[Floats, Bools]:
-    """The efforts for costs scale·ξ^exponent with an exponent of 1 or more, and who is unsettled.
+def _for_convex_costs(situation: Situation) -> Floats:
+    """For scale·ξ^exponent with an exponent of 1 or more, and any `startup`.
 
     With ξx + ξ, the rate grows at most as its 1.5th power and the slope that draws ξ at least as
     its square. So they meet just once, and Newton's method in the slope's logarithm finds where.
     """
+    contract, costs, prior, (gain, _, _) = situation
+    asked = contract.effort
+    # Most sensors are near the asked effort, so start with a step, of bounded size, from there.
+    rate, feedback = _rate(situation, asked)
+    drawing = costs.slope(asked) * (prior + asked) ** 2 + 1e-300
+    excess = np.clip(contract.beta * gain * gain * rate, drawing / 4, drawing * 4) / drawing
+    running = situation._replace(costs=costs.without_startup)
+    effort = _newton(running, rate * excess ** (feedback / (1 - feedback)))
+    if running.costs is not costs:
+        return _best_of(situation, effort, 0 * effort)
+    return np.where(np.abs(effort - asked) <= 1e-7 * asked + 1e-13 * prior, asked, effort)
+
+
+def _rate(situation: Situation, effort: Floats) -> tuple[Floats, Floats]:
+    """The rate over β, and its elasticity in the slope that draws this effort."""
     contract, costs, prior, (gain, _, noise) = situation
-    squared, noise = gain * gain, noise + 1e-300
-    weight, half = contract.beta * squared, ratio(contract.gamma / 2, contract.beta)
-    share = _chi_squared_3(half / (squared / (prior + contract.effort) + noise))[0] + 1e-300
-    for _ in range(6):
-        effort = costs.best_effort(weight * share, prior)
-        total = prior + effort
-        unknown = squared / total
-        variance = unknown + noise
-        rate, rise = _chi_squared_3(half / variance)
-        rate += 1e-300
-        # How the logarithm of ξx + ξ, and then that of the rate, follows the slope's.
-        response = effort / (2 * effort + (costs.power - 1) * total + 1e-300)
-        feedback = response * (effort < costs.max_effort) * (rise / rate) * (unknown / variance)
-        step = np.log(rate / share) / (1 - feedback)
-        share = share * np.exp(np.minimum(step, 20))
-        if not some(unsettled := np.abs(step) > 1e-4):
-            break
-    before, effort = effort, costs.best_effort(weight * share, prior)
-    # A last step that meets or leaves a bound on effort had the wrong derivative.
-    for bound in 0.0, costs.max_effort:
+    total = prior + effort
+    unknown = gain * gain / total
+    variance = unknown + noise + 1e-300
+    rate, edge, half = _chi_squared_3(contract, variance)
+    response = effort / (2 * effort + (costs.power - 1) * total + 1e-300)
+    response *= effort < costs.max_effort
+    return rate, (half * edge / rate) * (unknown / variance) * response
+
+
+def _newton(situation: Situation, guess: Floats, tries: int = 6) -> Floats:
+    """Improve a guess at the slope over β, and go on with the sensors for which it moved far."""
+    contract, costs, prior, (gain, _, _) = situation
+    weight = contract.beta * gain * gain
+    before = costs.best_effort(weight * guess, prior)
+    rate, feedback = _rate(situation, before)
+    step = np.minimum(np.log(rate / guess) / (1 - feedback), 20)
+    guess = guess * np.exp(step)
+    effort = costs.best_effort(weight * guess, prior)
+    unsettled = np.abs(step) > 2e-3  # what is left after a step is about a hundredth of its square
+    for bound in 0.0, costs.max_effort:  # a step that meets or leaves one had the wrong derivative
         unsettled |= (before == bound) != (effort == bound)
-    as_asked = np.abs(effort - contract.effort) <= 1e-7 * contract.effort + 1e-13 * prior
-    return np.where(as_asked, contract.effort, effort), unsettled
+    if len(rows := np.flatnonzero(unsettled)):
+        rest = situation.take(rows)
+        effort[rows] = _newton(rest, guess[rows], tries - 1) if tries else _search(rest)
+    return effort
 
 
 def _search(situation: Situation) -> Floats:
@@ -105,12 +121,17 @@ def _search(situation: Situation) -> Floats:
     (low, high), (least, most) = ends, costs(ends)
     chord = ratio((most - least) * (prior + low) * (prior + high), high - low)
     between = costs.best_effort(np.maximum(chord, 0.0), prior)
-    efforts = np.array([contract.effort, low, high])
     if len(rows := np.flatnonzero((low < between) & (between < high))):
-        efforts[1, rows] = _on_grid(situation.take(rows), *slopes[:, rows])
+        low[rows] = _on_grid(situation.take(rows), *slopes[:, rows])
+    return _best_of(situation, low, high)
+
+
+def _best_of(situation: Situation, *candidates: Floats) -> Floats:
+    """The best of these efforts and the asked one, which wins a tie."""
+    efforts = np.array([situation.contract.effort, *candidates])
     utility = _utility(situation, efforts)
-    utility[0] += 1e-13 * contract.gamma
-    best: Floats = efforts[utility.argmax(axis=0), np.arange(len(gain))]
+    utility[0] += 1e-13 * situation.contract.gamma
+    best: Floats = efforts[utility.argmax(axis=0), np.arange(efforts.shape[1])]
     return best
 
 

@@ -11,6 +11,9 @@ from ..strategy import Profile, Strategy
 from . import cut_pay
 from .payment import QuadraticPay, expected_gap
 
+_NO_CUT = 100.0
+"""At this cutoff the cut is never reached, to double precision."""
+
 
 def _chi_squared(degrees: int, value: Floats) -> Floats:
     probability: Floats = gammainc(degrees / 2, value / 2)
@@ -64,6 +67,6 @@ class NonNegativePay(QuadraticPay):
         while len(rows):
             trial = situation._replace(contract=contracts(cutoff)).take(rows)
             strays = self.best_effort(trial) != trial.contract.effort
-            rows = rows[strays & (cutoff[rows] < cut_pay.NO_CUT)]
+            rows = rows[strays & (cutoff[rows] < _NO_CUT)]
             cutoff[rows] *= 1.25
         return contracts(cutoff)

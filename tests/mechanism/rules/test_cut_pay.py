@@ -50,4 +50,4 @@ def test_a_convex_cost_meets_its_first_order_condition_closely():
     best = cut_pay.best_effort(situation)
     for row in np.flatnonzero((best > 0) & (best < 3)):
         root = optimize.brentq(slope, 0, 3, (row,), xtol=1e-30)
-        assert best[row] == pytest.approx(root, rel=1e-8)
+        assert best[row] == pytest.approx(root, rel=1e-7)
