@@ -1,16 +1,19 @@
 """From scenario to DataFrame: the product beside plain Mesa and a bare NumPy loop."""
 
+from collections.abc import Callable
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from baselines import bare_numpy, plain_mesa
+import mesa
+from baselines import PlainBestReplier, PlainLearner, bare_numpy, plain_mesa
 from measure import peak_bytes, seconds, show
 
 from sensing_game.agents import Sensor
 from sensing_game.simulator import Scenario, simulate
 
-POLICIES = ("truthful", "best_response", "fictitious_play", "gradient", "bandit", "imitation")
+INERTIA = 0.998
+"""Of 10,000 sensors, a few still move in every one of 1,000 rounds."""
 
 
 class Scalar(Sensor):
@@ -21,19 +24,25 @@ class Scalar(Sensor):
         return measurement, estimate
 
 
-def game(sensors: int, policy: Any) -> Scenario:
+def game(sensors: int, policy: Any, fines: bool = True) -> Scenario:
     """The baselines' game, from a random start."""
     group = {"count": sensors, "cost": "quadratic", "scale": 1, "max_effort": 3}
     return Scenario(
         world={"prior_variance": 1},
-        mechanism={"target_mse": 1 / (1 + sensors)},
+        mechanism={"target_mse": 1 / (1 + sensors), "nonnegative": not fines},
         sensors=[group | {"policy": policy, "start": "random"}],
     )
 
 
-def product(sensors: int, rounds: int, policy: Any = "best_response", record: str = "all") -> Any:
+def product(
+    sensors: int,
+    rounds: int,
+    policy: Any = "best_response",
+    record: str = "all",
+    fines: bool = True,
+) -> Any:
     """All twelve columns, exact regret included."""
-    return simulate(game(sensors, policy), rounds=rounds, record_sensors=record).sensors
+    return simulate(game(sensors, policy, fines), rounds=rounds, record_sensors=record).sensors
 
 
 def streamed(rounds: int) -> None:
@@ -41,21 +50,64 @@ def streamed(rounds: int) -> None:
         simulate(game(10_000, "best_response"), rounds=rounds, out=folder)
 
 
+def check_same_learner() -> None:
+    """Shown what one of the product's learners saw, the plain learner must choose as it did."""
+    played = simulate(
+        game(2, "fictitious_play").override({"sensors.start": "contract"}), rounds=200
+    )
+    own, peer = (rows for _, rows in played.sensors.groupby("sensor", observed=True))
+    model = mesa.Model()
+    learner = PlainLearner(model)
+    learner.believe(1.0)
+    learner.effort = own["effort"].iloc[0]
+    for row, reference in zip(own.itertuples(), peer["reported_measurement"], strict=True):
+        model.step()
+        learner.choose_effort()
+        if abs(learner.effort - row.effort) > 1e-9:
+            raise RuntimeError(f"The plain learner and the product differ in round {row.round}")
+        learner.learn(row.estimate, reference)
+
+
 def compare(sensors: int, rounds: int, turns: int) -> None:
     print(f"{sensors:,} sensors for {rounds:,} rounds, in ns a sensor-round")
-    players = {"plain Mesa": plain_mesa, "bare NumPy": bare_numpy}
-    players |= {policy: partial(product, policy=policy) for policy in POLICIES}
-    players["a Sensor subclass"] = partial(product, policy=Scalar)
+    print("  Settled play works out regret only until it stops changing; the rest, every round.")
+    hesitant = {"kind": "best_response", "inertia": INERTIA}
+    plain_hesitant = partial(PlainBestReplier, inertia=INERTIA)
+    # Each player, and the one that does the same job for it to be set against.
+    players: dict[str, tuple[Callable[[int, int], Any], str | None]] = {
+        "plain truthful": (plain_mesa, None),
+        "bare NumPy": (bare_numpy, "plain truthful"),
+        "truthful": (partial(product, policy="truthful"), "plain truthful"),
+        "a Sensor subclass": (partial(product, policy=Scalar), "plain truthful"),
+        "plain best replies": (partial(plain_mesa, sensor=PlainBestReplier), None),
+        "best_response, settled after a round": (product, "plain best replies"),
+        "plain inertia": (partial(plain_mesa, sensor=plain_hesitant), None),
+        f"best_response, inertia {INERTIA}": (partial(product, policy=hesitant), "plain inertia"),
+        "plain learner": (partial(plain_mesa, sensor=PlainLearner), None),
+        "fictitious_play": (partial(product, policy="fictitious_play"), "plain learner"),
+    }
+    for policy in ("gradient", "bandit", "imitation"):
+        players[policy] = partial(product, policy=policy), None
+    for policy in ("fictitious_play", "gradient"):
+        players[f"{policy}, nonnegative"] = partial(product, policy=policy, fines=False), policy
     times = dict.fromkeys(players, float("inf"))
     for _ in range(turns):  # in turns, so that a slow spell of the machine falls on all alike
-        for name, play in players.items():
-            times[name] = min(times[name], seconds(partial(play, sensors, rounds), 1))
-    plain = times["plain Mesa"]
-    for name, took in times.items():
-        show(name, f"{1e9 * took / (sensors * rounds):6,.0f}  {plain / took:5.1f}x plain Mesa")
+        for name, (play, _) in players.items():
+            took = seconds(partial(play, sensors, rounds), 1)
+            if took < 10:  # touching fresh memory can take seconds, which would swamp a short run
+                took = min(took, seconds(partial(play, sensors, rounds), 2))
+            times[name] = min(times[name], took)
+    for name, (_, other) in players.items():
+        figure = f"{1e9 * times[name] / (sensors * rounds):6,.0f}"
+        if other and (speed := times[other] / times[name]) >= 1:
+            figure += f"  {speed:5.1f}x as fast as {other}"
+        elif other:
+            figure += f"  {1 / speed:5.1f}x as long as {other}"
+        show(name, figure)
 
 
 def main() -> None:
+    check_same_learner()
     compare(10_000, 1000, turns=2)
     compare(100, 1000, turns=10)
     print("Peak memory at 10,000 sensors, beyond imports, in bytes a sensor-round")
