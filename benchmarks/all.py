@@ -1,4 +1,4 @@
-"""Every benchmark, or those named. Together they want an idle machine for 15 minutes."""
+"""Every benchmark, or those named. Together they want an idle machine for 20 minutes."""
 
 import platform
 import subprocess
@@ -6,7 +6,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-NAMES = ("designing", "engine", "reporting", "processes", "sweep_scaling", "findings", "readings")
+NAMES = ("designing", "engine", "reporting", "processes", "sweep_scaling", "findings", "monitoring", "readings")
 
 if __name__ == "__main__":
     packages = ", ".join(f"{name} {version(name)}" for name in ("mesa", "numpy", "scipy"))

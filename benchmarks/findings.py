@@ -66,17 +66,6 @@ def defences() -> None:
             )
         show(f"ten {name}: no defence, robust, monitoring", ", ".join(f"{r:.2f}" for r in ratios))
 
-    print("Monitoring at 1% on the paper's 100 sensors")
-    watched = paper(2, monitoring=0.01)
-    alarms = sum(not simulate(watched, rounds=500, seed=n).events.empty for n in range(500))
-    show("truthful runs of 500 rounds that evict anyone", f"{alarms} of 500")
-    riding = watched.override({"attackers": [{"share": 0.01, "policy": "free_rider"}]})
-    caught = [simulate(riding, rounds=100, seed=n).events["round"].min() for n in range(100)]
-    show(
-        "round in which a lone free rider is evicted, 100 seeds",
-        f"median {np.median(caught):g}, last {max(caught)}",
-    )
-
 
 def verdicts() -> None:
     print("Verdicts of check on 400 small games whose regrets are known, but have to be simulated")

@@ -3,16 +3,19 @@
 When all are truthful, a sensor's report less the others' consensus, standardised, is N(0, 1) and
 independent of that consensus. Each test is a likelihood ratio against this, so a martingale, and by
 Ville's inequality it ever passes 1/α with probability at most α, however long the run. α is shared
-equally among sensors and tests.
+equally among sensors and tests. For a truthful sensor the tests of its two reports are the same
+event, so these tests use half of the false alarm rate. `correlation` has the other half.
 """
 
 import numpy as np
 
-from ..arrays import Bools, Floats, ratio
+from ..arrays import Bools, Floats, ratio, some
 from ..contract import Reports
+from .correlation import CorrelationTest
 from .fusion import Weights
 
 _FAULTS = ("is biased", "does not follow the truth", "is too noisy", "is too noisy")
+_REPORTS = ("estimate", "measurement")
 _WIDER = np.array([1.5, 6.0])[:, None, None]
 """The variances that the two tests of noise look for."""
 _COPIES = 3
@@ -25,6 +28,7 @@ class Monitor:
         self._sums = np.zeros((5, 2, sensors))
         self._copies = np.zeros(sensors, int)
         self._voids = np.zeros(sensors, int)
+        self._together = CorrelationTest(sensors, false_alarm_rate / 2)
 
     def observe(self, reports: Reports, weights: Weights, void: Bools | None) -> dict[int, str]:
         """Take in a round. Returns the sensors to evict, each with the reason."""
@@ -55,18 +59,20 @@ class Monitor:
             evidence = tests.max(axis=(0, 1))
             for row in np.flatnonzero(evidence >= max(self._threshold, worst / 1.5)).tolist():
                 test, report = divmod(int(tests[:, :, row].argmax()), 2)
-                flagged[row] = f"its {('estimate', 'measurement')[report]} {_FAULTS[test]}"
+                flagged[row] = f"its {_REPORTS[report]} {_FAULTS[test]}"
+        for row, report in self._together.observe(values, effort, flagged).items():
+            flagged[row] = f"its {_REPORTS[report]} errs together with other sensors'"
         if flagged:
             self._sums[:] = 0.0
         return flagged
 
     def _copiers(self, measurement: Floats, present: Bools) -> dict[int, str]:
-        rows = np.flatnonzero(present & (measurement != 0))
-        rows = rows[measurement[rows].argsort()]
-        same = np.flatnonzero(measurement[rows[1:]] == measurement[rows[:-1]])
-        copied = np.zeros(len(present), bool)
-        copied[rows[same]] = copied[rows[same + 1]] = True
-        self._copies = (self._copies + 1) * copied
+        counted = present & (measurement != 0)
+        ordered = np.sort(measurement[counted])
+        if not some(same := ordered[1:] == ordered[:-1]):
+            self._copies[:] = 0
+            return {}
+        self._copies = (self._copies + 1) * (counted & np.isin(measurement, ordered[1:][same]))
         caught = np.flatnonzero(self._copies >= _COPIES).tolist()
         return dict.fromkeys(caught, "its measurement is identical to another sensor's")
 
