@@ -16,8 +16,8 @@ def _designed(scenario: Scenario, target: float) -> Design:
 
 
 def _mse_at(scenario: Scenario, share: float) -> float:
-    """The MSE from this share of all the effort that the roster can supply."""
-    return scenario.goal.mse(share * scenario.roster.costs.max_effort)
+    """The target that, with its reserve, takes this share of all that the roster can supply."""
+    return scenario.goal.mse(share * scenario.roster.costs.max_effort / (1 + scenario.goal.reserve))
 
 
 def frontier(scenario: Scenario, targets: Sequence[float] | None = None) -> pd.DataFrame:

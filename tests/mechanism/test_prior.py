@@ -45,3 +45,9 @@ def test_recruiting_again_near_the_floor(most, harder):
 def test_a_target_just_out_of_reach_is_told_from_the_best():
     with pytest.raises(InputError, match=r"0\.500002 is out of reach.* is 0\.5000021,"):
         near_the_floor(3e4).override({"mechanism.target_mse": 0.500002}).design()
+
+
+def test_a_budget_and_a_frontier_leave_room_for_the_reserve():
+    scenario = near_the_floor(3e4, reserve=0.25)
+    assert frontier(scenario)["total_payment"].iloc[0] == pytest.approx(4 * 3e4**2)
+    assert design_for_budget(scenario, 1000).total_payment == pytest.approx(1000)
