@@ -6,7 +6,16 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-NAMES = ("designing", "engine", "reporting", "processes", "sweep_scaling", "findings", "monitoring", "readings")
+NAMES = (
+    "designing",
+    "engine",
+    "reporting",
+    "processes",
+    "sweep_scaling",
+    "findings",
+    "monitoring",
+    "readings",
+)
 
 if __name__ == "__main__":
     packages = ", ".join(f"{name} {version(name)}" for name in ("mesa", "numpy", "scipy"))
