@@ -101,9 +101,11 @@ class Hardened(Displayed):
         cell = self.cells.set_index("attack").loc[self.beaten_by]
         lead = "It is beaten by" if self.holds is False else "More rounds might settle the attack"
         found = f" ({cell['found']})" if cell["found"] != self.beaten_by else ""
+        gain = cell["attacker_gain"]
         return (
-            f"{lead} {self.beaten_by}{found}, which gains a member {cell['attacker_gain']:.3g} a "
-            f"round and makes the MSE {cell['mse_ratio']:.3g} times the target."
+            f"{lead} {self.beaten_by}{found}, which {'gains' if gain > 0 else 'costs'} a member "
+            f"{abs(gain):.3g} a round and "
+            f"makes the MSE {cell['mse_ratio']:.3g} times the target."
         )
 
     def _parts(self) -> list[str]:

@@ -53,7 +53,7 @@ def test_a_narrow_threat_gets_a_cheaper_design_with_no_claim_of_proof(hardened):
 
 
 def test_when_nothing_survives_it_names_the_nearest_design_and_its_attack(tmp_path):
-    flags = "--share 0.5 --loss 50 --attack copier --attack saboteur"
+    flags = "--share 0.5 --loss 50 --attack copier --attack free_rider"
     answer = command(
         "harden",
         "quadratic",
