@@ -18,6 +18,8 @@ test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # With the lowest version of each dependency that pyproject.toml allows, less the optional extras.
+# It leaves out the slowest tests; tests/released still runs each analysis once.
+SLOW := analysis/attacks analysis/dashboard analysis/equilibria analysis/test_verdicts.py test_project.py
 test-lowest: $(VENV)/.test
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct \
@@ -25,7 +27,7 @@ test-lowest: $(VENV)/.test
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --no-deps \
 		--config-settings editable_mode=strict --editable .
 	$(VENV)/lowest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal \
-		--disable-warnings --ignore tests/analysis/dashboard --ignore tests/test_project.py $(ARGS)
+		--disable-warnings $(addprefix --ignore tests/,$(SLOW)) $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
