@@ -77,7 +77,7 @@ class Sensor(mesa.Agent):  # type: ignore[misc]
     _number: int
 
     def __init__(self, model: Any) -> None:
-        if "_rows" not in vars(self):
+        if not hasattr(self, "_rows"):
             raise InputError(
                 "Sensors are made by the game, since each needs a cost and a contract. Add a group "
                 f'to the scenario, as in {{"count": 3, "policy": {type(self).__name__}, "cost": …}}'

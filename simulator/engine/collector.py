@@ -29,7 +29,8 @@ FIGURES = (
 )
 read_figures = attrgetter(*FIGURES)
 
-_MOST_ROWS = 5_000_000
+_MOST_ROWS, _ROWS_A_STEP = 5_000_000, 20
+"""About 400 MB. A step takes as much memory as some rows do, however few the sensors."""
 
 
 class Collector(mesa.DataCollector):  # type: ignore[misc]
@@ -40,9 +41,9 @@ class Collector(mesa.DataCollector):  # type: ignore[misc]
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__({name: name for name in FIGURES})
-        self.keeps_figures = self.keeps_sensors = True
         self._every, self._rows = scenario.record.every, scenario.recorded_rows()
-        self._kept: deque[Any] = deque(maxlen=_MOST_ROWS // max(len(self._rows), 1) + 1)
+        self.keeps_figures, self.keeps_sensors = True, len(self._rows) > 0
+        self._kept: deque[Any] = deque(maxlen=_MOST_ROWS // (len(self._rows) + _ROWS_A_STEP) + 1)
         self._collection_steps: list[int] = []  # batch_run reads it, from Mesa 3.4
 
     def collect(self, model: Any) -> None:

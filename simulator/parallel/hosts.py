@@ -104,6 +104,7 @@ class WorkerHost:
         check_workers(workers)
         self._size, self._time_limit = workers, time_limit
         self._workers: list[Worker] = []
+        self._closed = False
         self._policies: list[tuple[str, list[str]]] = []
         self._unsent: dict[int, tuple[bytes]] = {}
 
@@ -114,9 +115,21 @@ class WorkerHost:
             self._workers.append(Worker(partial(_deliver, {})))
 
     def ask(self, hook: str, messages: Messages, round_: int) -> list[Any]:
+        if self._closed:
+            raise InputError(
+                "This game's workers have stopped, after close(), a failure or an interruption. "
+                "Make a new game, or play without workers to be able to go on after one."
+            )
+        try:
+            return self._exchange(hook, messages, round_)
+        except BaseException:  # answers left in a pipe would be taken for the next message's
+            self.close()
+            raise
+
+    def _exchange(self, hook: str, messages: Messages, round_: int) -> list[Any]:
         if self._unsent:
             unsent, self._unsent = self._unsent, {}
-            self.ask("adopt", unsent, round_)
+            self._exchange("adopt", unsent, round_)
         for place, worker in enumerate(self._workers):
             if calls := [(n, hook, *own) for n, own in messages.items() if n % self._size == place]:
                 worker.send(calls)
@@ -133,11 +146,11 @@ class WorkerHost:
         except EOFError:
             answer = describe_failure(*self._policies[number], round_, "killed its process")
         if isinstance(answer, Exception):
-            self.close()
             raise answer
         return answer
 
     def close(self) -> None:
+        self._closed = True
         for worker in self._workers:
             worker.close()
 

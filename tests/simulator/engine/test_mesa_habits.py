@@ -220,3 +220,15 @@ def test_own_keys_reach_a_subclass_and_a_bad_one_is_named():
     assert model.ledger.contracts.cost.tolist() == pytest.approx([1, 1, 1])
     with pytest.raises(InputError, match=r"row 1: .*inertia must be less"):
         game([QUADRATIC | {"roster": pd.DataFrame({"policy.inertia": [0.5, 2]})}], 0.4)
+
+
+def test_a_game_with_workers_raises_after_an_interruption(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    model = stepped(case("quadratic"), 1, workers=1)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("sensing_game.simulator.parallel.workers.Worker.receive", interrupt)
+        model.step()
+    with pytest.raises(InputError, match="workers have stopped"):
+        model.step()
