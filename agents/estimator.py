@@ -22,6 +22,7 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
 
     Subclass it, overriding any of `fuse`, `pay`, `watch` and `step`, and give the class as
     `mechanism.estimator`. `step` runs after every round, and may call `evict` and `redesign`.
+    Where it believes that the truth drifts, the prior mean is its `forecast`.
     """
 
     def __init__(
@@ -49,6 +50,9 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         self._available = np.ones(len(self.costs), bool)
         self.void: Bools | None = None
         """Whose reports were unusable this round, if anyone's."""
+        self.last_estimate = self.forecast = 0.0
+        """Both are distances from the long-run mean. The forecast is the next prior mean."""
+        self._move, self._unwatched = 0.0, 0
         self._post(plan or scenario.design().plan)
 
     @property
@@ -56,6 +60,7 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         return self.plan.contracts
 
     def _post(self, plan: Plan) -> None:
+        self.goal = self.goal.after(plan.mse)
         self.plan, asked, prior = plan, plan.contracts.effort, self.goal.prior.precision
         self.references = self.goal.references(asked)
         self._weights = self._counted = Weights.of(asked, prior)
@@ -103,6 +108,12 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         anchor = Anchor(precision, fused * honest / precision if fused else 0.0)
         return self.goal.prior.shrinkage * self._fusion(reports, self._counted, anchor)
 
+    def publish(self, estimate: float) -> None:
+        """Make this round's estimate known, and with it the forecast for the next."""
+        self.last_estimate, self._move = self.forecast + estimate, estimate
+        if self.goal.drift:
+            self.forecast = self.goal.drift.persistence * self.last_estimate
+
     def pay(self, reports: Reports, honest: float) -> tuple[Floats, Floats]:
         """Each sensor's pay and its reference."""
         reported = getattr(reports, self.references.reads)
@@ -137,4 +148,13 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
 
     def watch(self, reports: Reports) -> dict[int, str]:
         """The sensors to evict after this round, each with the reason."""
-        return self._monitor.observe(reports, self._counted, self.void) if self._monitor else {}
+        if not self._monitor:
+            return {}
+        if self._unwatched:
+            self._unwatched -= 1
+            return {}
+        flagged = self._monitor.observe(reports, self._counted, self.void)
+        if flagged and (drift := self.goal.drift):
+            # A liar leaves the forecast wrong, and truthful sensors would be blamed for that.
+            self._unwatched = drift.recovery(self.plan.mse, self._move)
+        return flagged

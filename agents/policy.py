@@ -40,6 +40,14 @@ class Rival(NamedTuple):
         return Rival(self.strategy.take(rows), self.advantage[rows])
 
 
+class Published(NamedTuple):
+    """What everyone knows at the start of a round."""
+
+    prior_mean: float
+    prior_precision: float
+    last_estimate: float
+
+
 class View(NamedTuple):
     """What a policy's sensors know. Arrays are read-only and have an entry for each of them."""
 
@@ -51,6 +59,7 @@ class View(NamedTuple):
     rule: PaymentRule
     costs: Costs
     prior_mean: float
+    """With `world.persistence`, it is the published forecast, and changes every round."""
     prior_precision: float
     start: Profile
     names: list[str]
@@ -63,6 +72,11 @@ class View(NamedTuple):
     """Only for a policy that is `told` "rival", once a window."""
     new_reference: bool = False
     """Whether `reference` may have changed since the last round."""
+    last_estimate: float = 0.0
+    """The last estimate that the estimator published."""
+    long_run_mean: float = 0.0
+    persistence: float = 0.0
+    """The truth's real one: the share of its distance from `long_run_mean` that carries over."""
 
     @property
     def size(self) -> int:

@@ -15,7 +15,9 @@ from ..agents.policy import Policy
 from ..mechanism.arrays import Floats, Ints, dot
 from ..mechanism.errors import InputError
 from ..mechanism.exact import Play
+from ..simulator.engine.believed import BelievedGame
 from ..simulator.engine.model import SensingGame
+from ..simulator.results.standard_errors import batch_length
 from ..simulator.scenario import Scenario
 from .evidence import Estimate, without_luck
 
@@ -34,7 +36,7 @@ class Trial(NamedTuple):
     expected_error: Floats
     """NaN where no formula gives it."""
     truthful_error: Floats
-    """The squared error of truthful reports, on the same draws."""
+    """The squared error of truthful reports, on the same draws; NaN after a wrong forecast."""
     negative_share: float
     evictions: int
     exact_pay: bool
@@ -64,14 +66,22 @@ class Experiment:
 
     With `adapt`, the other sensors go on playing their policies. Without, they hold those
     strategies, but for any whose policy no strategy sums up. Without `departures`, nobody is
-    evicted or quits.
+    evicted or quits. With `believed`, each truth is drawn as the forecast says it is.
     """
 
     def __init__(
-        self, scenario: Scenario, *, adapt: bool = False, departures: bool = False
+        self,
+        scenario: Scenario,
+        *,
+        adapt: bool = False,
+        departures: bool = False,
+        believed: bool = False,
     ) -> None:
         self.scenario, self.adapt, self.departures = scenario, adapt, departures
-        model = SensingGame(scenario)
+        self._model = BelievedGame if believed else SensingGame
+        model = self._model(scenario)
+        self.memory = model.memory
+        """If it is above 0, `start` gives what the sensors believe, and not what lasts."""
         model.departures.allowed = False
         model.step()
         crowd, ledger = model.crowd, model.ledger
@@ -120,7 +130,7 @@ class Experiment:
         self, rows: Ints | None = None, policy: Any = None, seed: int | None = None
     ) -> Iterator[SensingGame]:
         """The game after each round, without end. Games of one seed share their draws."""
-        model = SensingGame(self.scenario, rng=seed)
+        model = self._model(self.scenario, rng=seed)
         model.departures.allowed = self.departures
         model.datacollector.keeps_sensors = False
         model.datacollector.keeps_figures = not self.plain_estimator
@@ -140,7 +150,7 @@ class Experiment:
         playing = np.unique(crowd.group_of[self.game.recruited])
         steady = all(_steady(crowd.groups[number].policy) for number in playing)
         fixed = steady and crowd.unstated is None and not (self.may_depart or crowd.play.risks_void)
-        return crowd.play if fixed else None
+        return crowd.play if fixed and not self.memory else None
 
     @np.errstate(over="ignore", invalid="ignore")  # for absurd reports
     def trial(
@@ -167,7 +177,7 @@ class Experiment:
             utilities = np.array([model.steadied_utility(), ledger.utility])
             totals = np.einsum("ij,kj->ik", utilities, parts)
             totals[:, 2] += ledger.cost.sum()
-            known = crowd.unstated is None and not crowd.play.risks_void
+            known = crowd.prior_holds and crowd.unstated is None and not crowd.play.risks_void
             expected = crowd.play.mse if known else np.nan
             errors = expected, np.nan if exact and exact[1] else self._truthful_error(model)
             lines.append((ledger.utility[rows], model.squared_error, *totals, *errors))
@@ -180,6 +190,8 @@ class Experiment:
         return Trial._make((*map(np.array, zip(*lines, strict=True)), *rest))
 
     def _truthful_error(self, model: SensingGame) -> float:
+        if self.game.goal.drift and not model.crowd.prior_holds:
+            return np.nan  # after a wrong forecast its mean is not known, so it cannot tell luck
         goal, weights, world = self.game.goal, self.game.weights, model.world
         evidence = dot(weights.total, world.measure(self.game.truthful)[1])
         if goal.fused_precision:
@@ -201,6 +213,7 @@ class Experiment:
 
     def effect(self, pairs: Sequence[tuple[Trial, Trial]], batches: int = 1) -> Effect:
         """Each pair is one sample. A lone pair can be cut into `batches` of rounds instead."""
+        batches = min(batches, max(len(pairs[0][1].totals) // batch_length(self.memory), 2))
 
         def samples(series: Sequence[Floats]) -> Floats:
             parts = (np.array_split(each, min(batches, len(each))) for each in series)

@@ -42,7 +42,7 @@ def stress(
     from contextlib import nullcontext
 
     from .. import analysis
-    from ..analysis.attacks.stress_test import ATTACKS, SHARES
+    from ..analysis.attacks.stress_test import SHARES
     from ..analysis.plots.stress import stress_figure
     from ..simulator.results.folders import staged
     from ..simulator.scenario.overrides import parse_value
@@ -52,7 +52,7 @@ def stress(
         with progress_bar("Defences and shares") as progress:
             found = analysis.stress(
                 loaded,
-                attacks=[parse_value(text) for text in attack or ATTACKS],
+                attacks=[parse_value(text) for text in attack or ()] or None,
                 shares=share or SHARES,
                 defences=defence or None,
                 others=parse_value(others),
@@ -109,7 +109,6 @@ def harden(
     from contextlib import nullcontext
 
     from .. import analysis
-    from ..analysis.attacks.stress_test import ATTACKS
     from ..analysis.plots.hardening import price_figure
     from ..simulator.results.folders import staged
     from ..simulator.scenario.overrides import parse_value
@@ -120,7 +119,7 @@ def harden(
             found = analysis.harden(
                 loaded,
                 share,
-                attacks=[parse_value(text) for text in attack or ATTACKS],
+                attacks=[parse_value(text) for text in attack or ()] or None,
                 loss=loss,
                 rounds=rounds,
                 replications=replications,

@@ -90,6 +90,11 @@ def deviate(
             text = f"Its best deviation of all gains {number(found.regret)} a round."
             if not found.regret >= 0:
                 text = "No formula gives its best deviation in this game, so others may gain more."
+            elif loaded.memory:
+                text = (
+                    "The table is for lasting changes, by simulation. In one round, believing the "
+                    f"forecast, its best deviation gains {number(found.regret)}."
+                )
             blocks = [
                 f"Sensor {found.sensor} changes one key at a time. {_PAYS[found.verdict]} {text} "
                 f"{found.others}",

@@ -2,6 +2,9 @@
 
 Neither class here changes once made. New contracts are a new `StageGame` and a new strategy is a
 new `Play`, so a figure that one of them has worked out is never stale.
+
+Every figure is for one round whose truth is drawn from the prior. Where the truth drifts, that is
+what the sensors believe, which defines their regret. `Crowd.prior_holds` says whether it is so.
 """
 
 from collections.abc import Iterator, Sequence
@@ -244,6 +247,13 @@ class Play:
     def off_effort(self) -> Bools:
         off: Bools = np.abs(self.effort - self.game.asked) > 1e-9 * self.game.asked
         return off
+
+    @cached_property
+    def estimates_as_asked(self) -> bool:
+        """Whether every recruit makes the asked effort and reports its estimate truthfully."""
+        own, spread = self.profile, self.game.prior.precision**-0.5
+        lies = abs(own.estimate_scale - 1) + (abs(own.estimate_bias) + own.estimate_noise) / spread
+        return not (self.rings or some(self.off_effort | (self.game.only_recruits(lies) > 1e-9)))
 
     @property
     def mse(self) -> float:

@@ -1,13 +1,14 @@
 """From a roster's costs and a target to the contracts that are posted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .arrays import Floats
 from .contract import Contracts, Situation
 from .costs import Costs
+from .drift import Drift
 from .errors import InputError
 from .prior import Prior
 from .recruiting import Budget, Recruitment, recruit, recruit_at_price
@@ -15,6 +16,8 @@ from .rules.coalition_proof import Offsetting
 from .rules.payment import PaymentRule, QuadraticPay
 from .rules.references import REFERENCES, Reference
 from .strategy import Signal
+
+_MOST_PASSES = 6
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,27 @@ class Goal:
     coalition_proof: bool = False
     reserve: float = 0.0
     """The share of effort to recruit beyond what the target needs."""
+    drift: Drift | None = None
+    """With it, the prior depends on how good the estimates are: see `after`."""
 
     @property
     def needs_peer(self) -> bool:
         return self.reference != "honest"
 
     def mse(self, effort: Floats) -> float:
-        return self.prior.mse(float(effort.sum()) + self.fused_precision)
+        return self.mse_at(float(effort.sum()) + self.fused_precision)
+
+    def mse_at(self, total_effort: float) -> float:
+        return (self.drift or self.prior).mse(total_effort)
+
+    def after(self, mse: float) -> "Goal":
+        """The same, with the prior of a round that follows an estimate with this MSE."""
+        return replace(self, prior=self.drift.prior_after(mse)) if self.drift else self
+
+    @property
+    def needed(self) -> float:
+        """The total effort, with any fused honest sensor's, that just meets the target."""
+        return self.after(self.target_mse).prior.effort_for(self.target_mse)
 
     def references(self, asked: Floats) -> Reference:
         if self.coalition_proof:
@@ -71,12 +88,15 @@ def make_plan(
 
     A goal that is out of reach is an error, or with `settle_for_less` takes all the effort.
     """
-    prior, kind = goal.prior.precision, _choose_kind(costs, goal, name)
-    needed = goal.prior.effort_for(goal.target_mse)
+    needed, most = goal.needed, float(costs.max_effort.sum()) + goal.fused_precision
+    if goal.drift and goal.mse_at(most) <= goal.target_mse:
+        needed = min(needed, most)  # whatever rounding says
     if goal.reserve and needed > goal.fused_precision:
         needed += goal.reserve * (needed - goal.fused_precision)
     if settle_for_less:
-        needed = min(needed, float(costs.max_effort.sum()) + goal.fused_precision)
+        needed = min(needed, most)
+    goal = goal.after(goal.mse_at(min(max(needed, goal.fused_precision), most)))
+    prior, kind = goal.prior.precision, _choose_kind(costs, goal, name)
     need = needed - goal.fused_precision
     # The need comes from a division, whose rounding must not lose an exact fit.
     slack = 1e-12 * abs(need) + 2e-15 * abs(needed + prior)
@@ -86,20 +106,34 @@ def make_plan(
     if need <= slack:
         nobody = Contracts.blank(len(costs))
         return Plan(kind, nobody, goal.mse(nobody.effort), 0.0)
-    needs_peer = goal.needs_peer
-    if needs_peer and len(costs) < 2:
+    if goal.needs_peer and len(costs) < 2:
         raise InputError(
             "A lone sensor has no peer to be compared with. Add a second sensor, or set "
             'mechanism.reference = "honest" and give an [honest] precision.'
         )
     budget = Budget(goal.time_limit, goal.memory_limit)
-    if goal.coalition_proof:
-        chosen, price = recruit_at_price(costs, need, slack, budget)
-    else:
-        rules = {"full_effort": kind == "m2", "needs_peer": needs_peer}
-        chosen, price = recruit(costs, prior, need, slack, **rules, budget=budget), 0.0
+
+    def choose(kind: str, prior: float) -> tuple[Recruitment, float]:
+        if goal.coalition_proof:
+            return recruit_at_price(costs, need, slack, budget)
+        rules = {"full_effort": kind == "m2", "needs_peer": goal.needs_peer}
+        return recruit(costs, prior, need, slack, **rules, budget=budget), 0.0
+
+    chosen, price = choose(kind, prior)
+    lower_bound = chosen.lower_bound
+    # Under drift, spare effort sharpens the prior, and at a sharper prior fewer efforts can be
+    # asked for. So recruit again at that prior. Efforts that suit it suit any blunter one too.
+    for passes in range(1, _MOST_PASSES + 1):
+        goal = goal.after(goal.mse(chosen.effort))
+        if goal.prior.precision <= prior * (1 + 1e-9):
+            break
+        if passes == _MOST_PASSES - 1:  # no prior is sharper than this one
+            goal = goal.after(goal.mse_at(most))
+        prior, before, kind = goal.prior.precision, kind, _choose_kind(costs, goal, name)
+        if kind != before or kind == "envelope":
+            chosen, price = choose(kind, prior)
     contracts, markup = write_contracts(costs, chosen, kind, goal, price), 1 + goal.margin
-    bound = min(markup * chosen.lower_bound, float(contracts.expected_pay.sum()))
+    bound = min(markup * lower_bound, float(contracts.expected_pay.sum()))
     premium = markup * chosen.peer_premium
     return Plan(kind, contracts, goal.mse(chosen.effort), bound, premium, budget.exhausted)
 
@@ -123,7 +157,7 @@ def _choose_kind(costs: Costs, goal: Goal, name: Callable[[int], str]) -> str:
 
 
 def _out_of_reach(costs: Costs, goal: Goal) -> str:
-    needed = goal.prior.effort_for(goal.target_mse) - goal.fused_precision
+    needed = goal.needed - goal.fused_precision
     if goal.reserve and (spare := costs.max_effort.sum() / needed - 1) >= 0:
         return (
             f"reserve = {goal.reserve:g} is out of reach: all the sensors at full effort leave a "
@@ -135,8 +169,7 @@ def _out_of_reach(costs: Costs, goal: Goal) -> str:
         f"target_mse = {target:.{digits}g} is out of reach: the best reachable MSE is "
         f"{best:.{digits}g}, with every sensor at full effort. "
     )
-    if goal.target_mse <= goal.prior.floor:
-        floor = goal.prior.floor
+    if goal.target_mse <= (floor := goal.mse_at(np.inf)):
         return message + f"Shared error keeps any crowd above {floor:.6g}, so raise the target."
     return message + "Raise the target or add sensors."
 

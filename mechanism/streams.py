@@ -19,6 +19,7 @@ class Stream(IntEnum):
     PLACEMENT = 8
     RIVALS = 9
     MESA = 10
+    DRIFT = 11
 
 
 def stream(seed: int, purpose: Stream, *place: int) -> np.random.Generator:

@@ -149,6 +149,7 @@ FINDINGS = {
     "collusion": "honest: no ring gains",
     "convergence": "settled at the designed equilibrium",
     "defences": "The cheapest defence that holds",
+    "drifting_truth": "cuts pay from 4 to 1.17",
     "honest_sensor": "honest sensor, the designed equilibrium is dominant",
     "idle_collapse": "0 of 20 still measure",
     "learners": "bandit: median effort error",

@@ -10,7 +10,7 @@ from ...mechanism.arrays import Floats, some
 from ...mechanism.contract import Contracts
 from ...mechanism.errors import InputError
 from ...mechanism.strategy import Signal, Strategy
-from ..policy import Outcome, Policy, PolicyError, Rival, View, Wrapper
+from ..policy import Outcome, Policy, PolicyError, Published, Rival, View, Wrapper
 from .subclassed import SensorError, Subclassed
 
 
@@ -21,6 +21,7 @@ class Briefing(NamedTuple):
     contract: Contracts | None
     reference: Signal | None
     rival: Rival | None
+    published: Published
 
 
 class Needs(NamedTuple):
@@ -73,16 +74,24 @@ class HostedPolicy:
         return Needs(policy.told, policy.uses("report"), policy.uses("learn"))
 
     def _choose(self, briefing: Briefing) -> Strategy | None:
-        view, (round_, contract, reference, rival) = self.view, briefing
-        self.view = View(
+        view, (round_, contract, reference, rival, (mean, precision, last)) = self.view, briefing
+        fields = (
             round_,
             contract is not None,
             contract or view.contract,
-            *view[3:11],  # these never change, and this is several times quicker than _replace
+            view.rule,
+            view.costs,
+            mean,
+            precision,
+            *view[7:11],  # these never change, and this is several times quicker than _replace
             reference or view.reference,
             rival,
             reference is not None,
+            last,
+            view.long_run_mean,
+            view.persistence,
         )
+        self.view = tuple.__new__(View, fields)
         strategy = self.policy.choose(self.view)
         if strategy is None:
             return None
@@ -146,6 +155,8 @@ _HOOKS = {
 def _lock(values: tuple[Any, ...]) -> None:
     """Make every array in these nested tuples read-only."""
     for value in values:
+        if value is None or type(value) is Published:
+            continue
         if isinstance(value, np.ndarray):
             value.setflags(write=False)
         elif isinstance(value, tuple):

@@ -28,10 +28,11 @@ class LocalModel:
         self.quitting: list[int] = []
         """The `unique_id` of each sensor that has quit."""
         self._game: Any = None
+        self.long_run_mean, self.persistence = view.long_run_mean, view.persistence
         self.brief(view)
 
     def brief(self, view: View) -> None:
-        self._view, self.round = view, view.round
+        self._view, self.round, self.last_estimate = view, view.round, view.last_estimate
         self.prior_mean, self.prior_precision = view.prior_mean, view.prior_precision
         if view.new_contract:
             self.ledger.post(view.contract)

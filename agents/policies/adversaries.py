@@ -25,6 +25,25 @@ class FreeRider(Fixed):
 
 
 @options
+class Coaster(Steady):
+    """Measures nothing, and reports its own forecast from the last published estimate.
+
+    It forecasts with this `persistence`, or by default with the truth's real one.
+    """
+
+    persistence: Share | None = None
+
+    def strategy(self, view: View) -> Strategy:
+        return Strategy(0.0)
+
+    def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
+        kept = view.persistence if self.persistence is None else self.persistence
+        mean = view.long_run_mean
+        forecast = np.full(view.size, mean + kept * (view.last_estimate - mean))
+        return forecast, forecast
+
+
+@options
 class Shirker(Steady):
     """Makes a `share` of the asked effort, or none if it cannot, and reports truthfully."""
 

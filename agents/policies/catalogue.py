@@ -12,7 +12,7 @@ from ...mechanism.errors import InputError, suggestion
 from ..hosting.subclassed import Subclassed
 from ..named_code import import_named
 from ..policy import Policy, Wrapper
-from .adversaries import Colluder, FreeRider, Liar, Overclaimer, Saboteur, Shirker, Sleeper
+from .adversaries import Coaster, Colluder, FreeRider, Liar, Overclaimer, Saboteur, Shirker, Sleeper
 from .bandit import Bandit
 from .best_response import BestResponse
 from .fictitious_play import FictitiousPlay
@@ -31,6 +31,7 @@ POLICIES: Mapping[str, type[Policy]] = {
     "bandit": Bandit,
     "imitation": Imitation,
     "free_rider": FreeRider,
+    "coaster": Coaster,
     "shirker": Shirker,
     "liar": Liar,
     "overclaimer": Overclaimer,

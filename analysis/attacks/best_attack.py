@@ -14,7 +14,7 @@ from ..evidence import Pays, pays
 from ..experiment import Experiment, check_rounds
 from ..variations import same_crowd
 from .search import TRUTHFUL, Objective, Search
-from .tactics import PRESETS, Coalition
+from .tactics import Coalition, presets_for
 
 _FRESH_SEEDS, _FINALISTS, _LOOKS = 10, 3, 3
 
@@ -87,7 +87,7 @@ def find_attack(
     assumptions = (
         f"{len(rows):,} of the {experiment.game.recruited.sum():,} recruits attack. "
         f"{experiment.others} The search tried steady linear strategies, rings that share, and the "
-        f"presets {', '.join(PRESETS)}; a better attack may exist."
+        f"presets {', '.join(presets_for(scenario))}; a better attack may exist."
     )
     figures = effect.gain.mean, effect.mse.mean, effect.gain.error, effect.mse.error
     verdict = pays(effect.gain, coalition.pay, _LOOKS)

@@ -10,14 +10,15 @@ def is_proved(scenario: Scenario) -> bool:
     """Whether no ring can gain, and `worst_mse` holds.
 
     That needs the world to be as the estimator believes, the estimate to be the one that pay is
-    tied to, and every recruit to keep its contract.
+    tied to, and every recruit to keep its contract. It also needs independent rounds: the proof
+    leaves out what a ring knows from the past, or the harm that a forecast carries forward.
     """
     rules, roster = scenario.mechanism, scenario.roster
     believed = (
         scenario.actual_prior == scenario.goal.prior and scenario.actual_costs is roster.costs
     )
     plain = rules.fusion == "contracted" and not (rules.estimator or rules.monitoring)
-    normal = not scenario.actual.noise_degrees
+    normal = not (scenario.actual.noise_degrees or scenario.memory)
     return scenario.goal.coalition_proof and believed and normal and plain and not roster.may_quit
 
 

@@ -19,7 +19,7 @@ from .cells import Cell, Cells, Settings
 from .defences import standard_defences
 from .guarantee import is_proved, worst_mse
 from .hardened import Hardened
-from .stress_test import ATTACKS, labelled, under_attack
+from .stress_test import labelled, under_attack
 from .threat import (
     Outcome,
     Threat,
@@ -42,7 +42,7 @@ def harden(
     scenario: Scenario,
     share: float = 0.3,
     *,
-    attacks: Sequence[Any] | Mapping[str, Any] = ATTACKS,
+    attacks: Sequence[Any] | Mapping[str, Any] | None = None,
     loss: float = 1.0,
     rounds: int = 1000,
     replications: int = 4,

@@ -12,7 +12,7 @@ from scipy.optimize import differential_evolution
 
 from ...mechanism.arrays import Floats
 from ..experiment import Effect
-from .tactics import LIES, PRESETS, RINGS, Coalition, Family, Tactic, leaning, preset
+from .tactics import LIES, RINGS, Coalition, Family, Tactic, leaning, preset, presets_for
 
 Objective = Literal["gain", "damage"]
 
@@ -78,7 +78,8 @@ class Search:
 
     def _presets(self, objective: Objective) -> list[Tactic]:
         coalition, experiment = self.coalition, self.coalition.experiment
-        tactics = [Tactic(name, preset(name, self.rounds)) for name in PRESETS] + [_IDLE_RING]
+        names = presets_for(experiment.scenario)
+        tactics = [Tactic(name, preset(name, self.rounds)) for name in names] + [_IDLE_RING]
         if experiment.start.replies.best is None:  # which colluders need
             tactics = [tactic for tactic in tactics if "colluder" not in tactic.label]
         saboteur = {"kind": "saboteur", "loss": coalition.budget / coalition.pay}

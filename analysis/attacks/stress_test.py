@@ -18,16 +18,15 @@ from ..variations import everyone_plays, same_crowd
 from .cells import SEARCHES, Cell, Cells, Settings
 from .defences import standard_defences
 from .stress_result import Stress
-from .tactics import PRESETS, preset
+from .tactics import preset, presets_for
 
-ATTACKS = (*PRESETS, *SEARCHES)
 SHARES = (0.05, 0.1, 0.3)
 
 
 def stress(
     scenario: Scenario,
     *,
-    attacks: Sequence[Any] | Mapping[str, Any] = ATTACKS,
+    attacks: Sequence[Any] | Mapping[str, Any] | None = None,
     shares: Sequence[float] = SHARES,
     defences: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
     others: Any = "truthful",
@@ -41,6 +40,7 @@ def stress(
     """Play every attack, at every share of the recruits, against every defence.
 
     An attack is a policy, or "worst_gain" or "worst_damage" for the best that a search finds.
+    By default they are those two and every preset, with "coaster" only where the truth drifts.
     A defence is a standard one's name, or a label with scenario keys to change. Attackers are
     neighbours in the roster, and the rest play `others`. The target is lost where the MSE is more
     than `tolerance` above it. A cell whose verdicts are open gets up to four times `replications`.
@@ -71,8 +71,10 @@ def under_attack(scenario: Scenario, others: Any) -> Scenario:
 
 
 def labelled(
-    attacks: Sequence[Any] | Mapping[str, Any], rounds: int, base: Scenario
+    attacks: Sequence[Any] | Mapping[str, Any] | None, rounds: int, base: Scenario
 ) -> dict[str, Any]:
+    if attacks is None:
+        attacks = (*presets_for(base), *SEARCHES)
     if not len(attacks):
         raise InputError("attacks is empty. Give at least one.")
     if not isinstance(attacks, Mapping):

@@ -10,12 +10,19 @@ from ...agents.policies.steady import Plays
 from ...mechanism.arrays import Floats, Ints
 from ...mechanism.rules.payment import expected_gap
 from ...mechanism.strategy import Profile, Strategy
+from ...simulator.scenario import Scenario
 from ..experiment import Experiment
 
 PRESETS = (
     *("free_rider", "shirker", "liar", "overclaimer", "colluder", "sybil", "saboteur", "sleeper"),
     *("copier", "pooler", "fabricator", "burst"),
 )
+
+
+def presets_for(scenario: Scenario) -> tuple[str, ...]:
+    """Where the truth neither drifts nor is believed to, a coaster is only a free rider."""
+    drifts = scenario.actual_persistence or scenario.world.persistence
+    return (*PRESETS, "coaster") if drifts else PRESETS
 
 
 def preset(name: Any, rounds: int) -> Any:
@@ -37,7 +44,10 @@ class Coalition:
         self._before = float(start.expected_utility[rows].sum())
 
     def by_formula(self, strategy: Strategy) -> tuple[float, float]:
-        """The members' gain, and the MSE of `contracted` fusion, if the rest play as at first."""
+        """The members' gain, and the MSE of `contracted` fusion, if the rest play as at first.
+
+        Under drift they are for one round with a sound forecast, and only guide the search.
+        """
         play = self.experiment.start.changed(self.rows, strategy)
         if play.risks_void:
             return np.nan, np.nan

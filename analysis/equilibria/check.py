@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...mechanism.arrays import Bools
+from ...mechanism.exact import Play
 from ...mechanism.rules.nonnegative import NonNegativePay
 from ...mechanism.rules.payment import QuadraticPay
 from ...mechanism.strategy import Profile, Signal
@@ -37,7 +38,8 @@ class Check(Displayed):
     """One of "dominant" (and so strict), "weak", "none" and "undecided"."""
     exact: bool
     expected_mse: float
-    """Exact under `contracted` fusion of linear strategies; otherwise NaN."""
+    """Exact under `contracted` fusion of linear strategies that leave any forecast as designed;
+    otherwise NaN."""
     explanation: str
     """The answer in words, with what it assumes."""
 
@@ -54,9 +56,12 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
 
     It is exact where a formula is proved for this game. Elsewhere it is estimated from `rounds` of
     paired simulation, and from up to three times as many while the answer is open.
+
+    Where the truth drifts, the sensors weigh one round at a time and believe the forecast. Regrets
+    and expected utilities are as they believe them.
     """
     check_rounds(rounds)
-    experiment = Experiment(scenario)
+    experiment = Experiment(scenario, believed=True)
     game, start = experiment.game, experiment.start
     # The linear best reply is the best of all only against normal noise.
     simulated = (experiment.inexact | bool(scenario.actual.noise_degrees)) & game.recruited
@@ -71,7 +76,7 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     deviation, doubtful = Profile._make(best), high > WORTHWHILE * game.contracts.expected_pay
     if not (game.negligible(low) | (simulated & (low <= 1e-9 * game.contracts.gamma))).all():
         kind = "none"
-    elif (doubtful & simulated).any():
+    elif (doubtful & simulated).any() or scenario.misjudged:
         kind = "undecided"
     else:
         kind = "weak" if found or _why_weak(experiment) else "dominant"
@@ -97,9 +102,14 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
         None if kind == "undecided" else kind != "none",
         kind,
         found is None,
-        play.mse if play else np.nan,
+        play.mse if play and _lasts(scenario, play) else np.nan,
         _explain(experiment, kind, found, losing),
     )
+
+
+def _lasts(scenario: Scenario, play: Play) -> bool:
+    """Whether every round of this play has the prior that is published."""
+    return not scenario.misjudged and (play.estimates_as_asked or not scenario.memory)
 
 
 def _why_weak(experiment: Experiment) -> str:
@@ -131,7 +141,7 @@ def _why_weak(experiment: Experiment) -> str:
 
 
 def _explain(experiment: Experiment, kind: str, found: Regrets | None, losing: Bools) -> str:
-    said = [_ANSWERS[kind]]
+    said, scenario = [_ANSWERS[kind]], experiment.scenario
     if found is None and kind == "weak":
         said.append(f"It is not called dominant, since {_why_weak(experiment)}.")
     if found is not None:
@@ -147,13 +157,32 @@ def _explain(experiment: Experiment, kind: str, found: Regrets | None, losing: B
             f"{1 - DOUBT:.0%} confidence. The deviations tried were steady linear strategies"
             f"{' and the best estimate under heavy-tailed noise' if tails else ''}."
         )
-        if kind == "undecided" or np.isinf(found.high).any():
+        if (kind == "undecided" and not scenario.misjudged) or np.isinf(found.high).any():
             said.append(_what_would_settle(found))
+    if scenario.memory:
+        said.append(_what_is_believed(scenario))
     if losing.any():
         said.append(f"{losing.sum():,} of the sensors expect a loss, and would do better to quit.")
     if kind != "none":
         said.append("Nobody is evicted here, and sensors that deviate together may still gain.")
     return " ".join(said)
+
+
+def _what_is_believed(scenario: Scenario) -> str:
+    said = (
+        "Regrets and utilities are those of sensors that weigh one round at a time and believe the "
+        "published forecast, which is each round's prior."
+    )
+    if wrong := scenario.misjudged:
+        return (
+            f"{said} Here {' and '.join(wrong)} make{'s' * (len(wrong) == 1)} that belief wrong, "
+            "so a sensor that uses earlier rounds, such as a coaster, may gain even with no "
+            "regret. Try it with deviate_together or stress."
+        )
+    return (
+        f"{said} A lasting deviation also changes later forecasts, and so may gain even with no "
+        "regret; deviate plays that out."
+    )
 
 
 def _what_would_settle(found: Regrets) -> str:

@@ -13,7 +13,7 @@ from ...mechanism.arrays import Floats, Ints
 from ...mechanism.exact import expected_utility
 from ...mechanism.strategy import STRATEGY_KEYS
 from ...simulator.display import Displayed
-from ...simulator.results.summary import mean_and_error
+from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
 from ...simulator.simulation import Progress
 from ..evidence import Estimate, Pays, pays
@@ -30,12 +30,13 @@ class Deviation(Displayed):
     """Without deviating."""
     regret: float
     """The gain from the best deviation of all, which may change several keys at once. It is NaN
-    where no formula is proved for this game."""
+    where no formula is proved for this game. Under drift it is for one round, as `check` has it."""
     curves: pd.DataFrame
     """For each strategy `key` and `value`: the exact `utility` and `gain`, and at some values
     `simulated_utility` and the paired `simulated_gain`, each with a standard error."""
     verdict: Pays
-    """Whether some deviation pays. With no exact regret, it is never "does_not_pay"."""
+    """Whether some deviation pays. With no exact regret, or under drift, it is never
+    "does_not_pay"."""
     others: str
     """What the other sensors did."""
 
@@ -53,13 +54,18 @@ class Deviation(Displayed):
 def deviate(
     scenario: Scenario, sensor: str | int, *, rounds: int = 2000, progress: Progress | None = None
 ) -> Deviation:
-    """One sensor's utility as it changes each key of its starting strategy alone."""
+    """One sensor's utility as it changes each key of its starting strategy alone.
+
+    Where anything persists, a lasting change has no formula, so the curves are only simulated.
+    """
     check_rounds(rounds)
     experiment = Experiment(scenario)
     rows = experiment.recruits([sensor])
     row, own = int(rows[0]), experiment.start.profile.take(rows)
     baseline = experiment.trial(rounds, rows).utility[:, 0]
-    before = np.nan if experiment.inexact[row] else float(experiment.start.expected_utility[row])
+    in_time = bool(experiment.memory)
+    inexact = experiment.inexact[row] or in_time
+    before = np.nan if inexact else float(experiment.start.expected_utility[row])
     curves = []
     for done, key in enumerate(STRATEGY_KEYS):
         values = _values(experiment, rows, key)
@@ -69,13 +75,15 @@ def deviate(
             experiment.game.rule, experiment.start.situation.take(many), changed
         )
         curve = pd.DataFrame({"key": key, "value": values, "current": values == getattr(own, key)})
-        curve["utility"] = np.nan if experiment.inexact[row] else exact
+        curve["utility"] = np.nan if inexact else exact
         curve["gain"] = curve["utility"] - before
         simulated = np.full((len(values), 4), np.nan)
         for point in np.unique(np.linspace(0, len(values) - 1, _SIMULATED_POINTS).astype(int)):
             policy = Plays(own.strategy(**{key: values[point]}))
             utility = experiment.trial(rounds, rows, policy).utility[:, 0]
-            simulated[point] = *mean_and_error(utility), *mean_and_error(utility - baseline)
+            simulated[point] = np.ravel(
+                [mean_and_error(u, in_time) for u in (utility, utility - baseline)]
+            )
         curve[[f"simulated_{a}{b}" for a in ("utility", "gain") for b in ("", "_se")]] = simulated
         curves.append(curve)
         if progress:
@@ -83,8 +91,8 @@ def deviate(
     frame, pay = pd.concat(curves, ignore_index=True), experiment.game.contracts.expected_pay[row]
     proved = not (experiment.inexact[row] or scenario.actual.noise_degrees)
     regret = float(experiment.start.regret[row]) if proved else np.nan
-    verdict = pays(Estimate(regret), pay)
-    if not proved:
+    verdict = pays(Estimate(np.nan if in_time else regret), pay)
+    if in_time or not proved:
         points = frame[["simulated_gain", "simulated_gain_se"]].dropna().to_numpy()
         gains = [Estimate(frame["gain"].max()), *(Estimate(m, se, rounds) for m, se in points)]
         if any(pays(gain, pay, len(gains)) == "pays" for gain in gains):
@@ -160,7 +168,8 @@ def deviate_together(
     if exact_pay := before.exact_pay and after.exact_pay:
         plays = (next(experiment.rounds(rows, each)).crowd.play for each in (policy, None))
         gain = np.subtract(*(play.expected_utility[rows] for play in plays))
-    simulated, error = np.transpose([mean_and_error(g) for g in (after.utility - before.utility).T])
+    in_time, gains = bool(experiment.memory), after.utility - before.utility
+    simulated, error = np.transpose([mean_and_error(each, in_time) for each in gains.T])
     members = {
         "name": [experiment.names[row] for row in rows],
         "gain": gain,
@@ -173,7 +182,7 @@ def deviate_together(
         effect.outsiders_gain.mean if exact_pay else np.nan,
         experiment.effect([(before, before)], _BATCHES).mse.mean,
         effect.mse.mean,
-        *mean_and_error(after.squared_error - before.squared_error),
+        *mean_and_error(after.squared_error - before.squared_error, in_time),
         exact_pay and before.exact_mse and after.exact_mse,
         effect.gain.error,
         verdict,

@@ -25,6 +25,11 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     Each profile is checked. It is no equilibrium against an honest sensor, nor where the smaller
     slope drives some sensors to zero effort but not their peers.
     """
+    if scenario.memory:
+        raise InputError(
+            "The map holds for independent rounds only: with world.persistence, actual.persistence "
+            "or actual.noise_persistence its formulas fail. Remove those keys, or use check."
+        )
     experiment = Experiment(everyone_plays(scenario, "truthful"))
     situation, recruited, rows = experiment.start.situation, experiment.game.asked > 0, []
     if not recruited.any() or np.isnan(experiment.start.nash_conv):

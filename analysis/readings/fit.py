@@ -8,9 +8,9 @@ import numpy as np
 from ...mechanism.arrays import Floats
 from ...mechanism.errors import InputError
 from ...mechanism.prior import Prior
+from ...simulator.results.standard_errors import mean_and_error
 from .inputs import Readings
 from .noise import NOISELESS, Noise, Response, against_truth, fit_noise, shrunk, trend
-from .persistence import mean_and_error_of
 from .refusals import FEWEST, check_fit_is_possible, nothing_to_estimate
 
 _FEWEST_TO_HALVE = 20
@@ -86,7 +86,7 @@ def fit_shared(readings: Readings) -> tuple[Model, Noise]:
         # Fitting p numbers to n items lowers their error by the share p/n and raises that of new
         # ones by as much, or by 2p/n if only half are fitted. So the new error lies 2/3 of the way.
         squares += 2 / 3 * (held_out - squares)
-    floor, floor_se = mean_and_error_of(squares - own, readings.times is not None)
+    floor, floor_se = mean_and_error(squares - own, readings.times is not None)
     floor, explained = max(floor, 0.0), fusion.slope**2 * fusion.spread
     # Prior's floor κσu² and slope κ/gain, solved for σu² and the gain.
     prior = Prior(explained + floor, floor * (explained + floor) / explained)

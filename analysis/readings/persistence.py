@@ -1,14 +1,10 @@
 """Series in time, whose neighbours are alike and so say less than their number suggests."""
 
 import numpy as np
-from scipy.fft import dct
-from scipy.special import ndtri, stdtrit
 
 from ...mechanism.arrays import Floats, Ints
-from ...simulator.results.summary import mean_and_error
+from ...simulator.results.standard_errors import correlation
 from .inputs import Readings
-
-Z95 = float(ndtri(0.975))
 
 
 def of_truth_and_error(readings: Readings, estimate: Floats) -> dict[str, float]:
@@ -36,26 +32,3 @@ def _persistence(values: Floats, times: Ints | None) -> float:
     steps = np.diff(times)
     pairs = (steps < 1.5 * np.median(steps)) & ~np.isnan(values[1:] + values[:-1])
     return correlation(values[:-1][pairs], values[1:][pairs])
-
-
-def correlation(first: Floats, second: Floats) -> float:
-    if len(first) < 3 or np.ptp(first) == 0 or np.ptp(second) == 0:
-        return np.nan
-    return float(np.corrcoef(first, second)[0, 1])
-
-
-def mean_and_error_of(values: Floats, in_time: bool) -> tuple[float, float]:
-    """A mean and its standard error, which for a series in time allows for persistence.
-
-    The slowest cosine waves in a series vary as its mean does, so their squares estimate the
-    mean's variance. The more it persists, the fewer waves are slow enough. With few the estimate
-    is rough, so it is widened by Student's t until ± 1.96 errors is a 95% interval.
-    """
-    count = len(values)
-    if not in_time or count < 4:
-        return mean_and_error(values)
-    alike = max(np.nan_to_num(correlation(values[:-1], values[1:])), 0.0)
-    independent = count * (1 - alike) / (1 + alike)
-    waves = max(int(min(0.4 * count ** (2 / 3), independent / 6)), 2)
-    variance = (dct(values, norm="ortho")[1 : waves + 1] ** 2).mean() / count
-    return float(values.mean()), float(np.sqrt(variance) * stdtrit(waves, 0.975) / Z95)

@@ -15,10 +15,11 @@ from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
 from ...simulator.results.parquet import read_frame
+from ...simulator.results.standard_errors import Z95, mean_and_error
 from .checks import shortages, unrelated_sensors
 from .fit import Model, fit_independent, fit_shared
 from .inputs import Missing, Names, Options, Readings, Sources, load_readings
-from .persistence import Z95, mean_and_error_of, of_truth_and_error
+from .persistence import of_truth_and_error
 from .refusals import FEWEST
 from .rounds import PLACEHOLDER, check_amount, play
 from .verdicts import Outcome, Verdict, judge_mse, judge_payment, overall
@@ -206,8 +207,8 @@ def _figures(items: pd.DataFrame, model: Model, split: str) -> dict[str, Any]:
     # Promise and outcome must cover the same items, since each item has sensors of its own.
     scored = items.dropna(subset="truth")
     promised = float((scored if len(scored) else items)["promised_mse"].mean())
-    mse, mse_se = mean_and_error_of(scored["squared_error"].to_numpy(), split == "time")
-    payment, payment_se = mean_and_error_of(items["total_payment"].to_numpy(), split == "time")
+    mse, mse_se = mean_and_error(scored["squared_error"].to_numpy(), split == "time")
+    payment, payment_se = mean_and_error(items["total_payment"].to_numpy(), split == "time")
     # Squares are skewed, so their mean is nearer to normal on a scale of ratios.
     factor = float(np.exp(Z95 * mse_se / mse)) if mse else 1.0
     return {

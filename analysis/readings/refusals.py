@@ -4,8 +4,8 @@ import numpy as np
 
 from ...mechanism.arrays import Floats, ratio
 from ...mechanism.errors import InputError
+from ...simulator.results.standard_errors import correlation
 from .inputs import Readings
-from .persistence import correlation
 
 FEWEST = 5
 """Items to fit on, and truths to fit a line to. Below 4 a line's error has no finite mean."""

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...simulator.results.run import Run
-from ...simulator.results.summary import SETTLED, mean_and_error
+from ...simulator.results.standard_errors import batch_length, mean_and_error
+from ...simulator.results.summary import SETTLED
 from ..equilibria.settling import convergence
 from ..evidence import WORTHWHILE
 
@@ -28,8 +29,8 @@ class Verdict(NamedTuple):
 def judge(run: Run) -> list[Verdict]:
     failures = run.events.loc[run.events["event"] == "policy_failed", "detail"]
     verdicts = [Verdict("The run ended early.", detail, False) for detail in failures]
-    if len(run.rounds) < _FEWEST:
-        advice = f"Play {_FEWEST} or more."
+    if len(run.rounds) < (fewest := max(_FEWEST, 2 * batch_length(run.scenario.memory))):
+        advice = f"Play {fewest:,} or more."
         return [*verdicts, Verdict("There are too few rounds to judge.", advice, None)]
     return [*verdicts, _promise(run), _settling(run), _cheating(run)]
 
@@ -52,21 +53,23 @@ class _Outcome(NamedTuple):
 
 
 def _outcomes(run: Run, rounds: pd.DataFrame) -> list[_Outcome]:
-    summary, rules = run.summary(), run.scenario.mechanism
+    summary, rules, in_time = run.summary(), run.scenario.mechanism, bool(run.scenario.memory)
     # A reserve is there to be used up, so with one the promise is the target.
     promised = rules.target_mse if rules.reserve else summary["promised_mse"]
-    mse, error = mean_and_error(rounds["squared_error"].to_numpy())
+    mse, error = mean_and_error(rounds["squared_error"].to_numpy(), in_time)
     text = f"the MSE was {mse:.4g} ± {error:.2g} against {promised:.4g}"
     found = [_Outcome("MSE", promised, mse, error, text)]
 
     paid, promised = rounds["total_payment"], summary["promised_payment"]
-    pay, error = mean_and_error(paid.to_numpy())
+    pay, error = mean_and_error(paid.to_numpy(), in_time)
     text = f"pay was {pay:.4g} ± {error:.2g} a round against {promised:.4g}"
     if "expected_payment" in rounds and (expected := rounds["expected_payment"]).notna().any():
         # Pay is very noisy, so a round's exact expectation stands in for it wherever there is one.
         noisy = paid[expected.isna()].to_numpy()
         pay = float(expected.fillna(paid).mean())
-        error = mean_and_error(noisy)[1] * len(noisy) / len(paid) if len(noisy) > 1 else 0.0
+        error = (
+            mean_and_error(noisy, in_time)[1] * len(noisy) / len(paid) if len(noisy) > 1 else 0.0
+        )
         text += f" (without its luck, {pay:.4g})"
     return [*found, _Outcome("payment", promised, pay, error, text)]
 
@@ -123,6 +126,7 @@ def _cheating(run: Run) -> Verdict:
     # One false alarm in a hundred runs, however many sensors there are.
     margin = -ndtri(0.01 / len(totals)) * totals["mean_gain_se"]
     against = "against doing as asked in the same rounds, with the others' reports as they were"
+    against += ", and the forecasts too" * bool(run.scenario.world.persistence)
 
     def listed(chosen: pd.Series) -> str:
         ranked = totals[chosen].sort_values("mean_gain", ascending=False)

@@ -28,7 +28,7 @@ def steadied_utility(crowd: Crowd, estimator: Estimator, honest: float) -> Float
     It is the exact expected utility where all report as their strategies say. Where some do not,
     it adds what that changed in this round's pay. With no formula it is the utility as paid.
     """
-    if not crowd.play.has_expected_utility:
+    if not crowd.has_expected_utility:
         return crowd.ledger.utility
     if crowd.unstated is None:
         return crowd.play.expected_utility

@@ -10,7 +10,7 @@ from ...agents.hosting.subclassed import Subclassed
 from ...agents.ledger import Ledger
 from ...agents.named_code import searching
 from ...agents.policies.catalogue import make_policies, make_policy, policy_label
-from ...agents.policy import RIVAL_WINDOW, Outcome, Policy, Rival, View
+from ...agents.policy import RIVAL_WINDOW, Outcome, Policy, Published, Rival, View
 from ...agents.sensor import FIRST_SENSOR_ID
 from ...mechanism.arrays import Bools, Floats, Ints, ratio, some
 from ...mechanism.errors import InputError
@@ -32,10 +32,14 @@ Pair = tuple[Floats, Floats]
 class Crowd:
     """Reports are distances from the prior mean here, but not in the ledger or in messages."""
 
-    def __init__(self, scenario: Scenario, game: StageGame, host: Host, parts: int) -> None:
+    def __init__(
+        self, scenario: Scenario, game: StageGame, published: Published, host: Host, parts: int
+    ) -> None:
         self._scenario, self.game, self.host, self._parts = scenario, game, host, parts
         self.costs, self.ledger = game.costs, Ledger(scenario.roster.names, game.contracts)
-        self._mean = scenario.world.prior_mean
+        self.published, self.prior_holds = published, True
+        """Whether this round's truth is, given the past, as the published prior says. If not, the
+        expected pay and MSE of `play` are only what the sensors believe."""
         self._wishes = Profile.of(Strategy(), game.asked)
         self._play: Play | None = None
         self.groups: list[Group] = []
@@ -103,12 +107,15 @@ class Crowd:
                 contract=ledger.contracts.take(rows[part]),
                 rule=self.game.rule,
                 costs=costs.take(part) if parts > 1 else costs,
-                prior_mean=self._mean,
+                prior_mean=self.published.prior_mean,
                 prior_precision=self.game.prior.precision,
                 start=start.take(part),
                 names=names[part[0] : part[-1] + 1],
                 numbers=rows[part],
                 rng=stream(seed, Stream.POLICY, *key),
+                last_estimate=self.published.last_estimate,
+                long_run_mean=self._scenario.world.prior_mean,
+                persistence=self._scenario.actual_persistence,
             )
             self.host.add(HostedPolicy(label, own, view, self._scenario.record.attributes))
             group = Group(rows[part], own, view.start, stream(seed, Stream.REPORT_NOISE, *key))
@@ -145,6 +152,11 @@ class Crowd:
             self._play = Play(self.game, self._wishes, rings)
         return self._play
 
+    @property
+    def has_expected_utility(self) -> bool:
+        """Whether a formula gives what the stated strategies really earn on average."""
+        return self.prior_holds and self.play.has_expected_utility
+
     def best_replies(self) -> Profile:
         if (best := self.play.replies.best) is None:
             raise InputError("This payment rule has no best_reply method.")
@@ -162,6 +174,7 @@ class Crowd:
                 contracts.take(group.rows) if group.owed_contract else None,
                 Signal._make(map(group.share, reference)) if tell else None,
                 rival.take(group.rows) if rival and "rival" in group.told else None,
+                self.published,
             )
             briefings[number] = (briefing,)
         changed = False
@@ -225,7 +238,7 @@ class Crowd:
                     self.nonlinear, sent = np.zeros(len(sent[0]), bool), (sent[0] + 0, sent[1] + 0)
                 group.write(self.nonlinear, True)
                 for column, values in zip(sent, answer, strict=True):
-                    group.write(column, values - self._mean)
+                    group.write(column, values - self.published.prior_mean)
         if self.nonlinear is not None:
             unstated = self.nonlinear
             for ring in self.play.rings:
@@ -238,7 +251,7 @@ class Crowd:
         return sent
 
     def _plain(self, distance: Floats) -> Floats:
-        return distance + self._mean if self._mean else distance
+        return distance + mean if (mean := self.published.prior_mean) else distance
 
     def _linear(self, report: str, values: Floats) -> Floats:
         if not self._off_truth:

@@ -29,6 +29,12 @@ def _depth(instance: object, method: str) -> float:
     return next(found, float("inf"))
 
 
+def prior_holds(scenario: Scenario, formulas: Formulas) -> bool:
+    """Whether truthful play keeps the published prior right. A forecast errs as designed only if
+    the estimate before it did."""
+    return not scenario.misjudged and (formulas.mse or not scenario.world.persistence)
+
+
 def formulas_of(scenario: Scenario, estimator: Estimator, plain_rounds: bool) -> Formulas:
     """`plain_rounds` says that the model measures and settles as `SensingGame` does."""
     rule = scenario.goal.rule

@@ -1,12 +1,14 @@
 """The game as a Mesa model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from math import isclose
 from typing import Any
 
 import numpy as np
 
 from ...agents.honest import HonestSensor
-from ...agents.policy import Policy
+from ...agents.policy import Policy, Published
 from ...mechanism.arrays import Bools, Floats
 from ...mechanism.contract import Reports
 from ...mechanism.errors import InputError
@@ -19,7 +21,7 @@ from .collector import Collector
 from .counterfactuals import steadied_utility
 from .crowd import Crowd
 from .departures import Departures
-from .formulas import estimator_class, formulas_of, overrides
+from .formulas import estimator_class, formulas_of, overrides, prior_holds
 from .mesa_model import ArrayModel
 from .quitting import Quitting
 from .report_gap import report_gap
@@ -54,14 +56,22 @@ class SensingGame(ArrayModel):
         if goal.honest_precision:
             rng = stream(seed, Stream.HONEST)
             self.honest_sensor = HonestSensor(self, goal.honest_precision, scenario.audit_rate, rng)
+        self.memory = scenario.memory
+        if self.memory:
+            persistences = scenario.actual_persistence, scenario.actual.noise_persistence
+            mse, rng = self.estimator.plan.mse, stream(seed, Stream.DRIFT)
+            self.estimator.publish(self.world.persist(*persistences, mse, rng))
+        game = self._stage_game()
+        self.prior_will_hold = prior_holds(scenario, game.formulas)
         host = make_host(workers, policy_time_limit)
-        self.crowd = Crowd(scenario, self._stage_game(), host, workers or 1)
+        self.crowd = Crowd(scenario, game, self._published(game), host, workers or 1)
         self.ledger, self.events = self.crowd.ledger, self.departures.events
         self.round = self._takeovers = 0
         self.truth = self.estimate = self.squared_error = self.total_payment = np.nan
         self.nash_conv = self.effort_gap = self.report_gap = self.expected_payment = np.nan
         self.inexact: Bools | None = None
-        """Whose reports in the latest round, or whose references', were void or not linear."""
+        """Whose expected pay in the latest round no formula gives: its reports, or those of its
+        reference, were void or not linear, or the forecast was not what the sensors believe."""
         self._quitting = Quitting(scenario) if scenario.roster.may_quit else None
         self.datacollector = Collector(scenario)
 
@@ -74,18 +84,32 @@ class SensingGame(ArrayModel):
 
     def post(self) -> None:
         """The estimator posts contracts, and each sensor chooses its effort."""
+        self.announce()
+        self.crowd.choose(self.round + 1, self.estimator.void)
+
+    def announce(self) -> None:
+        """The part of `post` before anyone chooses. Doing it twice changes nothing."""
+        crowd = self.crowd
         self.departures.round = self.round + 1
         if self.departures.due:
             self.departures.recruit_again(self.estimator)
-            self.crowd.post(self._stage_game())
-        self.crowd.choose(self.round + 1, self.estimator.void)
+            game = self._stage_game()
+            # The forecast at hand is as good as the old contracts made it, not the new.
+            self.prior_will_hold &= isclose(game.prior.variance, crowd.game.prior.variance)
+            crowd.post(game)
+        crowd.published, crowd.prior_holds = self._published(crowd.game), self.prior_will_hold
+
+    def _published(self, game: StageGame) -> Published:
+        mean, estimator = self.played.world.prior_mean, self.estimator
+        last = mean + estimator.last_estimate
+        return Published(mean + estimator.forecast, game.prior.precision, last)
 
     def measure(self) -> tuple[Reports, float]:
         """Nature draws the truth, and the sensors measure it and report.
 
         Returns the reports and the honest sensor's reading, as distances from the prior mean.
         """
-        self.world.draw()
+        self.world.draw(self.estimator.forecast)
         measurement, estimate = self.world.measure(self.crowd.play)
         sent = self.crowd.report(self.round + 1, measurement, estimate)
         honest = self.honest_sensor.measure(self.world.signal) if self.honest_sensor else np.nan
@@ -99,9 +123,10 @@ class SensingGame(ArrayModel):
         self._assess()
         for row in self.crowd.learn(self.round + 1, payment, self.reference):
             self.remove_sensor(row)
+        self.estimator.publish(estimate)
         self._review(reports)
 
-        truth, mean = self.world.truth, self.played.world.prior_mean
+        truth, mean = self.world.truth, self.crowd.published.prior_mean
         self.round, self.truth, self.estimate = self.round + 1, truth + mean, estimate + mean
         self.squared_error, self.total_payment = (estimate - truth) ** 2, float(payment.sum())
         if self.round >= self.last_round:
@@ -114,9 +139,13 @@ class SensingGame(ArrayModel):
         self.recruits = len(estimator.references.recruits)
         self.planned_payment = estimator.plan.total_payment
         plain = not overrides(self, SensingGame, "measure", "settle")
-        world = scenario.actual_costs, scenario.actual_prior
+        prior = scenario.actual_prior
+        if estimator.goal.drift:  # the sensors believe the forecast
+            prior = replace(prior, variance=estimator.goal.prior.variance)
         formulas = formulas_of(scenario, estimator, plain)
-        return StageGame(estimator.goal, estimator.contracts, *world, formulas)
+        return StageGame(
+            estimator.goal, estimator.contracts, scenario.actual_costs, prior, formulas
+        )
 
     def _assess(self) -> None:
         """Work out the figures that no player has. They are NaN where no formula gives them."""
@@ -124,7 +153,7 @@ class SensingGame(ArrayModel):
         play, self.inexact = crowd.play, None
         ledger.regret, self.nash_conv = play.regret, play.nash_conv
         self.effort_gap, self.report_gap = play.effort_gap, report_gap(ledger, play.game)
-        known = void is None and crowd.unstated is None
+        known = void is None and crowd.unstated is None and crowd.prior_holds
         self.expected_payment = play.expected_payment if known else np.nan
         if void is not None or crowd.nonlinear is not None:
             odd = np.zeros(len(play.effort), bool)
@@ -136,6 +165,10 @@ class SensingGame(ArrayModel):
                 self.inexact |= ring.members
             ledger.regret = np.where(self.inexact, np.nan, play.regret)
             self.nash_conv = float(ledger.regret.sum())
+        if not crowd.prior_holds:
+            self.inexact = play.game.recruited
+        elif self.memory:  # an estimate that is not as designed spoils every later forecast
+            self.prior_will_hold = known and play.estimates_as_asked
 
     def steadied_utility(self) -> Floats:
         """Each sensor's utility in the latest round, as an expectation as far as formulas allow."""

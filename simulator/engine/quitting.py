@@ -22,13 +22,15 @@ class Quitting:
 
     def __init__(self, scenario: Scenario) -> None:
         self._patience, self._audit_rate = scenario.roster.patience, scenario.audit_rate
+        # Pay is a square, so it persists as the square of what persists in the gap.
+        self._widening = ((1 + scenario.memory**2) / (1 - scenario.memory**2)) ** 0.5
         self._losing = np.zeros(len(self._patience), int)
         self._sums = np.zeros((3, len(self._patience)))
 
     def review(self, crowd: Crowd, utility: Floats) -> Iterator[tuple[int, float]]:
         """Those who quit after this round, each with its mean. `utility` is the steadied one."""
         contracts = crowd.game.contracts
-        formula, recruited = crowd.play.has_expected_utility, crowd.game.recruited
+        formula, recruited = crowd.has_expected_utility, crowd.game.recruited
         exact = np.full(len(utility), formula)
         if crowd.unstated is not None:
             exact &= ~crowd.game.affected_by(crowd.unstated)
@@ -41,7 +43,7 @@ class Quitting:
             designed = (contracts.gamma - contracts.expected_pay) * (2 / self._audit_rate) ** 0.5
             spread = np.maximum(spread, designed)
         # The margin widens with time, so that looking every round seldom misleads.
-        most = mean + spread * np.sqrt((14 + np.log(rounds)) / rounds)
+        most = mean + self._widening * spread * np.sqrt((14 + np.log(rounds)) / rounds)
         most = np.where(exact, utility, np.where(rounds >= FEWEST_ROUNDS, most, 0.0))
         self._losing = (self._losing + 1) * (recruited & (most < -1e-12 * contracts.gamma))
         for row in np.flatnonzero(self._losing >= self._patience).tolist():

@@ -68,7 +68,13 @@ class Run(Displayed):
 
     def summary(self) -> dict[str, Any]:
         """Promised against realised MSE and payment, with standard errors (`…_se`)."""
-        return summarise(self.rounds, self.design_summary, self.events)
+        return summarise(self.rounds, self.design_summary, self.events, self._persists())
+
+    def _persists(self) -> bool:
+        if isinstance(given := self._scenario, Scenario):
+            return bool(given.memory)
+        tables = (given.get(name) or {} for name in ("world", "actual"))
+        return any(t.get("persistence") or t.get("noise_persistence") for t in tables)
 
     def table(self) -> pd.DataFrame:
         return self.totals

@@ -7,16 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...mechanism.arrays import Floats
+from .standard_errors import mean_and_error
 
 SETTLED = 0.02
 """Play has settled once NashConv stays within this share of the promised payment."""
-
-
-def mean_and_error(values: Floats) -> tuple[float, float]:
-    """The mean of independent values and its standard error; NaN if there are too few."""
-    count = len(values)
-    error = float(np.std(values, ddof=1)) / count**0.5 if count > 1 else np.nan
-    return (float(np.mean(values)) if count else np.nan), error
 
 
 def settled_round(distance: Floats, tolerance: float) -> int | None:
@@ -27,9 +21,12 @@ def settled_round(distance: Floats, tolerance: float) -> int | None:
 
 
 def summarise(
-    rounds: pd.DataFrame, design: Mapping[str, Any], events: pd.DataFrame
+    rounds: pd.DataFrame, design: Mapping[str, Any], events: pd.DataFrame, in_time: bool = False
 ) -> dict[str, Any]:
-    """`realised_…` covers all rounds; `…_before` and `…_after` split them where play settled."""
+    """`realised_…` covers all rounds; `…_before` and `…_after` split them where play settled.
+
+    `in_time` says that the rounds are not independent.
+    """
     settled = settled_round(rounds["nash_conv"].to_numpy(), SETTLED * design["total_payment"])
     split = len(rounds) if settled is None else settled - 1
     summary = {"rounds": len(rounds), "promised_mse": design["mse"]}
@@ -38,7 +35,7 @@ def summarise(
         values = rounds[column].to_numpy()
         for when, part in ("", values), ("_before", values[:split]), ("_after", values[split:]):
             key = f"realised_{name}{when}"
-            summary[key], summary[f"{key}_se"] = mean_and_error(part)
+            summary[key], summary[f"{key}_se"] = mean_and_error(part, in_time)
     for column in ("nash_conv", "effort_gap"):
         summary[column] = float(rounds[column].iloc[-1]) if len(rounds) else np.nan
     kinds = events["event"].tolist()

@@ -6,6 +6,7 @@ import pandas as pd
 from ...mechanism.arrays import Floats, some
 from ..engine.counterfactuals import pay_for
 from ..engine.model import SensingGame
+from .standard_errors import Batches
 
 
 class Totals:
@@ -15,6 +16,7 @@ class Totals:
         self._payment, self._utility, self._squares = np.zeros((3, sensors))
         self._gain, self._noisy_gain, self._noisy_squares = np.zeros((3, sensors))
         self._forgone = np.zeros(0)
+        self._batches = Batches(model.memory) if model.memory else None
 
     def add(self) -> None:
         model, ledger = self._model, self._model.ledger
@@ -37,6 +39,8 @@ class Totals:
         self._payment += ledger.payment
         self._utility += ledger.utility
         self._squares += ledger.utility * ledger.utility
+        if self._batches and self.rounds % self._batches.length == 0:
+            self._batches.close(np.array([self._utility, self._noisy_gain]))
 
     def _gain_over_truthful(self) -> Floats:
         """What each sensor got, less what doing as asked would have, against the same reference.
@@ -69,6 +73,10 @@ class Totals:
             variance = np.maximum(squares / rounds - (total / rounds) ** 2, 0)
             return np.asarray(np.sqrt(variance / ((rounds - 1) or np.nan)))
 
+        squares = np.array([self._squares, self._noisy_squares])
+        errors = error(np.array([self._utility, self._noisy_gain]), squares)
+        if self._batches:
+            errors = np.where(squares > 0, self._batches.errors(rounds), errors)
         columns = {
             "name": ledger.names,
             "policy": pd.Categorical.from_codes(ledger.policy, ledger.policy_names),
@@ -77,8 +85,8 @@ class Totals:
             "rounds_off_contract": self._strayed,
             "mean_payment": self._payment / rounds,
             "mean_utility": self._utility / rounds,
-            "mean_utility_se": error(self._utility, self._squares),
+            "mean_utility_se": errors[0],
             "mean_gain": np.where(self._strayed > 0, self._gain / rounds, 0.0),
-            "mean_gain_se": error(self._noisy_gain, self._noisy_squares),
+            "mean_gain_se": errors[1],
         }
         return pd.DataFrame(columns)

@@ -12,6 +12,7 @@ import pandas as pd
 from ...agents.named_code import import_named, searching
 from ...mechanism.arrays import Ints
 from ...mechanism.costs import Costs
+from ...mechanism.drift import Drift
 from ...mechanism.errors import InputError, suggestion
 from ...mechanism.plan import Goal, make_plan
 from ...mechanism.prior import Prior
@@ -35,7 +36,7 @@ class Scenario:
     Each table is a dict, and `*` marks what is required.
 
     rounds, seed
-    world      prior_variance*, prior_mean, shared_error_variance
+    world      prior_variance*, prior_mean, shared_error_variance, persistence
     mechanism  target_mse*, kind, reference, fusion, payment, estimator, nonnegative, pay_cutoff,
                margin, reserve, monitoring, time_limit, memory_limit
     sensors*   a list of groups, or a DataFrame with a row for each sensor. A group has a cost*
@@ -44,7 +45,7 @@ class Scenario:
                sample_cost, max_samples, efforts, costs, startup. Also count, name, policy, start,
                quit_after, cost_factor, roster, encoding, decimal, population, population_seed
     honest     precision*, cost, audit_rate, fused
-    actual     cost_factor, noise_degrees, shared_error_variance
+    actual     cost_factor, noise_degrees, shared_error_variance, persistence, noise_persistence
     attackers  a list of tables: policy*, and share or sensors, placement
     record     every, sensors, attributes
 
@@ -169,8 +170,9 @@ class Scenario:
     def goal(self) -> Goal:
         rules, honest = self.mechanism, self.honest
         used = honest is not None and (honest.fused or rules.reference == "honest")
+        prior = Prior(self.world.prior_variance, self.world.shared_error_variance)
         return Goal(
-            Prior(self.world.prior_variance, self.world.shared_error_variance),
+            prior,
             rules.target_mse,
             rules.kind,
             rules.reference,
@@ -182,6 +184,7 @@ class Scenario:
             rules.memory_limit,
             coalition_proof=rules.payment == "coalition_proof",
             reserve=rules.reserve,
+            drift=Drift(self.world.persistence, prior) if self.world.persistence else None,
         )
 
     @property
@@ -189,6 +192,27 @@ class Scenario:
         shared = self.actual.shared_error_variance
         believed = self.world.shared_error_variance
         return Prior(self.world.prior_variance, believed if shared is None else shared)
+
+    @property
+    def actual_persistence(self) -> float:
+        actual = self.actual.persistence
+        return self.world.persistence if actual is None else actual
+
+    @property
+    def memory(self) -> float:
+        """The largest persistence of any kind. At 0, no round's draws depend on an earlier one."""
+        return max(self.world.persistence, self.actual_persistence, self.actual.noise_persistence)
+
+    @property
+    def misjudged(self) -> list[str]:
+        """The keys that make the published prior wrong, given the past, under truthful play."""
+        forecasts = self.world.persistence > 0
+        wrong = {
+            "actual.persistence": self.actual_persistence != self.world.persistence,
+            "actual.noise_persistence": self.actual.noise_persistence > 0,
+            "actual.shared_error_variance": forecasts and self.actual_prior != self.goal.prior,
+        }
+        return [key for key, differs in wrong.items() if differs]
 
     @cached_property
     def actual_costs(self) -> Costs:

@@ -38,6 +38,7 @@ def _moderate(value: float) -> float:
 
 Amount = Annotated[NonNegative, AfterValidator(_moderate)]
 Positive = Annotated[Amount, Field(gt=0)]
+Persistence = Annotated[Number, Field(ge=0, lt=1)]
 Whole = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0)]
 PolicySpec = Annotated[Any, AfterValidator(_policy)]
@@ -67,6 +68,7 @@ class World(Section):
     prior_variance: Positive
     prior_mean: Annotated[Number, AfterValidator(_moderate)] = 0.0
     shared_error_variance: Amount = 0.0
+    persistence: Persistence = 0.0
 
 
 class Actual(Section):
@@ -75,6 +77,8 @@ class Actual(Section):
     cost_factor: Positive = 1.0
     noise_degrees: Annotated[Number, Field(gt=2)] | None = None
     shared_error_variance: Amount | None = None
+    persistence: Persistence | None = None
+    noise_persistence: Persistence = 0.0
 
 
 class Mechanism(Section):

@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 from support import assert_mean, command
 
 from sensing_game.analysis import Replay, calibrate, replay
-from sensing_game.analysis.readings.persistence import Z95, mean_and_error_of
 from sensing_game.mechanism import InputError
+from sensing_game.simulator.results.standard_errors import Z95, mean_and_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::sensing_game.mechanism.GameWarning")
 
@@ -46,7 +46,7 @@ def test_persistence_is_measured():
 def test_intervals_cover_the_mean_of_a_persistent_series(alike):
     rng, trials = np.random.default_rng(0), 1000
     mean, error = np.transpose(
-        [mean_and_error_of(persisting(rng, 350, alike), True) for _ in range(trials)]
+        [mean_and_error(persisting(rng, 350, alike), True) for _ in range(trials)]
     )
     assert abs((np.abs(mean) < Z95 * error).mean() - 0.95) < 4 * np.sqrt(0.95 * 0.05 / trials)
 
@@ -57,7 +57,7 @@ def test_a_replays_interval_covers_the_long_run_error_and_its_promise_is_fair():
         found = replay(hours(8000, seed=seed), 0.04)
         squares = found.items["squared_error"][: found.judged_items].to_numpy()
         for start in range(0, 3500, 350):
-            mse, error = mean_and_error_of(squares[start : start + 350], True)
+            mse, error = mean_and_error(squares[start : start + 350], True)
             covered.append(abs(np.log(mse / found.realised_mse)) < Z95 * error / mse)
         excess.append(found.realised_mse - found.promised_mse)
     assert abs(np.mean(covered) - 0.95) < 4 * np.sqrt(0.95 * 0.05 / len(covered))
