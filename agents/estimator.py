@@ -44,6 +44,8 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         self.goal: Goal = goal or scenario.goal
         self._stream = rng or stream(scenario.seed, Stream.ESTIMATOR)
         self._fusion = FUSIONS[fusion or scenario.mechanism.fusion]
+        self.own_rules = any(given is not None for given in (fusion, audit_rate, false_alarm_rate))
+        """Whether its subclass chose any rule that is otherwise the scenario's."""
         self._audit_rate: float = audit_rate or scenario.audit_rate
         rate = false_alarm_rate or scenario.mechanism.monitoring
         self._monitor = Monitor(len(self.costs), rate) if rate else None

@@ -17,7 +17,7 @@ from ..mechanism.errors import InputError
 from ..mechanism.exact import Play
 from ..simulator.engine.believed import BelievedGame
 from ..simulator.engine.model import SensingGame
-from ..simulator.results.standard_errors import batch_length
+from ..simulator.results.standard_errors import FEWEST_AUDITS, batch_length
 from ..simulator.scenario import Scenario
 from .evidence import Estimate, without_luck
 
@@ -39,6 +39,8 @@ class Trial(NamedTuple):
     """The squared error of truthful reports, on the same draws; NaN after a wrong forecast."""
     negative_share: float
     evictions: int
+    sampled_pay: bool
+    """Whether the totals of any round rest on what was paid."""
     exact_pay: bool
     exact_mse: bool
     """Whether the totals, and the expected error, are the same in every round of every seed."""
@@ -169,7 +171,7 @@ class Experiment:
         parts[0, rows], parts[2] = 1.0, 1.0
         parts[1] = self.game.recruited - parts[0]
         lines: list[tuple[Any, ...]] = []
-        fines, contracts, exact = 0, 0, None
+        fines, contracts, sampled, exact = 0, 0, False, None
         for model in islice(self.rounds(rows, policy, seed), rounds):
             ledger, crowd = model.ledger, model.crowd
             if not lines and (play := self.steady_play(model)):
@@ -183,10 +185,11 @@ class Experiment:
             lines.append((ledger.utility[rows], model.squared_error, *totals, *errors))
             fines += int(np.count_nonzero(ledger.payment < 0))
             contracts += model.recruits
+            sampled |= crowd.unstated is not None or not crowd.play.has_expected_utility
             if brief and exact == (True, True):
                 break
         evictions = sum(event.event == "evicted" for event in model.events)
-        rest = fines / max(contracts, 1), evictions, *(exact or (False, False))
+        rest = fines / max(contracts, 1), evictions, sampled, *(exact or (False, False))
         return Trial._make((*map(np.array, zip(*lines, strict=True)), *rest))
 
     def _truthful_error(self, model: SensingGame) -> float:
@@ -221,6 +224,13 @@ class Experiment:
 
         after = [trial for _, trial in pairs]
         gain, outsiders_gain, _ = map(Estimate.of, samples([_change(*pair) for pair in pairs]).T)
+        rate, rounds = self.scenario.audit_rate, sum(len(trial.totals) for trial in after)
+        if (
+            rate < 1
+            and rate * rounds < FEWEST_AUDITS
+            and any(t.sampled_pay for p in pairs for t in p)
+        ):
+            gain, outsiders_gain = (each._replace(error=np.inf) for each in (gain, outsiders_gain))
         mse = samples([trial.expected_error for trial in after])
         if noisy := [trial for trial in after if np.isnan(trial.expected_error).any()]:
             length = len(noisy[0].squared_error) // batches
@@ -247,7 +257,9 @@ def _change(before: Trial, after: Trial) -> Floats:
     """
     if len(after.totals) == 1:
         return np.asarray(after.totals - before.totals.mean(axis=0))
-    changes = after.totals - before.totals, after.paid_totals - before.paid_totals
+    changes = [after.totals - before.totals]
+    if after.sampled_pay:
+        changes.append(after.paid_totals - before.paid_totals)
     return min(changes, key=lambda change: float(np.diff(change[:, 0]).var()))
 
 

@@ -19,9 +19,13 @@ from .costs import Costs
 from .plan import Goal
 from .prior import Prior
 from .rules.fusion import Weights
+from .rules.nonnegative import NonNegativePay
 from .rules.payment import FlatPay, PaymentRule, QuadraticPay
 from .sharing import SIGNS, RingStrategy, Sharing
 from .strategy import Profile, Signal, Strategy
+
+_BY_THE_GAP = (QuadraticPay, NonNegativePay, FlatPay)
+"""Rules that see no more of the reports than the gap to the reference. A subclass may."""
 
 
 class Formulas(NamedTuple):
@@ -173,13 +177,10 @@ class Play:
     @cached_property
     def expected_utility(self) -> Floats:
         game, situation = self.game, self.situation
-        if not game.formulas.pay or (
-            self.rings and not isinstance(game.rule, QuadraticPay | FlatPay)
-        ):
+        if not game.formulas.pay or (self.rings and type(game.rule) not in _BY_THE_GAP):
             return game.only_recruits(np.nan * self.cost)
         if self.rings:
-            # These rules see only the gap to the reference, so what sharing does to the gap's
-            # variance can be passed off as noise in the reference.
+            # What sharing does to the gap's variance can be passed off as noise in the reference.
             gain, bias, noise = situation.reference
             own, shared = self._own("estimate"), self._law("estimate", self.rings).gain
             noise = noise + ((shared - gain) ** 2 - (own - gain) ** 2) / game.prior.precision

@@ -72,7 +72,7 @@ def simulate(
     if failure:
         failure.run = run
         raise failure
-    _warn_of_voids(game.events)
+    _warn_of_voids(game.events, scenario.goal.coalition_proof)
     return run
 
 
@@ -138,13 +138,16 @@ def _check_attributes(model: SensingGame) -> None:
         )
 
 
-def _warn_of_voids(events: list[Event]) -> None:
+def _warn_of_voids(events: list[Event], coalition_proof: bool) -> None:
     if voids := [event for event in events if event.event == "void_report"]:
         first, others = voids[0], len({event.sensor for event in voids}) - 1
+        fate = "left out of the estimate and are not paid"
+        if coalition_proof:
+            fate = "fused and paid, or fined, as reports of the prior mean"
         warnings.warn(
             f"Sensor {first.sensor!r} sent an unusable report in round {first.round}: "
-            f"{first.detail}.{f' So did {others} more.' if others else ''} Such reports are left "
-            "out of the estimate and are not paid. The run's events list them.",
+            f"{first.detail}.{f' So did {others} more.' if others else ''} Such reports are "
+            f"{fate}. The run's events list them.",
             GameWarning,
             stacklevel=3,
         )

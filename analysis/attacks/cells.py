@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...mechanism.arrays import Ints
 from ...simulator.engine.assignments import place_attackers
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
@@ -44,6 +45,7 @@ class Cells:
             place_attackers(recruits, share, len(recruits), "ring", s, 0) for s in self._seeds
         ]
         self.attackers = len(self._rings[0])
+        self._pay = scenario.design().total_payment / len(recruits)
 
     def all(self, attacks: Mapping[str, Any]) -> Iterator[Cell]:
         """In the order given. A search does at least as well as any affordable attack before it."""
@@ -84,19 +86,56 @@ class Cells:
         for look in range(LOOKS):
             while (number := len(pairs)) < replications * 2**look:
                 policy = tactic.policy_for(self._coalition(number)) if self.attackers else None
-                # An exact cell needs whole games only for its share of fines, and two will do.
-                ring, seed, brief = self._rings[number], self._seeds[number], number >= 2
+                # An exact cell needs whole games only for its share of fines.
+                ring, seed, brief = self._rings[number], self._seeds[number], look > 0
                 pairs.append(experiment.pair(rounds, ring, policy, seed, brief))
             cell = self._cell(pairs) | {"found": str(tactic)}
             open_target = cell["target"] == "undecided" and look + 1 < _TARGET_LOOKS
             if not (cell["verdict"] == "undecided" or open_target) or not wanted(cell):
                 break
-        return cell
+        best = self._best_ring_gain(tactic, pairs, probe=cell["verdict"] == "does_not_pay")
+        if cell["verdict"] == "does_not_pay" and best > WORTHWHILE * self._pay:
+            cell["verdict"] = "undecided"  # it does not on average, but some ring gains
+        return cell | {"best_ring_gain": best}
+
+    def _best_ring_gain(
+        self, tactic: Tactic, pairs: list[tuple[Trial, Trial]], probe: bool
+    ) -> float:
+        """The most that a member gains in any one ring whose gain is beyond chance.
+
+        A few random rings can all miss the recruits for whom an attack pays. So before it is said
+        not to, it is also tried on the rings that are most unlike the rest.
+        """
+        experiment, rounds = self._experiment, self._settings.rounds
+        pairs = [pair for pair in pairs if pair[1].exact_pay]
+        for ring in self._unusual_rings(exact=bool(pairs)) if probe and self.attackers else ():
+            policy = tactic.policy_for(Coalition(experiment, ring, self._settings.loss))
+            pairs.append(experiment.pair(rounds, ring, policy, self._seeds[0], brief=True))
+        gains = (
+            (after.totals[0] - before.totals[0])[0]
+            if after.exact_pay
+            else experiment.effect([(before, after)], 10).gain.interval(0.01)[0]
+            for before, after in pairs
+        )
+        return float(max(gains, default=np.nan)) / max(self.attackers, 1)
+
+    def _unusual_rings(self, exact: bool) -> list[Ints]:
+        """The ring with the most regret, if any has some. Where it is cheap to try them, also those
+        that can save the most cost, and whose contracts are the steepest and the flattest."""
+        start, recruits = self._experiment.start, self._recruits
+        beta, regret = start.game.contracts.beta, np.nan_to_num(start.regret)
+        scores = [regret] if regret.max() > WORTHWHILE * self._pay else []
+        scores += [start.cost, beta, -beta] if exact else []
+        places = set()
+        for score in scores:
+            sums = np.cumsum(np.append(0.0, np.tile(score[recruits], 2)))
+            places.add(int((sums[self.attackers :] - sums[: -self.attackers]).argmax()))
+        return [np.sort(np.roll(recruits, -place)[: self.attackers]) for place in sorted(places)]
 
     def _cell(self, pairs: list[tuple[Trial, Trial]]) -> Cell:
         design, effect = self._scenario.design(), self._experiment.effect(pairs)
         recruits, attackers, settings = len(self._recruits), self.attackers, self._settings
-        planned, pay = design.total_payment + design.honest_cost, design.total_payment / recruits
+        planned = design.total_payment + design.honest_cost
         spending = effect.payment._replace(mean=effect.payment.mean + design.honest_cost)
         gain = effect.gain.scaled(1 / max(attackers, 1))
         mse = effect.mse.scaled(1 / self._scenario.mechanism.target_mse)
@@ -116,13 +155,7 @@ class Cells:
             low, high = np.clip(estimate.interval(), least, most)
             cell |= {name: estimate.mean + 0, f"{name}_low": low + 0, f"{name}_high": high + 0}
 
-        verdict, (low, high) = pays(gain, pay, LOOKS), mse.interval(0.05 / LOOKS)
-        exact = [
-            (after.totals - before.totals[0])[0, 0] for before, after in pairs if after.exact_pay
-        ]
-        best = max(exact, default=np.nan) / max(attackers, 1)
-        if verdict == "does_not_pay" and best > WORTHWHILE * pay:
-            verdict = "undecided"  # not on average, but for some rings it certainly does
+        verdict, (low, high) = pays(gain, self._pay, LOOKS), mse.interval(0.05 / LOOKS)
         limit, contracts = 1 + settings.tolerance, self._experiment.game.contracts
         own_pay = np.mean(
             [contracts.expected_pay[ring].sum() for ring in self._rings[: len(pairs)]]
@@ -137,7 +170,6 @@ class Cells:
             "actual_share": attackers / recruits,
             "recruits": recruits,
             "replications": len(pairs),
-            "best_ring_gain": best,
             "budget": settings.loss * own_pay / max(attackers, 1),
             "affordable": bool(-effect.gain.mean <= (settings.loss + 1e-9) * own_pay),
         }

@@ -138,7 +138,7 @@ class Hardened(Displayed):
                 "A cheaper design survived the search, without a proof or not on fresh seeds: "
                 f"{survived['defences'].iloc[0]}, at {survived['planned_spending'].iloc[0]:.4g}."
             )
-        if "coalition_proof" in self.defences:
+        if self.settings["scenario"]["mechanism"].get("payment") == "coalition_proof":
             said.append(
                 "Coalition-proof pay has a price: pay is noisier, fines for harm must really be "
                 "collected, and sensors that all best-reply at once overshoot and diverge."

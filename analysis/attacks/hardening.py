@@ -100,7 +100,7 @@ def harden(
         played = run(partial(_all_cells, fresh), list(steps.values()))
         verdict = summed_up(outcome.defences, [*steps.values()][-1], played[-1])
         if outcome.proved and outcome.holds:
-            verdict = verdict._replace(holds=True, proved=True, beaten_by="")
+            verdict = _with_proof(verdict, played[-1])
         judged.append((verdict, steps, played))
     choice, steps, played = min(judged, key=lambda each: rank(each[0]))
     design = [*steps.values()][-1]
@@ -134,6 +134,14 @@ def harden(
         settings={"share": share, **threat.settings._asdict(), "scenario": design.to_dict()},
         design=design,
     )
+
+
+def _with_proof(verdict: Outcome, cells: list[Cell]) -> Outcome:
+    """A proof settles what simulations leave open. If they contradict it, neither is trusted."""
+    for cell in cells:
+        if cell["pays"] or (harms(cell) and -cell["attacker_gain_low"] <= cell["budget"]):
+            return verdict._replace(holds=None, beaten_by=cell["attack"])
+    return verdict._replace(holds=True, proved=True, beaten_by="")
 
 
 def _designs(plain: Scenario, monitoring: float) -> Designs:

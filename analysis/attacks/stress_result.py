@@ -104,8 +104,9 @@ class Stress(Displayed):
         first = attacked[attacked["defence"] == attacked["defence"].iloc[0]]
         sizes = dict.fromkeys(map(_size, first.itertuples()))
         return (
-            f"The attacks tried were {_attacks(attacked, attacked['share'] > 0)}, by neighbours in "
-            f"the roster: {', '.join(sizes)}. The other sensors played {self.settings['others']}, "
+            f"The attacks tried were {_attacks(attacked, attacked['share'] > 0)}, by rings of "
+            f"neighbours at a few places in the roster: {', '.join(sizes)}. "
+            f"The other sensors played {self.settings['others']}, "
             f"for {self.settings['rounds']:,} rounds. An attack pays if it gains a member over "
             f"{WORTHWHILE:.0%} of a recruit's pay."
         )
@@ -132,6 +133,15 @@ class Stress(Displayed):
                 f"{count:,} of the {len(cells):,} cells have a verdict that is undecided. More "
                 "replications or rounds would narrow their intervals."
             )
+        if "best_ring_gain" in cells:
+            some = (cells["verdict"] == "undecided") & (
+                cells["attacker_gain_high"] < cells["best_ring_gain"]
+            )
+            if some.any():
+                said.append(
+                    f"In {some.sum():,} of those, some ring does gain, though the average ring "
+                    f"does not: {_attacks(cells, some)}."
+                )
         return [*said, self.assumptions, self._cheapest()]
 
     def _target(self, own: pd.DataFrame) -> str:

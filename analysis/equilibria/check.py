@@ -18,8 +18,9 @@ from ..experiment import Experiment, check_rounds
 from .simulated_regret import DOUBT, Regrets, simulate_regret
 
 _ANSWERS = {
-    "dominant": "The starting strategies are a strict equilibrium in dominant strategies: each is "
-    "its sensor's only best one, whatever the others do.",
+    "dominant": "The starting strategies are a strict equilibrium in dominant strategies: each "
+    "sensor's effort and estimate are its only best ones, whatever the others do. Its reported "
+    "measurement plays no part in this game.",
     "weak": "The starting strategies are a weak equilibrium: no sensor gains by deviating alone.",
     "none": "The starting strategies are not an equilibrium: some sensor gains by deviating alone.",
     "undecided": "It is undecided whether the starting strategies are an equilibrium: no gain was "
@@ -120,6 +121,8 @@ def _why_weak(experiment: Experiment) -> str:
         experiment.start.situation,
     )
     rules = scenario.mechanism
+    if not experiment.game.recruited.any():
+        return "nobody is recruited"
     if rules.reference != "honest":
         return "a sensor's reported measurement never touches its own pay, so it can lie for free"
     if rules.fusion == "reported" or rules.monitoring or not experiment.plain_estimator:
@@ -186,7 +189,9 @@ def _what_is_believed(scenario: Scenario) -> str:
 
 
 def _what_would_settle(found: Regrets) -> str:
-    if np.isinf(found.high).any():
+    if np.isinf(found.high).any() and not found.replayed:
+        return "Too few of those rounds were audited to show the fines. Give it more rounds."
+    if found.replayed:
         return (
             "Here a sensor's pay depends on more than its own reports and reference, so simulation "
             "can find a gain but never rule one out, and tries six sensors at most. The regrets "

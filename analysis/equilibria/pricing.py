@@ -64,7 +64,8 @@ class Pricing:
 
     def _line(self, model: SensingGame) -> Floats:
         crowd, ledger, play = model.crowd, model.ledger, model.crowd.play
-        self.by_rule = not overrides(model.estimator, Estimator, "receive", "pay", "price")
+        own = overrides(model.estimator, Estimator, "receive", "pay", "price")
+        self.by_rule = not (own or model.estimator.own_rules)
         sent = crowd.sent
         if crowd.nonlinear is not None:
             odd = (sent[0] != crowd.as_stated[0]) | (sent[1] != crowd.as_stated[1])
@@ -83,8 +84,8 @@ class Pricing:
                 *law,
             ]
         seen = model.world.signal + stated[0] * 0, model.world.noise, model.reference, *sent[::-1]
-        own = ledger.payment - side, ledger.cost, model.steadied_utility()
-        return np.array([*seen, *own, *stated])[:, self.rows]
+        paid = ledger.payment - side, ledger.cost, model.steadied_utility()
+        return np.array([*seen, *paid, *stated])[:, self.rows]
 
     def _cells(self, rounds: int) -> Ints:
         return np.tile(self.rows, rounds)

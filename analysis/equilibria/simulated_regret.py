@@ -30,6 +30,8 @@ DOUBT = 0.01
 LOOKS = 3
 """An open question gets twice the rounds, and then twice that."""
 _BATCHES, _MOST_REPLAYED = 40, 6
+_FEWEST_AUDITS = 100
+"""Fines fall only in audited rounds, and most batches must hold some."""
 
 
 class Regrets(NamedTuple):
@@ -42,6 +44,7 @@ class Regrets(NamedTuple):
     utility_error: Floats
     deviation: Profile
     rounds: int
+    replayed: bool
 
 
 @np.errstate(over="ignore", invalid="ignore")  # for absurd reports
@@ -63,11 +66,14 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Regrets:
     chosen, played = np.zeros(len(rows), int), rounds // 3
     if not replayed.all():
         sums: list[Floats] = []
+        rate = experiment.scenario.audit_rate
         length = max((rounds - played) // _BATCHES, 1)
         for _ in range(LOOKS):
             sums += list(_batches(pricing, tried, len(sums) or _BATCHES, length, utilities))
             found, chosen = _bounds(np.array(sums))
             found[2] += misfit
+            if rate < 1 and rate * len(sums) * length < _FEWEST_AUDITS:
+                found[1:] = [[0.0], [np.inf]]
             matters = WORTHWHILE * game.contracts.expected_pay[rows]
             gains = found[1] > 1e-9 * game.contracts.gamma[rows]
             if gains[~replayed].any() or (found[2] <= matters)[~replayed].all():
@@ -82,7 +88,7 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Regrets:
     count, total, squares = np.sum(utilities, axis=0)
     error = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0.0) / count)
     regret, low, high = np.maximum(found, 0.0)
-    return Regrets(regret, low, high, total / count, error, best, played)
+    return Regrets(regret, low, high, total / count, error, best, played, bool(replayed.any()))
 
 
 def _moments(utility: Floats) -> Floats:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...simulator.results.run import Run
-from ...simulator.results.standard_errors import batch_length, mean_and_error
+from ...simulator.results.standard_errors import FEWEST_AUDITS, batch_length, mean_and_error
 from ...simulator.results.summary import SETTLED
 from ..equilibria.settling import convergence
 from ..evidence import WORTHWHILE
@@ -70,6 +70,12 @@ def _outcomes(run: Run, rounds: pd.DataFrame) -> list[_Outcome]:
         error = (
             mean_and_error(noisy, in_time)[1] * len(noisy) / len(paid) if len(noisy) > 1 else 0.0
         )
+        if (
+            len(noisy)
+            and (rate := run.scenario.audit_rate) < 1
+            and rate * len(paid) < FEWEST_AUDITS
+        ):
+            error = np.inf
         text += f" (without its luck, {pay:.4g})"
     return [*found, _Outcome("payment", promised, pay, error, text)]
 
@@ -93,6 +99,8 @@ def _promise(run: Run) -> Verdict:
     open_ = [each for each in outcomes if not each.kept]
     # Enough for a true mean at the promise to be told from one that is too high.
     more = max((4 * each.error / (_RULED_OUT * each.promised or np.inf)) ** 2 for each in open_)
+    if not np.isfinite(more):
+        more = 4 * FEWEST_AUDITS / (run.scenario.audit_rate * count)
     detail += (
         f" An excess of {_RULED_OUT:.0%} in the {' and '.join(each.name for each in open_)} is not "
         f"ruled out. About {float(f'{max(more, 2) * count:.1g}'):,.0f} rounds would settle it."

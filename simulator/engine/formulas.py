@@ -38,7 +38,7 @@ def prior_holds(scenario: Scenario, formulas: Formulas) -> bool:
 def formulas_of(scenario: Scenario, estimator: Estimator, plain_rounds: bool) -> Formulas:
     """`plain_rounds` says that the model measures and settles as `SensingGame` does."""
     rule = scenario.goal.rule
-    plain = plain_rounds and not overrides(estimator, Estimator, "receive")
+    plain = plain_rounds and not (estimator.own_rules or overrides(estimator, Estimator, "receive"))
     # Cut-off pay depends on the shape of the noise, and its formulas are for normal noise.
     shape_matters = scenario.actual.noise_degrees and isinstance(rule, NonNegativePay)
     by_rule = plain and not (shape_matters or overrides(estimator, Estimator, "pay", "price"))

@@ -10,6 +10,9 @@ from ...mechanism.arrays import Floats
 
 Z95 = float(ndtri(0.975))
 
+FEWEST_AUDITS = 30
+"""Fines fall only in audited rounds. With fewer, a sample of pay does not show its mean."""
+
 
 def correlation(first: Floats, second: Floats) -> float:
     if len(first) < 3 or np.ptp(first) == 0 or np.ptp(second) == 0:

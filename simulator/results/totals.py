@@ -6,7 +6,7 @@ import pandas as pd
 from ...mechanism.arrays import Floats, some
 from ..engine.counterfactuals import pay_for
 from ..engine.model import SensingGame
-from .standard_errors import Batches
+from .standard_errors import FEWEST_AUDITS, Batches
 
 
 class Totals:
@@ -15,7 +15,7 @@ class Totals:
         self.rounds, self._strayed = 0, np.zeros(sensors, np.int32)
         self._payment, self._utility, self._squares = np.zeros((3, sensors))
         self._gain, self._noisy_gain, self._noisy_squares = np.zeros((3, sensors))
-        self._forgone = np.zeros(0)
+        self._forgone, self._sampled = np.zeros(0), np.zeros(sensors, bool)
         self._batches = Batches(model.memory) if model.memory else None
 
     def add(self) -> None:
@@ -31,6 +31,7 @@ class Totals:
             if model.inexact is not None:
                 self._noisy_gain += (noisy := np.where(model.inexact, gain, 0.0))
                 self._noisy_squares += noisy * noisy
+                self._sampled |= model.inexact
         if model.crowd.game is not self._game:
             self._note_evictions()
         if len(self._forgone):
@@ -77,6 +78,8 @@ class Totals:
         errors = error(np.array([self._utility, self._noisy_gain]), squares)
         if self._batches:
             errors = np.where(squares > 0, self._batches.errors(rounds), errors)
+        if (rate := self._model.played.audit_rate) < 1 and rate * rounds < FEWEST_AUDITS:
+            errors[1] = np.where(self._sampled, np.inf, errors[1])
         columns = {
             "name": ledger.names,
             "policy": pd.Categorical.from_codes(ledger.policy, ledger.policy_names),

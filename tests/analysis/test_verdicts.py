@@ -7,7 +7,7 @@ from scipy import stats
 from small_games import tally
 from support import QUADRATIC, ROOT, case, command, game
 
-from sensing_game import Run, Scenario, Sensor, check, simulate, stress
+from sensing_game import Policy, Run, Scenario, Sensor, Strategy, check, simulate, stress
 from sensing_game.agents import Estimator
 from sensing_game.analysis import convergence, deviate, deviate_together, random_starts
 from sensing_game.analysis.evidence import Estimate, pays, without_luck
@@ -274,3 +274,63 @@ def test_the_audits_defence_audits_a_fifth_of_the_rounds():
     options = {"attacks": ["shirker"], "shares": [0.25], "workers": 1}
     found = stress(case("quadratic"), defences=["honest", "audits"], **options)
     assert found.defences["planned_spending"].tolist() == pytest.approx([5, 4.2])
+
+
+@pytest.mark.parametrize("defence", ["none", "monitoring"])
+def test_an_attack_that_pays_one_odd_recruit_is_not_missed(defence):
+    sensors = [QUADRATIC | {"count": 19}, QUADRATIC | {"cost_factor": 4}]
+    scenario = game(sensors, 0.05, honest={"precision": 5}, reference="honest")
+    options = {"shares": [0.05], "defences": [defence], "rounds": 30, "workers": 1}
+    found = stress(scenario, attacks=["shirker"], **options)
+    assert found.cells["verdict"][1] == "undecided"
+    assert found.cells["best_ring_gain"][1] == pytest.approx(1.51, abs=0.01)
+    assert "some ring does gain" in " ".join(found.findings)
+
+
+class Pool(Policy):
+    def choose(self, view):
+        return Strategy()
+
+    def report(self, view, measurement, estimate):
+        asked = view.contract.effort
+        return measurement, asked @ measurement / (view.prior_precision + asked.sum())
+
+
+def test_a_sample_with_hardly_an_audit_decides_nothing():
+    scenario = case("honest", honest__audit_rate=0.002)
+    assert deviate_together(scenario, [0, 1, 2], Pool, rounds=300).verdict == "undecided"
+    attacked = scenario.override({"attackers": [{"sensors": [0, 1, 2], "policy": Pool}]})
+    cheating = judge(simulate(attacked, rounds=300))[2]
+    assert cheating.good is check(attacked, rounds=300).is_equilibrium is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_fines_do_not_make_a_burst_look_gainful(seed):
+    scenario = case(
+        "honest", honest__audit_rate=0.005, mechanism__payment="coalition_proof", seed=seed
+    )
+    found = stress(
+        scenario, attacks=["burst", "sleeper"], shares=[0.5], defences=["none"], workers=1
+    )
+    assert (found.cells["attacker_gain_high"][1:] < 0).all()
+
+
+def test_an_estimators_own_fusion_and_a_rules_own_terms_void_the_formulas():
+    class Careful(Estimator):
+        def __init__(self, model):
+            super().__init__(model, fusion="robust")
+
+    class Bold(QuadraticPay):
+        def pay(self, contract, reports, reference):
+            return super().pay(contract, reports, reference) + reports.estimate**2
+
+        def expected_pay(self, situation, profile):
+            known = 1 - 1 / (1 + profile.effort)
+            return super().expected_pay(situation, profile) + profile.estimate_scale**2 * known
+
+    liar = {"kind": "fixed", "estimate_bias": 20}
+    found = deviate_together(case("quadratic", mechanism__estimator=Careful), [0], liar, rounds=100)
+    assert (found.exact, found.mse_after < 1) == (False, True)
+    assert not deviate_together(
+        case("honest", mechanism__payment=Bold), [0, 1], "pooler", rounds=30
+    ).exact
