@@ -7,14 +7,7 @@ from ..simulator.scenario import Scenario
 
 def same_crowd(scenario: Scenario) -> Scenario:
     """A designed copy whose drawn population stays as it is under any other seed."""
-    unpinned = (
-        number
-        for number, group in enumerate(scenario.sensors)
-        if group.population and group.population_seed is None
-    )
-    pinned = scenario.resolved().override(
-        {f"sensors.{n}.population_seed": scenario.seed for n in unpinned}
-    )
+    pinned = scenario.resolved().with_same_population()
     pinned.design()
     return pinned
 

@@ -242,6 +242,15 @@ class Scenario:
             raise InputError(f"mechanism.payment is {rule!r}, which is not a PaymentRule.")
         return rule
 
+    def with_same_population(self) -> "Scenario":
+        """A copy whose drawn population stays as it is under any other seed."""
+        unpinned = (
+            number
+            for number, group in enumerate(self.sensors)
+            if group.population and group.population_seed is None
+        )
+        return self.override({f"sensors.{n}.population_seed": self.seed for n in unpinned})
+
     def resolved(self) -> "Scenario":
         """A copy that holds the code that it names, to send where that code is not installed."""
         with searching(self.folder):

@@ -1,0 +1,136 @@
+"""A PettingZoo environment whose every step is a step of `SensingGame`."""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, cast
+
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from ...mechanism.arrays import Floats
+from ...mechanism.errors import InputError, suggestion
+from ..engine.model import SensingGame
+from ..parallel.tasks import replication_seed
+from ..scenario import Scenario
+from .remote import ACTION, LARGEST_OBSERVATION, OBSERVATION, Remote
+
+ByAgent = dict[str, Any]
+
+
+class SensingEnv(ParallelEnv):  # type: ignore[misc]
+    """An agent's episode is terminated when it is evicted or quits, and truncated after the
+    scenario's rounds. One that has no contract stays, earns 0, and may be recruited later.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {"name": "sensing_game_v0", "render_modes": []}
+    render_mode = None
+    action_names, observation_names = ACTION, OBSERVATION
+
+    game: SensingGame
+    """The episode's game, for the experimenter. It holds the truth, which no agent may know."""
+
+    def __init__(self, scenario: Scenario, sensors: Sequence[str | int] | None = None) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(
+                f"Give a Scenario, such as Scenario.from_file('demo'), not {scenario!r}."
+            )
+        self.scenario = scenario.with_same_population()
+        """The scenario with the latest episode's seed."""
+        rows = np.flatnonzero(self.scenario.design().plan.contracts.effort)
+        if sensors is not None:
+            rows = self.scenario.roster.find([sensors] if isinstance(sensors, int) else sensors)
+        if not len(rows):
+            raise InputError(
+                "There are no agents. Name some sensors, or lower target_mse so that some are "
+                "recruited."
+            )
+        self._rows = rows
+        self.possible_agents = [self.scenario.roster.names[row] for row in rows.tolist()]
+        self._places = {name: place for place, name in enumerate(self.possible_agents)}
+        self.agents: list[str] = []
+        # A space has a random stream of its own, so agents do not share one.
+        self.action_spaces = {name: Box(-1, 1, (len(ACTION),)) for name in self._places}
+        bounds = -LARGEST_OBSERVATION, LARGEST_OBSERVATION, (len(OBSERVATION),)
+        self.observation_spaces = {name: Box(*bounds) for name in self._places}
+        self._seed, self._episodes = scenario.seed, 0
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[agent]
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
+        """Start an episode with the draws that `simulate` has under this seed.
+
+        Without one, the first episode has the scenario's seed, and each later one has a new seed
+        that follows from the last that was given. There are no `options`.
+        """
+        chosen = replication_seed(self._seed, self._episodes) if seed is None else seed
+        self.scenario = self.scenario.override({"seed": chosen})
+        if seed is not None:
+            self._seed, self._episodes = self.scenario.seed, 0
+        self._episodes, self.agents = self._episodes + 1, []
+        self.game = SensingGame(self.scenario)
+        self.game.datacollector.keeps_sensors = False
+        self.game.set_policy(self.possible_agents, Remote)
+        self._remote = cast(Remote, self.game.policy_of(self.possible_agents[0]))
+        self.agents = self.possible_agents.copy()
+        return self._observations(self.agents), {name: {} for name in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        """Play one round. Bad actions are refused before anything is played."""
+        if not self.agents:
+            raise InputError("No episode is in progress. Call reset first.")
+        self._remote.actions = self._checked(actions)
+        game, playing, known = self.game, self.agents, len(self.game.events)
+        self.agents = []  # if another sensor's policy fails, the episode is over
+        game.step()
+
+        rewards, infos = {}, {}
+        for name in playing:
+            row = self._rows[self._places[name]]
+            rewards[name] = game.ledger.utility.item(row)
+            infos[name] = {
+                key: getattr(game.ledger, key).item(row) for key in ("effort", "payment", "cost")
+            }
+        for event in game.events[known:]:
+            if event.sensor in infos and event.event in ("evicted", "quit"):
+                infos[event.sensor]["left"] = event.event
+        terminated = {n: bool(game.departures.gone[self._rows[self._places[n]]]) for n in playing}
+        truncated = {name: not (game.running or terminated[name]) for name in playing}
+        observations = self._observations(playing)
+        self.agents = [name for name in playing if not (terminated[name] or truncated[name])]
+        return observations, rewards, terminated, truncated, infos
+
+    def _observations(self, agents: list[str]) -> ByAgent:
+        game = self.game
+        game.announce()
+        contracts, progress = game.ledger.contracts.take(self._rows), game.round / game.last_round
+        rows = self._remote.observe(contracts, game.crowd.published, progress)
+        return {name: rows[self._places[name]].copy() for name in agents}
+
+    def _checked(self, actions: Mapping[str, Any]) -> Floats:
+        """A row for each possible agent. Actions of those that have left are ignored."""
+        if not isinstance(actions, Mapping):
+            raise InputError("step takes a dict with an action for each name in env.agents.")
+        for name in actions.keys() - self._places.keys():
+            raise InputError(f"There is no agent {name!r}. {suggestion(str(name), self._places)}")
+        rows = np.zeros((len(self._rows), len(ACTION)))
+        for name in self.agents:
+            if name not in actions:
+                raise InputError(f"Agent {name!r} has no action. Give one for each of env.agents.")
+            try:
+                action = np.asarray(actions[name], float)
+            except (TypeError, ValueError):
+                action = np.zeros(0)
+            if action.shape != (len(ACTION),) or not np.isfinite(action).all():
+                raise InputError(
+                    f"The action of agent {name!r} must be {len(ACTION)} finite numbers "
+                    f"({', '.join(ACTION)}), not {reprlib.repr(actions[name])}."
+                )
+            rows[self._places[name]] = action
+        return np.clip(rows, -1.0, 1.0)
