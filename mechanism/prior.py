@@ -1,6 +1,7 @@
 """What is believed about the truth before anyone measures."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import ulp
 
 
@@ -14,12 +15,12 @@ class Prior:
     variance: float
     shared_variance: float = 0.0
 
-    @property
+    @cached_property
     def precision(self) -> float:
         """Of z: the ξx of every formula."""
         return 1 / (self.variance + self.shared_variance)
 
-    @property
+    @cached_property
     def shrinkage(self) -> float:
         return self.variance / (self.variance + self.shared_variance)
 

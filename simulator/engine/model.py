@@ -102,7 +102,7 @@ class SensingGame(ArrayModel):
     def _published(self, game: StageGame) -> Published:
         mean, estimator = self.played.world.prior_mean, self.estimator
         last = mean + estimator.last_estimate
-        return Published(mean + estimator.forecast, game.prior.precision, last)
+        return tuple.__new__(Published, (mean + estimator.forecast, game.prior.precision, last))
 
     def measure(self) -> tuple[Reports, float]:
         """Nature draws the truth, and the sensors measure it and report.
@@ -128,7 +128,10 @@ class SensingGame(ArrayModel):
 
         truth, mean = self.world.truth, self.crowd.published.prior_mean
         self.round, self.truth, self.estimate = self.round + 1, truth + mean, estimate + mean
-        self.squared_error, self.total_payment = (estimate - truth) ** 2, float(payment.sum())
+        self.squared_error, self.total_payment = (
+            (estimate - truth) ** 2,
+            float(np.add.reduce(payment)),
+        )
         if self.round >= self.last_round:
             self.running = False
         self.datacollector.collect(self)

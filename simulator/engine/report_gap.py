@@ -12,6 +12,11 @@ def report_gap(ledger: Ledger, game: StageGame) -> float:
     that cancel, and the second sees small ones that all lean one way.
     """
     gap = 0.0
+    if (
+        ledger.reported_estimate is ledger.estimate
+        and ledger.reported_measurement is ledger.measurement
+    ):
+        return gap
     for reported, true, unit in (
         (ledger.reported_estimate, ledger.estimate, game.estimate_unit),
         (ledger.reported_measurement, ledger.measurement, game.measurement_unit),
