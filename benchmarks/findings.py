@@ -1,12 +1,19 @@
-"""The figures that the docs quote for learners and defences. They are statistics, not timings."""
+"""The figures that the docs quote for verdicts, learners and defences. None is a timing.
+
+Usage: python benchmarks/findings.py [verdicts] [learners] [defences] [coalition_proof]
+"""
 
 import sys
+import warnings
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from measure import show
 
+from sensing_game.analysis import convergence
+from sensing_game.mechanism import GameWarning
 from sensing_game.simulator import Run, Scenario, simulate
 
 
@@ -67,6 +74,46 @@ def defences() -> None:
         show(f"ten {name}: no defence, robust, monitoring", ", ".join(f"{r:.2f}" for r in ratios))
 
 
+def equal_crowd(count: int, payment: str, **sensor: Any) -> Scenario:
+    """The `honest` scenario with this many recruits, each asked for an effort of 1."""
+    changes = {"sensors.count": count, "mechanism.target_mse": 1 / (count + 1)}
+    changes |= {"mechanism.payment": payment} | {f"sensors.{k}": v for k, v in sensor.items()}
+    return Scenario.from_file("honest", changes)
+
+
+def coalition_proof() -> None:
+    print("Equal sensors against an honest one: the paper's pay, then coalition-proof pay")
+    payments = "quadratic", "coalition_proof"
+    for count in (4, 8, 20):
+        runs = (
+            simulate(equal_crowd(count, p, policy="truthful"), rounds=100_000) for p in payments
+        )
+        spreads = (f"{run.sensors['payment'].std():.1f}" for run in runs)
+        show(f"standard deviation of a pay of 1, {count} sensors", ", ".join(spreads))
+
+    def from_random_starts(policy: Any, payment: str, rounds: int, seeds: int) -> list[Run]:
+        crowd = equal_crowd(20, payment, policy=policy, start="random")
+        return [simulate(crowd, rounds=rounds, seed=n, record_sensors="none") for n in range(seeds)]
+
+    def settles(run: Run) -> bool:
+        """Play that diverges ends in void reports, after which it may restart from the truth."""
+        return run.events.empty and convergence(run).designed is not None
+
+    for inertia in (0.0, 0.5, 0.7, 0.8, 0.9):
+        policy = {"kind": "best_response", "inertia": inertia}
+        with warnings.catch_warnings(action="ignore", category=GameWarning):
+            settled = [sum(map(settles, from_random_starts(policy, p, 500, 10))) for p in payments]
+        what = f"20 best repliers, inertia {inertia:g}: seeds of 10 that settle"
+        show(what, ", ".join(map(str, settled)))
+    for learner, rounds in product(("fictitious_play", "gradient"), (1000, 10_000)):
+        errors = [
+            np.median([effort_error(run) for run in from_random_starts(learner, p, rounds, 5)])
+            for p in payments
+        ]
+        what = f"20 on {learner}: effort error after {rounds:,} rounds"
+        show(what, ", ".join(f"{error:.1%}" for error in errors))
+
+
 def verdicts() -> None:
     print("Verdicts of check on 400 small games whose regrets are known, but have to be simulated")
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -80,6 +127,6 @@ def verdicts() -> None:
 
 
 if __name__ == "__main__":
-    verdicts()
-    learners()
-    defences()
+    parts = {part.__name__: part for part in (verdicts, learners, defences, coalition_proof)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,4 +1,4 @@
-"""How large must a ring be before collusion pays, under each reference?"""
+"""How large must a ring be before collusion pays, under each reference and payment?"""
 
 import matplotlib.pyplot as plt
 
@@ -11,18 +11,22 @@ scenario = Scenario(
     honest={"precision": 1.0},
     sensors=[{"count": 12, "cost": "quadratic", "scale": 1.0, "max_effort": 3.0}],
 )
-sizes = [1, 2, 4, 8, 12]
+designs = {
+    name: {"mechanism.reference": name} for name in ("peer", "random_peer", "pooled", "honest")
+}
+designs["coalition_proof"] = designs["honest"] | {"mechanism.payment": "coalition_proof"}
+sizes = [1, 2, 6, 12]
 
 figure, (gains, errors) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-for reference in ("peer", "random_peer", "pooled", "honest"):
-    variant = scenario.override({"mechanism.reference": reference})
+for name, changes in designs.items():
+    variant = scenario.override(changes)
     attacks = [find_attack(variant, range(size)) for size in sizes]
     each = [attack.gain / size for attack, size in zip(attacks, sizes, strict=True)]
-    paying = [size for size, gain in zip(sizes, each, strict=True) if gain > 1e-6]
-    print(f"{reference}: {f'a ring of {paying[0]} already gains' if paying else 'no ring gains'}.")
+    paying = [len(attack.members) for attack in attacks if attack.verdict == "pays"]
+    print(f"{name}: {f'a ring of {paying[0]} already gains' if paying else 'no gain was found'}.")
     gains.plot(sizes, each, marker="o")
-    errors.plot(sizes, [13 * attack.mse for attack in attacks], marker="o", label=reference)
+    errors.plot(sizes, [13 * attack.mse for attack in attacks], marker="o", label=name)
 gains.set(title="The best gain found", xlabel="ring size, of 12", ylabel="gain a member a round")
 errors.set(title="Its harm", xlabel="ring size, of 12", ylabel="MSE over target")
-errors.legend(title="reference")
+errors.legend()
 figure.savefig("collusion.png")

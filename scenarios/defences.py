@@ -1,4 +1,4 @@
-"""Which defence holds, and what does it cost?"""
+"""Which defences stop an attack from paying, and which keep the estimate accurate?"""
 
 import matplotlib.pyplot as plt
 
@@ -7,9 +7,9 @@ from sensing_game.analysis import plot_stress, stress
 
 result = stress(
     Scenario.from_file("paper"),
-    attacks=["free_rider", "liar", "sybil", "saboteur"],
-    shares=[0.1],
-    defences=["none", "honest", "robust", "monitoring", "combined"],
+    attacks=["free_rider", "copier", "pooler", "saboteur"],
+    shares=[0.3],
+    defences=["none", "honest", "robust", "monitoring", "combined", "coalition_proof"],
 )
 
 print(*result.findings, sep="\n")

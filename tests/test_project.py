@@ -1,6 +1,8 @@
 """The layout, the wheel, the scenario scripts, and the code in the docs."""
 
 import ast
+import inspect
+import io
 import json
 import os
 import re
@@ -10,15 +12,26 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from contextlib import redirect_stdout
+from dataclasses import fields
 from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
+from pathlib import Path
 from types import ModuleType
 
+import pandas as pd
 import pytest
 from support import CASES, ROOT, command
 
+from sensing_game import Scenario, analysis, simulate
+from sensing_game.agents.policies.catalogue import POLICIES
+from sensing_game.mechanism.costs import COST_KINDS
+from sensing_game.mechanism.rules.fusion import FUSIONS
+from sensing_game.mechanism.rules.references import REFERENCES
 from sensing_game.scenarios import scripts
+from sensing_game.simulator.scenario import sections
+from sensing_game.simulator.scenario.validation import PAYMENTS, Keys
 
 LAYERS = ("mechanism", "agents", "simulator", "analysis", "scenarios", "cli")
 SOURCES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
@@ -146,19 +159,21 @@ def test_the_wheel_works_beside_a_users_own_agents_module(tmp_path):
 
 FINDINGS = {
     "adaptive_estimator": "from 4.00 to 2.00",
-    "collusion": "honest: no ring gains",
+    "collusion": "honest: a ring of 2 already gains.\ncoalition_proof: no gain was found",
     "convergence": "settled at the designed equilibrium",
-    "defences": "The cheapest defence that holds",
+    "defences": "none pays against: coalition_proof",
     "drifting_truth": "cuts pay from 4 to 1.17",
+    "harden": "proved to hold has an honest sensor, coalition-proof pay and a reserve",
     "honest_sensor": "honest sensor, the designed equilibrium is dominant",
     "idle_collapse": "0 of 20 still measure",
-    "learners": "bandit: median effort error",
+    "learners": "imitation: the typical sensor ends 26% from its asked effort",
     "m2": "m2 pays 42.5",
     "misreporting": "the liar gains 0, the others gain -8",
     "naive_rules": "flat: effort 0",
     "nonnegative_pay": "29.2 a sensor",
     "one_deviates": "best effort is 1",
     "reinforcement": "paper's pay: the ring found an exploit",
+    "pooling": "two poolers lose 1.33",
     "replay_readings": "enerated",
 }
 
@@ -172,24 +187,165 @@ def test_a_script_prints_its_finding_and_saves_a_plot(name, tmp_path, monkeypatc
     assert (tmp_path / f"{name}.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_works_as_printed(page, tmp_path, monkeypatch):
-    """Its blocks run in order in an empty folder. One that opens with `# name.ext` is that file.
+def blocks_of(page):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def run_block(language, block, names):
+    """What it prints. A block that opens with `# name.ext` is that file.
 
     Shell lines that start with `sensing-game` run, unless they wait for a person or a cluster.
     """
+    printed = io.StringIO()
+    if file := re.match(r"# (\w+\.\w+)\n", block):
+        Path(file[1]).write_text(block, encoding="utf-8")
+    elif language == "python":
+        with (
+            redirect_stdout(printed),
+            pd.option_context("display.width", 200, "display.max_columns", 50),
+        ):
+            exec(compile(block, "the page", "exec"), names)
+    elif language == "sh":
+        for line in block.replace("\\\n", " ").splitlines():
+            words = shlex.split(line, comments=True)
+            if words[:1] == ["sensing-game"] and not {"dashboard", "--scheduler"} & set(words):
+                result = command(*words[1:])
+                assert result.code == 0, (line, result.err)
+                printed.write(result.out)
+    return printed.getvalue()
+
+
+def shows(shown, printed):
+    """Whether the words are the same. … stands for any that are left out."""
+    words = ("(?:.* )?" if word == "…" else re.escape(f"{word} ") for word in shown.split())
+    return bool(re.fullmatch("".join(words), " ".join([*printed.split(), ""])))
+
+
+def test_shown_output_may_leave_out_whole_words_only():
+    printed = "pay  is 12\nand the MSE 0.25\n"
+    for shown in ("pay is 12 and the MSE 0.25", "pay … 0.25", "… MSE …", "pay is 12 …"):
+        assert shows(shown, printed), shown
+    for shown in ("pay is 12", "pay is 1 …", "… 25", "… MSE … pay …"):
+        assert not shows(shown, printed), shown
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_works_as_printed(page, tmp_path, monkeypatch):
+    """Its blocks run in order in an empty folder, and print what its `output` blocks show."""
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
-    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if file := re.match(r"# (\w+\.\w+)\n", block):
-            (tmp_path / file[1]).write_text(block, encoding="utf-8")
-        elif language == "python":
-            exec(compile(block, page.name, "exec"), names)
-        elif language == "sh":
-            for line in block.replace("\\\n", " ").splitlines():
-                words = shlex.split(line, comments=True)
-                if words[:1] == ["sensing-game"] and not {"dashboard", "--scheduler"} & set(words):
-                    result = command(*words[1:])
-                    assert result.code == 0, (line, result.err)
+    names, printed = {"__name__": "__main__"}, ""
+    for language, block in blocks_of(page):
+        if language == "output":
+            assert shows(block, printed), f"The page shows:\n{block}\nThe code prints:\n{printed}"
+        else:
+            printed = run_block(language, block, names)
+
+
+def test_the_readmes_slow_command_is_quoted_from_a_page_that_runs_it():
+    (quoted,) = (block for kind, block in blocks_of(PAGES[0]) if kind == "console")
+    line, _, shown = quoted.removeprefix("$ ").partition("\n")
+    blocks = [block.strip() for _, block in blocks_of(ROOT / "docs" / "attacks.md")]
+    assert shows(shown, blocks[blocks.index(line) + 1])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert anchor in slugs, f"{file}#{anchor}"
+    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+
+
+def code_in(page):
+    """The text of each `span`, line by line."""
+    lines = (ROOT / "docs" / page).read_text(encoding="utf-8").splitlines()
+    return [re.findall(r"`([^`]+)`", line) for line in lines]
+
+
+def words_in(lines):
+    return {word for spans in lines for span in spans for word in re.findall(r"[\w-]+", span)}
+
+
+def words_of_row(page, name):
+    """The code in the lines that begin with this name."""
+    lines = code_in(page)
+    return words_in(each for each in lines if each and re.match(rf"{name}\b", each[0]))
+
+
+def test_the_map_of_the_code_has_every_folder_and_no_stale_path():
+    lines = [
+        [span for span in spans if re.search(r"/|\.pyi?$", span)] for spans in code_in("code.md")
+    ]
+    for spans in filter(None, lines):
+        for span in spans:
+            assert "/" not in spans[0] or any(
+                (folder / span).exists() for folder in (ROOT, ROOT / spans[0])
+            ), span
+    folders = {f"{path.parent.relative_to(ROOT).as_posix()}/" for path in SOURCES}
+    assert folders <= {span for spans in lines for span in spans}
+
+
+@pytest.mark.parametrize("layer", ["", *LAYERS])
+def test_the_reference_has_every_public_name_and_argument(layer):
+    package = import_module(f"sensing_game.{layer}".rstrip("."))
+    for name in package.__all__:
+        assert name in words_in(code_in("reference.md"))
+        if inspect.isfunction(function := getattr(package, name)):
+            missing = inspect.signature(function).parameters.keys() - words_of_row(
+                "reference.md", name
+            )
+            assert not missing, name
+
+
+def test_the_reference_has_every_field_and_column_of_a_result():
+    scenario = Scenario.from_file("quadratic", {"rounds": 30})
+    results = [
+        scenario.design(),
+        simulate(scenario),
+        analysis.check(scenario),
+        analysis.deviate(scenario, 0, rounds=30),
+        analysis.deviate_together(scenario, [0, 1], rounds=30),
+        analysis.find_attack(scenario, [0, 1], rounds=30),
+        analysis.stress(scenario, attacks=["liar"], defences=["none"], rounds=30, workers=1),
+    ]
+    names = {field.name for field in fields(analysis.Hardened)}
+    for result in results:
+        names |= result.summary().keys()
+        for frame in (getattr(result, name) for name in dir(result)):
+            names |= set(frame) if isinstance(frame, pd.DataFrame) else set()
+    stems = {re.sub("(_before|_after)?(_se|_low|_high)?$", "", name) for name in names}
+    listed = words_in(code_in("reference.md"))
+    assert not {
+        stem for stem in stems - listed if not {f"{stem}_before", f"{stem}_after"} <= listed
+    }
+
+
+def test_the_reference_has_every_scenario_key():
+    spans = {span for spans in code_in("scenarios.md") for span in spans}
+    tables = {name.lower(): each for name, each in vars(sections).items()}
+    for table in Keys.model_fields.keys() - {"rounds", "seed"}:
+        prefix = "" if table in ("sensors", "attackers") else f"{table}."
+        assert not {prefix + key for key in tables[table].model_fields} - spans
+    assert not {"rounds", "seed", *COST_KINDS, *PAYMENTS, *REFERENCES, *FUSIONS} - spans
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_the_reference_has_every_policy_and_its_keys(name):
+    listed = words_of_row("policies.md", name)
+    for parent in listed & {"fixed", "ring"}:  # "those of `fixed`"
+        listed |= words_of_row("policies.md", parent)
+    assert not {name, *inspect.signature(POLICIES[name]).parameters} - listed
+
+
+def test_the_reference_has_every_command_and_flag():
+    names = re.findall(r"^  (\w+)  ", command("--help").out.partition("Commands:")[2], re.MULTILINE)
+    assert "harden" in names
+    for name in names:
+        flags = set(re.findall(r"^  (--[\w-]+)", command(name, "--help").out, re.MULTILINE))
+        assert not {name, *flags} - {"--help", "--json"} - words_of_row("commands.md", name)
