@@ -25,6 +25,16 @@ def under_reference(scenario: Scenario, reference: str) -> dict[str, Any]:
     return changes
 
 
+def under_payment(scenario: Scenario, rule: str) -> dict[str, Any]:
+    """The changes that switch to a named payment rule, or "nonnegative", and to what it needs."""
+    if rule == "nonnegative":
+        return {"mechanism.payment": None, "mechanism.nonnegative": True}
+    changes: dict[str, Any] = {"mechanism.payment": rule, "mechanism.nonnegative": None}
+    if rule == "coalition_proof":
+        changes |= under_reference(scenario, "honest") | {"mechanism.kind": None}
+    return changes
+
+
 def for_everyone(scenario: Scenario, **keys: Any) -> dict[str, Any]:
     """The changes that give all sensors these group keys, whatever their rosters say."""
     changes = {f"sensors.{key}": value for key, value in keys.items()}

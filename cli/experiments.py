@@ -33,12 +33,14 @@ def paper(
 
 
 def report(
-    run: Annotated[Path, typer.Argument(help="A folder saved by `run --out` or `stress --out`.")],
+    run: Annotated[
+        Path, typer.Argument(help="A folder that run, stress, harden or replay saved with --out.")
+    ],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[RUN/report.html]")] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """One HTML page to share: the verdict, the plots and the contracts."""
+    """One HTML page to share: the verdicts, with their plots and tables."""
     from .. import analysis
 
     page = analysis.report(run, out or run / "report.html", overwrite=overwrite)

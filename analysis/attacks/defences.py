@@ -3,13 +3,12 @@
 from typing import Any
 
 from ...simulator.scenario import Scenario
-from ..variations import under_reference
+from ..variations import under_payment, under_reference
 
 
 def standard_defences(scenario: Scenario) -> dict[str, dict[str, Any]]:
     honest = under_reference(scenario, "honest")
     robust, monitoring = {"mechanism.fusion": "robust"}, {"mechanism.monitoring": 0.01}
-    replaced = {"mechanism.kind": None, "mechanism.nonnegative": None}
     return {
         "none": {},
         "random_peer": under_reference(scenario, "random_peer"),
@@ -20,5 +19,5 @@ def standard_defences(scenario: Scenario) -> dict[str, dict[str, Any]]:
         "robust": robust,
         "monitoring": monitoring,
         "combined": honest | robust | monitoring,
-        "coalition_proof": honest | replaced | {"mechanism.payment": "coalition_proof"},
+        "coalition_proof": under_payment(scenario, "coalition_proof"),
     }

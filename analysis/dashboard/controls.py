@@ -9,7 +9,7 @@ from ...agents.policies.catalogue import policy_label
 from ...mechanism.errors import InputError
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.sections import STARTS
-from ..variations import for_everyone, under_reference
+from ..variations import for_everyone, under_payment, under_reference
 
 MOST_SENSORS = 100_000
 OWN, NOBODY = "as in the scenario", "none"
@@ -25,7 +25,17 @@ LEARNERS: tuple[Any, ...] = (
 )
 DEVIATIONS = ("free_rider", "shirker", "liar", "overclaimer", "saboteur")
 """The attacks that one sensor can make alone."""
-ADVERSARIES = (NOBODY, *DEVIATIONS, "colluder", "sybil", "sleeper")
+RINGS = ("sybil", "copier", "pooler", "fabricator", "colluder", "burst")
+"""Those that several make together."""
+OFF = "off"
+MENUS = {
+    "start": STARTS,
+    "reference": REFERENCES,
+    "adversary": (NOBODY, *DEVIATIONS, *RINGS, "sleeper"),
+    "payment": ("quadratic", "nonnegative", "coalition_proof", "flat", "claimed_precision"),
+    "fusion": ("contracted", "reported", "robust"),
+    "monitoring": (OFF, "0.1% false alarms", "1% false alarms", "5% false alarms"),
+}
 
 
 class Settings(NamedTuple):
@@ -39,6 +49,10 @@ class Settings(NamedTuple):
     adversary: str
     share: str
     seed: str
+    payment: str
+    fusion: str
+    monitoring: str
+    reserve: str
 
 
 def _described(policy: Any) -> str:
@@ -71,6 +85,11 @@ def _number(text: str, complaint: str, most: float = np.inf) -> float:
     raise InputError(f"{complaint}, not {_quoted(text)}.")
 
 
+def _percentage(text: str, what: str, most: float) -> float:
+    complaint = f"{what} must be a percentage from 0 to {most:,}"
+    return _number(text.strip().removesuffix("%"), complaint, most) / 100
+
+
 class Controls:
     """A control that is left as it started changes nothing, so any scenario plays as written."""
 
@@ -82,6 +101,8 @@ class Controls:
         """A roster lists its own sensors, so only the other groups can grow or shrink."""
         self._attack = attackers[0] if len(attackers) == 1 and attackers[0].share else None
         adversary = OWN if attackers else NOBODY
+        rules = scenario.mechanism
+        payment = rules.payment if rules.payment in MENUS["payment"] else OWN
         self.initial = Settings(
             size=str(len(scenario.roster)),
             target=f"{scenario.mechanism.target_mse:g}",
@@ -91,20 +112,31 @@ class Controls:
             adversary=_described(self._attack.policy) if self._attack else adversary,
             share=f"{100 * getattr(self._attack, 'share', 0.2):g}",
             seed=str(scenario.seed),
+            payment="nonnegative" if rules.nonnegative else payment,
+            fusion=rules.fusion,
+            monitoring=f"{100 * rules.monitoring:g}% false alarms" if rules.monitoring else OFF,
+            reserve=f"{100 * rules.reserve:g}",
         )
         self._learners = {_described(policy): policy for policy in LEARNERS}
 
     def options(self, control: str) -> list[str]:
         """What a menu offers, the scenario's own choice included."""
-        menus = {"start": STARTS, "reference": REFERENCES, "adversary": ADVERSARIES}
-        offered, own = list(menus.get(control, self._learners)), getattr(self.initial, control)
+        offered, own = list(MENUS.get(control, self._learners)), getattr(self.initial, control)
         return offered if own in offered else [own, *offered]
 
-    def has_share(self, settings: Settings) -> bool:
-        return settings.adversary not in (NOBODY, OWN)
+    def locked(self, settings: Settings) -> dict[str, str]:
+        """The controls that the others leave no choice in, with what each then shows."""
+        locks = {
+            "size": not self.resizable,
+            "share": settings.adversary in (NOBODY, OWN),
+            "reference": settings.payment == "coalition_proof",
+        }
+        shown = settings._replace(reference="honest")
+        return {key: getattr(shown, key) for key, locked in locks.items() if locked}
 
     def scenario(self, settings: Settings) -> Scenario:
         base, changes = self._base, dict[str, Any]()
+        settings = settings._replace(**self.locked(settings))
         moved = {
             key for key, text in settings._asdict().items() if text != getattr(self.initial, key)
         }
@@ -119,6 +151,15 @@ class Controls:
         changes |= for_everyone(base, **play)
         if "reference" in moved:
             changes |= under_reference(base, settings.reference)
+        if "payment" in moved:
+            changes |= under_payment(base, settings.payment)
+        if "fusion" in moved:
+            changes["mechanism.fusion"] = settings.fusion
+        if "monitoring" in moved:
+            rate = 0 if settings.monitoring == OFF else float(settings.monitoring.partition("%")[0])
+            changes["mechanism.monitoring"] = rate / 100
+        if "reserve" in moved:
+            changes["mechanism.reserve"] = _percentage(settings.reserve, "The reserve", 1000)
         if moved & {"adversary", "share"} and settings.adversary != OWN:
             changes["attackers"] = self._attackers(settings)
         if "seed" in moved:
@@ -138,8 +179,7 @@ class Controls:
     def _attackers(self, settings: Settings) -> list[dict[str, Any]]:
         if settings.adversary == NOBODY:
             return []
-        complaint = "The adversaries' share must be a percentage from 0 to 100"
-        share = _number(settings.share.strip().removesuffix("%"), complaint, 100) / 100
+        share = _percentage(settings.share, "The adversaries' share", 100)
         keys = vars(self._attack) if self._attack else {}
         if settings.adversary != self.initial.adversary:
             keys = keys | {"policy": settings.adversary}

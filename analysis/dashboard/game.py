@@ -2,12 +2,18 @@
 
 import threading
 from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from ...agents.policy import PolicyError
 from ...mechanism.errors import InputError
 from ...simulator.engine.assignments import assignments
 from ...simulator.engine.model import SensingGame
+from ...simulator.results.summary import SETTLED
 from ...simulator.scenario import Scenario
+from ..equilibria.settling import Convergence, Settling
+from .events import EventLog
 from .history import History
 
 
@@ -15,6 +21,11 @@ def explained(error: Exception) -> str:
     """A user's own cost or payment rule can raise anything, and the page has to outlive it."""
     known = isinstance(error, InputError | PolicyError)
     return str(error) if known else f"{type(error).__name__}: {error}."
+
+
+class Deviation(NamedTuple):
+    policy: str
+    rows: tuple[int, ...]
 
 
 class LiveGame(SensingGame):
@@ -31,7 +42,9 @@ class LiveGame(SensingGame):
         super().__init__(current())
         self.last_round, self.history = float("inf"), History(self)
         self.datacollector.keeps_figures = self.datacollector.keeps_sensors = False
-        self.deviants: dict[int, str] = {}
+        self.first_recruits = np.flatnonzero(self.ledger.contracts.effort)
+        self.log, self._settling = EventLog(), Settling(SETTLED * self.planned_payment)
+        self.deviants: dict[int, Deviation] = {}
         self.failure = ""
         self.lock = threading.Lock()
         """Mesa plays in one thread while clicks arrive in another. Hold this to read the game."""
@@ -47,17 +60,31 @@ class LiveGame(SensingGame):
                 self.failure = f"{explained(error)} Press Reset to start again."
                 return
             self.history.add(self, list(self.deviants))
-            del self.events[:-2]  # one sensor leaving, and the recruiting that followed
+            self.log.take(self)
+            self._settling.add(*np.array([[self.nash_conv], [self.effort_gap], [self.report_gap]]))
 
-    def deviate(self, row: int, policy: str) -> None:
+    def convergence(self) -> Convergence:
+        """What `convergence` would say of the rounds so far."""
+        first, heavy_tails = self.first_recruits, bool(self.played.actual.noise_degrees)
+        gone = int(self.departures.gone[first].sum())
+        return self._settling.found(len(first), gone, self.recruits, heavy_tails)
+
+    def deviate(self, row: int, policy: str, size: int = 1) -> None:
+        """This recruit and those after it in the roster, `size` in all, play the policy as one."""
         with self.lock:
-            self.set_policy([self.ledger.names[row]], policy)
-            self.deviants[row] = policy
+            present = np.flatnonzero((self.ledger.contracts.effort > 0) & ~self.departures.gone)
+            rows = np.sort(np.roll(present, -present.searchsorted(row))[:size]).tolist()
+            self.set_policy([self.ledger.names[each] for each in rows], policy)
+            self.deviants |= dict.fromkeys(rows, Deviation(policy, tuple(rows)))
 
     def stop_deviating(self, row: int) -> None:
-        """The sensor takes up its own policy afresh, from its contract."""
+        """It and those that deviate with it take up their own policies afresh."""
         assigned = assignments(self.played, self.played.design().plan.contracts.effort)
-        own = [each.policy for each in assigned if row in each.rows][-1]
         with self.lock:
-            self.set_policy([self.ledger.names[row]], own)
-            self.deviants.pop(row, None)
+            deviation = self.deviants.get(row)
+            rows = {each for each, own in self.deviants.items() if own is deviation}
+            for each in reversed(list(assigned)):  # the last assignment of a sensor is its own
+                own = rows.intersection(each.rows.tolist())
+                self.set_policy([self.ledger.names[r] for r in sorted(own)], each.policy)
+                rows -= own
+            self.deviants = {r: own for r, own in self.deviants.items() if own is not deviation}

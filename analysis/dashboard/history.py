@@ -40,10 +40,13 @@ class History:
         self.groups = EffortGroups(self._asked, np.array(ledger.policy_names)[ledger.policy])
         self._kept: list[_Moment] = []
         self._every, self._sums = 1, np.zeros((2, 2))
+        self.peak_nash_conv, self._in_time = 0.0, bool(game.played.memory)
 
     def add(self, game: SensingGame, deviants: list[int]) -> None:
         values = np.array([game.squared_error, game.total_payment])
-        self._sums = self._sums + np.array([values, values * values])
+        with np.errstate(over="ignore", invalid="ignore"):  # play may diverge
+            self._sums = self._sums + np.array([values, values * values])
+        self.peak_nash_conv = float(np.fmax(self.peak_nash_conv, game.nash_conv))
         self._latest = game.round, game.nash_conv, game.ledger.effort, deviants
         if game.round % self._every == 0:
             self._kept.append(self._moment())
@@ -65,5 +68,5 @@ class History:
         shares = {label: np.array([m.shares[label] for m in moments]) for label in now.shares}
         if not np.isnan(deviant).all():
             shares["made to deviate"] = deviant[:, None]
-        mse, pay = (LateMean.of(rounds, *figure) for figure in sums.T)
+        mse, pay = (LateMean.of(rounds, total, squares, self._in_time) for total, squares in sums.T)
         return Course(rounds, nash_conv, shares, mse, pay, now.sums[0] / now.round)

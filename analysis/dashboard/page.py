@@ -5,33 +5,53 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
+from solara.components.applayout import appbar_portal, apptitle_portal, sidebar_portal
 
 from ...simulator.scenario import Scenario
 from . import server
-from .controls import DEVIATIONS, Controls, Settings
+from .controls import DEVIATIONS, MENUS, RINGS, Controls
 from .css import CSS
 from .game import LiveGame, explained
 from .pictures import Pictures
-from .readouts import promise, sensor_facts, tiles, utility_curve
+from .readouts import cautions, describe_design, describe_play, sensor_facts, tiles, utility_curve
 
 ROUNDS_A_FRAME = 5
-_LABELS = Settings(
-    size="Crowd size",
-    target="Target MSE",
-    rule="Learning rule",
-    start="Start",
-    reference="Reference",
-    adversary="Adversaries",
-    share="% of recruits",
-    seed="Seed",
-)
-_MENUS = ("rule", "start", "reference", "adversary")
+_MOST_DEVIANTS, _EVENTS_IN_VIEW = 50, 3
+_FIELDS = {
+    "The crowd": {
+        "size": "Crowd size",
+        "seed": "Seed",
+        "rule": "Learning rule",
+        "start": "Start",
+        "target": "Target MSE",
+        "adversary": "Adversaries",
+        "share": "% of recruits",
+    },
+    "The defences": {
+        "payment": "Payment rule",
+        "reference": "Reference",
+        "monitoring": "Monitoring",
+        "fusion": "Fusion",
+        "reserve": "Reserve, %",
+    },
+}
 
 component: Callable[[Callable[..., None]], Callable[..., Any]] = solara.component
+
+
+@component
+def Layout(children: list[Any]) -> None:
+    """Solara calls this in place of its own, whose sidebar covers the plots in a narrow window."""
+    sidebar = sidebar_portal.use_portal()
+    title, buttons = apptitle_portal.use_portal(), appbar_portal.use_portal()
+    with solara.Div(classes=["layout"]):
+        solara.Style(CSS)
+        solara.Div([solara.Div(title), *buttons], classes=["top"])
+        solara.Div(sidebar, classes=["side"])
+        solara.Div(children, classes=["main"])
 
 
 @component
@@ -43,6 +63,7 @@ def Page() -> None:
     arguments: dict[str, Any] = {"current": lambda: current.current, "pace": pace}
     game = solara.use_reactive(solara.use_memo(lambda: LiveGame(**arguments), []))
     refusal = solara.use_reactive("")
+    pause, frame = solara.use_reactive(21), solara.use_reactive(ROUNDS_A_FRAME)
 
     def restart(make: Callable[[], Scenario]) -> None:
         try:
@@ -60,20 +81,38 @@ def Page() -> None:
     solara.use_effect(lambda: stop, [])
 
     with solara.Div(classes=["board"]):
-        solara.Style(CSS)
         solara.Title(f"Sensing game: {name}")
         SolaraViz(
             game,
             model_params=arguments,
             name=f"Sensing game: {name}",
-            play_interval=21,
-            render_interval=ROUNDS_A_FRAME,
+            play_interval=pause,
+            render_interval=frame,
         )
         with solara.Sidebar():
+            Speed(pause, frame)
             SettingsCard(scenario, restart)
         # Not solara.Error, which fails under the Vuetify 3 that comes with Mesa 3.5.
         solara.Text(refusal.value, classes=["alert", "refusal"])
         Board(game.value, drawn)
+
+
+@component
+def Speed(pause: Any, frame: Any) -> None:
+    """In place of Mesa's two sliders, which do not show their values.
+
+    Those are only hidden, and would round any value that is not one of their steps.
+    """
+    with solara.Div(classes=["speed"]):
+        Slider("Rounds a frame", frame, 1, 99, step=2)
+        Slider("Pause, ms", pause, 1, 491, step=10)
+
+
+@component
+def Slider(label: str, value: Any, least: int, most: int, step: int = 1) -> None:
+    with solara.Div(classes=["slider"]):
+        solara.Text(f"{label}: {value.value:,}")
+        solara.SliderInt("", value, min=least, max=most, step=step, thumb_label=False)
 
 
 @component
@@ -85,15 +124,19 @@ def SettingsCard(scenario: Scenario, restart: Callable[[Callable[[], Scenario]],
         settings.value = settings.value._replace(**{key: text})
         restart(partial(controls.scenario, settings.value))
 
-    locked = {"size": not controls.resizable, "share": not controls.has_share(settings.value)}
-    card = solara.Card("Settings", "A change starts the game again.", classes=["settings"])
-    with card, solara.Div(classes=["fields"]):
-        for key, label, text in zip(Settings._fields, _LABELS, settings.value, strict=True):
-            common = {"value": text, "on_value": partial(change, key), "classes": [key]}
-            if key in _MENUS:
-                solara.Select(label, values=controls.options(key), **common)
-            else:
-                solara.InputText(label, disabled=locked.get(key, False), **common)
+    locked = controls.locked(settings.value)
+    texts = settings.value._asdict() | locked
+    with solara.Div(classes=["settings"]):
+        for title, labels in _FIELDS.items():
+            solara.Text(title, classes=["heading"])
+            for key, label in labels.items():
+                common = {"value": texts[key], "on_value": partial(change, key), "classes": [key]}
+                if key in (*MENUS, "rule"):
+                    options = controls.options(key)
+                    solara.Select(label, values=options, disabled=key in locked, **common)
+                else:
+                    solara.InputText(label, disabled=key in locked, **common)
+        solara.Text("A change starts the game again.", classes=["hint"])
 
 
 @component
@@ -105,11 +148,14 @@ def Board(game: LiveGame, drawn: threading.Event) -> None:
     pictures = solara.use_memo(Pictures, [])
     with game.lock:
         course = game.history.course()
-        headline, figures, round_ = promise(game), tiles(game, course), game.round
+        figures, round_, events = tiles(game, course), game.round, list(game.log.lines)
+        (state, kind), notices = describe_play(game), cautions(game)
     image = solara.use_memo(lambda: course and pictures.course(game, course), [game, round_])
     with solara.Div():
         solara.Text(game.failure, classes=["alert", "failure"])
-        solara.Text(headline, classes=["promise"])
+        solara.Text("\n".join(notices), classes=["alert", "caution"])
+        solara.Text(describe_design(game), classes=["promise"])
+        solara.Text(state, classes=["state", kind])
         with solara.Div(classes=["tiles"]):
             for title, value, notes in figures:
                 with solara.Div(classes=["tile"]):
@@ -117,6 +163,7 @@ def Board(game: LiveGame, drawn: threading.Event) -> None:
                     solara.Text(value, classes=["value"])
                     for note in notes:
                         solara.Text(note)
+        Events(events)
         with solara.Div(classes=["panels"]):
             with solara.Div(classes=["course"]):
                 if image:
@@ -127,9 +174,16 @@ def Board(game: LiveGame, drawn: threading.Event) -> None:
                 SensorPanel(game, pictures)
 
 
+@component
+def Events(lines: list[str]) -> None:
+    with solara.Div(classes=["events", "some" if lines else "none"]):
+        more = ". Scroll for more" if len(lines) > _EVENTS_IN_VIEW else ""
+        solara.Text(f"Events, latest first{more}", classes=["heading"])
+        solara.Text("\n".join(lines) or "Nobody has been evicted or has quit.", classes=["lines"])
+
+
 def _first_recruits(game: LiveGame) -> dict[str, int]:
-    rows = np.flatnonzero(game.played.design().plan.contracts.effort).tolist()
-    return {game.ledger.names[row]: row for row in rows}
+    return {game.ledger.names[row]: row for row in game.first_recruits.tolist()}
 
 
 @component
@@ -138,13 +192,17 @@ def SensorPanel(game: LiveGame, pictures: Pictures) -> None:
     recruits = solara.use_memo(lambda: _first_recruits(game), [game])
     picked, pick = solara.use_state("")
     deviation = solara.use_reactive(DEVIATIONS[0])
+    together = solara.use_reactive(4)
     name = picked if picked in recruits else next(iter(recruits))
     row = recruits[name]
     with game.lock:
         facts, curve = sensor_facts(game, row), utility_curve(game, row)
+        already, gone = game.deviants.get(row), row in game.log.left
+    is_ring = deviation.value in RINGS
+    size = min(together.value, len(recruits)) if is_ring else 1
 
     def deviate() -> None:
-        game.deviate(row, deviation.value)
+        game.deviate(row, deviation.value, size)
         force_update()
 
     def stop() -> None:
@@ -158,11 +216,15 @@ def SensorPanel(game: LiveGame, pictures: Pictures) -> None:
                 with solara.Div(classes=["fact"]):
                     solara.Text(term)
                     solara.Text(value, classes=["value"])
-        solara.Image(pictures.utility(curve))
-        solara.Select("Deviation", list(DEVIATIONS), deviation, classes=["deviation"])
+        solara.Div([solara.Image(pictures.utility(curve))], classes=["curve"])
+        solara.Select("Deviation", [*DEVIATIONS, *RINGS], deviation, classes=["deviation"])
+        if is_ring:
+            most = max(min(len(recruits), _MOST_DEVIANTS), together.value)
+            Slider("Ring size", together, 2, most)
         with solara.Div(classes=["actions"]):
-            already = game.deviants.get(row)
-            solara.Button("Deviate", deviate, color="primary", disabled=already == deviation.value)
+            same = already and (already.policy, len(already.rows)) == (deviation.value, size)
+            label = "Start ring" if is_ring else "Deviate"
+            solara.Button(label, deviate, color="primary", disabled=bool(same) or gone)
             solara.Button("Stop deviating", stop, disabled=not already)
 
 

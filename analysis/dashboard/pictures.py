@@ -11,13 +11,14 @@ from ..plots.runs import draw_efforts, draw_mse, draw_nash_conv, draw_pay, say
 from ..plots.style import COLOURS, PROMISE, add_legend, prepared
 from .game import LiveGame
 from .history import Course
-from .readouts import UtilityCurve
+from .readouts import UtilityCurve, promised_error
 
 
 def _wiped(ax: Axes) -> Axes:
     for artist in (*ax.lines, *ax.collections, *ax.texts, *filter(None, [ax.get_legend()])):
         artist.remove()
-    ax.yaxis.set_major_locator(AutoLocator())
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(AutoLocator())
     return ax
 
 
@@ -31,9 +32,9 @@ class Pictures:
     """Making axes and laying them out cost more than drawing, so both are done once."""
 
     def __init__(self) -> None:
-        self._course, self._curve = Figure((8.8, 6.6), dpi=110), Figure((3.7, 2.7), dpi=120)
-        margins = {"left": 0.1, "right": 0.975, "top": 0.95, "bottom": 0.08}
-        spacing = margins | {"wspace": 0.31, "hspace": 0.36}
+        self._course, self._curve = Figure((8.8, 5.7), dpi=110), Figure((3.7, 2.7), dpi=120)
+        margins = {"left": 0.1, "right": 0.975, "top": 0.945, "bottom": 0.09}
+        spacing = margins | {"wspace": 0.31, "hspace": 0.44}
         self._course.subplots(2, 2, gridspec_kw=spacing)
         self._curve.subplots(gridspec_kw={"left": 0.21, "right": 0.97, "top": 0.97, "bottom": 0.17})
         self._drawn: tuple[bytes | str, bytes] = b"", b""
@@ -41,14 +42,15 @@ class Pictures:
     def course(self, game: LiveGame, course: Course) -> bytes:
         efforts, nash_conv, mse, pay = map(_wiped, self._course.axes)
         design = game.played.design()
-        draw_efforts(efforts, course.rounds, game.history.groups, course.shares)
+        departures = [event.round for event in list(game.log.left.values())]
+        draw_efforts(efforts, course.rounds, game.history.groups, course.shares, departures)
         draw_nash_conv(nash_conv, course.rounds, course.nash_conv, design.total_payment)
-        draw_mse(mse, course.mse, design.mse)
+        draw_mse(mse, course.mse, promised_error(game))
         draw_pay(pay, course.pay, design.total_payment)
         for ax in self._course.axes:
             # Fixed places spare a quarter of the drawing, and keep the labels from jittering.
             ax.set_title(ax.get_title("left"), loc="left", fontsize=11, y=1)
-            ax.xaxis.set_label_coords(0.5, -0.13)
+            ax.xaxis.set_label_coords(0.5, -0.15)
             ax.yaxis.set_label_coords(-0.195, 0.5)
         return _png(self._course)
 
@@ -58,7 +60,7 @@ class Pictures:
         if key != self._drawn[0]:
             ax = prepared(_wiped(self._curve.axes[0]), "", "effort", "expected utility")
             if isinstance(curve, str):
-                say(ax, curve)
+                say(ax, curve).set_xticks([])
             else:
                 _draw_utility(ax, curve)
             self._drawn = key, _png(self._curve)

@@ -7,9 +7,14 @@ import numpy as np
 from ...mechanism.arrays import Floats
 from ...mechanism.exact import expected_utility
 from ...mechanism.strategy import Profile, Strategy
-from ...simulator.results.summary import SETTLED
+from ...simulator.results.summary import promised_mse
+from ..plots.style import compact
 from .game import LiveGame
 from .history import Course
+
+_NO_FORMULA = "No formula gives its expected\nutility in this game."
+_OVERSHOT = 100
+"""A NashConv of this many times the promised pay is play that has run away."""
 
 
 class Tile(NamedTuple):
@@ -31,42 +36,82 @@ class UtilityCurve(NamedTuple):
 def shown(value: float) -> str:
     if np.isnan(value):
         return "–"
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0:.4g}"
+    if abs(value) >= 1e6:
+        return compact(value)
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value + 0:.4g}"
 
 
 def _unless_rounding(value: float, scale: float) -> float:
     return 0.0 if abs(value) < 1e-12 * scale else value
 
 
-def promise(game: LiveGame) -> str:
-    """The design, and the latest events that have borne on it."""
+def describe_design(game: LiveGame) -> str:
     design, scenario = game.played.design(), game.played
     text = (
-        f"Mechanism {design.mechanism} recruits {design.recruits:,} of "
+        f"The design (mechanism {design.mechanism}) recruits {design.recruits:,} of "
         f"{len(game.ledger.names):,} sensors."
     )
     if not design.recruits:
         return f"{text} The target is met without them: lower it to recruit some."
     if scenario.honest and scenario.mechanism.reference == "honest":
         text += f" The honest sensor has precision {shown(scenario.honest.precision)}."
-    for round_, sensor, event, detail in game.events:
-        text += f" Round {round_:,}, {f'{sensor} {event}'.strip()}: {detail}."
     return text
 
 
+def describe_play(game: LiveGame) -> tuple[str, str]:
+    """Whether play has settled, and whether that is "good", "bad" or "open"."""
+    if not game.round:
+        return "No round has been played.", "open"
+    found = game.convergence()
+    kind = "good" if found.designed else "bad" if found.decided else "open"
+    return f"So far, play {found}.", kind
+
+
+def cautions(game: LiveGame) -> list[str]:
+    """Why the game does something that would otherwise look like a fault."""
+    said, scenario = [], game.played
+    peak = game.history.peak_nash_conv / (scenario.design().total_payment or np.inf)
+    if scenario.goal.coalition_proof and peak > _OVERSHOT:
+        said.append(
+            f"NashConv reached {shown(float(f'{peak:.2g}'))} times the promised pay. "
+            "Coalition-proof pay rewards each sensor for offsetting the others' errors, so "
+            "sensors that all reply at once overshoot, and best replies diverge. Choose a "
+            "learning rule with inertia, or start from the contract."
+        )
+    starts = (each.start != "contract" for each in scenario.roster.assignments)
+    if scenario.mechanism.monitoring and any(starts):
+        said.append(
+            "Monitoring cannot tell a learner that starts off its contract from a cheat, and may "
+            "evict it. To watch it catch only attackers, set Start to contract."
+        )
+    if scenario.mechanism.monitoring and scenario.goal.coalition_proof and game.log.left:
+        said.append(
+            "Under coalition-proof pay a learner answers a cheat by offsetting its reports, and "
+            "monitoring may evict it for that. The learning rule truthful does not."
+        )
+    return said
+
+
+def promised_error(game: LiveGame) -> float:
+    return promised_mse(game.played.mechanism, game.played.design().mse)
+
+
 def tiles(game: LiveGame, course: Course | None) -> list[Tile]:
-    design = game.played.design()
-    nash_conv = _unless_rounding(game.nash_conv, design.total_payment)
-    state = "settled" if nash_conv <= SETTLED * design.total_payment else "not settled"
-    if np.isnan(nash_conv):
-        state = "not known exactly" if course else ""
-    gap = f"{game.effort_gap:.1%}" if course else "–"
+    payment, counts = game.played.design().total_payment, game.log.counts
+    share = _unless_rounding(game.nash_conv, payment) / (payment or 1.0)
+    nash_conv, basis = f"{shown(100 * share)}%", "of the promised pay"
+    if np.isnan(share):
+        nash_conv, basis = "–", "no formula gives it" if course else basis
+    linear = ("linear strategies only",) if game.played.actual.noise_degrees else ()
+    present = np.count_nonzero(game.ledger.contracts.effort[~game.departures.gone])
+    gap = f"{game.effort_gap:.1%}" if course and game.recruits else "–"
     found = [
         Tile("Round", f"{game.round:,}", ()),
-        Tile("Efforts off target", gap, ("of the effort asked",)),
-        Tile("NashConv", shown(nash_conv), ("the sum of regrets", state)),
+        Tile("Recruits", f"{present:,}", tuple(f"{counts[k]:,} {k}" for k in ("evicted", "quit"))),
+        Tile("Efforts off by", gap, ("of those asked",)),
+        Tile("NashConv", nash_conv, (basis, *linear)),
     ]
-    for place, (title, promised) in enumerate((("MSE", design.mse), ("Pay", design.total_payment))):
+    for place, (title, promised) in enumerate((("MSE", promised_error(game)), ("Pay", payment))):
         value, notes = "–", [f"promised {shown(promised)}"]
         if course:
             first, last, mean, error = (field[-1] for field in (course.mse, course.pay)[place])
@@ -93,10 +138,22 @@ def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
     """The curve, or why there is none."""
     play = game.crowd.play
     situation, asked = play.situation, float(game.ledger.contract(row).effort)
+    if left := game.log.left.get(row):
+        return f"It {'quit' if left.event == 'quit' else 'was evicted'} in round {left.round:,}."
     if not asked:
         return "It is no longer recruited."
-    if game.round and np.isnan(game.ledger.regret[row]):
-        return "Not known exactly:\nsome play is not linear."
+    if not game.round:
+        return "No round has been played."
+    if any(ring.members[row] for ring in play.rings):
+        return "It is in a ring, whose members\ndo not choose efforts alone."
+    inexact = game.inexact is not None and game.inexact[row]
+    if (
+        inexact
+        or game.played.misjudged
+        or play.risks_void
+        or not np.isfinite(play.expected_utility[row])
+    ):
+        return _NO_FORMULA
     effort = float(play.profile.effort[row])
     # In a large crowd the asked effort is a sliver of what the sensor could do.
     top = min(play.game.costs.max_effort[row], max(3 * asked, 1.2 * effort))
@@ -107,4 +164,6 @@ def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
     profiles = Profile.of(Strategy(), efforts), play.profile.take(rows)._replace(effort=efforts)
     rule = game.played.goal.rule
     truthful, as_reported = (expected_utility(rule, situation, each) for each in profiles)
+    if not np.isfinite([truthful, as_reported]).all():
+        return _NO_FORMULA
     return UtilityCurve(efforts, truthful, as_reported, asked, effort)

@@ -8,12 +8,17 @@ from matplotlib.figure import Figure
 from .style import COLOURS, PROMISE, add_legend, prepared
 
 
+def price_finding(result: Any) -> str:
+    share, times = result.settings["share"], result.planned_spending / result.plain_spending
+    if not result.holds:
+        return f"No design was shown to survive an attack by {share:.0%} of the recruits"
+    threat = "attacks by" if result.proved else "the attacks tried by"
+    return f"Surviving {threat} {share:.0%} of the recruits costs {times:.2f} times as much"
+
+
 def plot_price(result: Any, ax: Axes | None = None) -> Axes:
     """For a result of `harden`: what its defences cost, with the least reserve for each share."""
-    share, times = result.settings["share"], result.planned_spending / result.plain_spending
-    title = f"No design was shown to survive {share:.0%} of the recruits"
-    if result.holds:
-        title = f"Surviving {share:.0%} of the recruits costs {times:.2f} times the plain design"
+    share, title = result.settings["share"], price_finding(result)
     ax = prepared(ax, title, "share of the recruits that attack", "planned spending a round")
     holds = result.frontier["holds"].isin([True])
     held, failed = result.frontier[holds], result.frontier[~holds]

@@ -4,9 +4,9 @@ The `draw_…` functions take figures at chosen rounds, so a game still being pl
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,12 +16,12 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ...mechanism.arrays import Floats, Ints
 from ...simulator.results.run import Run
-from ...simulator.results.summary import SETTLED
-from .style import COLOURS, PROMISE, add_legend, literal, prepared
+from ...simulator.results.summary import SETTLED, promised_mse
+from .style import COLOURS, PROMISE, add_legend, compact, literal, prepared
 
 _MOST_LINES, _MOST_POINTS = 30, 1500
 _ROWS_AT_ONCE = 500_000
-_EFFORTS = "Efforts against their targets", "effort / asked effort"
+_EFFORTS = "Efforts against their targets", "effort / effort first asked"
 
 
 class EffortGroups:
@@ -55,13 +55,16 @@ class LateMean(NamedTuple):
     error: Floats
 
     @classmethod
-    def of(cls, rounds: Ints, sums: Floats, squares: Floats) -> "LateMean":
-        """From the running sums of a figure and of its square, as they stood at these rounds."""
+    def of(cls, rounds: Ints, sums: Floats, squares: Floats, in_time: bool) -> "LateMean":
+        """From the running sums of a figure and of its square, as they stood at these rounds.
+
+        They give no standard error for rounds that are linked `in_time`, so that is then NaN.
+        """
         half = np.searchsorted(rounds, rounds // 2, "right")
         count, total, squared = (v - np.append(0, v)[half] for v in (rounds, sums, squares))
         mean = total / count
         variance = np.maximum(squared / count - mean**2, 0) / np.where(count > 1, count - 1, np.nan)
-        return cls(rounds - count + 1, rounds, mean, np.sqrt(variance))
+        return cls(rounds - count + 1, rounds, mean, np.sqrt(variance) * (np.nan if in_time else 1))
 
 
 def _over_rounds(ax: Axes | None, title: str, ylabel: str, rounds: Ints) -> Axes:
@@ -88,9 +91,13 @@ def say(ax: Axes, text: str) -> Axes:
 
 
 def draw_efforts(
-    ax: Axes | None, rounds: Ints, groups: EffortGroups, shares: Mapping[str, Floats]
+    ax: Axes | None,
+    rounds: Ints,
+    groups: EffortGroups,
+    shares: Mapping[str, Floats],
+    departures: Sequence[int],
 ) -> Axes:
-    """`shares` are as `groups` gives them, with a row for each round."""
+    """`shares` are as `groups` gives them, with a row for each round. `departures` are rounds."""
     ax = _over_rounds(ax, *_EFFORTS, rounds)
     if not shares:
         return say(ax, "There are no recruits to show.")
@@ -105,8 +112,12 @@ def draw_efforts(
             width = 1 if share.shape[1] > 1 else 2
             drawn = ax.plot(rounds, share, color=colour, lw=width, alpha=0.7, marker=_dot(rounds))
             drawn[0].set_label(label)
-    ax.axhline(1, label="asked", **PROMISE)
-    ax.set_ylim(-0.04 * top, (1.15 + 0.1 * min(len(shares), 4)) * top)
+    ax.axhline(1, label="first asked", **PROMISE)
+    if marked := sorted(set(departures)):
+        foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(marked, np.zeros(len(marked)), "k^", label="evicted or quit", **foot)
+    legend_height = 0.1 * min(len(shares) + 1 + bool(marked), 5) + 0.04
+    ax.set_ylim(-0.04 * top, top / (1 - legend_height))
     add_legend(ax, loc="upper right")
     return ax
 
@@ -115,16 +126,18 @@ def draw_nash_conv(
     ax: Axes | None, rounds: Ints, nash_conv: Floats, payment: float, label: str | None = None
 ) -> Axes:
     ax = _over_rounds(ax, "NashConv: what deviating would gain", "share of promised pay", rounds)
-    if np.isnan(nash_conv).all():
-        return say(ax, "Not known exactly:\nsome play is not linear.")
+    if not np.isfinite(nash_conv).any():
+        return say(ax, "Not known: no formula gives\nthe regrets of this play.")
     if not ax.lines:
-        ax.axhline(SETTLED, label=f"settled below {SETTLED:.0%}", **PROMISE)
+        ax.axhline(SETTLED, label=f"tolerance: {SETTLED:.0%}", **PROMISE)
     share, colour = nash_conv / (payment or 1.0), COLOURS[(len(ax.lines) - 1) % len(COLOURS)]
     ax.plot(rounds, share, color=colour, marker=_dot(rounds), label=label and literal(label))
-    ax.set_yscale("symlog", linthresh=1e-3, linscale=0.5)
+    top = 5 * max(np.ma.masked_invalid(line.get_ydata()).max() for line in ax.lines)
+    ax.set_yscale("symlog", linthresh=1e-3, linscale=max(0.5, np.log10(top) / 5))
+    ax.yaxis.get_major_locator().set_params(numticks=8)  # type: ignore[call-arg]
     ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    ax.set_ylim(-2e-4, 5 * max(np.nanmax(line.get_ydata()) for line in ax.lines))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{compact(100 * share)}%")
+    ax.set_ylim(-2e-4, top)
     add_legend(ax, loc="upper right")
     return ax
 
@@ -133,10 +146,13 @@ def _draw_mean(ax: Axes, late: LateMean, promised: float, may_be_negative: bool)
     _, rounds, mean, error = late
     if not len(rounds):
         return say(ax, "No round was played.")
-    label = f"later half so far: {mean[-1]:.4g} (band: 2 s.e.)"
+    if not np.isfinite(mean[-1]):
+        return say(ax, "The figures are too large to draw.")
+    label = f"later half so far: {mean[-1]:.4g}{' (band: 2 s.e.)' * bool(error[-1] >= 0)}"
     ax.plot(rounds, mean, color=COLOURS[0], marker=_dot(rounds), label=label)
     ax.fill_between(rounds, mean - 2 * error, mean + 2 * error, color=COLOURS[0], alpha=0.15, lw=0)
     ax.axhline(promised, label=f"promised: {promised:.4g}", **PROMISE)
+    ax.yaxis.set_major_formatter(lambda value, _: compact(value))
     # The first few means are wild, and would flatten the rest.
     steady, margin = mean[rounds > rounds[-1] // 5], 2 * np.nan_to_num(error[-1])
     low = min(0.0, steady.min() - margin) if may_be_negative else 0.0
@@ -173,8 +189,27 @@ def _start_spread_out(ax: Axes) -> Axes:
 
 def _late_mean(run: Run, column: str) -> LateMean:
     values = run.rounds[column].to_numpy()
-    late = LateMean.of(np.arange(1, len(values) + 1), values.cumsum(), (values**2).cumsum())
+    late = LateMean.of(
+        np.arange(1, len(values) + 1),
+        values.cumsum(),
+        (values**2).cumsum(),
+        bool(run.scenario.memory),
+    )
     return LateMean._make(field[_thinned(len(values))] for field in late)
+
+
+def _stating(ax: Axes, finding: str, figure: float) -> Axes:
+    """The finding as the title, if there is a figure to state."""
+    if np.isfinite(figure):
+        ax.set_title(finding, loc="left", fontsize=11)
+    return ax
+
+
+def _over_all_rounds(ax: Axes, run: Run, key: str) -> Axes:
+    """The curve forgets the early rounds, but the promise is judged on them too."""
+    mean, error = (run.summary()[f"realised_{key}{end}"] for end in ("", "_se"))
+    name = "The MSE" if key == "mse" else "Pay"
+    return _stating(ax, f"{name} was {mean:.4g} ± {error:.2g} over all rounds", error)
 
 
 def plot_efforts(run: Run, ax: Axes | None = None) -> Axes:
@@ -195,22 +230,34 @@ def plot_efforts(run: Run, ax: Axes | None = None) -> Axes:
         parts.append(groups.shares(frame["effort"].to_numpy().reshape(-1, width)))
     shares = {label: np.concatenate([part[label] for part in parts]) for label in parts[0]}
     rounds = np.array(numbers)
-    return _start_spread_out(draw_efforts(ax, rounds, groups, shares))
+    left = run.events.loc[run.events["event"].isin(["evicted", "quit"]), "round"].tolist()
+    ax = draw_efforts(ax, rounds, groups, shares, left)
+    gap = run.summary()["effort_gap"]
+    finding = f"Efforts ended {gap:.1%} off those {'last ' * bool(left)}asked"
+    if not run.rounds["recruits"].tail(1).any():
+        finding = "No recruit was left at the end"
+    return _stating(_start_spread_out(ax), finding, gap)
 
 
 def plot_nash_conv(run: Run, ax: Axes | None = None, label: str | None = None) -> Axes:
     """The sum of regrets over the promised payment. Give each run a `label` to compare several."""
     lines, payment = _thinned(len(run.rounds)), run.summary()["promised_payment"]
     ax = draw_nash_conv(ax, lines + 1, run.rounds["nash_conv"].to_numpy()[lines], payment, label)
+    last = round(run.summary()["nash_conv"] / (payment or 1.0), 9)
+    if label is None:
+        among = " among linear strategies" if run.scenario.actual.noise_degrees else ""
+        _stating(ax, f"NashConv{among} ended at {compact(100 * last)}%", last)
     return _start_spread_out(ax)
 
 
 def plot_mse(run: Run, ax: Axes | None = None) -> Axes:
-    return draw_mse(ax, _late_mean(run, "squared_error"), run.summary()["promised_mse"])
+    promised = promised_mse(run.scenario.mechanism, run.summary()["promised_mse"])
+    return _over_all_rounds(draw_mse(ax, _late_mean(run, "squared_error"), promised), run, "mse")
 
 
 def plot_pay(run: Run, ax: Axes | None = None) -> Axes:
-    return draw_pay(ax, _late_mean(run, "total_payment"), run.summary()["promised_payment"])
+    ax = draw_pay(ax, _late_mean(run, "total_payment"), run.summary()["promised_payment"])
+    return _over_all_rounds(ax, run, "payment")
 
 
 def plot_run(run: Run, figure: Figure | None = None) -> Figure:

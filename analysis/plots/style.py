@@ -16,6 +16,15 @@ def literal(text: object) -> str:
     return f" {shown}" if shown.startswith("_") else shown
 
 
+def compact(value: float, digits: int = 3) -> str:
+    """A number in few characters, whatever its size: 0.0123, 4,560 or 7.89e9."""
+    text = f"{value + 0:.{digits}g}"
+    if "e" not in text:
+        return text
+    figures, power = text.split("e")
+    return f"{float(text):,.0f}" if 0 < int(power) < 5 else f"{figures}e{int(power)}"
+
+
 def prepared(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
     """These axes, or new ones, labelled and in the house style."""
     if ax is None:

@@ -1,136 +1,101 @@
-"""One self-contained HTML page for a run or a stress test."""
+"""One self-contained HTML page for a run, a stress test, a hardened design or a replay."""
 
-import base64
-import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
 
 from ...mechanism.errors import InputError
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged_file
 from ...simulator.results.manifest import stored_results, unchanged
 from ...simulator.results.run import Run
-from ..attacks.stress_result import MANIFEST, METRICS, Stress
-from ..plots.runs import plot_run
-from ..plots.stress import stress_figure
-from .verdict import Verdict, judge
+from ..attacks import hardened, stress_result
+from ..readings import playback
+from .contents import Contents
+from .of_attacks import of_hardened, of_stress
+from .of_replay import of_replay
+from .of_run import of_run
 
-_MOST_ROWS = 400
+_ALWAYS_SHOWN, _MOST_ROWS = 60, 1000
+"""A longer table than the first is folded away, and one longer than the second is cut."""
 
-
-class _Section(NamedTuple):
-    title: str
-    note: str = ""
-    picture: str = ""
-    table: pd.DataFrame | None = None
+Result = Run | stress_result.Stress | hardened.Hardened | playback.Replay
 
 
-def _embedded(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130)
-    return base64.b64encode(buffer.getvalue()).decode()
+class _Kind(NamedTuple):
+    name: str
+    result: type[Result]
+    contents: Callable[[Any], Contents]
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return "–" if np.isnan(value) else f"{value + 0:.4g}"
-    return str(value)
+_KINDS = {
+    "run.json": _Kind("a run", Run, of_run),
+    stress_result.MANIFEST: _Kind("a stress test", stress_result.Stress, of_stress),
+    hardened.MANIFEST: _Kind("a hardened design", hardened.Hardened, of_hardened),
+    playback.MANIFEST: _Kind("a replay", playback.Replay, of_replay),
+}
 
 
-def _of_run(run: Run) -> tuple[str, list[Verdict], list[_Section]]:
-    recruits = run.contracts[run.contracts["effort"] > 0]
-    played = run.totals[(run.contracts["effort"] > 0) | (run.totals["mean_payment"] != 0)]
-    sections = [
-        _Section(
-            "The run", picture=_embedded(plot_run(run, Figure((11, 7), layout="constrained")))
-        ),
-        _Section("Events", table=run.events),
-        _Section(
-            "Contracts", "As first posted. Sensors not listed were not recruited.", table=recruits
-        ),
-        _Section(
-            "Sensors",
-            "Means are for one round.",
-            table=played.sort_values("mean_utility", ascending=False),
-        ),
-    ]
-    about = (
-        f"Mechanism {run.design_summary['mechanism']}, {len(recruits):,} recruits among "
-        f"{len(run.contracts):,} sensors, {len(run.rounds):,} rounds. ± is one standard error."
-    )
-    return about, judge(run), [s for s in sections if s.table is None or len(s.table)]
-
-
-def _of_stress(result: Stress) -> tuple[str, list[Verdict], list[_Section]]:
-    cells = result.cells[["attack", "share", "defence"]].copy()
-    for name in METRICS:
-        spans = zip(*(result.cells[name + end] for end in ("", "_high")), strict=True)
-        cells[name] = [f"{mean:.3g} ± {high - mean:.2g}" for mean, high in spans]
-    sections = [
-        _Section("Attacks against defences", picture=_embedded(stress_figure(result))),
-        _Section(
-            "Spending and losses",
-            picture=_embedded(stress_figure(result, (METRICS[1], METRICS[3]))),
-        ),
-        _Section("Defences", table=result.defences),
-        _Section("Every cell", "± gives a 95% interval over replications.", table=cells),
-    ]
-    about = (
-        "{replications} paired replications of {rounds} rounds. Sensors that do not attack play "
-        "{others}. worst_gain and worst_damage are the best attacks that a search found."
-    ).format_map(result.settings)
-    *others, cheapest = result.findings
-    answers = result.defences["holds"].tolist()
-    holds = True if True in answers else None if None in answers else False
-    return (
-        about,
-        [Verdict(cheapest, "", holds), *(Verdict("", text, None) for text in others)],
-        sections,
-    )
-
-
-def report(source: Run | Stress | str | Path, path: str | Path, *, overwrite: bool = False) -> Path:
-    """Write the page for a run, a stress test, or the folder that either was saved in."""
+def report(source: Result | str | Path, path: str | Path, *, overwrite: bool = False) -> Path:
+    """Write the page for a result of `simulate`, `stress`, `harden` or `replay`, or its folder."""
     with staged_file(path, overwrite) as file, _opened(source) as result:
         file.write_text(_page(result), encoding="utf-8")
     return real_path(path) if str(path).startswith("~") else Path(path)
 
 
 @contextmanager
-def _opened(source: Run | Stress | str | Path) -> Iterator[Run | Stress]:
+def _opened(source: Result | str | Path) -> Iterator[Result]:
     """The block fails if the folder is overwritten meanwhile, as its page would be out of date."""
     if not isinstance(source, str | Path):
         yield source
         return
     folder = real_path(source)
-    if {MANIFEST, "run.json"} <= stored_results(folder).keys():
+    stored = stored_results(folder)
+    # A damaged manifest is not among the stored results, and loading it says what is wrong.
+    found = [name for name in _KINDS if name in stored] or [
+        name for name in _KINDS if (folder / name).exists()
+    ]
+    if len(found) > 1:
+        kinds = " and ".join(_KINDS[name].name for name in found)
         raise InputError(
-            f"{folder} holds both a run and a stress test. Move away run.json or {MANIFEST}, "
-            "whichever is not wanted."
+            f"{folder} holds both {kinds}. Move away {' or '.join(found)}, whichever is not wanted."
         )
-    is_stress = (folder / MANIFEST).exists()
-    with unchanged(folder / (MANIFEST if is_stress else "run.json")):
-        yield Stress.load(folder) if is_stress else Run.load(folder)
+    if not found:
+        raise InputError(
+            f"{folder} has no {' or '.join(_KINDS)}. Give a folder that run, stress, harden or "
+            "replay saved with --out."
+        )
+    with unchanged(folder / found[0]):
+        yield _KINDS[found[0]].result.load(folder)
 
 
-def _page(source: Run | Stress) -> str:
-    about, verdicts, sections = _of_run(source) if isinstance(source, Run) else _of_stress(source)
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return "–" if np.isnan(value) else f"{value + 0:.4g}"
+    return "–" if value is None else str(value)
+
+
+def _page(result: Result) -> str:
+    kind = next((kind for kind in _KINDS.values() if isinstance(result, kind.result)), None)
+    if kind is None:
+        raise InputError(
+            "A report is made from a result of simulate, stress, harden or replay, or from its "
+            f"folder, not from a {type(result).__name__}."
+        )
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     return (
         jinja2.Environment(autoescape=True)
         .from_string(template)
         .render(
-            title="A run" if isinstance(source, Run) else "A stress test",
-            about=about,
-            verdicts=verdicts,
-            sections=sections,
+            kind.contents(result)._asdict(),
+            name=kind.name,
+            always=_ALWAYS_SHOWN,
             most=_MOST_ROWS,
             cell=_cell,
         )

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from ...simulator.results.run import Run
 from ...simulator.results.standard_errors import FEWEST_AUDITS, batch_length, mean_and_error
-from ...simulator.results.summary import SETTLED
+from ...simulator.results.summary import SETTLED, promised_mse
 from ..equilibria.settling import convergence
 from ..evidence import WORTHWHILE
 
@@ -54,8 +54,7 @@ class _Outcome(NamedTuple):
 
 def _outcomes(run: Run, rounds: pd.DataFrame) -> list[_Outcome]:
     summary, rules, in_time = run.summary(), run.scenario.mechanism, bool(run.scenario.memory)
-    # A reserve is there to be used up, so with one the promise is the target.
-    promised = rules.target_mse if rules.reserve else summary["promised_mse"]
+    promised = promised_mse(rules, summary["promised_mse"])
     mse, error = mean_and_error(rounds["squared_error"].to_numpy(), in_time)
     text = f"the MSE was {mse:.4g} ± {error:.2g} against {promised:.4g}"
     found = [_Outcome("MSE", promised, mse, error, text)]
@@ -113,10 +112,11 @@ def _settling(run: Run) -> Verdict:
     detail = f"In the last round, efforts were {last['effort_gap']:.1%} off the asked ones."
     if not found.decided:
         return Verdict(f"Play {found}.", f"{detail} `check` can estimate the regrets.", None)
+    share = round(last["nash_conv"] / (run.summary()["promised_payment"] or 1.0), 9)
     detail += (
         f" The sum of what each sensor could gain by deviating (NashConv) was "
-        f"{last['nash_conv']:.3g}. Play has settled once that stays within {SETTLED:.0%} of the "
-        "promised payment."
+        f"{share:.2%} of the promised payment. Play has settled once that stays within "
+        f"{SETTLED:.0%}."
     )
     return Verdict(f"Play {found}.", detail, found.designed is not None)
 

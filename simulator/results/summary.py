@@ -7,10 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ...mechanism.arrays import Floats
+from ..scenario.sections import Mechanism
 from .standard_errors import mean_and_error
 
 SETTLED = 0.02
 """Play has settled once NashConv stays within this share of the promised payment."""
+
+
+def promised_mse(rules: Mechanism, planned: float) -> float:
+    """A reserve is there to be used up, so with one the promise is the target."""
+    return rules.target_mse if rules.reserve else planned
 
 
 def settled_round(distance: Floats, tolerance: float) -> int | None:

@@ -19,13 +19,20 @@ from matplotlib.figure import Figure
 from support import QUADRATIC, case, command, game
 
 from sensing_game.agents import Policy
-from sensing_game.analysis import plot_efforts, plot_mse, plot_nash_conv, plot_run
-from sensing_game.analysis.dashboard.controls import OWN, Controls
+from sensing_game.analysis import convergence, plot_efforts, plot_mse, plot_nash_conv, plot_run
+from sensing_game.analysis.dashboard.controls import MENUS, OWN, Controls
 from sensing_game.analysis.dashboard.game import LiveGame
 from sensing_game.analysis.dashboard.history import MOST_KEPT
 from sensing_game.analysis.dashboard.pictures import Pictures
-from sensing_game.analysis.dashboard.readouts import sensor_facts, shown, tiles, utility_curve
-from sensing_game.mechanism import InputError
+from sensing_game.analysis.dashboard.readouts import (
+    cautions,
+    describe_play,
+    sensor_facts,
+    shown,
+    tiles,
+    utility_curve,
+)
+from sensing_game.mechanism import InputError, QuadraticPay
 from sensing_game.mechanism.strategy import Strategy
 from sensing_game.scenarios import shipped
 from sensing_game.simulator import Scenario, SensingGame, simulate
@@ -50,10 +57,11 @@ def test_every_menu_choice_plays(name):
     scenario = Scenario.from_file(shipped()[name]) if name in shipped() else case(name)
     controls = Controls(scenario)
     assert controls.scenario(controls.initial) is scenario
-    for menu in ("rule", "start", "reference", "adversary"):
+    for menu in ("rule", *MENUS):
         assert getattr(controls.initial, menu) in controls.options(menu)
         for choice in controls.options(menu):
             live = played(changed(scenario, **{menu: choice}), 2)
+            utility_curve(live, live.first_recruits[0])
             assert (live.round, live.failure) == (2, ""), choice
             assert tiles(live, live.history.course())[0].value == "2"
 
@@ -64,6 +72,7 @@ def test_controls_start_at_what_the_scenario_says():
     assert Controls(scenario).initial == (
         *("20", "0.02", "best_response, inertia 0.98", "random", "peer"),
         *("colluder, scale 0", "25", "1"),
+        *("quadratic", "contracted", "off", "0"),
     )
     assert vars(changed(scenario, share="50%").attackers[0]).items() > {
         ("share", 0.5),
@@ -95,6 +104,8 @@ def test_groups_keep_their_proportions_and_a_roster_its_size():
         ({"target": "0"}, "target_mse"),
         ({"target": "1e-9"}, "target"),
         ({"adversary": "liar", "share": "120"}, "from 0 to 100"),
+        ({"reserve": "-5"}, "reserve must be a percentage"),
+        ({"payment": "nonnegative", "reference": "random_peer"}, "cannot go with"),
     ],
 )
 def test_bad_settings_are_refused(texts, message):
@@ -149,6 +160,105 @@ def test_a_sensor_that_stops_deviating_takes_up_its_own_policy():
     live.step()
     (efforts,) = (s for label, s in live.history.course().shares.items() if "shirker" in label)
     assert efforts[:, 0] == pytest.approx([0.5, 0, 0.5])
+
+
+def test_the_defence_controls_set_their_keys():
+    texts = {"fusion": "robust", "monitoring": "0.1% false alarms", "reserve": "25%"}
+    hard = changed(DEMO, payment="coalition_proof", reference="pooled", **texts)
+    rules = hard.mechanism
+    assert (rules.payment, rules.reference, rules.fusion) == ("coalition_proof", "honest", "robust")
+    assert (rules.monitoring, rules.reserve) == (0.001, 0.25)
+    rules = changed(hard, payment="nonnegative", reference="peer", monitoring="off").mechanism
+    assert (rules.nonnegative, rules.reference, rules.monitoring) == (True, "peer", 0)
+    assert not changed(changed(DEMO, payment="nonnegative"), payment="flat").mechanism.nonnegative
+
+
+SHIFTED = {"kind": "fixed", "estimate_bias": 3, "measurement_bias": 3}
+
+
+@pytest.mark.parametrize(
+    ("changes", "kind", "words"),
+    [
+        ({"sensors.start": "random"}, "good", "at the designed equilibrium in round 2"),
+        ({"sensors.policy": SHIFTED}, "bad", "the reports are not truthful"),
+        ({"sensors.start": "idle"}, "bad", "the efforts are not the asked ones"),
+        ({"sensors.quit_after": 5, "actual.cost_factor": 50}, "bad", "nobody is left"),
+        ({"actual.noise_degrees": 3}, "open", "heavy-tailed"),
+        ({"attackers": [{"policy": "sybil", "share": 0.5}]}, "open", "no formula"),
+    ],
+)
+def test_it_says_of_settling_what_convergence_says(changes, kind, words):
+    scenario = case("quadratic").override(changes)
+    text, found = describe_play(played(scenario, 100))
+    assert (found, words in text) == (kind, True), text
+    assert text == f"So far, play {convergence(simulate(scenario, rounds=100))}."
+
+
+@pytest.mark.parametrize("rounds", [1, 7, 41, 60, 61, 62, 75, 150])
+def test_a_lie_that_ends_is_forgotten_in_the_same_round_live_and_afterwards(rounds):
+    policy = {"kind": "sleeper", "before": SHIFTED, "after": "truthful", "at": 40}
+    scenario = case("quadratic", sensors__policy=policy)
+    found = played(scenario, rounds).convergence()
+    assert str(found) == str(convergence(simulate(scenario, rounds=rounds)))
+    assert found.designed == (40 if rounds >= 75 else None)
+
+
+def test_rounds_that_are_linked_in_time_get_no_standard_error():
+    live = played(case("quadratic", actual={"noise_persistence": 0.9}), 20)
+    assert "±" not in tiles(live, live.history.course())[4].value
+    assert "No formula" in utility_curve(live, 0)
+
+
+class Gift(QuadraticPay):
+    def pay(self, contract, reports, reference):
+        return contract.gamma.copy()
+
+
+def test_there_is_no_utility_curve_without_a_formula():
+    gift = case("quadratic", mechanism__payment=Gift, sensors__policy="truthful")
+    assert "No round" in utility_curve(played(gift, 0), 0)
+    assert "No formula" in utility_curve(played(gift, 1), 0)
+    live = played(case("quadratic"), 1)
+    live.deviate(0, "pooler", 2)
+    live.step()
+    assert "in a ring" in utility_curve(live, 1)
+
+
+def test_the_curve_under_coalition_proof_pay_matches_what_a_sensor_earns():
+    scenario = changed(case("quadratic"), payment="coalition_proof", rule="truthful")
+    attackers = [{"policy": "shirker", "sensors": ["s0"]}, {"policy": "liar", "sensors": ["s1"]}]
+    scenario = scenario.override({"attackers": attackers})
+    curve = utility_curve(played(scenario, 1), 0)
+    earned = simulate(scenario, rounds=4000).sensors.query("sensor == 's0'")["utility"]
+    now = curve.as_reported[np.abs(curve.efforts - curve.effort).argmin()]
+    assert now == pytest.approx(earned.mean(), abs=3.5 * earned.sem())
+
+
+def test_a_ring_started_in_play_is_evicted_and_logged():
+    live = played(changed(DEMO, start="contract", monitoring="1% false alarms"), 10)
+    live.deviate(18, "sybil", 3)
+    for _ in range(5):
+        live.step()
+    assert sorted(live.log.left) == [0, 18, 19]
+    assert live.log.lines[0].startswith("Round 14: new contracts, in which 17 recruits")
+    assert live.log.lines[1].startswith("Round 13: evicted s0, s18, s19 (sybil). Reason: ")
+    assert tiles(live, live.history.course())[1][1:] == ("17", ("3 evicted", "0 quit"))
+    assert utility_curve(live, 0) == "It was evicted in round 13."
+    live.stop_deviating(19)
+    assert (live.deviants, sensor_facts(live, 0)["Policy"]) == ({}, "best_response")
+
+
+@pytest.mark.filterwarnings("error")
+def test_play_that_diverges_is_drawn_and_explained():
+    assert not cautions(played(changed(DEMO, payment="coalition_proof"), 40))
+    live = played(changed(DEMO, payment="coalition_proof", rule="best_response"), 0)
+    pictures = Pictures()
+    for _ in range(3):
+        for _ in range(4):
+            live.step()
+        assert pictures.course(live, live.history.course()).startswith(b"\x89PNG")
+        assert pictures.utility(utility_curve(live, 0)).startswith(b"\x89PNG")
+    assert "overshoot" in cautions(live)[0]
 
 
 class Brittle(Policy):
@@ -305,15 +415,21 @@ def test_in_a_browser(chromium, tmp_path):
         page.locator(f".{control}").click()
         page.locator(".v-list-item:visible").get_by_text(text, exact=True).click()
 
+    def slide(label, key, value):
+        slider = page.locator(".slider", has_text=label)
+        slider.get_by_role("slider").press(key)
+        expect(slider).to_contain_text(f"{label}: {value}")
+
     def fact(term):
         return page.locator(".fact", has=page.get_by_text(term, exact=True)).locator(".value")
 
     def expect_figures(rounds):
         """These rows of a run's `rounds` are what the page has played."""
-        _, gap, nash_conv, mse, pay = (page.locator(".tile").nth(place) for place in range(5))
+        gap, nash_conv, mse, pay = (page.locator(".tile").nth(place) for place in range(2, 6))
         expect(round_).to_have_text(str(len(rounds)))
         expect(gap.locator(".value")).to_have_text(f"{rounds['effort_gap'].iloc[-1]:.1%}")
-        expect(nash_conv.locator(".value")).to_have_text(shown(rounds["nash_conv"].iloc[-1]))
+        share = rounds["nash_conv"].iloc[-1] / scenario.design().total_payment
+        expect(nash_conv.locator(".value")).to_have_text(f"{shown(100 * share)}%")
         for tile, column in (mse, "squared_error"), (pay, "total_payment"):
             expect(tile).to_contain_text(f"{shown(rounds[column][len(rounds) // 2 :].mean())} ±")
             expect(tile).to_contain_text(f"all rounds {shown(rounds[column].mean())}")
@@ -334,8 +450,6 @@ def test_in_a_browser(chromium, tmp_path):
         press("Step")
         expect_figures(simulate(scenario, rounds=5).rounds)
         expect(page.locator(".course img")).to_be_visible()
-        sidebar, board = (page.locator(part).bounding_box() for part in (".settings", ".board"))
-        assert sidebar["x"] + sidebar["width"] <= board["x"]
 
         choose("reference", "pooled")
         expect(round_).to_have_text("0")
@@ -378,12 +492,33 @@ def test_in_a_browser(chromium, tmp_path):
         expect(page.locator(".refusal")).to_contain_text("not blank")
         expect(fact("Policy")).to_have_text("free_rider")
 
+        expect(page.locator(".state")).to_have_text("So far, play did not settle.")
+
         # The page must answer, and then stop, in the midst of play.
         press("▶")
         expect(round_).to_have_text(re.compile(r"^([3-9]\d|[\d,]{3,})$"))
         press("Stop deviating")
         expect(fact("Policy")).to_have_text("best_response")
         expect(fact("Effort")).not_to_have_text("0")
+
+        # In a small window, and still in play: start a ring, and watch monitoring catch it.
+        page.set_viewport_size({"width": 1024, "height": 768})
+        enter("seed", "3")
+        choose("start", "contract")
+        choose("monitoring", "1% false alarms")
+        expect(page.locator(".state")).to_contain_text("settled at the designed equilibrium")
+        expect(page.locator(".events")).to_contain_text("Nobody has been evicted")
+        sidebar, plots = (page.locator(part).bounding_box() for part in (".side", ".course img"))
+        assert sidebar["x"] + sidebar["width"] <= plots["x"] < plots["x"] + plots["width"] <= 1024
+        slide("Rounds a frame", "ArrowRight", 7)
+        choose("deviation", "sybil")
+        slide("Ring size", "ArrowLeft", 3)
+        slide("Ring size", "ArrowLeft", 2)
+        press("Start ring")
+        expect(page.locator(".events")).to_contain_text(f"evicted s0, {NAME} (sybil)")
+        expect(page.locator(".tile").nth(1)).to_contain_text("2 evicted")
+        expect(page.locator(".state")).to_contain_text("2 of the 4 first recruits left")
+        expect(page.locator("#x")).to_have_count(0)
         assert (outside, errors) == ([], [])
         assert not psutil.Process(server.pid).children()
         server.send_signal(signal.SIGINT)

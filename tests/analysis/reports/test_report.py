@@ -1,6 +1,8 @@
 import re
+from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 from support import QUADRATIC, case, command, game
@@ -59,6 +61,86 @@ def test_a_stress_report(tmp_path):
     ]
     with pytest.raises(InputError, match="already exists"):
         analysis.report(tmp_path, tmp_path / "page.html")
+
+
+def title(source, path):
+    return re.search("<h1>(.*?)</h1>", analysis.report(source, path).read_text())[1]
+
+
+def test_a_table_shows_every_row_or_says_how_many_there_are(tmp_path):
+    def page(count):
+        run = simulate(game([QUADRATIC | {"count": count}], 1 / (count + 1)), rounds=2)
+        return analysis.report(run, tmp_path / f"{count}.html").read_text()
+
+    small = page(36)
+    assert (small.count("<td>s35</td>"), "<details" in small, "max-height" in small) == (2, 0, 0)
+    assert "Show all 61 rows" in page(61)
+    assert "Show the first 1,000 of 1,200 rows" in page(1200)
+
+
+def test_the_title_is_the_gravest_verdict(tmp_path):
+    run = simulate(case("quadratic", actual={"noise_degrees": 30}), rounds=4000)
+    assert title(run, tmp_path / "page.html").startswith("Play may or may not have settled")
+
+
+def test_a_plot_does_not_call_efforts_right_when_nobody_is_left():
+    run = simulate(case("quadratic", sensors__quit_after=5, actual={"cost_factor": 50}), rounds=100)
+    assert analysis.plot_efforts(run).get_title("left") == "No recruit was left at the end"
+
+
+def test_a_cell_is_coloured_only_as_far_as_its_interval_goes():
+    options = {"attacks": ["liar"], "defences": ["none"], "workers": 1}
+    result = analysis.stress(case("quadratic"), shares=[0.05, 0.1, 0.5, 0.75, 1], **options)
+    gains = {1: (0.45, 5, "undecided"), 2: (1e9, 1e9 - 0.02, "pays"), 3: (50, 0, "pays")}
+    columns = ["attacker_gain", "attacker_gain_low", "attacker_gain_high", "verdict"]
+    for attackers, (gain, margin, verdict) in gains.items():
+        chosen = result.cells["attackers"] == attackers
+        result.cells.loc[chosen, columns] = gain, gain - margin, gain + margin, verdict
+    ax = analysis.plot_stress(result, metric="attacker_gain")
+    rows = [label.get_text() for label in ax.get_yticklabels()]
+    assert rows == ["no attack", *(f"liar × {count}" for count in (1, 2, 3, 4))]
+    assert [text.get_text() for text in ax.texts][:4] == ["0", "0.45?", "1e9", "50"]
+    _, open_, noisy, sure, _ = ax.patches
+    assert (open_.get_facecolor(), bool(open_.get_hatch())) == ((1, 1, 1, 1), True)
+    assert sum(sure.get_facecolor()[:3]) < 1 < 2 < sum(noisy.get_facecolor()[:3])
+    assert ax.get_title("left") == "Some attack pays"
+
+
+def test_a_stress_test_of_the_released_version_gets_a_page(tmp_path):
+    folder = Path(__file__).parents[2] / "released" / "format_1" / "stress"
+    assert title(folder, tmp_path / "page.html") == "No defence held against every attack."
+
+
+def test_a_hardened_design_gets_a_page(tmp_path):
+    scenario = game([QUADRATIC | {"count": 8}], 0.2)
+    result = analysis.harden(scenario, share=0.25, rounds=100, workers=1)
+    result.save(tmp_path / "hard")
+    assert command("report", tmp_path / "hard").code == 0
+    page = analysis.report(result, tmp_path / "page.html").read_text()
+    assert headlines(tmp_path / "hard", tmp_path / "again.html") == result.findings[:1]
+    assert f"{result.planned_spending / result.plain_spending:.2f} times as much.</h1>" in page
+
+
+@pytest.mark.parametrize(("later_noise", "words"), [(1, "was kept"), (3, "was broken")])
+def test_a_replay_gets_a_page(tmp_path, later_noise, words):
+    rng = np.random.default_rng(0)
+    truth, noise = rng.normal(0, 1, 20_000), rng.normal(0, 0.5, (3, 20_000))
+    noise[:, 10_000:] *= later_noise
+    columns = dict(zip(NAMES, truth + noise, strict=False)) | {"truth": truth}
+    times = pd.date_range("2024-01-01", periods=len(truth), freq="min")
+    result = analysis.replay(pd.DataFrame({"time": times, **columns}), cost=1)
+    result.save(tmp_path / "replay")
+    assert words in title(tmp_path / "replay", tmp_path / "page.html")
+    assert headlines(result, tmp_path / "again.html") == [v.headline for v in result.verdicts]
+    assert "<script>" not in (tmp_path / "page.html").read_text()
+
+
+def test_what_cannot_be_reported_on_is_refused(tmp_path):
+    with pytest.raises(InputError, match="not from a Scenario"):
+        analysis.report(case("quadratic"), tmp_path / "page.html")
+    with pytest.raises(InputError, match="harden or replay saved"):
+        analysis.report(tmp_path, tmp_path / "page.html")
+    assert not list(tmp_path.iterdir())
 
 
 def test_names_stay_text_everywhere(tmp_path):

@@ -1,0 +1,47 @@
+"""What the report on a run says."""
+
+from matplotlib.figure import Figure
+
+from ...simulator.results.run import Run
+from ..plots.runs import plot_run
+from .contents import Contents, Picture, Section, counted
+from .verdict import judge
+
+
+def of_run(run: Run) -> Contents:
+    recruited, verdicts = run.contracts["effort"] > 0, judge(run)
+    recruits, kinds = run.contracts[recruited], run.events["event"].tolist()
+    played = run.totals[recruited | (run.totals["mean_payment"] != 0)]
+    evicted, quit_ = kinds.count("evicted"), kinds.count("quit")
+    left = f"{evicted:,} evicted and {quit_:,} quit" if evicted or quit_ else "Nobody left"
+    earned = played["mean_utility"]
+    sections = [
+        Section(
+            "How play went",
+            "Effort is the precision of a sensor's measurement. NashConv is the sum of what each "
+            "sensor could gain by changing its strategy alone, so it is 0 at an equilibrium.",
+            Picture.of(plot_run(run, Figure((11, 7), layout="constrained"))),
+        ),
+        Section(left, "Every event, in order.", table=run.events),
+        Section(
+            f"{len(recruits):,} of {counted(len(run.contracts), 'sensor')} got a contract",
+            "As first posted. Under the paper's rule, a sensor is paid gamma, less beta times the "
+            "squared gap between its estimate and the value that it is compared with.",
+            table=recruits,
+        ),
+        Section(
+            f"Sensors' utilities ran from {earned.min():.3g} to {earned.max():.3g} a round",
+            "Means are for one round, and include each sensor's luck. Utility is pay less cost, "
+            "and gain is against doing as asked.",
+            table=played.sort_values("mean_utility", ascending=False),
+        ),
+    ]
+    about = (
+        f"Mechanism {run.design_summary['mechanism']}, {counted(len(recruits), 'recruit')} among "
+        f"{counted(len(run.contracts), 'sensor')}, {counted(len(run.rounds), 'round')}. The "
+        "promise is the mean squared error (MSE) and the total pay that the design planned. "
+        "± is one standard error."
+    )
+    # The gravest verdict leads, so that a promise kept does not hide cheating that paid.
+    gravest = min(verdicts, key=lambda verdict: [False, None, True].index(verdict.good))
+    return Contents(gravest.headline, about, verdicts, sections)
