@@ -62,7 +62,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> None:
     os.environ.setdefault("MPLBACKEND", "agg")
     app = typer.Typer(
-        help="Simulate an estimator that pays strategic sensors. Start with: sensing-game run",
+        help="Design payments for sensors whose answers cannot be checked, play the game, and "
+        "see who can cheat. Start with: sensing-game run",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

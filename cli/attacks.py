@@ -23,9 +23,17 @@ def stress(
     scenario: ScenarioName,
     attack: Attacks = None,
     share: Annotated[
-        list[float] | None, typer.Option(help="A share of the recruits. Repeatable.")
+        list[float] | None,
+        typer.Option(
+            help="The share of the hired sensors that attack. May be repeated. [0.05, 0.1, 0.3]"
+        ),
     ] = None,
-    defence: Annotated[list[str] | None, typer.Option(help="A defence. Repeatable.")] = None,
+    defence: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A defence, such as none, honest or coalition_proof. May be repeated. [all]"
+        ),
+    ] = None,
     others: Annotated[
         str, typer.Option(help="The policy of those who do not attack.")
     ] = "truthful",
@@ -38,7 +46,11 @@ def stress(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """Attacks against defences: what breaks the design, and what it costs to prevent."""
+    """Play attacks against defences, and show which win.
+
+    For each pair, it says whether the attackers gain, and whether the estimate stays accurate.
+    With no options it tries them all, which can take a minute or more.
+    """
     from contextlib import nullcontext
 
     from .. import analysis
@@ -87,7 +99,7 @@ def stress(
 
 def harden(
     scenario: ScenarioName,
-    share: Annotated[float, typer.Option(help="The share of the recruits that attack.")] = 0.3,
+    share: Annotated[float, typer.Option(help="The share of the hired sensors that attack.")] = 0.3,
     attack: Attacks = None,
     loss: Annotated[
         float,
@@ -105,7 +117,11 @@ def harden(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """Find the cheapest design in which no attack pays and the estimate stays accurate."""
+    """Find the cheapest design that survives attack.
+
+    In it, no attack pays, and none that the attackers can afford spoils the estimate. The sensors
+    that do not attack are taken to be truthful. It can take a few minutes.
+    """
     from contextlib import nullcontext
 
     from .. import analysis

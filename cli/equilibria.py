@@ -7,7 +7,9 @@ import typer
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, Seed, load_scenario
 from .output import Answer, Commands, number, progress_bar, table
 
-SimulatedRounds = Annotated[int, typer.Option(help="Rounds of paired simulation.")]
+SimulatedRounds = Annotated[
+    int, typer.Option(help="Rounds to simulate, with and without a change, on the same draws.")
+]
 
 _PAYS = {
     "pays": "Deviating pays.",
@@ -25,7 +27,11 @@ def check(
     rounds: SimulatedRounds = 12_000,
     as_json: AsJson = False,
 ) -> Answer:
-    """Is the starting profile an equilibrium?"""
+    """Test whether any one sensor gains by changing its play.
+
+    If none does, the strategies of round 1 are an equilibrium. A sensor's regret is what its best
+    change would gain in a round. Sensors that cheat together may still gain: see stress.
+    """
     from .. import analysis
 
     loaded = load_scenario(scenario, changes, seed=seed)
@@ -49,10 +55,12 @@ def deviate(
     scenario: ScenarioName,
     sensor: Annotated[
         list[str] | None,
-        typer.Option(help="A name, or a place from 0. Repeat it for a coalition. [first recruit]"),
+        typer.Option(
+            help="A sensor's name, or its place from 0. Repeat it for a group. [the first hired]"
+        ),
     ] = None,
     policy: Annotated[
-        str | None, typer.Option(help="What they switch to, as in a scenario. [colluder]")
+        str | None, typer.Option(help="The policy that they switch to, such as copier. [colluder]")
     ] = None,
     changes: Changes = None,
     seed: Seed = None,
@@ -61,7 +69,11 @@ def deviate(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """What one sensor gains by each deviation, or a coalition by a joint one."""
+    """Show what one sensor, or a group, gains by cheating.
+
+    For one sensor, it tries other efforts and each kind of lie. With several sensors or --policy,
+    they all switch to that policy. The rest play as they did in round 1.
+    """
     from contextlib import nullcontext
 
     from .. import analysis

@@ -11,11 +11,11 @@ from .output import Answer, Commands, table
 
 def paper(
     out: Out = None,
-    seed: Annotated[int, typer.Option(help="Draws the population.")] = 0,
+    seed: Annotated[int, typer.Option(help="The seed from which the sensors are drawn.")] = 0,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """The paper's four figures, each with its table."""
+    """Draw the paper's four figures, each with its table."""
     from ..analysis import reproduce_paper
 
     tables = reproduce_paper(out, seed=seed, overwrite=overwrite)

@@ -9,18 +9,28 @@ if TYPE_CHECKING:
     from ..simulator import Scenario
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a shipped scenario.")
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `sensing-game list`.")
 ]
 Changes = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key: mechanism.target_mse=0.1."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a scenario key, as in mechanism.target_mse=0.1. May be repeated.",
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
-Rounds = Annotated[int | None, typer.Option(help="Rounds to play.")]
+Rounds = Annotated[int | None, typer.Option(help="Rounds to play, in place of the scenario's.")]
 Seed = Annotated[int | None, typer.Option(help="The seed, in place of the scenario's.")]
-Workers = Annotated[int | None, typer.Option(help="Processes to use.")]
-Out = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Save the results here.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+Workers = Annotated[
+    int | None, typer.Option(help="Processes to use; by default one for each core.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Save the results in this folder.")
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace a result that is already there.")
+]
 
 
 def key_and_text(assignment: str, flag: str) -> tuple[str, str]:

@@ -36,7 +36,11 @@ def design(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """Whom to recruit, and what to post."""
+    """Show the cheapest sensors to hire, and their contracts.
+
+    Each is asked for an effort, which is the precision of its measurement. It is paid gamma, less
+    beta times the squared gap between its estimate and a reference, such as another's measurement.
+    """
     from ..simulator.results.folders import staged
     from ..simulator.tables import write_csv
 
@@ -59,7 +63,9 @@ def run(
     changes: Changes = None,
     rounds: Rounds = None,
     seed: Seed = None,
-    workers: Annotated[int | None, typer.Option(help="Host the policies in processes.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Run the sensors' policies in this many other processes.")
+    ] = None,
     policy_time_limit: Annotated[
         float | None,
         typer.Option(help="Seconds that a policy has for each answer. [60 with --workers]"),
@@ -68,7 +74,11 @@ def run(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """Play a scenario, and set the promise against the outcome."""
+    """Play a scenario, and judge how it went.
+
+    It says whether the error and the pay were as designed, whether the sensors settled on doing
+    as asked, and whether any gained by cheating.
+    """
     from ..agents.policy import PolicyError
 
     loaded = load_scenario(scenario, changes, rounds=rounds, seed=seed)
@@ -146,7 +156,7 @@ def _outcome(summary: dict[str, Any]) -> list[Any]:
 
 
 def list_shipped(as_json: AsJson = False) -> Answer:
-    """What ships: scenarios, scripts, policies and costs."""
+    """List the built-in scenarios, scripts, policies and costs."""
     import pandas as pd
 
     from ..agents.policies.catalogue import POLICIES

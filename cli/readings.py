@@ -49,7 +49,7 @@ Decimal = Annotated[str | None, _option("MARK", "The files' decimal mark: '.' or
 def calibrate(
     readings: Files,
     target_mse: Annotated[
-        float | None, typer.Option(help="The scenario's target. [one within reach]")
+        float | None, typer.Option(help="The mean squared error to aim for. [one within reach]")
     ] = None,
     cost: Cost = None,
     item: Item = None,
@@ -66,7 +66,7 @@ def calibrate(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """Fit a scenario and roster to real readings."""
+    """Build a scenario from real readings."""
     from ..analysis.readings import calibrate
 
     found = calibrate(
@@ -135,7 +135,11 @@ def replay(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """Fit on some items, and set promise against outcome on the others."""
+    """Test on real readings whether a design would work.
+
+    It fits a model to some of the items (the times or questions that were read), and compares the
+    error and pay that the model expects with those on the other items.
+    """
     import pandas as pd
 
     from ..analysis.readings import replay

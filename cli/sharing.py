@@ -12,8 +12,12 @@ from .output import Answer, Commands
 def dashboard(
     scenario: ScenarioName = "demo",
     changes: Changes = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open one.")] = False,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to serve on; 0 takes any free one.")
+    ] = 8765,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Do not open a browser.")
+    ] = False,
 ) -> Answer:
     """Watch and steer a game live, in a browser."""
     from ..analysis.dashboard import serve

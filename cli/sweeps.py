@@ -68,7 +68,9 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="KEY=A,B", help="A key and the values to try. Repeat it for a grid."),
     ] = None,
-    replications: Annotated[int, typer.Option(help="Runs of each cell, each with its seed.")] = 1,
+    replications: Annotated[
+        int, typer.Option(help="Runs of each combination, on different seeds.")
+    ] = 1,
     workers: Annotated[
         int | None, typer.Option(help="Processes to use; by default one for each core.")
     ] = None,
@@ -84,7 +86,10 @@ def sweep(
     seed: Seed = None,
     as_json: AsJson = False,
 ) -> Answer:
-    """Play a scenario over a grid of its keys. With --out, repeating it does what is missing."""
+    """Play a scenario for every combination of some values.
+
+    With --out, the same command again plays only the runs that are missing.
+    """
     from ..simulator.parallel.attempts import is_machine_failure
     from ..simulator.sweeps import sweeping
 

@@ -1,4 +1,4 @@
-"""One free rider drags a ring of best repliers into idleness. Does an honest sensor cure it?"""
+"""One free rider leads all the others to stop measuring. Does an honest sensor prevent that?"""
 
 import matplotlib.pyplot as plt
 

@@ -1,4 +1,4 @@
-"""Where the paper's condition fails, what does its fallback, m2, cost?"""
+"""For costs that need the paper's second mechanism, m2, how much does our envelope one save?"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -6,7 +6,7 @@ import numpy as np
 from sensing_game import Scenario
 from sensing_game.analysis import check, frontier
 
-# A fixed cost to take part breaks the condition.
+# A fixed cost to take part rules out the paper's first mechanism.
 scenario = Scenario(
     world={"prior_variance": 1.0},
     mechanism={"target_mse": 0.1},
