@@ -143,6 +143,14 @@ class Policy(ABC):
         return getattr(type(self), hook) is not getattr(Policy, hook)
 
 
+class Reactive(Policy):
+    """Often has nothing to choose until it is told something new, and so need not be asked."""
+
+    def waits(self) -> bool:
+        """Whether `choose` will give None until there is a new contract, reference or rival."""
+        return True
+
+
 class Wrapper(Policy):
     """Plays one of several other policies in each round."""
 

@@ -141,8 +141,9 @@ class Experiment:
             model.set_policy(held.tolist(), Plays(self.start.profile.take(held).strategy()))
         if rows is not None and policy is not None:
             model.set_policy(rows.tolist(), policy)
+        step = model.stepper()
         while True:
-            model.step()
+            step()
             yield model
 
     @np.errstate(over="ignore", invalid="ignore")

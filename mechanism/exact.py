@@ -8,7 +8,6 @@ what the sensors believe, which defines their regret. `Crowd.prior_holds` says w
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from .arrays import Bools, Floats, Ints, dot, ratio, some
 from .contract import Contracts, Situation, void_limit
 from .costs import Costs
+from .once import once
 from .plan import Goal
 from .prior import Prior
 from .rules.fusion import Weights
@@ -52,7 +52,7 @@ class Replies:
         if self.best is not None:
             self.best_utility = expected_utility(rule, situation, self.best)
 
-    @cached_property
+    @once
     def truthful_utility(self) -> Floats:
         truthful = Profile.of(Strategy(), self.situation.contract.effort)
         return expected_utility(self._rule, self.situation, truthful)
@@ -70,12 +70,14 @@ class StageGame:
         self.everyone = bool(self.recruited.all())
         self.weights = Weights.of(self.asked, goal.prior.precision)
         self.references = goal.references(self.asked)
+        self.effort_rounding = 1e-9 * self.asked
         self.measurement_unit = np.sqrt(self.asked)
         self.estimate_unit = ratio(self.weights.total, self.measurement_unit)
         """Each turns an error in that report into standard deviations of the designed noise."""
         self._replies: Replies | None = None
+        self._answered: list[bytes] = []
 
-    @cached_property
+    @once
     def truthful(self) -> "Play":
         return Play(self, Profile.of(Strategy(), self.asked))
 
@@ -87,13 +89,14 @@ class StageGame:
 
     def replies(self, reference: Signal) -> Replies:
         """Best replies are dear to find, so the last are kept while the references are the same."""
-        if type(self.rule) is QuadraticPay:
-            # Noise in the reference costs every strategy the same. It can be vast, so drop it.
-            reference = reference._replace(noise=np.zeros(len(self.asked)))
-        kept = self._replies
-        if kept is None or any(map(_differ, reference, kept.situation.reference)):
-            kept = self._replies = Replies(self.rule, self.facing(reference))
-        return kept
+        # Under the paper's rule, noise in the reference costs every strategy the same. It can be
+        # vast, so it is dropped.
+        relevant = reference[:2] if type(self.rule) is QuadraticPay else reference
+        key = [each.tobytes() for each in relevant]
+        if self._replies is None or key != self._answered:
+            kept = reference if relevant is reference else reference._replace(noise=0 * self.asked)
+            self._replies, self._answered = Replies(self.rule, self.facing(kept)), key
+        return self._replies
 
     def affected_by(self, odd: Bools) -> Bools:
         """The recruits that are among these, or whose references rest on one that is."""
@@ -103,10 +106,6 @@ class StageGame:
     def negligible(self, gain: Floats) -> Bools:
         """Whether each sensor's gain is within rounding of zero."""
         return gain <= 1e-9 * self.contracts.cost + 1e-13 * self.contracts.gamma
-
-
-def _differ(one: Floats, other: Floats) -> bool:
-    return one.tobytes() != other.tobytes()
 
 
 class Play:
@@ -120,6 +119,7 @@ class Play:
         self.cost = game.costs(self.effort)
         self.trust = self.effort / (game.prior.precision + self.effort)
         """A sensor's own estimate over its measurement."""
+        self._effort_error = np.abs(self.effort - game.asked)
         idle = some(self.effort == 0)
         self.measures = np.sign(self.effort) if idle else 1.0
         self.noise = ratio(1.0, np.sqrt(self.effort)) if idle else 1.0 / np.sqrt(self.effort)
@@ -138,12 +138,13 @@ class Play:
         """Each report's multiple of its sensor's own measurement."""
         if report == "estimate":
             return self.profile.estimate_scale * self.trust
-        return self.profile.measurement_scale * self.measures
+        scale = self.profile.measurement_scale
+        return scale * self.measures if isinstance(self.measures, np.ndarray) else scale
 
     def _law(self, report: str, rings: Sequence[Sharing] = ()) -> Signal:
         """One of the two reports, without the noise that it shares with others in a ring."""
         own = self._own(report)
-        bias, added = (getattr(self.profile, f"{report}_{key}") for key in ("bias", "noise"))
+        bias, added = self.profile[2:4] if report == "estimate" else self.profile[5:7]
         gain = own + sum(ring.pooled[report] for ring in rings) if rings else own
         law = Signal(gain, bias, ratio(own * own, self.effort) + added**2)
         return law if self.game.everyone else Signal._make(map(self.game.only_recruits, law))
@@ -155,26 +156,26 @@ class Play:
     def _reference(self, rings: Sequence[Sharing]) -> Signal:
         references = self.game.references
         signal = references.signal(self._law(references.reads, rings), self.game.prior.precision)
-        for sign, loading in self._factors(references.reads, rings):
+        for sign, loading in self._factors(references.reads, rings) if rings else ():
             signal = signal._replace(noise=signal.noise + sign * references.variance(loading))
         return signal
 
-    @cached_property
+    @once
     def situation(self) -> Situation:
         return self.game.facing(self._reference(self.rings))
 
     @property
     def told_reference(self) -> Signal:
         """The references as they are told to the policies that may know them."""
-        if all(ring.overt for ring in self.rings):
+        if not self.rings or all(ring.overt for ring in self.rings):
             return self.situation.reference
         return self._reference([ring for ring in self.rings if ring.overt])
 
-    @cached_property
+    @once
     def replies(self) -> Replies:
         return self.game.replies(self.situation.reference)
 
-    @cached_property
+    @once
     def expected_utility(self) -> Floats:
         game, situation = self.game, self.situation
         if not game.formulas.pay or (self.rings and type(game.rule) not in _BY_THE_GAP):
@@ -192,7 +193,7 @@ class Play:
             situation = game.facing(Signal(gain, bias, noise))
         return game.only_recruits(game.rule.expected_pay(situation, self.profile) - self.cost)
 
-    @cached_property
+    @once
     def risks_void(self) -> bool:
         """Whether a report may be void, for which no formula allows."""
         limit = void_limit(self.game.asked, self.game.goal.prior.precision)
@@ -204,52 +205,55 @@ class Play:
                 return True
         return False
 
-    @cached_property
+    @once
     def has_expected_utility(self) -> bool:
         return bool(np.isfinite(self.expected_utility).all()) and not self.risks_void
 
-    @cached_property
-    def _compared_utility(self) -> Floats:
+    @once
+    def _compared_pay(self) -> Floats:
         """On the footing of `replies`, which may have dropped the references' noise."""
         game = self.game
         if not game.formulas.pay:
             return np.nan * self.cost
-        return game.rule.expected_pay(self.replies.situation, self.profile) - self.cost
+        return game.rule.expected_pay(self.replies.situation, self.profile)
 
-    @cached_property
+    @once
+    def _compared_utility(self) -> Floats:
+        return self._compared_pay - self.cost
+
+    @once
     def regret(self) -> Floats:
         """What each sensor outside a ring would gain by its best deviation."""
         best = self.replies.best_utility if self.game.formulas.best_reply else np.nan
         return self.game.only_recruits(np.maximum(best - self._compared_utility, 0.0))
 
-    @cached_property
+    @once
     def gain(self) -> Floats:
         """What each sensor outside a ring expects, less what it would by doing as asked."""
         return self.game.only_recruits(self._compared_utility - self.replies.truthful_utility)
 
-    @cached_property
+    @once
     def expected_payment(self) -> float:
         game = self.game
         if self.rings or type(game.rule) is not QuadraticPay:
             return float((self.expected_utility + self.cost).sum())
         dropped = dot(game.contracts.beta, self.situation.reference.noise)
-        return float(game.only_recruits(self._compared_utility + self.cost).sum()) - dropped
+        return float(np.add.reduce(game.only_recruits(self._compared_pay))) - dropped
 
-    @cached_property
+    @once
     def nash_conv(self) -> float:
-        return float(self.regret.sum())
+        return float(np.add.reduce(self.regret))
 
-    @cached_property
+    @once
     def effort_gap(self) -> float:
-        game = self.game
-        return float(np.abs(self.effort - game.asked).sum()) / (game.weights.supply or 1.0)
+        return float(np.add.reduce(self._effort_error)) / (self.game.weights.supply or 1.0)
 
-    @cached_property
+    @once
     def off_effort(self) -> Bools:
-        off: Bools = np.abs(self.effort - self.game.asked) > 1e-9 * self.game.asked
+        off: Bools = self._effort_error > self.game.effort_rounding
         return off
 
-    @cached_property
+    @once
     def estimates_as_asked(self) -> bool:
         """Whether every recruit makes the asked effort and reports its estimate truthfully."""
         own, spread = self.profile, self.game.prior.precision**-0.5
@@ -260,7 +264,7 @@ class Play:
     def mse(self) -> float:
         return self.contracted_mse if self.game.formulas.mse else np.nan
 
-    @cached_property
+    @once
     def contracted_mse(self) -> float:
         """The MSE that `contracted` fusion would have."""
         goal, actual = self.game.goal, self.game.prior

@@ -96,10 +96,10 @@ def _play(
 ) -> tuple[dict[str, pd.DataFrame], PolicyError | None]:
     ledger, failure = model.ledger, None
     figures, totals = np.empty((len(FIGURES), rounds)), Totals(model)
-    latest = vars(ledger).copy()
+    latest, step = vars(ledger).copy(), model.stepper()
     for round_ in range(1, rounds + 1):
         try:
-            model.step()
+            step()
         except PolicyError as error:
             failure = error
             model.events.append(Event(round_, error.sensor, "policy_failed", str(error)))

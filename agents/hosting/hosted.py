@@ -10,7 +10,7 @@ from ...mechanism.arrays import Floats, some
 from ...mechanism.contract import Contracts
 from ...mechanism.errors import InputError
 from ...mechanism.strategy import Signal, Strategy
-from ..policy import Outcome, Policy, PolicyError, Published, Rival, View, Wrapper
+from ..policy import Outcome, Policy, PolicyError, Published, Reactive, Rival, View, Wrapper
 from .subclassed import SensorError, Subclassed
 
 
@@ -73,7 +73,8 @@ class HostedPolicy:
         policy.begin(self.view)
         return Needs(policy.told, policy.uses("report"), policy.uses("learn"))
 
-    def _choose(self, briefing: Briefing) -> Strategy | None:
+    def _choose(self, briefing: Briefing) -> Strategy | bool:
+        """A new strategy or, if there is none, whether the policy waits for news."""
         view, (round_, contract, reference, rival, (mean, precision, last)) = self.view, briefing
         fields = (
             round_,
@@ -94,7 +95,7 @@ class HostedPolicy:
         self.view = tuple.__new__(View, fields)
         strategy = self.policy.choose(self.view)
         if strategy is None:
-            return None
+            return isinstance(self.policy, Reactive) and self.policy.waits()
         if not isinstance(strategy, Strategy):
             raise TypeError(f"choose must return a Strategy or None, not {type(strategy).__name__}")
         for key, value in vars(strategy).items():
@@ -121,6 +122,8 @@ class HostedPolicy:
         if isinstance(acting, Subclassed) and regret is not None:
             acting.model.ledger.regret, quitting = regret, acting.model.quitting
         self.policy.learn(self.view, outcome)
+        if not (quitting or self._recorded):
+            return None
         found = {name: self._attribute(acting, name) for name in self._recorded}
         return Feedback(quitting, {k: v for k, v in found.items() if v is not None})
 

@@ -5,12 +5,12 @@ import numpy as np
 from ...mechanism.arrays import some
 from ...mechanism.rules.payment import QuadraticPay
 from ...mechanism.strategy import Profile, Strategy
-from ..policy import Policy, View
+from ..policy import Reactive, View
 from .options import Share, options
 
 
 @options
-class BestResponse(Policy):
+class BestResponse(Reactive):
     """Plays the exact best reply to its reference's last strategy, which it is told.
 
     Each round, a sensor keeps its old strategy instead with probability `inertia`.
@@ -41,6 +41,9 @@ class BestResponse(Policy):
         self._playing[:, movers] = self._best[:, movers]
         self._behind = self._behind & ~moving
         return Strategy(*self._playing)
+
+    def waits(self) -> bool:
+        return not some(self._behind)
 
     def _answer(self, view: View) -> None:
         """Find the best replies, unless nothing that they depend on has changed."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...mechanism.strategy import Profile, Strategy
-from ..policy import Policy, View
+from ..policy import Reactive, View
 from .options import options
 
 
 @options
-class Imitation(Policy):
+class Imitation(Reactive):
     """Every 20 rounds it is shown a random recruit, and copies its strategy if that one did better.
 
     Effort is copied as a share of the maximum. It never tries what nobody plays.

@@ -8,13 +8,16 @@ import numpy as np
 from ...mechanism.costs import Costs
 from ...mechanism.errors import InputError
 from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
-from ..policy import Policy, View
+from ..policy import Reactive, View
 from .options import NonNegative, Number, options
 
 
-class Steady(Policy):
+class Steady(Reactive):
     @abstractmethod
     def strategy(self, view: View) -> Strategy: ...
+
+    def waits(self) -> bool:
+        return type(self).choose is Steady.choose
 
     def choose(self, view: View) -> Strategy | None:
         return self.strategy(view) if view.new_contract else None

@@ -66,9 +66,9 @@ class Pricing:
         crowd, ledger, play = model.crowd, model.ledger, model.crowd.play
         own = overrides(model.estimator, Estimator, "receive", "pay", "price")
         self.by_rule = not (own or model.estimator.own_rules)
-        sent = crowd.sent
+        sent, as_stated = crowd.sent, crowd.as_stated
         if crowd.nonlinear is not None:
-            odd = (sent[0] != crowd.as_stated[0]) | (sent[1] != crowd.as_stated[1])
+            odd = (sent[0] != as_stated[0]) | (sent[1] != as_stated[1])
             for group in crowd.groups:
                 if len(group.rows) > 1 and not isinstance(group.policy, Subclassed):
                     self.sharing[group.rows] |= bool(group.ring) or odd[group.rows].any()
@@ -78,7 +78,7 @@ class Pricing:
             expected = self.control.expected_pay(play.situation, play.profile)
             law = play.situation.reference
             stated = [
-                crowd.as_stated[1],
+                as_stated[1],
                 stated_reference(crowd, model.estimator, model.honest_reading),
                 expected,
                 *law,

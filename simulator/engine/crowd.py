@@ -1,6 +1,6 @@
 """All the sensors as arrays: it passes the game's messages to their policies, and no more."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 
 import numpy as np
@@ -44,6 +44,7 @@ class Crowd:
         self._play: Play | None = None
         self.groups: list[Group] = []
         self.group_of = np.full(len(self.costs), -1)
+        self._playing: dict[int, Group] = {}
         self._reporters: dict[int, Group] = {}
         self._learners: dict[int, Group] = {}
         self._rivals = stream(scenario.seed, Stream.RIVALS)
@@ -78,6 +79,14 @@ class Crowd:
                 self._learners[number] = group
             if "rival" in needs.told and self._earned is None:
                 self._earned = np.zeros(len(self.costs))
+        # A group that has lost all its sensors to others gets no more messages.
+        self._playing = {
+            n: self.groups[n] for n in np.flatnonzero(np.bincount(self.group_of)).tolist()
+        }
+        self._reporters, self._learners = (
+            {n: group for n, group in groups.items() if n in self._playing}
+            for groups in (self._reporters, self._learners)
+        )
         self._changed()
 
     def _add(self, assigned: Assignment, policy: Policy) -> None:
@@ -136,8 +145,9 @@ class Crowd:
     def _changed(self) -> None:
         """The one rule for staleness: a new strategy or contract ends the current `Play`."""
         self._play = None
-        self._off_truth = set().union(*(group.off_truth for group in self.groups))
-        for group in self.groups:
+        self._off_truth: set[str] = set()
+        for group in self._playing.values():
+            self._off_truth |= group.off_truth
             group.owed_reference = True
 
     @property
@@ -165,25 +175,32 @@ class Crowd:
     def choose(self, round_: int, void: Bools | None) -> Play:
         """Ask every policy for its strategy. `void` is last round's."""
         contracts, rival = self.game.contracts, self._rival(round_)
-        reference = self.play.told_reference if void is None else self._reference_without(void)
-        briefings = {}
-        for number, group in enumerate(self.groups):
+        reference, briefings = None, {}
+        for number, group in self._playing.items():
             tell = "reference" in group.told and (group.owed_reference or void is not None)
+            shown = rival if "rival" in group.told else None
+            if group.waits and not (tell or shown or group.owed_contract):
+                continue
+            if tell and reference is None:
+                reference = self._told_reference(void)
             briefing = Briefing(
                 round_,
                 contracts.take(group.rows) if group.owed_contract else None,
-                Signal._make(map(group.share, reference)) if tell else None,
-                rival.take(group.rows) if rival and "rival" in group.told else None,
+                Signal._make(map(group.share, reference)) if tell and reference else None,
+                shown and shown.take(group.rows),
                 self.published,
             )
             briefings[number] = (briefing,)
-        changed = False
-        for group, strategy in zip(
-            self.groups, self.host.ask("choose", briefings, round_), strict=True
-        ):
-            if strategy is not None or group.owed_contract:
-                group.play(strategy or group.strategy, self._wishes, contracts.effort)
+        answers, changed = self.host.ask("choose", briefings, round_) if briefings else (), False
+        for number, answer in zip(briefings, answers, strict=True):
+            group, new = self.groups[number], isinstance(answer, Strategy)
+            if new or group.owed_contract:
+                group.play(answer if new else group.strategy, self._wishes, contracts.effort)
                 changed = True
+            # A policy with a `report` or a `learn` needs each round's view all the same.
+            group.waits = answer is True and not (
+                number in self._reporters or number in self._learners
+            )
             group.owed_contract, group.owed_reference = False, void is not None
         if changed:
             self._changed()
@@ -191,9 +208,10 @@ class Crowd:
         self.ledger.effort, self.ledger.cost = play.effort, play.cost
         return play
 
-    def _reference_without(self, void: Bools) -> Signal:
+    def _told_reference(self, void: Bools | None) -> Signal:
         """Nobody is paid against a void report, so nobody is told the strategy behind it."""
-        return self.play.changed(np.flatnonzero(void), Strategy()).told_reference
+        play = self.play if void is None else self.play.changed(np.flatnonzero(void), Strategy())
+        return play.told_reference
 
     def _rival(self, round_: int) -> Rival | None:
         if self._earned is None or round_ == 1 or round_ % RIVAL_WINDOW != 1:
@@ -210,20 +228,24 @@ class Crowd:
         ledger.measurement, ledger.estimate = self._plain(measurement), self._plain(estimate)
         sent = self._linear("measurement", measurement), self._linear("estimate", estimate)
         self.nonlinear = self.unstated = None
-        self.as_stated: tuple[Floats, ...] = sent
-        """The reports, had every policy reported as its strategy says."""
+        self._linear_reports = sent
         if self._reporters:
             sent = self._own_reports(round_, sent)
         if self._off_truth or self.nonlinear is not None:
             sent = only_recruits(sent[0]), only_recruits(sent[1])
         self.sent = sent
-        if self.unstated is None:
-            self.as_stated = sent
         ledger.reported_measurement = (
             ledger.measurement if sent[0] is measurement else self._plain(sent[0])
         )
         ledger.reported_estimate = ledger.estimate if sent[1] is estimate else self._plain(sent[1])
         return sent
+
+    @property
+    def as_stated(self) -> Sequence[Floats]:
+        """The latest reports, had every policy reported as its strategy says."""
+        if self.unstated is None:
+            return self.sent
+        return list(np.where(self.unstated, self._linear_reports, self.sent) * self.game.recruited)
 
     def _own_reports(self, round_: int, sent: Pair) -> Pair:
         """Let the policies that have a `report` of their own replace the linear ones."""
@@ -243,11 +265,8 @@ class Crowd:
             unstated = self.nonlinear
             for ring in self.play.rings:
                 unstated = unstated & ~ring.members
-            if some(unstated & self.game.recruited):
+            if some(unstated if self.game.everyone else unstated & self.game.recruited):
                 self.unstated = unstated
-                self.as_stated = tuple(
-                    np.where(unstated, self.as_stated, sent) * self.game.recruited
-                )
         return sent
 
     def _plain(self, distance: Floats) -> Floats:

@@ -17,6 +17,8 @@ class Group:
         self.rows, self.policy, self.strategy, self._noise = rows, policy, start.strategy(), noise
         self.told: tuple[str, ...] = ()
         self.owed_contract = self.owed_reference = True
+        self.waits = False
+        """Whether its policy need not be asked again until it is owed something."""
         contiguous = rows[-1] - rows[0] == len(rows) - 1
         self._all = slice(rows[0], rows[-1] + 1) if contiguous else rows
         self._target: slice | Ints = self._all
@@ -53,11 +55,7 @@ class Group:
         self.write(profile.effort, asked[self._all] if strategy.effort is None else strategy.effort)
         for key, truthful in _TRUTHFUL:
             value = getattr(strategy, key)
-            if (
-                value != truthful
-                if isinstance(value, float)
-                else some(np.not_equal(value, truthful))
-            ):
+            if value != truthful if isinstance(value, float) else _differs(value, truthful):
                 self.off_truth.add(key)
             if key in self.off_truth or key in before:
                 self.write(getattr(profile, key), value)
@@ -65,3 +63,8 @@ class Group:
     def add_noise(self, reports: Floats, deviation: Floats) -> None:
         noise = self._noise.standard_normal(len(self.rows))
         self.write(reports, reports[self._all] + deviation[self._all] * noise)
+
+
+def _differs(values: Floats, truthful: float) -> bool:
+    values = np.asarray(values)
+    return bool(values.item(0) != truthful) or some(values != truthful)

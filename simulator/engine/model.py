@@ -1,7 +1,8 @@
 """The game as a Mesa model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial, reduce
 from math import isclose
 from typing import Any
 
@@ -128,10 +129,8 @@ class SensingGame(ArrayModel):
 
         truth, mean = self.world.truth, self.crowd.published.prior_mean
         self.round, self.truth, self.estimate = self.round + 1, truth + mean, estimate + mean
-        self.squared_error, self.total_payment = (
-            (estimate - truth) ** 2,
-            float(np.add.reduce(payment)),
-        )
+        self.squared_error = (estimate - truth) ** 2
+        self.total_payment = float(np.add.reduce(payment))
         if self.round >= self.last_round:
             self.running = False
         self.datacollector.collect(self)
@@ -159,15 +158,15 @@ class SensingGame(ArrayModel):
         known = void is None and crowd.unstated is None and crowd.prior_holds
         self.expected_payment = play.expected_payment if known else np.nan
         if void is not None or crowd.nonlinear is not None:
-            odd = np.zeros(len(play.effort), bool)
-            covert = (ring.members for ring in play.rings if not ring.overt)
-            for more in (void, crowd.unstated, *covert):
-                odd = odd if more is None else odd | more
-            self.inexact = play.game.affected_by(odd)
+            covert = [ring.members for ring in play.rings if not ring.overt]
+            odd = [each for each in (void, crowd.unstated, *covert) if each is not None]
+            self.inexact = np.zeros(len(play.effort), bool)
+            if odd:
+                self.inexact = play.game.affected_by(reduce(np.logical_or, odd))
             for ring in play.rings:
                 self.inexact |= ring.members
             ledger.regret = np.where(self.inexact, np.nan, play.regret)
-            self.nash_conv = float(ledger.regret.sum())
+            self.nash_conv = float(np.add.reduce(ledger.regret))
         if not crowd.prior_holds:
             self.inexact = play.game.recruited
         elif self.memory:  # an estimate that is not as designed spoils every later forecast
@@ -188,6 +187,11 @@ class SensingGame(ArrayModel):
         if self._quitting:
             for row, utility in self._quitting.review(self.crowd, self.steadied_utility()):
                 departures.leave(row, "quit", f"its utility is {utility:.3g} a round")
+
+    def stepper(self) -> Callable[[], None]:
+        """`step`, without Mesa's clock and scheduler where no user's code could be using them."""
+        plain = type(self) is SensingGame and not self.played.mechanism.estimator
+        return partial(SensingGame.step, self) if plain else self.step
 
     def set_policy(self, sensors: Sequence[str | int], policy: Any) -> None:
         """From the next round on, these sensors play this policy. All other draws stay the same."""

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...mechanism.arrays import Floats, some
+from ...mechanism.arrays import Bools, Floats, some
+from ...mechanism.exact import Play
 from ..engine.counterfactuals import pay_for
 from ..engine.model import SensingGame
 from .standard_errors import FEWEST_AUDITS, Batches
@@ -16,22 +17,18 @@ class Totals:
         self._payment, self._utility, self._squares = np.zeros((3, sensors))
         self._gain, self._noisy_gain, self._noisy_squares = np.zeros((3, sensors))
         self._forgone, self._sampled = np.zeros(0), np.zeros(sensors, bool)
+        self._play: Play | None = None
+        self._last: tuple[Bools, Floats] | None = None
+        self._repeats = 0
         self._batches = Batches(model.memory) if model.memory else None
 
     def add(self) -> None:
         model, ledger = self._model, self._model.ledger
-        strays = model.crowd.play.off_effort
-        if ledger.reported_estimate is not ledger.estimate:
-            strays = strays | (ledger.reported_estimate != ledger.estimate)
-        if ledger.reported_measurement is not ledger.measurement:
-            strays = strays | (ledger.reported_measurement != ledger.measurement)
-        if some(strays):
-            self._strayed += strays
-            self._gain += (gain := self._gain_over_truthful())
-            if model.inexact is not None:
-                self._noisy_gain += (noisy := np.where(model.inexact, gain, 0.0))
-                self._noisy_squares += noisy * noisy
-                self._sampled |= model.inexact
+        if model.crowd.play is self._play and model.inexact is None:
+            self._repeats += 1  # who strays, and what that gains, follow from the strategies
+        else:
+            self._add_repeats()
+            self._add_strays()
         if model.crowd.game is not self._game:
             self._note_evictions()
         if len(self._forgone):
@@ -42,6 +39,29 @@ class Totals:
         self._squares += ledger.utility * ledger.utility
         if self._batches and self.rounds % self._batches.length == 0:
             self._batches.close(np.array([self._utility, self._noisy_gain]))
+
+    def _add_strays(self) -> None:
+        model, ledger = self._model, self._model.ledger
+        strays = model.crowd.play.off_effort
+        if ledger.reported_estimate is not ledger.estimate:
+            strays = strays | (ledger.reported_estimate != ledger.estimate)
+        if ledger.reported_measurement is not ledger.measurement:
+            strays = strays | (ledger.reported_measurement != ledger.measurement)
+        self._play, self._last = (model.crowd.play if model.inexact is None else None), None
+        if some(strays):
+            self._last = strays, (gain := self._gain_over_truthful())
+            self._strayed += strays
+            self._gain += gain
+            if model.inexact is not None:
+                self._noisy_gain += (noisy := np.where(model.inexact, gain, 0.0))
+                self._noisy_squares += noisy * noisy
+                self._sampled |= model.inexact
+
+    def _add_repeats(self) -> None:
+        if self._repeats and self._last:
+            self._strayed += self._last[0] * np.int32(self._repeats)
+            self._gain += self._last[1] * self._repeats
+        self._repeats = 0
 
     def _gain_over_truthful(self) -> Floats:
         """What each sensor got, less what doing as asked would have, against the same reference.
@@ -68,6 +88,7 @@ class Totals:
         ]
 
     def frame(self) -> pd.DataFrame:
+        self._add_repeats()
         ledger, rounds = self._model.ledger, self.rounds or np.nan
 
         def error(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
