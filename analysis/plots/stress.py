@@ -36,9 +36,14 @@ _WORDS = {
     "spending_ratio": _Words(
         "spending divided by the plan", "raises spending", "over the plan", "within it"
     ),
-    "attacker_gain": _Words("an attacker's gain a round", "pays", "pays", "does not pay"),
+    "attacker_gain": _Words(
+        "an attacker's gain a round, shaded as a share of pay", "pays", "pays", "does not pay"
+    ),
     "truthful_loss": _Words(
-        "another sensor's loss a round", "costs the other sensors", "a loss", "no loss"
+        "another sensor's loss a round, shaded as a share of pay",
+        "costs the other sensors",
+        "a loss",
+        "no loss",
     ),
     "negative_share": _Words(
         "the share of payments that are negative", "comes with fines", "some", "none"
