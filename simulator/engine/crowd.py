@@ -209,9 +209,14 @@ class Crowd:
         return play
 
     def _told_reference(self, void: Bools | None) -> Signal:
-        """Nobody is paid against a void report, so nobody is told the strategy behind it."""
-        play = self.play if void is None else self.play.changed(np.flatnonzero(void), Strategy())
-        return play.told_reference
+        """Nobody is paid against a void report, so nobody is told the strategy behind it.
+
+        Coalition-proof pay counts it as a report of the prior mean, and that is what is told.
+        """
+        if void is None:
+            return self.play.told_reference
+        counted = Strategy(estimate_scale=0.0 if self.game.goal.coalition_proof else 1.0)
+        return self.play.changed(np.flatnonzero(void), counted).told_reference
 
     def _rival(self, round_: int) -> Rival | None:
         if self._earned is None or round_ == 1 or round_ % RIVAL_WINDOW != 1:

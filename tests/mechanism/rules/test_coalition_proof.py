@@ -3,7 +3,7 @@ import pytest
 from support import QUADRATIC, assert_mean, by_sensor, case, game
 
 from sensing_game import Policy, Scenario, Strategy, check, simulate
-from sensing_game.mechanism import InputError
+from sensing_game.mechanism import GameWarning, InputError
 
 MIXED = [
     QUADRATIC,
@@ -104,6 +104,8 @@ def test_best_replies_need_inertia_and_learners_improve():
         return simulate(proof(sensors__policy=policy, **crowd), rounds=rounds).rounds["nash_conv"]
 
     assert nash_conv("best_response", 5).is_monotonic_increasing
+    with pytest.warns(GameWarning, match="as reports of the prior mean"):
+        assert not (nash_conv("best_response", 100) < 1).any()
     assert nash_conv({"kind": "best_response", "inertia": 0.95}, 3000).iloc[-1] < 0.01
     for learner in ("fictitious_play", "gradient"):
         course = nash_conv(learner, 2000)
