@@ -36,11 +36,13 @@ def report(
     run: Annotated[
         Path, typer.Argument(help="A folder that run, stress, harden or replay saved with --out.")
     ],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="[RUN/report.html]")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write it. [RUN/report.html]")
+    ] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """One HTML page to share: the verdicts, with their plots and tables."""
+    """Write an HTML page with a saved result's verdicts and plots."""
     from .. import analysis
 
     page = analysis.report(run, out or run / "report.html", overwrite=overwrite)
