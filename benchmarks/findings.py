@@ -96,8 +96,7 @@ def coalition_proof() -> None:
         return [simulate(crowd, rounds=rounds, seed=n, record_sensors="none") for n in range(seeds)]
 
     def settles(run: Run) -> bool:
-        """Play that diverges ends in void reports, after which it may restart from the truth."""
-        return run.events.empty and convergence(run).designed is not None
+        return convergence(run).designed is not None
 
     for inertia in (0.0, 0.5, 0.7, 0.8, 0.9):
         policy = {"kind": "best_response", "inertia": inertia}
