@@ -88,9 +88,12 @@ def deviate(
             spec = parse_value(policy or "colluder")
             joint = analysis.deviate_together(loaded, sensors, spec, rounds=rounds)
             name, frame, data = "members", joint.members, joint.summary()
+            who, each = f"these {len(frame):,} gain", " between them"
+            if len(frame) == 1:
+                who, each = "this sensor gains", ""
             text = (
-                f"{_PAYS[joint.verdict]} On {spec}, these {len(frame):,} gain "
-                f"{number(joint.total_gain, joint.total_gain_se or None)} a round between them, "
+                f"{_PAYS[joint.verdict]} On {spec}, {who} "
+                f"{number(joint.total_gain, joint.total_gain_se or None)} a round{each}, "
                 f"and the MSE goes from {joint.mse_before:.4g} to {joint.mse_after:.4g} "
                 f"({'exact' if joint.exact else 'by paired simulation'}). {joint.others}"
             )

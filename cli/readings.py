@@ -45,6 +45,11 @@ Every = Annotated[str | None, _option("INTERVAL", "Average over each 10min, 1h, 
 Encoding = Annotated[str | None, _option("NAME", "The files' encoding, such as cp1252.")]
 Decimal = Annotated[str | None, _option("MARK", "The files' decimal mark: '.' or ','.")]
 
+_COLUMNS = (
+    "A sensor reads offset + gain × the truth, plus noise of variance 1 / precision. Its bias is "
+    "how far it reads above the middle sensor on an average item."
+)
+
 
 def calibrate(
     readings: Files,
@@ -105,7 +110,7 @@ def calibrate(
     data = found.summary() | {"sensors": found.sensors, "columns": found.columns}
     return Answer(
         data | {"warnings": found.warnings},
-        [_roles(found.columns), text, table(_without_dust(found.sensors)), closing],
+        [_roles(found.columns), text, table(_without_dust(found.sensors)), _COLUMNS, closing],
     )
 
 

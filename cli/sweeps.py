@@ -112,7 +112,8 @@ def sweep(
         raise typer.Exit(130) from None
     failed = int(results["error"].count())
     blocks: list[Any] = [
-        f"Runs: {len(results):,}, with {replications:,} for each cell. Means ± one standard error:",
+        f"Runs: {len(results):,}, with {replications:,} for each combination of values. "
+        "Means ± one standard error:",
         table(_by_cell(results, replications), 40),
     ]
     if out:

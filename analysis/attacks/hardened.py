@@ -28,6 +28,10 @@ PART_NAMES = {
     "monitoring": "monitoring",
     "reserve": "the reserve",
 }
+_OTHER_USES = {
+    "honest": "is what the rest of the design builds on",
+    "reserve": "leaves room for chance, and for attacks not played",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,7 +89,7 @@ class Hardened(Displayed):
         return f"{lead} this threat, of {tried} sets of defences tried. The nearest has {design}."
 
     def _grounds(self) -> str:
-        worst = f"lifted the MSE to {self.worst_mse_ratio:.3g} times the target"
+        worst = f"left the MSE at {self.worst_mse_ratio:.3g} times the target"
         if self.proved:
             return (
                 "No ring can gain from it. None within the budget, even one of the best-paid "
@@ -96,7 +100,8 @@ class Hardened(Displayed):
         if self.holds:
             return (
                 f"On fresh seeds no attack paid, and the worst affordable one {worst}. That is no "
-                "proof: an attack that was not tried may win."
+                "proof: an attack that was not tried may win. Attacks that lose more than the "
+                "budget may do more harm."
             )
         cell = self.cells.set_index("attack").loc[self.beaten_by]
         lead = "It is beaten by" if self.holds is False else "More rounds might settle the attack"
@@ -111,13 +116,12 @@ class Hardened(Displayed):
     def _parts(self) -> list[str]:
         said = []
         for part in list(self.parts.itertuples())[1:]:
-            effects = [f"ends the gain of {part.stops_gain_of}"] if part.stops_gain_of else []
-            effects += (
-                [f"ends affordable harm by {part.stops_harm_of}"] if part.stops_harm_of else []
-            )
-            does = "; it ".join(effects) or "leaves room for chance, and for attacks not played"
-            name = PART_NAMES[part.part].capitalize()
-            said.append(f"{name} adds {part.cost:.4g} a round, and {does}.")
+            gains, harms = part.stops_gain_of, part.stops_harm_of
+            effects = [f"ends the gain of {gains}"] if gains else []
+            effects += [f"makes the harm of {harms} slight or unaffordable"] if harms else []
+            does = "; it ".join(effects) or _OTHER_USES.get(part.part, "stops no attack by itself")
+            price = f"adds {part.cost:.4g} a round" if part.cost else "costs nothing"
+            said.append(f"{PART_NAMES[part.part].capitalize()} {price}, and {does}.")
         return said
 
     def _caveats(self) -> list[str]:
@@ -126,9 +130,9 @@ class Hardened(Displayed):
             f"The threat: {cell['attackers']:,} of {cell['recruits']:,} recruits "
             f"({cell['actual_share']:.0%}) attack for {settings['rounds']:,} rounds, and the rest "
             f"are truthful. No attack may gain over {WORTHWHILE:.0%} of a recruit's pay, and none "
-            f"that loses at most {settings['loss']:g} times its pay may lift the MSE above "
+            f"that loses at most {settings['loss']:.0%} of its pay may lift the MSE above "
             f"{1 + settings['tolerance']:g} times the target. The attacks played were "
-            f"{', '.join(self.cells['attack'])}."
+            f"{', '.join(self.cells['attack'])}. The scenario that is saved has truthful sensors."
         ]
         cheaper = self.designs[
             self.designs["planned_spending"] < self.planned_spending * (1 - 1e-9)

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
 from itertools import count, product
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -223,7 +224,7 @@ def _parts(steps: Designs, played: list[list[Cell]]) -> pd.DataFrame:
         rows.append(
             {
                 "part": part,
-                "cost": spending(design) - price,
+                "cost": 0.0 if isclose(spending(design), price) else spending(design) - price,
                 "planned_spending": (price := spending(design)),
                 "stops_gain_of": ", ".join(stopped),
                 "stops_harm_of": ", ".join(calmed),

@@ -142,6 +142,11 @@ class Stress(Displayed):
                     f"In {some.sum():,} of those, some ring does gain, though the average ring "
                     f"does not: {_attacks(cells, some)}."
                 )
+        if "affordable" in cells and ((cells["target"] == "lost") & ~cells["affordable"]).any():
+            said.append(
+                "Some attacks lose the target only by losing more than their pay. They count "
+                "against a defence here; `harden` gives attackers a budget."
+            )
         return [*said, self.assumptions, self._cheapest()]
 
     def _target(self, own: pd.DataFrame) -> str:

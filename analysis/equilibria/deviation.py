@@ -122,7 +122,8 @@ def _values(experiment: Experiment, rows: Ints, key: str) -> Floats:
 @dataclass(frozen=True, repr=False, eq=False)
 class JointDeviation(Displayed):
     members: pd.DataFrame
-    """Each member's exact `gain` where it is known, and its paired `simulated_gain`."""
+    """Each member's exact `gain` where it is known, and its paired `simulated_gain`, as paid. The
+    total uses expected pay in every round that has one, so its error can differ from theirs."""
     total_gain: float
     outsiders_gain: float
     """Exact, or NaN."""

@@ -49,7 +49,8 @@ def shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
             f"{cause} among the items fitted on, so error that the sensors share, and their common "
             "gain and offset, cannot be known. The promised MSE is about the sensors' consensus, "
             f"and the real one may be far larger. Give a column truth for {FEWEST} items or more, "
-            f"and better {_ENOUGH}."
+            f"and better {_ENOUGH}. If it has another name or is a file of its own, say which with "
+            "--truth, or truth=."
         )
         yield "no_truth", message
         if len(readings.sensors) == 2:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ...simulator.limits import MAX_ROUNDS
 from ...simulator.results.run import Run
 from ...simulator.results.standard_errors import FEWEST_AUDITS, batch_length, mean_and_error
 from ...simulator.results.summary import SETTLED, promised_mse
@@ -14,9 +15,12 @@ from ..evidence import WORTHWHILE
 
 _ERRORS, _SLIGHT = 3, 0.02
 """A promise is broken by an excess of this many standard errors that is also over this share."""
+_BLATANT = 3
+"""Or by an MSE of this many times the promise. A few wild rounds inflate the standard error too."""
 _RULED_OUT = 0.25
 """It is kept only if an excess of this share is ruled out, at two standard errors."""
 _FEWEST, _LONG_STRETCH = 30, 200
+_RINGS = " For what several sensors gain by cheating together, use `deviate`."
 
 
 class Verdict(NamedTuple):
@@ -29,6 +33,13 @@ class Verdict(NamedTuple):
 def judge(run: Run) -> list[Verdict]:
     failures = run.events.loc[run.events["event"] == "policy_failed", "detail"]
     verdicts = [Verdict("The run ended early.", detail, False) for detail in failures]
+    if len(voids := run.events[run.events["event"] == "void_report"]):
+        detail = (
+            f"{voids['sensor'].nunique():,} of the sensors sent reports that were not numbers, or "
+            f"were absurdly far out, first in round {voids['round'].min():,}. Among sensors that "
+            "adapt to each other, that means that play diverged."
+        )
+        verdicts.append(Verdict("Some reports were unusable.", detail, False))
     if len(run.rounds) < (fewest := max(_FEWEST, 2 * batch_length(run.scenario.memory))):
         advice = f"Play {fewest:,} or more."
         return [*verdicts, Verdict("There are too few rounds to judge.", advice, None)]
@@ -45,6 +56,8 @@ class _Outcome(NamedTuple):
     @property
     def broken(self) -> bool:
         excess = self.mean - self.promised
+        if self.name == "MSE" and self.mean > _BLATANT * self.promised:
+            return True
         return not excess <= max(_ERRORS * self.error, _SLIGHT * self.promised)
 
     @property
@@ -75,7 +88,7 @@ def _outcomes(run: Run, rounds: pd.DataFrame) -> list[_Outcome]:
             and rate * len(paid) < FEWEST_AUDITS
         ):
             error = np.inf
-        text += f" (without its luck, {pay:.4g})"
+        text += f" (the verdict rests on the expected pay, which was {pay:.4g})"
     return [*found, _Outcome("payment", promised, pay, error, text)]
 
 
@@ -100,9 +113,13 @@ def _promise(run: Run) -> Verdict:
     more = max((4 * each.error / (_RULED_OUT * each.promised or np.inf)) ** 2 for each in open_)
     if not np.isfinite(more):
         more = 4 * FEWEST_AUDITS / (run.scenario.audit_rate * count)
+    needed = float(f"{max(more, 2) * count:.1g}")
+    cure = (
+        f"About {needed:,.0f} rounds would" if needed <= MAX_ROUNDS else "No run is long enough to"
+    )
     detail += (
         f" An excess of {_RULED_OUT:.0%} in the {' and '.join(each.name for each in open_)} is not "
-        f"ruled out. About {float(f'{max(more, 2) * count:.1g}'):,.0f} rounds would settle it."
+        f"ruled out. {cure} settle it."
     )
     return Verdict("It is undecided whether the promise held.", detail, None)
 
@@ -144,9 +161,11 @@ def _cheating(run: Run) -> Verdict:
 
     if count := (winners := (gain > margin) & (gain > matters)).sum():
         who = f"{count:,} sensor{'s' * int(count > 1)}"
-        return Verdict(f"{who} gained by cheating.", listed(winners), False)
+        return Verdict(f"{who} gained by cheating.", listed(winners) + _RINGS, False)
     if (gain + margin <= matters).all():
-        return Verdict("Nobody gained by cheating.", listed(gain.notna()), True)
+        return Verdict(
+            "Nobody gained by cheating.", listed(gain.notna()) + _RINGS * (len(gain) > 1), True
+        )
     detail = "What these sensors would have earned truthfully is not known. `deviate` can play it."
     if gain.notna().all():
         detail = f"{listed(gain + margin > matters)} That is within chance; more rounds would tell."

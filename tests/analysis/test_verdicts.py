@@ -12,7 +12,7 @@ from sensing_game.agents import Estimator
 from sensing_game.analysis import convergence, deviate, deviate_together, random_starts
 from sensing_game.analysis.evidence import Estimate, pays, without_luck
 from sensing_game.analysis.reports.verdict import judge
-from sensing_game.mechanism import PaymentRule, QuadraticPay
+from sensing_game.mechanism import GameWarning, PaymentRule, QuadraticPay
 
 
 def test_a_shift_by_all_is_not_the_designed_equilibrium():
@@ -334,3 +334,15 @@ def test_an_estimators_own_fusion_and_a_rules_own_terms_void_the_formulas():
     assert not deviate_together(
         case("honest", mechanism__payment=Bold), [0, 1], "pooler", rounds=30
     ).exact
+
+
+def test_a_few_wild_rounds_break_the_promise_and_unusable_reports_are_named():
+    def judged(bias):
+        burst = {"kind": "burst", "share": 0.03, "attack": {"kind": "liar", "estimate_bias": bias}}
+        return judge(
+            simulate(case("quadratic", attackers=[{"sensors": [0], "policy": burst}]), rounds=100)
+        )
+
+    assert judged(1e3)[0].headline == "The promise was broken: MSE too high."
+    with pytest.warns(GameWarning):
+        assert judged(1e9)[0][::2] == ("Some reports were unusable.", False)
