@@ -12,7 +12,7 @@ from ..agents.policies.catalogue import POLICIES
 from ..agents.policies.rings import Burst
 from ..agents.policies.steady import Plays, Steady
 from ..agents.policy import Policy
-from ..mechanism.arrays import Floats, Ints, dot
+from ..mechanism.arrays import Floats, Ints
 from ..mechanism.errors import InputError
 from ..mechanism.exact import Play
 from ..simulator.engine.believed import BelievedGame
@@ -20,6 +20,8 @@ from ..simulator.engine.model import SensingGame
 from ..simulator.results.standard_errors import FEWEST_AUDITS, batch_length
 from ..simulator.scenario import Scenario
 from .evidence import Estimate, without_luck
+
+_CELLS_AT_ONCE = 100_000
 
 
 class Trial(NamedTuple):
@@ -38,6 +40,7 @@ class Trial(NamedTuple):
     truthful_error: Floats
     """The squared error of truthful reports, on the same draws; NaN after a wrong forecast."""
     negative_share: float
+    """NaN after a brief game, unless a formula gives it."""
     evictions: int
     sampled_pay: bool
     """Whether the totals of any round rest on what was paid."""
@@ -166,49 +169,79 @@ class Experiment:
     ) -> Trial:
         """Watch these sensors, which play this policy if one is given.
 
-        With `brief`, a game whose figures are all exact is played for one round only.
+        With `brief`, a game whose totals and MSE are exact is played for one round only.
         """
-        parts = np.zeros((3, len(self.names)))
-        parts[0, rows], parts[2] = 1.0, 1.0
-        parts[1] = self.game.recruited - parts[0]
+        parts = np.zeros((len(self.names), 3))
+        parts[rows, 0], parts[:, 2] = 1.0, 1.0
+        parts[:, 1] = self.game.recruited - parts[:, 0]
+        blocks: list[tuple[Floats, ...]] = []
         lines: list[tuple[Any, ...]] = []
-        fines, contracts, sampled, exact = 0, 0, False, None
+        contracts, sampled, exact, fines = 0, False, (False, False), np.nan
         for model in islice(self.rounds(rows, policy, seed), rounds):
-            ledger, crowd = model.ledger, model.crowd
-            if not lines and (play := self.steady_play(model)):
+            ledger, crowd, world = model.ledger, model.crowd, model.world
+            if model.round == 1 and (play := self.steady_play(model)):
                 exact = play.has_expected_utility, play.game.formulas.mse
-            utilities = np.array([model.steadied_utility(), ledger.utility])
-            totals = np.einsum("ij,kj->ik", utilities, parts)
-            totals[:, 2] += ledger.cost.sum()
+                if exact[0] and not self.scenario.actual.noise_degrees:
+                    fines = play.share_of_fines(self.scenario.audit_rate)
             known = crowd.prior_holds and crowd.unstated is None and not crowd.play.risks_void
-            expected = crowd.play.mse if known else np.nan
-            errors = expected, np.nan if exact and exact[1] else self._truthful_error(model)
-            lines.append((ledger.utility[rows], model.squared_error, *totals, *errors))
-            fines += int(np.count_nonzero(ledger.payment < 0))
+            # After a wrong forecast the truthful error's mean is not known, so it cannot tell luck.
+            truth = np.nan if self.game.goal.drift and not crowd.prior_holds else world.truth
+            errors = model.squared_error, crowd.play.mse if known else np.nan
+            draws = truth, world.signal, model.honest_reading
+            utilities = model.steadied_utility(), ledger.utility
+            lines.append((*utilities, ledger.cost, world.noise, (*errors, *draws)))
             contracts += model.recruits
             sampled |= crowd.unstated is not None or not crowd.play.has_expected_utility
-            if brief and exact == (True, True):
+            if brief and all(exact):
                 break
+            if len(lines) * len(parts) > _CELLS_AT_ONCE:
+                blocks, lines = [*blocks, self._summed(lines, rows, parts)], []
+        blocks += [self._summed(lines, rows, parts)] if lines else []
+        *series, fined = map(np.concatenate, zip(*blocks, strict=True))
+        if np.isnan(fines) and len(fined) > 1:
+            fines = float(fined.sum()) / max(contracts, 1)
         evictions = sum(event.event == "evicted" for event in model.events)
-        rest = fines / max(contracts, 1), evictions, sampled, *(exact or (False, False))
-        return Trial._make((*map(np.array, zip(*lines, strict=True)), *rest))
+        return Trial._make((*series, fines, evictions, sampled, *exact))
 
-    def _truthful_error(self, model: SensingGame) -> float:
-        if self.game.goal.drift and not model.crowd.prior_holds:
-            return np.nan  # after a wrong forecast its mean is not known, so it cannot tell luck
-        goal, weights, world = self.game.goal, self.game.weights, model.world
-        evidence = dot(weights.total, world.measure(self.game.truthful)[1])
+    def _summed(
+        self, lines: list[tuple[Any, ...]], rows: Ints, parts: Floats
+    ) -> tuple[Floats, ...]:
+        """The series of a `Trial` for these rounds, and last the number of fines in each."""
+        steadied, paid, cost, noise, figures = map(np.array, zip(*lines, strict=True))
+        error, expected, truth, signal, honest = figures.T
+        totals = np.einsum("trs,sp->trp", [steadied, paid], parts)
+        totals[..., 2] += cost.sum(axis=1)
+
+        goal, weights, truthful = self.game.goal, self.game.weights, self.game.truthful
+        weight = weights.total * truthful.trust
+        evidence = signal * weight.sum() + np.einsum("rs,s->r", noise, weight * truthful.noise)
         if goal.fused_precision:
-            evidence += goal.fused_precision * model.honest_reading
+            evidence += goal.fused_precision * honest
         precision = goal.prior.precision + weights.supply + goal.fused_precision
-        return (goal.prior.shrinkage * evidence / precision - world.truth) ** 2
+        truthful_error = (goal.prior.shrinkage * evidence / precision - truth) ** 2
+        return (
+            paid[:, rows],
+            error,
+            *totals,
+            expected,
+            truthful_error,
+            (paid + cost < 0).sum(axis=1),
+        )
 
     def pair(
-        self, rounds: int, rows: Ints, policy: Any, seed: int | None = None, brief: bool = False
+        self,
+        rounds: int,
+        rows: Ints,
+        policy: Any,
+        seed: int | None = None,
+        brief: bool = False,
+        fines: bool = False,
     ) -> tuple[Trial, Trial]:
-        """The game without the change, and with it."""
+        """The game without the change, and with it. `fines` insists on the share of those."""
         after = self.trial(rounds, rows, policy, seed, brief)
-        brief = len(after.totals) == 1
+        if fines and np.isnan(after.negative_share):
+            after = self.trial(rounds, rows, policy, seed)
+        brief = after.exact_pay and after.exact_mse and brief
         if (key := (rounds, rows.tobytes(), seed, brief)) not in self._baselines:
             self._baselines[key] = (
                 after if policy is None else self.trial(rounds, rows, None, seed, brief)
@@ -239,7 +272,7 @@ class Experiment:
             own, truthful = errors[..., : length * batches].swapaxes(0, 1).reshape(2, -1, length)
             steadied = without_luck(own, truthful, self.game.truthful.contracted_mse)
             mse = steadied if batches > 1 else np.append(mse[~np.isnan(mse)], steadied)
-        played = [trial.negative_share for trial in after if len(trial.totals) > 1]
+        played = [trial.negative_share for trial in after if not np.isnan(trial.negative_share)]
         return Effect(
             gain,
             outsiders_gain,
@@ -256,7 +289,7 @@ def _change(before: Trial, after: Trial) -> Floats:
     Both have the same mean. Expectations are the steadier, unless a policy's own reports are far
     from those of the strategy that it states.
     """
-    if len(after.totals) == 1:
+    if len(after.totals) != len(before.totals):
         return np.asarray(after.totals - before.totals.mean(axis=0))
     changes = [after.totals - before.totals]
     if after.sampled_pay:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from .arrays import Bools, Floats, Ints, dot, ratio, some
 from .contract import Contracts, Situation, void_limit
@@ -20,7 +21,7 @@ from .plan import Goal
 from .prior import Prior
 from .rules.fusion import Weights
 from .rules.nonnegative import NonNegativePay
-from .rules.payment import FlatPay, PaymentRule, QuadraticPay
+from .rules.payment import FlatPay, PaymentRule, QuadraticPay, expected_gap
 from .sharing import SIGNS, RingStrategy, Sharing
 from .strategy import Profile, Signal, Strategy
 
@@ -80,6 +81,10 @@ class StageGame:
     @once
     def truthful(self) -> "Play":
         return Play(self, Profile.of(Strategy(), self.asked))
+
+    @once
+    def void_limit(self) -> Floats:
+        return void_limit(self.asked, self.goal.prior.precision)
 
     def only_recruits(self, values: Floats) -> Floats:
         return values if self.everyone else np.where(self.recruited, values, 0.0)
@@ -176,32 +181,50 @@ class Play:
         return self.game.replies(self.situation.reference)
 
     @once
+    def _gap_situation(self) -> Situation:
+        """With what sharing does to each gap's variance passed off as noise in the reference."""
+        game, (gain, bias, noise) = self.game, self.situation.reference
+        if not self.rings:
+            return self.situation
+        own, shared = self._own("estimate"), self._law("estimate", self.rings).gain
+        noise = noise + ((shared - gain) ** 2 - (own - gain) ** 2) / game.prior.precision
+        ours, theirs = (self._factors(r, self.rings) for r in ("estimate", game.references.reads))
+        for (sign, mine), (_, other) in zip(ours, theirs, strict=True):
+            noise = noise + sign * mine * (mine - 2 * game.references.average(other))
+        return game.facing(Signal(gain, bias, noise))
+
+    @once
     def expected_utility(self) -> Floats:
-        game, situation = self.game, self.situation
+        game = self.game
         if not game.formulas.pay or (self.rings and type(game.rule) not in _BY_THE_GAP):
             return game.only_recruits(np.nan * self.cost)
-        if self.rings:
-            # What sharing does to the gap's variance can be passed off as noise in the reference.
-            gain, bias, noise = situation.reference
-            own, shared = self._own("estimate"), self._law("estimate", self.rings).gain
-            noise = noise + ((shared - gain) ** 2 - (own - gain) ** 2) / game.prior.precision
-            theirs = self._factors(game.references.reads, self.rings)
-            for (sign, mine), (_, other) in zip(
-                self._factors("estimate", self.rings), theirs, strict=True
-            ):
-                noise = noise + sign * mine * (mine - 2 * game.references.average(other))
-            situation = game.facing(Signal(gain, bias, noise))
-        return game.only_recruits(game.rule.expected_pay(situation, self.profile) - self.cost)
+        pay = game.rule.expected_pay(self._gap_situation, self.profile)
+        return game.only_recruits(pay - self.cost)
+
+    def share_of_fines(self, audit_rate: float) -> float:
+        """The chance that a recruit's pay is negative, if noise is normal; NaN with no formula."""
+        game, contract = self.game, self.game.contracts
+        if type(game.rule) in (NonNegativePay, FlatPay):
+            return 0.0
+        normal_gap = game.goal.reference != "random_peer" and not game.goal.coalition_proof
+        if type(game.rule) is not QuadraticPay or not normal_gap:
+            return np.nan
+        mean, variance = expected_gap(self._gap_situation, self.profile)
+        reach = np.sqrt(
+            ratio(contract.gamma - (1 - audit_rate) * contract.expected_pay, contract.beta)
+        )
+        spread = np.sqrt(np.maximum(variance, 1e-300))
+        fined = ndtr((mean - reach) / spread) + ndtr((-mean - reach) / spread)
+        return audit_rate * float(fined[game.recruited].mean())
 
     @once
     def risks_void(self) -> bool:
         """Whether a report may be void, for which no formula allows."""
-        limit = void_limit(self.game.asked, self.game.goal.prior.precision)
         for report in ("estimate", "measurement"):
             gain, bias, noise = self._law(report, self.rings)
             shared = sum(sign * loading**2 for sign, loading in self._factors(report, self.rings))
             spread = np.sqrt(gain**2 / self.game.prior.precision + noise + shared)
-            if not (np.abs(bias) + 8 * spread < limit).all():
+            if not (np.abs(bias) + 8 * spread < self.game.void_limit).all():
                 return True
         return False
 

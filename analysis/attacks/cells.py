@@ -86,9 +86,8 @@ class Cells:
         for look in range(LOOKS):
             while (number := len(pairs)) < replications * 2**look:
                 policy = tactic.policy_for(self._coalition(number)) if self.attackers else None
-                # An exact cell needs whole games only for its share of fines.
-                ring, seed, brief = self._rings[number], self._seeds[number], look > 0
-                pairs.append(experiment.pair(rounds, ring, policy, seed, brief))
+                ring, seed = self._rings[number], self._seeds[number]
+                pairs.append(experiment.pair(rounds, ring, policy, seed, True, fines=look == 0))
             cell = self._cell(pairs) | {"found": str(tactic)}
             open_target = cell["target"] == "undecided" and look + 1 < _TARGET_LOOKS
             if not (cell["verdict"] == "undecided" or open_target) or not wanted(cell):

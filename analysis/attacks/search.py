@@ -89,7 +89,8 @@ class Search:
         coalition = self.coalition
 
         def by_formula(knobs: Floats) -> float:
-            return self.badness(objective, *coalition.by_formula(family.strategy(coalition, knobs)))
+            strategy, wild = family.strategy(coalition, knobs), np.abs(knobs).max() > 4
+            return self.badness(objective, *coalition.by_formula(strategy, wild))
 
         def spent(knobs: Floats) -> Floats:
             """The most harm lies where the budget is used up, which steps seldom land on."""

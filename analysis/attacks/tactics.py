@@ -43,13 +43,14 @@ class Coalition:
         self.steepness = experiment.game.rule.steepness(own.contract, variance)
         self._before = float(start.expected_utility[rows].sum())
 
-    def by_formula(self, strategy: Strategy) -> tuple[float, float]:
+    def by_formula(self, strategy: Strategy, wild: bool = True) -> tuple[float, float]:
         """The members' gain, and the MSE of `contracted` fusion, if the rest play as at first.
 
         Under drift they are for one round with a sound forecast, and only guide the search.
+        Only a `wild` strategy is checked for reports so far out that they would be void.
         """
         play = self.experiment.start.changed(self.rows, strategy)
-        if play.risks_void:
+        if wild and play.risks_void:
             return np.nan, np.nan
         return float(play.expected_utility[self.rows].sum()) - self._before, play.contracted_mse
 

@@ -9,7 +9,7 @@ event, so these tests use half of the false alarm rate. `correlation` has the ot
 
 import numpy as np
 
-from ..arrays import Bools, Floats, ratio, some
+from ..arrays import Bools, Floats, some
 from ..contract import Reports
 from .correlation import CorrelationTest
 from .fusion import Weights
@@ -18,6 +18,7 @@ _FAULTS = ("is biased", "does not follow the truth", "is too noisy", "is too noi
 _REPORTS = ("estimate", "measurement")
 _WIDER = np.array([1.5, 6.0])[:, None, None]
 """The variances that the two tests of noise look for."""
+_GAINED, _LOST = 1 - 1 / _WIDER, np.log(_WIDER)
 _COPIES = 3
 """Rounds in a row with another sensor's very measurement. Chance never does that."""
 
@@ -29,25 +30,34 @@ class Monitor:
         self._copies = np.zeros(sensors, int)
         self._voids = np.zeros(sensors, int)
         self._together = CorrelationTest(sensors, false_alarm_rate / 2)
+        self._weights: Weights | None = None
+
+    def _reweigh(self, weights: Weights, prior: float) -> None:
+        """Work out what depends only on the asked efforts."""
+        self._weights, effort = weights, weights.effort
+        self._present, self._others = effort > 0, prior + np.maximum(weights.supply - effort, 0.0)
+        self._divisor = np.where(self._present, effort, np.inf)
+        self._unit = np.sqrt(effort * self._others / (effort + self._others))
+        self._signal_unit = self._present * np.sqrt(prior)
 
     def observe(self, reports: Reports, weights: Weights, void: Bools | None) -> dict[int, str]:
         """Take in a round. Returns the sensors to evict, each with the reason."""
-        effort, prior, present = weights.effort, reports.prior_precision, weights.effort > 0
-        values = np.array([ratio(weights.total * reports.estimate, effort), reports.measurement])
-        others = prior + np.maximum(weights.supply - effort, 0.0)
+        if weights is not self._weights:
+            self._reweigh(weights, reports.prior_precision)
+        effort, present = weights.effort, self._present
+        values = np.array([weights.total * reports.estimate / self._divisor, reports.measurement])
         weighted = effort * values
-        consensus = (weighted.sum(axis=1, keepdims=True) - weighted) / others
-        residual = (values - consensus) * np.sqrt(effort * others / (effort + others))
-        signal = consensus * (present * np.sqrt(prior))
-        rounds, total, squares, along, spread = self._sums
+        consensus = (weighted.sum(axis=1, keepdims=True) - weighted) / self._others
+        residual, signal = (values - consensus) * self._unit, consensus * self._signal_unit
+        total, along, rounds, spread, squares = self._sums
         rounds += present
         total += residual
         squares += residual * residual
         along += residual * signal
         spread += signal * signal
 
-        noisy = (squares * (1 - 1 / _WIDER) - rounds * np.log(_WIDER)) / 2
-        tests = np.array([_shift(total, rounds), _shift(along, spread), *noisy])
+        noisy = (squares * _GAINED - rounds * _LOST) / 2
+        tests = np.concatenate([_shift(self._sums[:2], self._sums[2:4]), noisy])
         flagged = self._copiers(reports.measurement, present)
         if void is not None:
             self._voids += void

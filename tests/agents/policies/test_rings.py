@@ -55,3 +55,14 @@ def test_a_burst_attacks_in_its_share_of_rounds():
     idle = by_sensor(simulate(attacked(burst), rounds=1000), "effort")[:, 1:4] == 0
     assert (idle == idle[:, :1]).all()
     assert_mean(idle[:, 0], 0.3)
+
+
+@pytest.mark.parametrize("audits", [1.0, 0.4])
+def test_the_exact_share_of_fines_agrees_with_simulation(audits):
+    scenario = attacked(WILD, reference="honest" if audits < 1 else "pooled")
+    scenario = scenario.override({"honest.audit_rate": audits})
+    model, run = SensingGame(scenario), simulate(scenario, rounds=3000)
+    model.step()
+    assert_mean(
+        (by_sensor(run, "payment") < 0).mean(axis=1), model.crowd.play.share_of_fines(audits)
+    )
