@@ -17,6 +17,9 @@ from .tactics import Coalition, Tactic
 SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
 LOOKS, _TARGET_LOOKS = 3, 2
 """An open verdict gets twice the replications. One on the gain then gets twice that again."""
+_MARKOV = 0.01
+"""An MSE is never negative, so by Markov's inequality its mean is seldom under this share of a
+sample's. That decides a vast MSE whose samples differ too much for Student's interval."""
 _SEARCH_SIMULATIONS, _FINALISTS = 8, 4
 
 Cell = dict[str, Any]
@@ -139,7 +142,7 @@ class Cells:
         gain = effect.gain.scaled(1 / max(attackers, 1))
         mse = effect.mse.scaled(1 / self._scenario.mechanism.target_mse)
         figures: dict[str, tuple[Estimate, float, float]] = {
-            "mse_ratio": (mse, 0.0, np.inf),
+            "mse_ratio": (mse, mse.mean * _MARKOV, np.inf),
             "spending_ratio": (spending.scaled(1 / planned), -np.inf, np.inf),
             "attacker_gain": (gain, -np.inf, np.inf),
             "truthful_loss": (
@@ -165,7 +168,7 @@ class Cells:
             "pays": verdict == "pays",
             "target_lost": mse.mean > limit,
             "verdict": verdict,
-            "target": "lost" if low > limit else "held" if high <= limit else "undecided",
+            "target": "lost" if max(low, mse.mean * _MARKOV) > limit else "held" if high <= limit else "undecided",
             "actual_share": attackers / recruits,
             "recruits": recruits,
             "replications": len(pairs),

@@ -66,6 +66,8 @@ def typed_text(cells: pd.Series) -> pa.Array:
     """A trimmed column's text, null for cells that are blank or stored as numbers."""
     if cells.dtype == TEXT:
         text = pa.array(cells.array)
-        return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+        text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+        # In pyarrow 16, `if_else` garbles text that is a slice of a longer array.
+        return pa.concat_arrays([text]) if text.offset else text
     texts = (None if cell is None or is_number(cell) else as_text(cell) for cell in cells)
     return pa.array(texts, pa.string())

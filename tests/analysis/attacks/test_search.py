@@ -58,3 +58,11 @@ def test_pooling_gains_under_the_papers_pay_and_loses_under_coalition_proof_pay(
         for rule in ("quadratic", "coalition_proof")
     ]
     assert gains == pytest.approx([8 / 3, -4 / 3])
+
+
+def test_a_vast_but_uneven_mse_loses_the_target():
+    rare = {"kind": "burst", "share": 0.01, "attack": {"kind": "liar", "estimate_bias": 1e3}}
+    options = {"shares": [0.3], "defences": ["none"], "rounds": 40, "workers": 1}
+    cell = stress(TEN, attacks=[rare], **options).cells.iloc[1]
+    assert cell["mse_ratio_high"] > 2 * cell["mse_ratio"]
+    assert cell["target"] == "lost"

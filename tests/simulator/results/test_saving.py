@@ -209,7 +209,7 @@ def test_a_result_of_another_kind_goes_with_its_companions(tmp_path):
     shutil.copy(folder / "stress.json", folder / "backup.json")
     assert command("run", "quadratic", "--rounds", 3, "--out", folder, "--overwrite").code == 0
     assert names(folder) == RUN_FILES | {"notes.json", "backup.json"}
-    assert "Contracts" in report(folder, tmp_path / "page.html").read_text()
+    assert "Mechanism m1" in report(folder, tmp_path / "page.html").read_text()
 
     with staged(folder, overwrite=True) as scratch:
         write_manifest(scratch / "future.json", {})
