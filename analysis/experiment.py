@@ -101,6 +101,11 @@ class Experiment:
             self.free |= crowd.nonlinear
         self.inexact = self.game.affected_by(self.free) | np.isnan(ledger.regret)
         """Whose regret no formula gives."""
+        held = all(
+            _steady(policies[n]) for n in np.unique(crowd.group_of[self.free & self.game.recruited])
+        )
+        self.start_is_held = held and crowd.unstated is None and not self.start.risks_void
+        """Whether the formulas describe `start`, and it goes on unless the others adapt."""
         self._baselines: dict[tuple[Any, ...], Trial] = {}
 
     @cached_property
@@ -289,11 +294,9 @@ def _change(before: Trial, after: Trial) -> Floats:
     Both have the same mean. Expectations are the steadier, unless a policy's own reports are far
     from those of the strategy that it states.
     """
-    if len(after.totals) != len(before.totals):
-        return np.asarray(after.totals - before.totals.mean(axis=0))
-    changes = [after.totals - before.totals]
-    if after.sampled_pay:
-        changes.append(after.paid_totals - before.paid_totals)
+    if not after.sampled_pay:
+        return np.asarray(after.totals - before.totals)  # a brief game's one round stands for all
+    changes = after.totals - before.totals, after.paid_totals - before.paid_totals
     return min(changes, key=lambda change: float(np.diff(change[:, 0]).var()))
 
 

@@ -168,7 +168,11 @@ class Cells:
             "pays": verdict == "pays",
             "target_lost": mse.mean > limit,
             "verdict": verdict,
-            "target": "lost" if max(low, mse.mean * _MARKOV) > limit else "held" if high <= limit else "undecided",
+            "target": "lost"
+            if max(low, mse.mean * _MARKOV) > limit
+            else "held"
+            if high <= limit
+            else "undecided",
             "actual_share": attackers / recruits,
             "recruits": recruits,
             "replications": len(pairs),

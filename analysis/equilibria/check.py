@@ -96,14 +96,13 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
         "method": np.where(simulated, "simulated", "exact").astype(object),
     }
     losing = ~game.negligible(-utility - 4 * utility_error)
-    play = experiment.steady_play(next(experiment.rounds()))
     return Check(
         pd.DataFrame(columns),
         float(regret.sum()),
         None if kind == "undecided" else kind != "none",
         kind,
         found is None,
-        play.mse if play and _lasts(scenario, play) else np.nan,
+        start.mse if experiment.start_is_held and _lasts(scenario, start) else np.nan,
         _explain(experiment, kind, found, losing),
     )
 

@@ -8,6 +8,7 @@ from sensing_game.analysis.attacks.tactics import PRESETS
 TEN = game([QUADRATIC | {"count": 10}], 1 / 11, honest={"precision": 2.0})
 
 
+@pytest.mark.filterwarnings("error")
 def test_each_objective_is_the_best_at_its_own_figure():
     options = {"shares": [0.3], "defences": ["honest"], "workers": 1}
     cells = stress(TEN, attacks=["worst_gain", "worst_damage"], **options).cells.set_index("attack")
