@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from math import isnan
-from typing import Any
+from numbers import Real
+from typing import Any, SupportsFloat
 
-import mesa
 import numpy as np
 
 from ..mechanism.arrays import Bools, Floats
@@ -15,9 +15,11 @@ from ..mechanism.plan import Goal, Plan, make_plan
 from ..mechanism.rules.fusion import FUSIONS, Anchor, Weights
 from ..mechanism.rules.monitoring import Monitor
 from ..mechanism.streams import Stream, stream
+from .answers import CheckedEstimator, pay_by
+from .bystander import Bystander
 
 
-class Estimator(mesa.Agent):  # type: ignore[misc]
+class Estimator(Bystander):
     """Designs, posts, fuses, pays and watches. All values are distances from the prior mean.
 
     Subclass it, overriding any of `fuse`, `pay`, `watch` and `step`, and give the class as
@@ -41,7 +43,7 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         super().__init__(model)
         scenario = model.played
         self.costs: Costs = costs or scenario.roster.costs
-        self.goal: Goal = goal or scenario.goal
+        self.goal: Goal = goal or scenario.goal_for_one_game()
         self._stream = rng or stream(scenario.seed, Stream.ESTIMATOR)
         self._fusion = FUSIONS[fusion or scenario.mechanism.fusion]
         self.own_rules = any(given is not None for given in (fusion, audit_rate, false_alarm_rate))
@@ -71,11 +73,11 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
 
     def evict(self, sensor: Any, reason: str = "the estimator chose to") -> None:
         """From the next round on, do without this sensor: an agent, a name, or a place from 0."""
-        self.model.departures.leave(getattr(sensor, "name", sensor), "evicted", reason)
+        self.model.departures.leave(sensor, "evicted", reason)
 
-    def redesign(self, target_mse: float) -> None:
+    def redesign(self, target_mse: SupportsFloat) -> None:
         """From the next round on, post the cheapest contracts for this target."""
-        if not 0 < target_mse < np.inf:
+        if not (isinstance(target_mse, Real) and 0 < float(target_mse) < np.inf):
             raise InputError(f"target_mse must be a number above 0, not {target_mse!r}.")
         self.goal = replace(self.goal, target_mse=float(target_mse))
         self.model.departures.design_again()
@@ -138,7 +140,7 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
         if self._audit_rate < 1 and isnan(reference[0]):
             pay = rule.retainer(contracts)
         else:
-            pay = rule.pay(contracts, reports, reference)
+            pay = pay_by(rule, contracts, reports, reference)
             if self._audit_rate < 1:
                 retainer = rule.retainer(contracts)
                 pay = retainer + (pay - retainer) / self._audit_rate
@@ -160,3 +162,8 @@ class Estimator(mesa.Agent):  # type: ignore[misc]
             # A liar leaves the forecast wrong, and truthful sensors would be blamed for that.
             self._unwatched = drift.recovery(self.plan.mse, self._move)
         return flagged
+
+
+def checked(estimator: Estimator) -> Estimator | CheckedEstimator:
+    """What to ask to `fuse`, `pay` and `watch`. Only a subclass's answers need checking."""
+    return estimator if type(estimator) is Estimator else CheckedEstimator(estimator)

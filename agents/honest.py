@@ -2,11 +2,12 @@
 
 from typing import Any
 
-import mesa
 import numpy as np
 
+from .bystander import Bystander
 
-class HonestSensor(mesa.Agent):  # type: ignore[misc]
+
+class HonestSensor(Bystander):
     """Measures at a known precision, in an unannounced share of rounds, and never lies."""
 
     def __init__(

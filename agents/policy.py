@@ -169,13 +169,20 @@ class Wrapper(Policy):
 
     def begin(self, view: View) -> None:
         self._last: Policy | None = None
+        self._strategies: dict[int, Strategy] = {}
         for policy in self._policies():
             policy.begin(view)
             self.told += policy.told
 
     def choose(self, view: View) -> Strategy | None:
         last, self._last = self._last, self.acting(view)
-        return self._last.choose(view if last is self._last else view._replace(new_contract=True))
+        switched = last is not self._last
+        strategy = self._last.choose(view._replace(new_contract=True) if switched else view)
+        # One that goes on "as before" means its own last strategy, not that of the one between.
+        place = next((n for n, each in enumerate(self._policies()) if each is self._last), -1)
+        if strategy is not None:
+            self._strategies[place] = strategy
+        return self._strategies.get(place) if switched else strategy
 
     def report(
         self, view: View, measurement: Floats, estimate: Floats

@@ -1,6 +1,6 @@
 """What the estimator posts, and what it gets back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,6 +36,9 @@ class Contracts(NamedTuple):
     def blank(cls, count: int) -> "Contracts":
         return cls._make(np.zeros((len(cls._fields), count)))
 
+    def copy(self) -> "Contracts":
+        return type(self)._make(column.copy() for column in self)
+
     def take(self, rows: Ints | slice) -> "Contracts":
         return type(self)._make(column[rows] for column in self)
 
@@ -68,6 +71,9 @@ class Reports:
     measurement: Floats
     prior_precision: float
     max_effort: Floats
+
+    def copy(self) -> "Reports":
+        return replace(self, estimate=self.estimate.copy(), measurement=self.measurement.copy())
 
     @cached_property
     def claimed_effort(self) -> Floats:

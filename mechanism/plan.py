@@ -76,6 +76,10 @@ class Plan:
     exhausted: str | None = None
     """The limit that cut the search short, if one did."""
 
+    def __post_init__(self) -> None:
+        for column in self.contracts:  # every run of a scenario shares them
+            column.flags.writeable = False
+
     @property
     def total_payment(self) -> float:
         return float(self.contracts.expected_pay.sum())

@@ -11,7 +11,7 @@ from ...mechanism.contract import Contracts
 from ...mechanism.errors import InputError
 from ...mechanism.strategy import Signal, Strategy
 from ..policy import Outcome, Policy, PolicyError, Published, Reactive, Rival, View, Wrapper
-from .subclassed import SensorError, Subclassed
+from .subclassed import LocalModel, SensorError, Subclassed
 
 
 class Briefing(NamedTuple):
@@ -39,9 +39,11 @@ class Feedback(NamedTuple):
     attributes: dict[str, np.ndarray]
 
 
-def describe_failure(label: str, names: list[str], round_: int, what: str) -> PolicyError:
+def describe_failure(
+    label: str, names: list[str], round_: int, what: str, hint: str = ""
+) -> PolicyError:
     who = f"sensor {names[0]!r}" if len(names) == 1 else f"sensors {names[0]!r} to {names[-1]!r}"
-    error = PolicyError(f"The policy {label} of {who} {what} in round {round_}.")
+    error = PolicyError(f"The policy {label} of {who} {what} in round {round_}.{hint}")
     error.sensor = names[0]
     return error
 
@@ -65,7 +67,13 @@ class HostedPolicy:
             what = f"raised {error!r}"
             for place in traceback.extract_tb(error.__traceback__)[-1:]:
                 what += f" ({place.filename}, line {place.lineno})"
-            raise describe_failure(self.label, names, self.view.round, what) from error
+            hint = ""
+            if isinstance(error, AttributeError) and isinstance(error.obj, LocalModel):
+                hint = (
+                    " A sensor's model holds only what the sensor may know. For random numbers, "
+                    "use self.rng or self.random."
+                )
+            raise describe_failure(self.label, names, self.view.round, what, hint) from error
 
     def _begin(self) -> Needs:
         policy = self.policy

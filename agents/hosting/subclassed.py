@@ -1,5 +1,6 @@
 """The adapter that makes a `Sensor` subclass one more policy."""
 
+import reprlib
 from collections.abc import Mapping, Sequence
 from operator import length_hint
 from typing import Any
@@ -28,6 +29,7 @@ class LocalModel:
         self.quitting: list[int] = []
         """The `unique_id` of each sensor that has quit."""
         self._game: Any = None
+        self._helpers = 0
         self.long_run_mean, self.persistence = view.long_run_mean, view.persistence
         self.brief(view)
 
@@ -60,9 +62,14 @@ class LocalModel:
         return float(getattr(self._game, "time", self.steps))
 
     def register_agent(self, agent: Any) -> None:
-        """The game registers it."""
+        """The game registers sensors. Any other agent is a sensor's helper, with an id below 0."""
+        if not hasattr(agent, "choose_effort"):
+            self._helpers += 1
+            agent.unique_id = -self._helpers
 
     def deregister_agent(self, agent: Any) -> None:
+        if agent.unique_id < 0:
+            return
         self.quitting.append(agent.unique_id)
         if self._game is not None:
             self._game.deregister_agent(agent)
@@ -102,9 +109,14 @@ class Subclassed(Policy):
 
         answers = map(unless_gone if gone else call, agents, *(c.tolist() for c in columns))
         try:
-            return np.fromiter(answers, answer, len(self.agents))
+            given = list(answers)
         except (Exception, SystemExit) as error:
             raise SensorError(self.agents[-1 - length_hint(agents)].name) from error
+        try:
+            return np.fromiter(given, answer, len(given))
+        except (TypeError, ValueError):
+            pairs = zip(self.agents, given, strict=True)
+            return np.array([_read(agent, hook, value, answer) for agent, value in pairs])
 
     def choose(self, view: View) -> Strategy:
         self.model.brief(view)
@@ -130,3 +142,14 @@ class Subclassed(Policy):
             ledger.reported_measurement = outcome.measurement
         if self._maker.overrides("learn"):
             self._each("learn", outcome.payment, outcome.reference)
+
+
+def _read(agent: Any, hook: str, value: Any, answer: Any) -> np.ndarray:
+    """One agent's answer, which may be a list or an array in place of a tuple."""
+    try:
+        plain = tuple(value) if isinstance(value, list | np.ndarray) and answer is _PAIR else value
+        return np.fromiter([plain], answer, 1).reshape(())
+    except (TypeError, ValueError):
+        wanted = "a measurement and an estimate" if answer is _PAIR else "one number"
+        error = TypeError(f"{hook} must return {wanted}, not {reprlib.repr(value)}")
+        raise SensorError(agent.name) from error

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...agents.estimator import Estimator
 from ...agents.ledger import Ledger
+from ...agents.sensor import Sensor
 from ...mechanism.arrays import Bools
 from ..scenario.roster import Roster
 
@@ -33,8 +34,8 @@ class Departures:
         self.due = False
         """Whether the next round needs new contracts."""
 
-    def leave(self, sensor: str | int, event: str, detail: str) -> None:
-        row = int(self._roster.find([sensor])[0])
+    def leave(self, sensor: Sensor | str | int, event: str, detail: str) -> None:
+        row = int(self._roster.find([sensor.name if isinstance(sensor, Sensor) else sensor])[0])
         if self.allowed and not self.gone[row]:
             self.gone[row] = self.due = True
             self.events.append(Event(self.round, self._roster.names[row], event, str(detail)))

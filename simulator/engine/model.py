@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.estimator import Estimator, checked
 from ...agents.honest import HonestSensor
 from ...agents.policy import Policy, Published
 from ...mechanism.arrays import Bools, Floats
@@ -114,13 +115,15 @@ class SensingGame(ArrayModel):
         measurement, estimate = self.world.measure(self.crowd.play)
         sent = self.crowd.report(self.round + 1, measurement, estimate)
         honest = self.honest_sensor.measure(self.world.signal) if self.honest_sensor else np.nan
+        if type(self) is not SensingGame or type(self.estimator) is not Estimator:
+            sent = sent[0].copy(), sent[1].copy()  # a user's code may change them in place
         return self.estimator.receive(*sent), honest
 
     def settle(self, reports: Reports, honest: float) -> None:
         """The estimator fuses and pays, the sensors learn, and some may leave."""
-        self.honest_reading = honest
-        estimate = self.estimator.fuse(reports, honest)
-        payment, self.reference = self.estimator.pay(reports, honest)
+        self.honest_reading, estimator = honest, checked(self.estimator)
+        estimate = estimator.fuse(reports, honest)
+        payment, self.reference = estimator.pay(reports, honest)
         self._assess()
         for row in self.crowd.learn(self.round + 1, payment, self.reference):
             self.remove_sensor(row)
@@ -182,7 +185,7 @@ class SensingGame(ArrayModel):
             departures.note_voids(self.estimator.void, ledger)
         if not departures.allowed:
             return
-        for sensor, reason in (self.estimator.watch(reports) or {}).items():
+        for sensor, reason in checked(self.estimator).watch(reports).items():
             departures.leave(sensor, "evicted", reason)
         if self._quitting:
             for row, utility in self._quitting.review(self.crowd, self.steadied_utility()):
@@ -212,8 +215,13 @@ class SensingGame(ArrayModel):
         self.crowd.host.close()
 
 
-def _seeded(scenario: Scenario, rng: Any, seed: Any = None) -> Scenario:
-    """Mesa passes a seed as `rng`, or before version 4 as `seed`."""
+def _seeded(scenario: Scenario, rng: Any, seed: Any = None, **unknown: Any) -> Scenario:
+    """Mesa passes a seed as `rng`, or before version 4 as `seed`.
+
+    The game does not list `seed` among its parameters, or `batch_run` would overwrite a user's.
+    """
+    for key in unknown:
+        raise TypeError(f"SensingGame takes no argument {key!r}. Set it with scenario.override.")
     if not isinstance(scenario, Scenario):
         raise InputError(f"Give a Scenario, such as Scenario.from_file('demo'), not {scenario!r}.")
     if (seed := seed if rng is None else rng) is None:

@@ -2,6 +2,9 @@
 
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -87,7 +90,7 @@ class Scenario:
         changed = self._made(self.values, changes, self.file)
         # Designing can take seconds, and most changes that a study makes leave the design alone.
         if "_design" in vars(self) and self._design_inputs() == changed._design_inputs():
-            changed._design = self._design
+            changed._design, changed.goal = self._design, self.goal
         return changed
 
     @classmethod
@@ -186,6 +189,17 @@ class Scenario:
             reserve=rules.reserve,
             drift=Drift(self.world.persistence, prior) if self.world.persistence else None,
         )
+
+    def goal_for_one_game(self) -> Goal:
+        """With its own copy of the rule as the design left it, so that no run affects the next.
+
+        A rule that was given as an object is used as it is, since its owner may read it afterwards.
+        """
+        self.design()
+        if not isinstance(self.mechanism.payment, PaymentRule):
+            with suppress(TypeError):  # it holds something like an open file
+                return replace(self.goal, rule=deepcopy(self.goal.rule))
+        return self.goal
 
     @property
     def actual_prior(self) -> Prior:

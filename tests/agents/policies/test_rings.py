@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import QUADRATIC, assert_mean, by_sensor, game
+from support import QUADRATIC, assert_mean, by_sensor, case, game
 
-from sensing_game import simulate
+from sensing_game import Policy, Strategy, simulate
 from sensing_game.simulator import SensingGame
 
 WILD = {"kind": "ring", "measurers": 0.5, "share": 0.7, "pooling": 0.4, "confidence": 0.6}
@@ -66,3 +66,18 @@ def test_the_exact_share_of_fines_agrees_with_simulation(audits):
     assert_mean(
         (by_sensor(run, "payment") < 0).mean(axis=1), model.crowd.play.share_of_fines(audits)
     )
+
+
+def test_a_burst_goes_back_to_an_attack_that_chose_only_once():
+    class Once(Policy):
+        chosen = False
+
+        def choose(self, view):
+            before, self.chosen = self.chosen, True
+            return None if before else Strategy(0.0)
+
+    def efforts(attack):
+        attackers = [{"sensors": ["s0"], "policy": {"kind": "burst", "attack": attack}}]
+        return simulate(case("quadratic", attackers=attackers), rounds=60).sensors["effort"]
+
+    assert efforts(Once).equals(efforts("free_rider"))

@@ -232,3 +232,50 @@ def test_a_game_with_workers_raises_after_an_interruption(monkeypatch):
         model.step()
     with pytest.raises(InputError, match="workers have stopped"):
         model.step()
+
+
+def test_reporters_named_by_strings_pass_over_the_estimator_and_the_honest_sensor():
+    group = QUADRATIC | {"count": 2, "policy": Moody}
+    model = stepped(game([group], 0.25, honest={"precision": 1}, reference="honest"), 1)
+    collector = mesa.DataCollector(agent_reporters={"mood": "mood", "pay": "payment"})
+    collector.collect(model)
+    frame = collector.get_agent_vars_dataframe().loc[1]
+    assert frame.dropna().index.tolist() == [3, 4]
+    assert frame["pay"].dropna().tolist() == model.ledger.payment.tolist()
+    assert [a.unique_id for a in model.agents if hasattr(a, "effort")] == [3, 4]
+
+
+def test_a_sensors_helper_agent_is_not_taken_for_a_sensor():
+    class Delegating(Sensor):
+        def step(self):
+            helper = mesa.Agent(self.model)
+            self.helper_id = helper.unique_id
+            helper.remove()
+
+    model = stepped(game([QUADRATIC | {"count": 3, "policy": Delegating}], 0.25), 2)
+    assert not model.events
+    assert [sensor.helper_id for sensor in model.sensors] == [-4, -5, -6]
+
+
+@pytest.mark.parametrize("pair", [list, np.array])
+def test_a_report_may_be_any_pair(pair):
+    class Swapping(Sensor):
+        def report(self, measurement, estimate):
+            return pair([estimate, measurement])
+
+    rows = simulate(game([QUADRATIC | {"count": 3, "policy": Swapping}], 0.25), rounds=3).sensors
+    assert rows["reported_estimate"].tolist() == rows["measurement"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("hook", "method", "message"),
+    [
+        ("report", lambda *_: (1, 2, 3), "must return a measurement and an estimate"),
+        ("choose_effort", lambda _: "hard", "choose_effort must return one number"),
+        ("step", lambda self: self.model.random, "use self.rng or self.random"),
+    ],
+)
+def test_a_sensors_slip_is_explained(hook, method, message):
+    cls = type("Slipping", (Sensor,), {hook: method})
+    with pytest.raises(PolicyError, match=message):
+        simulate(game([QUADRATIC | {"count": 3, "policy": cls}], 0.25), rounds=1)

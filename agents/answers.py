@@ -1,0 +1,73 @@
+"""Asking a user's estimator or payment rule: copies go in, and the answer is checked.
+
+The game shares its arrays among the ledger, the reports and the design. Without copies, one
+`reports.estimate -= …` would change what the sensors had measured.
+"""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..mechanism.arrays import Floats
+from ..mechanism.contract import Contracts, Reports
+from ..mechanism.errors import InputError
+from ..mechanism.rules.nonnegative import NonNegativePay
+from ..mechanism.rules.payment import PaymentRule, QuadraticPay
+
+
+def pay_by(rule: PaymentRule, contracts: Contracts, reports: Reports, reference: Floats) -> Floats:
+    if type(rule) in (QuadraticPay, NonNegativePay):
+        return rule.pay(contracts, reports, reference)
+    pay = rule.pay(contracts.copy(), reports.copy(), reference.copy())
+    return _for_each(pay, len(reference), f"The pay from {type(rule).__name__}.pay")
+
+
+class CheckedEstimator:
+    """Stands between the game and a subclass of `Estimator`."""
+
+    def __init__(self, estimator: Any) -> None:
+        self._estimator, self._name = estimator, type(estimator).__name__
+
+    def fuse(self, reports: Reports, honest: float) -> float:
+        estimate = self._estimator.fuse(reports.copy(), honest)
+        try:
+            if np.ndim(estimate) == 0 and not np.isnan(float(estimate)):
+                return float(estimate)
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f"{self._name}.fuse must return one number, not {reprlib.repr(estimate)}.")
+
+    def pay(self, reports: Reports, honest: float) -> tuple[Floats, Floats]:
+        answer, count = self._estimator.pay(reports.copy(), honest), len(reports.estimate)
+        if not (isinstance(answer, tuple) and len(answer) == 2):
+            raise InputError(
+                f"{self._name}.pay must return a pair: each sensor's pay, and each sensor's "
+                "reference. `super().pay(reports, honest)` gives both."
+            )
+        pay = _for_each(answer[0], count, f"The pay from {self._name}.pay")
+        reference = _for_each(answer[1], count, f"The reference from {self._name}.pay")
+        return np.where(self._estimator.contracts.effort > 0, pay, 0.0), reference
+
+    def watch(self, reports: Reports) -> Mapping[Any, str]:
+        answer = self._estimator.watch(reports.copy())
+        if answer is None or isinstance(answer, Mapping):
+            return answer or {}
+        raise InputError(
+            f"{self._name}.watch must return a dict from each sensor to evict to the reason, not "
+            f"{reprlib.repr(answer)}."
+        )
+
+
+def _for_each(values: Any, count: int, what: str) -> Floats:
+    """A new array with an entry for each sensor. A single number stands for them all."""
+    try:
+        if values is not None:
+            return np.broadcast_to(np.asarray(values, float), count).copy()
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"{what} must be a number for each of the {count:,} sensors, recruited or not. It is "
+        f"{reprlib.repr(values)}."
+    )
