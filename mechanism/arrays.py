@@ -16,13 +16,14 @@ def dot(left: Floats, right: Floats) -> float:
 
 
 def some(flags: Bools) -> bool:
-    """`flags.any()` at a quarter of the cost a call, which a small crowd pays every round."""
-    return bool(np.count_nonzero(flags))
+    """`flags.any()` at a tenth of the cost a call, which a small crowd pays every round."""
+    return 1 in flags.tobytes()
 
 
 def ratio(top: Floats | float, bottom: Floats) -> Floats:
     """top / bottom, and 0 where `bottom` is 0."""
-    quotient: Floats = top / np.where(bottom == 0, np.inf, bottom)
+    zero = np.equal(bottom, 0)
+    quotient: Floats = top / (np.where(zero, np.inf, bottom) if some(zero) else bottom)
     return quotient
 
 

@@ -10,11 +10,11 @@ class once(Generic[T]):
     """`functools.cached_property` without Python 3.11's lock, which costs time in every round."""
 
     def __init__(self, work_out: Callable[[Any], T]) -> None:
-        self._work_out, self.__doc__ = work_out, work_out.__doc__
+        self._work_out, self._name, self.__doc__ = work_out, work_out.__name__, work_out.__doc__
 
     def __get__(self, instance: Any, owner: type) -> T:
         if instance is None:
             return self  # type: ignore[return-value]
         value = self._work_out(instance)
-        setattr(instance, self._work_out.__name__, value)
+        setattr(instance, self._name, value)
         return value

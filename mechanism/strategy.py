@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, ratio
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,12 @@ class Profile(NamedTuple):
 
     def strategy(self, **changes: Any) -> Strategy:
         return Strategy(*self._replace(**changes))
+
+    def as_reference(self) -> "Signal":
+        """Each sensor's reported measurement. With no effort there is no measurement to scale."""
+        gain = self.measurement_scale * (self.effort > 0)
+        noise = ratio(gain * gain, self.effort) + self.measurement_noise**2
+        return Signal(gain, self.measurement_bias, noise)
 
 
 class Signal(NamedTuple):

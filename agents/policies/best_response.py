@@ -4,9 +4,11 @@ import numpy as np
 
 from ...mechanism.arrays import some
 from ...mechanism.rules.payment import QuadraticPay
-from ...mechanism.strategy import Profile, Strategy
+from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
 from ..policy import Reactive, View
 from .options import Share, options
+
+_TRUTHFUL = np.array(Profile.of(Strategy(), np.array([np.nan])))
 
 
 @options
@@ -22,8 +24,9 @@ class BestResponse(Reactive):
     per_sensor = ("inertia",)
 
     def begin(self, view: View) -> None:
-        self._playing = self._best = np.array(view.start)
-        self._behind, self._answered = np.zeros(view.size, bool), b""
+        self._playing = np.array(view.start)
+        self._behind = np.zeros(view.size, bool)
+        self._answered: list[bytes] = []
         self._started, self._hesitant = False, bool(np.any(self.inertia))
 
     def choose(self, view: View) -> Strategy | None:
@@ -34,13 +37,13 @@ class BestResponse(Reactive):
             self._answer(view)
         moving = self._behind
         if self._hesitant and some(moving):
-            moving = moving & ((view.rng.random(view.size) >= self.inertia) | view.new_contract)
+            willing = view.rng.random(view.size) >= self.inertia
+            moving = moving if view.new_contract else moving & willing
         if not (some(moving) or view.new_contract):
             return None
-        self._playing, movers = self._playing.copy(), np.flatnonzero(moving)
-        self._playing[:, movers] = self._best[:, movers]
-        self._behind = self._behind & ~moving
-        return Strategy(*self._playing)
+        (movers,) = moving.nonzero()
+        self._playing[:, movers], self._behind[movers] = self._best[:, movers], False
+        return Strategy(**{key: self._playing[place] for key, place in self._keys.items()})
 
     def waits(self) -> bool:
         return not some(self._behind)
@@ -49,7 +52,7 @@ class BestResponse(Reactive):
         """Find the best replies, unless nothing that they depend on has changed."""
         # Under the paper's rule, noise in the reference costs every strategy the same.
         relevant = (view.reference or ())[: 2 if type(view.rule) is QuadraticPay else 3]
-        before, self._answered = self._answered, b"".join(each.tobytes() for each in relevant)
+        before, self._answered = self._answered, [each.tobytes() for each in relevant]
         if self._answered == before and not view.new_contract:
             return
         self._best = np.array(Profile.of(view.best_reply(view.reference), view.contract.effort))
@@ -57,3 +60,6 @@ class BestResponse(Reactive):
         spread = view.prior_precision**-0.5
         units = np.array([view.prior_precision, 1, spread, spread, 1, spread, spread])
         self._behind = ~(np.abs(self._best - self._playing) <= 1e-11 * units[:, None]).all(axis=0)
+        # A key that is truthful and will stay so is left out of the strategy, to save work.
+        lies = ((self._playing != _TRUTHFUL) | (self._best != _TRUTHFUL)).any(axis=1)
+        self._keys = {key: place for place, key in enumerate(STRATEGY_KEYS) if lies[place]}

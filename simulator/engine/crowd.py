@@ -17,7 +17,7 @@ from ...mechanism.errors import InputError
 from ...mechanism.exact import Play, StageGame
 from ...mechanism.rules.references import others_at_random
 from ...mechanism.sharing import Sharing
-from ...mechanism.strategy import Profile, Signal, Strategy
+from ...mechanism.strategy import STRATEGY_KEYS, Profile, Signal, Strategy
 from ...mechanism.streams import Stream, stream
 from ..parallel.hosts import Host
 from ..scenario import Scenario
@@ -27,6 +27,8 @@ from .group import Group
 
 Pair = tuple[Floats, Floats]
 """A measurement and an estimate for each sensor."""
+
+_KEYS = {"estimate": STRATEGY_KEYS[1:4], "measurement": STRATEGY_KEYS[4:]}
 
 
 class Crowd:
@@ -280,7 +282,7 @@ class Crowd:
     def _linear(self, report: str, values: Floats) -> Floats:
         if not self._off_truth:
             return values
-        scale, bias, noise = f"{report}_scale", f"{report}_bias", f"{report}_noise"
+        scale, bias, noise = _KEYS[report]
         if scale in self._off_truth or noise in self._off_truth:
             values = values * getattr(self._wishes, scale)
         if bias in self._off_truth:
