@@ -30,24 +30,21 @@ def staged(
     With `overwrite`, they replace files of the same names and those in `replaces`. If one is a
     manifest, an earlier result of any kind goes too, with its report. All other files stay.
     """
-    folder = real_path(folder)
-    with ExitStack() as stack:
-        with writing_to(folder):
-            if _is_used(folder) and not overwrite:
-                raise InputError(
-                    f"{folder} already exists and is not empty. Choose another folder, {_CURE}"
-                )
-            nearest = next(place for place in (folder, *folder.parents) if place.exists())
-            if nearest == folder:  # a save that was killed before the folder existed
-                remove_abandoned(folder.parent)
-            scratch = stack.enter_context(scratch_folder(nearest))
-        stack.enter_context(naming(folder))
+    folder = _destination(folder)
+    with writing_to(folder):
+        if _is_used(folder) and not overwrite:
+            raise InputError(
+                f"{folder} already exists and is not empty. Choose another folder, {_CURE}"
+            )
+    remove_abandoned(folder.parent)  # of a save that was killed before the folder existed
+    with _scratch_for(folder) as scratch, naming(folder):
         yield scratch
         list_files_in_manifests(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         with sole_writer(folder):
             if _is_used(folder) and not overwrite:
-                raise InputError(_set_aside(scratch, folder))
+                cause = f"{folder} already exists: something else was saved there in the meantime."
+                raise _set_aside(scratch, folder, cause)
             _exchange(scratch, folder, replaces)
 
 
@@ -63,18 +60,29 @@ def staged_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
     if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
         yield path
         return
-    path = path.resolve()  # a link goes on pointing at the file
-    with ExitStack() as stack:
-        with writing_to(path.parent):
-            nearest = next(place for place in path.parents if place.exists())
-            file = stack.enter_context(scratch_folder(nearest)) / path.name
-        stack.enter_context(naming(path))
-        yield file
+    path = _destination(path)
+    with _scratch_for(path.parent) as scratch, naming(path):
+        yield scratch / path.name
         path.parent.mkdir(parents=True, exist_ok=True)
         with sole_writer(path.parent):
             if path.exists() and not overwrite:
                 raise taken
-            file.replace(path)
+            (scratch / path.name).replace(path)
+
+
+def _destination(path: str | Path) -> Path:
+    """A link is followed, even to a place that does not exist yet, and stays a link."""
+    return Path(os.path.realpath(real_path(path)))
+
+
+@contextmanager
+def _scratch_for(folder: Path) -> Iterator[Path]:
+    """On the folder's own disk, without making the folder: a save that fails leaves nothing."""
+    with ExitStack() as stack:
+        with writing_to(folder):
+            nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
+            scratch = stack.enter_context(scratch_folder(nearest))
+        yield scratch
 
 
 @contextmanager
@@ -103,13 +111,12 @@ def _is_used(folder: Path) -> bool:
     return folder.is_dir() and not all(map(is_scratch, folder.iterdir()))
 
 
-def _set_aside(scratch: Path, folder: Path) -> str:
-    """Keep a result whose folder was taken while it was being made, and say so."""
-    message = f"{folder} already exists: something else was saved there in the meantime."
+def _set_aside(scratch: Path, folder: Path, cause: str) -> InputError:
+    """Keep a finished result that cannot go into its folder, and say so."""
     with suppress(OSError):
         kept = scratch.rename(folder.with_name(f"{folder.name}-{uuid4().hex[:4]}"))
-        message += f" That is untouched, and this result is in {kept}."
-    return message
+        cause += f" That is untouched, and this result is in {kept}."
+    return InputError(cause)
 
 
 def _exchange(scratch: Path, folder: Path, replaces: tuple[str, ...]) -> None:
@@ -121,9 +128,9 @@ def _exchange(scratch: Path, folder: Path, replaces: tuple[str, ...]) -> None:
             kept = (".toml", ".csv") if any(name.endswith(".toml") for name in files) else ()
             old |= {manifest, REPORT, *(name for name in files if not name.endswith(kept))}
     old &= {file.name for file in folder.iterdir()}
-    for name in old - {name for name in new if (scratch / name).is_dir()}:
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder, where a file must go. Move it away.")
+    for place in (folder / name for name in old):
+        if place.is_dir():
+            raise _set_aside(scratch, folder, f"{place} is a folder, where a file must go.")
     (aside := scratch / ".replaced").mkdir()
     moves = [(folder / name, aside / name) for name in sorted(old, key=_order)]
     moves += [(scratch / name, folder / name) for name in sorted(new, key=_order)]

@@ -1,10 +1,10 @@
-"""Reading stored tables: whole, or later and in parts."""
+"""Stored tables, read whole, or later and in parts."""
 
 import os
 import re
 import threading
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,22 @@ _spare_handles = threading.Semaphore(64 if os.name == "posix" else 0)
 
 
 def read_frame(file: Path) -> pd.DataFrame:
-    with _explained(file), pa.OSFile(os.fsencode(file)) as source:
+    with _explained(file), open_file(file) as source:
         return pq.ParquetFile(source).read().to_pandas()
 
 
-def check_fits(files: Sequence[Path], cure: str, more_columns: int = 0) -> None:
-    _check_bytes(sum(StoredTable(file).bytes_needed(more_columns) for file in files), cure)
+def write_frame(frame: pd.DataFrame, file: Path) -> None:
+    file.write_bytes(frame.to_parquet(index=False))
+
+
+def open_file(file: Path, mode: str = "r") -> pa.NativeFile:
+    """Given a path, pyarrow would take a colon for a URI, and refuse a name that is not UTF-8."""
+    return pa.OSFile(os.fsencode(file), mode)
+
+
+def check_fits(needed: int, cure: str) -> None:
+    if needed > free_memory():
+        raise InputError(f"These trajectories need {needed / 1e9:.1f} GB of memory. {cure}")
 
 
 class StoredTable:
@@ -42,8 +52,8 @@ class StoredTable:
     def __init__(self, path: Path) -> None:
         self.path, self._held = path, None
         with _explained(path):
-            source = pa.OSFile(os.fsencode(path))
-            self._about = pq.read_metadata(source)
+            source = open_file(path)
+            self._about, self._written = pq.read_metadata(source), _time_written(source)
         if _spare_handles.acquire(blocking=False):
             self._held = source
             weakref.finalize(self, _spare_handles.release)
@@ -60,7 +70,7 @@ class StoredTable:
 
     def read(self) -> pd.DataFrame:
         cure = "Read part of it with pandas.read_parquet and its `columns` or `filters`."
-        _check_bytes(self.bytes_needed(), f"They are in {self.path}. {cure}")
+        check_fits(self.bytes_needed(), f"They are in {self.path}. {cure}")
         with self._opened() as source, _explained(self.path):
             return pq.ParquetFile(source).read().to_pandas()
 
@@ -85,9 +95,10 @@ class StoredTable:
     @contextmanager
     def _opened(self) -> Iterator[pa.NativeFile]:
         with _explained(self.path):
-            source = self._held or pa.OSFile(os.fsencode(self.path))
-            # The footer has the size, least and greatest value of each column in each row group.
-            same = pq.read_metadata(source).equals(self._about)
+            source = self._held or open_file(self.path)
+            # Two runs can have the same footer, and a coarse clock can give them the same time.
+            same = _time_written(source) == self._written
+            same = same and pq.read_metadata(source).equals(self._about)
         if not same:
             raise InputError(
                 f"{self.path} has been replaced since this run was made or opened. Play it again "
@@ -96,9 +107,8 @@ class StoredTable:
         yield source
 
 
-def _check_bytes(needed: int, cure: str) -> None:
-    if needed > free_memory():
-        raise InputError(f"These trajectories need {needed / 1e9:.1f} GB of memory. {cure}")
+def _time_written(source: pa.NativeFile) -> int:
+    return os.fstat(source.fileno()).st_mtime_ns
 
 
 @contextmanager

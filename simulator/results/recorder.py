@@ -16,6 +16,7 @@ from ...agents.ledger import Ledger
 from ...mechanism.errors import InputError
 from ..limits import free_memory
 from ..scenario import Scenario
+from .parquet import open_file
 
 ROW_BYTES = 8 * len(Ledger.COLUMNS) + 12
 _BUFFER_ROWS = 2**18
@@ -27,16 +28,20 @@ _SCHEMA = pa.schema(
 )
 
 
-def open_writer(path: Path, frame: pd.DataFrame) -> pq.ParquetWriter:
-    """For frames like this one, whose last columns may be users' attributes."""
-    schema = _SCHEMA
-    for name, kind in list(frame.dtypes.items())[len(schema) :]:
-        schema = schema.append(pa.field(name, pa.float64() if kind == "float64" else pa.string()))
-    return pq.ParquetWriter(path, schema, use_dictionary=["round", "sensor", "policy"])
+class RowWriter(pq.ParquetWriter):  # type: ignore[misc]
+    """For frames like the given one, whose last columns may be users' attributes."""
 
+    def __init__(self, path: Path, like: pd.DataFrame) -> None:
+        schema, file = _SCHEMA, open_file(path, "w")
+        for name, kind in list(like.dtypes.items())[len(schema) :]:
+            schema = schema.append(
+                pa.field(name, pa.float64() if kind == "float64" else pa.string())
+            )
+        super().__init__(file, schema, use_dictionary=["round", "sensor", "policy"])
+        self.file_handle = file  # which `close` closes
 
-def write_rows(writer: pq.ParquetWriter, frame: pd.DataFrame) -> None:
-    writer.write_table(pa.Table.from_pandas(frame, writer.schema, preserve_index=False, nthreads=1))
+    def add(self, frame: pd.DataFrame) -> None:
+        self.write_table(pa.Table.from_pandas(frame, self.schema, preserve_index=False, nthreads=1))
 
 
 class Recorder:
@@ -57,7 +62,7 @@ class Recorder:
             roster.names if chosen == "all" else [roster.names[row] for row in self._numbers]
         )
         self._file = file
-        self._writer: pq.ParquetWriter | None = None
+        self._writer: RowWriter | None = None
         height = min(rounds, _BUFFER_ROWS // max(width, 1) + 1) if file else rounds
         # One allocation, so that even a small run gets the system's huge pages.
         self._columns = list(np.empty((len(Ledger.COLUMNS), height, width)))
@@ -112,9 +117,9 @@ class Recorder:
 
     def _flush(self) -> None:
         frame = self._frame()
-        if self._writer is None and self._file:
-            self._writer = open_writer(self._file, frame)
-        write_rows(self._writer, frame)
+        assert self._file  # in memory there is room for every round
+        self._writer = self._writer or RowWriter(self._file, frame)
+        self._writer.add(frame)
         self._filled = 0
 
     def close(self) -> None:

@@ -12,8 +12,8 @@ from ..paths import real_path
 from ..scenario import Scenario
 from .folders import staged
 from .manifest import reading, write_manifest
-from .parquet import StoredTable, read_frame
-from .recorder import open_writer, write_rows
+from .parquet import StoredTable, read_frame, write_frame
+from .recorder import RowWriter
 from .summary import summarise
 
 _SMALL = ("rounds", "contracts", "events", "totals")
@@ -84,13 +84,13 @@ class Run(Displayed):
             if isinstance(self._sensors, StoredTable):
                 self._sensors.copy_to(scratch / "sensors.parquet")
             else:
-                with open_writer(scratch / "sensors.parquet", self._sensors) as writer:
-                    write_rows(writer, self._sensors)
+                with RowWriter(scratch / "sensors.parquet", self._sensors) as writer:
+                    writer.add(self._sensors)
             self.write_beside_sensors(scratch)
 
     def write_beside_sensors(self, folder: Path) -> None:
         for name in _SMALL:
-            getattr(self, name).to_parquet(folder / f"{name}.parquet", index=False)
+            write_frame(getattr(self, name), folder / f"{name}.parquet")
         given = self._scenario
         values = given.to_dict() if isinstance(given, Scenario) else given
         contents = {

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from sensing_game.simulator.results import parquet, recorder
 from sensing_game.simulator.results import run as run_module
 from sensing_game.simulator.results.folders import staged, staged_file
 from sensing_game.simulator.results.manifest import write_manifest
+from sensing_game.simulator.sweeps import sweeping
 
 STORED = ROOT / "tests" / "released" / "format_1"
 SMALL = case("quadratic", rounds=5)
@@ -166,6 +168,63 @@ def test_a_run_never_reads_the_rows_of_the_one_that_replaced_it(tmp_path, monkey
     for use in (lambda: stale.sensors), (lambda: stale.save(tmp_path / "other")):
         with pytest.raises(InputError, match="has been replaced"):
             use()
+
+
+def test_a_run_knows_its_own_rows_from_others_with_the_same_size_and_range(tmp_path):
+    def play(bias):
+        liar = {"sensors": ["s3"], "policy": {"kind": "liar", "measurement_bias": bias}}
+        changes = {"attackers": [liar], "mechanism.payment": "flat", "sensors.count": 100}
+        changes |= {"sensors.policy": "truthful", "rounds": 20}
+        return simulate(SMALL.override(changes), out=tmp_path, overwrite=True)
+
+    sent = pickle.dumps(play(0.01))
+    play(0.02)
+    with pytest.raises(InputError, match="has been replaced"):
+        len(pickle.loads(sent).sensors)
+
+
+def test_a_run_that_a_folder_is_in_the_way_of_is_kept(tmp_path):
+    (tmp_path / "out" / "rounds.parquet").mkdir(parents=True)
+    with pytest.raises(InputError, match="where a file must go"):
+        simulate(SMALL, out=tmp_path / "out", overwrite=True)
+    (kept,) = names(tmp_path) - {"out"}
+    assert contents(Run.load(tmp_path / kept)) == contents(simulate(SMALL))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs links, and names that are not UTF-8")
+def test_a_link_leads_to_a_folder_that_is_still_to_be_made_whatever_its_name(tmp_path):
+    (home := tmp_path / os.fsdecode(b"caf\xe9")).mkdir()
+    for name in ("run", "sweep"):
+        (home / name).symlink_to(f"new/{name}")
+    assert len(simulate(SMALL, out=home / "run").sensors) == 20
+    with ThreadPoolExecutor(1) as thread:
+        sweep(SMALL, {}, executor=thread, out=home / "sweep", trajectories=True)
+    assert names(home / "new" / "run") == names(home / "new" / "sweep" / "runs" / "0") == RUN_FILES
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("fault", [kill, fill_disk])
+def test_a_sweep_struck_at_any_file_operation_resumes_to_the_same_end(tmp_path, monkeypatch, fault):
+    def start(folder):
+        with ThreadPoolExecutor(1) as thread:
+            sweep(SMALL, {}, executor=thread, out=folder, trajectories=True)
+
+    def stored(folder):
+        rows = pd.read_parquet(folder / "results.parquet")
+        return rows.to_csv(), contents(Run.load(folder / "runs" / "0")), names(folder) - {".lock"}
+
+    start(tmp_path / "whole")
+    files = {name: (tmp_path / "whole" / "runs" / "0" / name).read_bytes() for name in RUN_FILES}
+    played = simulate(SMALL).summary(), files
+    monkeypatch.setattr(sweeping._Player, "__call__", lambda *_: played)  # only to save time
+    for step in itertools.count():
+        folder = tmp_path / f"struck{step}"
+        if not interrupted(partial(start, folder), step, fault, folder):
+            break
+        start(folder)
+        assert stored(folder) == stored(tmp_path / "whole")
+    assert step > 20
 
 
 def test_an_overwrite_in_the_middle_of_a_load_is_noticed(tmp_path, monkeypatch):
