@@ -41,7 +41,7 @@ DIED = Failure(
 _SHORTAGES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EIO", "EROFS", "ESTALE")
 _OF_THE_MACHINE = re.compile(
     "^The worker process died|^(ModuleNotFound|Import)Error|MemoryError|can be spared|"
-    "^Cannot write to|No usable temporary directory|can't start new thread|"
+    r"^\w+: \[(Errno|WinError) |^Cannot write to|can't start new thread|"
     + "|".join(re.escape(os.strerror(getattr(errno, name))) for name in _SHORTAGES)
 )
 

@@ -1,9 +1,11 @@
-"""A small program that kills a worker once the worker's parent has died, however it died.
+"""A small program that kills a worker and all that it started, once it or its parent has died.
 
 It is a process of its own because a thread in the worker could not run while compiled code holds
 Python's interpreter lock. It imports nothing of the package, so that it starts at once.
 """
 
+import os
+import signal
 import sys
 import time
 from contextlib import suppress
@@ -11,21 +13,24 @@ from contextlib import suppress
 import psutil
 
 
-def _is_alive(process: psutil.Process) -> bool:
+def kill_family(worker: psutil.Process) -> None:
     with suppress(psutil.NoSuchProcess):
-        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
-    return False
+        for process in [worker, *worker.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+    # A dead worker's children are known only by their group. They would hold its pipe open.
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(worker.pid, signal.SIGKILL)
 
 
 def _guard(parent_id: int, worker_id: int) -> None:
     worker = psutil.Process(worker_id)
     with suppress(psutil.NoSuchProcess):
-        parent = psutil.Process(parent_id)
-        while _is_alive(parent) and _is_alive(worker):
+        both = psutil.Process(parent_id), worker
+        while all(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in both):
             time.sleep(0.2)
-    for process in [worker, *worker.children(recursive=True)]:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
+    kill_family(worker)
 
 
 if __name__ == "__main__":

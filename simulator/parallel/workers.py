@@ -5,9 +5,9 @@ import signal
 import subprocess
 import sys
 import weakref
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from multiprocessing import Pipe, current_process
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from multiprocessing import Pipe, current_process, resource_tracker
 from multiprocessing.connection import Connection
 from pathlib import Path
 from subprocess import DEVNULL
@@ -17,6 +17,7 @@ import psutil
 
 from ...mechanism.errors import InputError
 from ..limits import MAX_WORKERS
+from .guard import kill_family
 
 _GUARD = str(Path(__file__).with_name("guard.py"))
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -37,16 +38,15 @@ class Worker:
         from loky.backend.process import LokyProcess
 
         self.pipe, theirs = Pipe()
-        self._process = LokyProcess(
-            target=_serve, args=(function, theirs), daemon=True, env=_ONE_THREAD
-        )
-        self._process.start()
+        process = LokyProcess(target=_serve, args=(function, theirs), daemon=True, env=_ONE_THREAD)
+        with _deaf_to_ctrl_c():
+            process.start()
         theirs.close()
-        self._first_size = 0
+        self._process, self._first_size = psutil.Process(process.pid), 0
         # In a session of its own, the guard does not get the terminal's Ctrl-C.
-        command = [sys.executable, "-P", _GUARD, str(os.getpid()), str(self._process.pid)]
+        command = [sys.executable, "-P", _GUARD, str(os.getpid()), str(process.pid)]
         guard = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, start_new_session=True)
-        self._end = weakref.finalize(self, _end, os.getpid(), self._process, guard)
+        self._end = weakref.finalize(self, _end, os.getpid(), self._process, process.join, guard)
 
     def send(self, calls: Sequence[tuple[Any, ...]]) -> None:
         """Each call is a tuple of arguments. If the worker has died, `receive` will say so."""
@@ -66,7 +66,7 @@ class Worker:
         """The bytes of memory that it has gained since this was first asked."""
         size = 0
         with suppress(psutil.Error):
-            size = psutil.Process(self._process.pid).memory_info().rss
+            size = self._process.memory_info().rss
         self._first_size = self._first_size or size
         return size - self._first_size
 
@@ -76,18 +76,36 @@ class Worker:
         self.pipe.close()
 
 
-def _end(parent: int, process: Any, guard: subprocess.Popen[bytes]) -> None:
-    from loky.backend.utils import kill_process_tree
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A process started in this block ignores Ctrl-C even while it imports its modules."""
+    if sys.platform == "win32":
+        yield
+        return
+    from loky.backend.resource_tracker import ensure_running
 
+    ensure_running()  # starting either tracker would unblock the signal
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _end(parent: int, worker: psutil.Process, join: Callable[[], None], guard: Any) -> None:
     if os.getpid() == parent:  # and not a fork of it
-        if process.is_alive():
-            kill_process_tree(process)
+        if worker.is_running():
+            kill_family(worker)
+        join()
         guard.kill()
         guard.wait()
 
 
 def _serve(function: Callable[..., Any], pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    if sys.platform != "win32":
+        os.setpgid(0, 0)  # for `kill_family`
     os.dup2(2, 1)  # what a policy prints must not land in the command's JSON
     current_process().daemon = False  # so that users' code can start processes too
     with suppress(EOFError, OSError):

@@ -39,6 +39,29 @@ def test_each_kind_of_failure_stays_with_its_task():
     assert not psutil.pid_exists(results[6])
 
 
+@pytest.mark.skipif(os.name != "posix", reason="uses fork")
+def test_a_dead_workers_children_end_too_and_are_not_waited_for():
+    def work(task):
+        if not os.fork():
+            threading.Event().wait(300)
+        os._exit(1)
+
+    finished = run_tasks(work, [0], workers=1)
+    with ThreadPoolExecutor(1) as thread:
+        assert "died" in thread.submit(next, finished).result(120)[1].message
+    finished.close()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+def test_a_worker_ignores_ctrl_c_while_it_starts():
+    code = (
+        "from sensing_game.simulator.parallel.workers import Worker; "
+        "worker = Worker(abs); worker._process.send_signal(2); worker.send([(-1,)]); "
+        "print(worker.receive())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1\n"
+
+
 def test_a_worker_keeps_its_function_until_it_has_leaked_too_much(monkeypatch):
     monkeypatch.setattr(tasks, "_LEAKED_BYTES", 2e7)
     kept = []
