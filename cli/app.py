@@ -16,10 +16,10 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .. import __version__
-from . import attacks, equilibria, experiments, play, readings, sharing, sweeps
+from . import attacks, equilibria, play, readings, showing, sweeps
 from .output import Answer, complain, emit
 
-_MODULES = (play, equilibria, attacks, sweeps, readings, experiments, sharing)
+_MODULES = (play, equilibria, attacks, sweeps, readings, showing)
 
 
 def _fail(message: object) -> NoReturn:

@@ -5,7 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import AsJson, Changes, Out, Rounds, ScenarioName, Seed, key_and_text, load_scenario
+from .options import (
+    AsJson,
+    Changes,
+    Out,
+    Rounds,
+    ScenarioName,
+    Seed,
+    Workers,
+    key_and_text,
+    load_scenario,
+)
 from .output import Answer, Commands, complain, number, progress_bar, table
 
 _TOKENS = re.compile(r"""  "(?:\\.|[^"\\])*"  |  '[^']*'  |  .  """, re.VERBOSE | re.DOTALL)
@@ -71,9 +81,7 @@ def sweep(
     replications: Annotated[
         int, typer.Option(help="Runs of each combination, on different seeds.")
     ] = 1,
-    workers: Annotated[
-        int | None, typer.Option(help="Processes to use; by default one for each core.")
-    ] = None,
+    workers: Workers = None,
     out: Out = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")

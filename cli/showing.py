@@ -1,11 +1,11 @@
-"""The commands `paper` and `report`, which write pictures and pages."""
+"""The commands `paper`, `report` and `dashboard`, which make pictures and pages."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .options import AsJson, Out, Overwrite
+from .options import AsJson, Changes, Out, Overwrite, ScenarioName, load_scenario
 from .output import Answer, Commands, table
 
 
@@ -49,4 +49,24 @@ def report(
     return Answer({"report": str(page)}, [f"Wrote {page}."])
 
 
-COMMANDS: Commands = {"paper": paper, "report": report}
+def dashboard(
+    scenario: ScenarioName = "demo",
+    changes: Changes = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to serve on; 0 takes any free one.")
+    ] = 8765,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Do not open a browser.")
+    ] = False,
+) -> Answer:
+    """Watch and steer a game live, in a browser."""
+    from ..analysis.dashboard import serve
+
+    def announce(address: str) -> None:
+        print(f"The dashboard is at {address} (Ctrl-C stops it)", flush=True)
+
+    serve(load_scenario(scenario, changes), Path(scenario).stem, port, not no_browser, announce)
+    return Answer({}, ["Stopped."])
+
+
+COMMANDS: Commands = {"paper": paper, "report": report, "dashboard": dashboard}
