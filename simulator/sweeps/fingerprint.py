@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from importlib.util import find_spec
 from numbers import Number
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -24,6 +25,8 @@ from ..scenario.roster_table import RosterTable
 OURS = __name__.partition(".")[0]
 LIBRARIES = sys.stdlib_module_names | {"mesa", "numpy", "pandas", "pydantic", "scipy"}
 """Their classes and functions are known by name. Objects that they make are looked into."""
+_UNTRACEABLE = {"globals", "eval", "exec", "__import__", "importlib", "import_module"}
+"""Code that uses one of these may read variables that it does not name."""
 _LOCKS = type(threading.Lock()), type(threading.RLock())
 _GENERATORS = [getattr(draw, "__self__", None) for draw in (random.random, np.random.random)]
 """The global ones, which start differently in each process. Every SciPy distribution holds one."""
@@ -32,7 +35,8 @@ _GENERATORS = [getattr(draw, "__self__", None) for draw in (random.random, np.ra
 class Fingerprint:
     """Covers rosters, users' code, and the contents of every object that pickle could copy.
 
-    With `follow_globals`, it also covers the global variables that users' functions read.
+    With `follow_globals`, it also covers the global variables that users' functions read, and all
+    that is in a user's module if one of those is the module itself.
     """
 
     def __init__(self, follow_globals: bool = False) -> None:
@@ -92,6 +96,8 @@ class Fingerprint:
         match value:
             case CodeType():  # not its file or line numbers, which a notebook changes at will
                 return value.co_code, value.co_consts, value.co_names
+            case ModuleType() if self._follow_globals and is_users(value.__name__):
+                return value.__name__, {k: v for k, v in vars(value).items() if k[:2] != "__"}
             case ModuleType():
                 return [value.__name__]
             case property():
@@ -100,22 +106,40 @@ class Fingerprint:
                 return [value.func]
             case MethodType() | staticmethod() | classmethod():
                 return value.__func__, getattr(value, "__self__", None)
-            case type() | FunctionType() if package_of(value) == OURS:
+            case type() | FunctionType() if package_of(value) == OURS and has_name(value):
                 return [OURS, value.__qualname__]  # a later release may move it to another module
-            case type() if package_of(value) in LIBRARIES and _is_made_by_library(value):
+            case type() if _is_of_library(value) and _is_made_by_library(value):
                 return [name_of(value)]
-            case FunctionType() if package_of(value) in LIBRARIES and has_name(value):
+            case FunctionType() if _is_of_library(value) and has_name(value):
                 return [name_of(value)]
             case FunctionType():
                 closure = [cell.cell_contents for cell in value.__closure__ or ()]
-                read = dict(globals_read(value)) if self._follow_globals else None
+                read = self.globals_read(value) if self._follow_globals else None
                 attributes = {k: v for k, v in vars(value).items() if not k.startswith("__")}
                 defaults = value.__defaults__, value.__kwdefaults__
                 return value.__code__, defaults, closure, attributes, read
             case type():
                 own = {k: v for k, v in vars(value).items() if _is_authored(k, v)}
-                return value.__name__, value.__bases__, own
+                fields = getattr(value, "model_fields", None)  # pydantic keeps defaults there
+                return value.__name__, value.__bases__, type(value), own, fields
         return None
+
+    def globals_read(self, function: FunctionType) -> dict[str, Any]:
+        """The globals that a user's function names. If it may read others, it is unseen."""
+        names = function.__globals__
+        if is_installed(names.get("__file__")) or str(names.get("__name__")).startswith(f"{OURS}."):
+            return {}
+        codes, loaded = [function.__code__], set()
+        for code in codes:
+            codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
+            for step in dis.get_instructions(code):
+                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                    loaded.add(step.argval)
+                elif step.opname == "IMPORT_NAME" and is_users(step.argval):
+                    self.unseen.append(function)
+        if loaded & _UNTRACEABLE:
+            self.unseen.append(function)
+        return {name: names[name] for name in loaded & set(names)}
 
     def _object_parts(self, value: Any) -> Any:
         kind = type(value)
@@ -156,28 +180,22 @@ def is_default(value: Any, name: str) -> bool:
     return field is not None and type(held) is type(default) and held == default
 
 
-def globals_read(function: FunctionType) -> Iterator[tuple[str, Any]]:
-    """The global variables that a user's function names, and what it names in users' modules."""
-    if is_installed(function.__globals__.get("__file__")) or package_of(function) == OURS:
-        return
-    codes, variables, attributes = [function.__code__], set(), set()
-    for code in codes:
-        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
-        loads = (step for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
-        variables |= {step.argval for step in loads}
-        attributes |= set(code.co_names)
-    found = [(name, function.__globals__[name]) for name in variables & set(function.__globals__)]
-    modules = set()
-    for name, value in found:
-        yield name, value
-        if isinstance(value, ModuleType) and value not in modules and _is_users(value):
-            modules.add(value)
-            found += [(f"{name}.{key}", vars(value)[key]) for key in attributes & set(vars(value))]
+def is_users(module: str) -> bool:
+    """Whether the module of this name is neither ours, Python's nor an installed one."""
+    package = module.partition(".")[0]
+    if package in {OURS, *LIBRARIES} - sys.stdlib_module_names:
+        return False
+    try:
+        spec = find_spec(package)
+    except ValueError:  # a script, or a relative import
+        return True
+    place = (spec.origin or next(iter(spec.submodule_search_locations or ()))) if spec else None
+    return place not in ("built-in", "frozen") and not is_installed(place)
 
 
-def _is_users(module: ModuleType) -> bool:
-    file = getattr(module, "__file__", None)
-    return module.__name__.partition(".")[0] not in {OURS, *LIBRARIES} and not is_installed(file)
+def _is_of_library(code: Any) -> bool:
+    """A user's module may have the name of one of Python's, such as `profile`."""
+    return package_of(code) in LIBRARIES and not is_users(package_of(code))
 
 
 def _is_made_by_library(cls: type) -> bool:

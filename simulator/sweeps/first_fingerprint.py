@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from functools import partial
+from itertools import filterfalse
 from numbers import Number
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
@@ -17,9 +18,9 @@ from .fingerprint import (
     LIBRARIES,
     OURS,
     Fingerprint,
-    globals_read,
     has_name,
     is_default,
+    is_users,
     package_of,
 )
 
@@ -84,10 +85,10 @@ class FirstFingerprint(Fingerprint):
             case type() | FunctionType() if package_of(value) == OURS:
                 return [_OLD_NAMES.get(value.__qualname__, name_of(value))]
             case type() | FunctionType() if package_of(value) in LIBRARIES:
-                self.unseen += [] if has_name(value) else [value]
+                self.unseen += [] if has_name(value) and _is_fixed(value) else [value]
                 return [name_of(value)]
             case FunctionType():
-                self.unseen += [read for _, read in globals_read(value) if not _is_fixed(read)]
+                self.unseen += filterfalse(_is_fixed, self.globals_read(value).values())
                 closure = [cell.cell_contents for cell in value.__closure__ or ()]
                 return value.__code__, value.__defaults__, value.__kwdefaults__, closure
             case type():
@@ -100,9 +101,10 @@ class FirstFingerprint(Fingerprint):
 
 
 def _is_fixed(value: Any) -> bool:
-    """A module, or a class or function of ours or of a library: nothing that a user edits."""
-    is_code = isinstance(value, type | FunctionType) and package_of(value) in {OURS, *LIBRARIES}
-    return is_code or isinstance(value, ModuleType)
+    """A module, class or function of ours or of a library: nothing that a user edits."""
+    if isinstance(value, type | FunctionType) and package_of(value) in {OURS, *LIBRARIES}:
+        return not is_users(package_of(value))
+    return isinstance(value, ModuleType) and not is_users(value.__name__)
 
 
 def _state(value: Any) -> Any:

@@ -15,7 +15,7 @@ from ...mechanism.errors import InputError, suggestion
 from ..paths import real_path
 from ..results.folders import naming, writing_to
 from ..results.manifest import read_manifest, write_manifest
-from ..results.parquet import check_fits, read_frame
+from ..results.parquet import StoredTable, check_fits, read_frame, write_frame
 from ..results.scratch import remove_abandoned
 from .fingerprint import Fingerprint
 from .first_fingerprint import FirstFingerprint
@@ -37,7 +37,7 @@ _DIFFERENCES = {
 def lock_folder(path: Path) -> AbstractContextManager[Any]:
     try:
         with writing_to(path):
-            path.mkdir(parents=True, exist_ok=True)
+            Path(os.path.realpath(path)).mkdir(parents=True, exist_ok=True)
             remove_abandoned(path)
             names = {entry.name for entry in path.iterdir()}
             if _MANIFEST not in names and names - {_LOCK, _PARTIAL}:
@@ -80,7 +80,9 @@ class SweepFolder:
                 raise self.refusal(difference)
         if digest.unseen:
             kind = type(digest.unseen[0]).__name__
-            self.doubt = f"its fingerprint does not cover a value of type {kind} that it uses"
+            self.doubt = (
+                f"its fingerprint does not cover all of a value of type {kind} that it uses"
+            )
         elif not self.is_old and stored[_DEEP] != ours[_DEEP]:
             self.doubt = "a global variable that its code reads has changed"
 
@@ -113,11 +115,16 @@ class SweepFolder:
         with naming(self.path), (self.path / _JOURNAL).open("ab") as journal:
             journal.write(json.dumps(row).encode() + b"\n")
 
+    def holds(self, run: int, files: Mapping[str, bytes]) -> bool:
+        """Whether the run's stored tables are these."""
+        place, tables = _run_folder(self.path, run), set(files) - {"run.json"}
+        return all((place / name).read_bytes() == files[name] for name in tables)
+
     def finish(self, results: pd.DataFrame) -> None:
         if results["seed"].dtype == object:  # too large for any of Parquet's numbers
             results = results.astype({"seed": str})
         with self._replacing(self.path / _RESULTS) as file:
-            results.to_parquet(file, index=False)
+            write_frame(results, file)
 
     @contextmanager
     def _replacing(self, file: Path) -> Iterator[Path]:
@@ -153,9 +160,8 @@ def load_sweep(folder: str | Path, table: Table = "results") -> pd.DataFrame:
     files = [_run_folder(path, run) / f"{table}.parquet" for run in keys["run"]]
     if not files:
         return keys
-    check_fits(
-        files, f"Open one run at a time with Run.load, as in {files[0].parent}.", keys.shape[1]
-    )
+    needed = sum(StoredTable(file).bytes_needed(keys.shape[1]) for file in files)
+    check_fits(needed, f"Open one run at a time with Run.load, as in {files[0].parent}.")
     frames = [read_frame(file) for file in files]
     repeated = keys.loc[keys.index.repeat([len(frame) for frame in frames])]
     return repeated.reset_index(drop=True).join(pd.concat(frames, ignore_index=True))

@@ -38,11 +38,16 @@ class Rows:
         for run in np.flatnonzero(self.done).tolist():
             self.done[run] = not is_void(run, self._seeds[run], self._errors[run])
 
-    def agrees(self, run: int, summary: Mapping[str, Any]) -> bool:
-        """Whether a run that was played again has the figures that are stored for it."""
+    def agrees(self, run: int, summary: Mapping[str, Any], roughly: bool) -> bool:
+        """Whether a run that was played again has the figures that are stored for it.
+
+        Version 0.1 agrees only `roughly`: it found some best efforts on a grid, and its other
+        figures have been corrected since.
+        """
+        names, share = (_HEADLINES, 1e-6) if roughly else (self._blank, 1e-9)
         stored = dict(zip(self._blank, self._figures[run], strict=True))
-        pairs = np.array([(stored[name], summary.get(name)) for name in _HEADLINES], float)
-        return bool(np.allclose(pairs[:, 0], pairs[:, 1], rtol=1e-9, atol=0, equal_nan=True))
+        then, now = np.array([(stored[name], summary.get(name)) for name in names], float).T
+        return bool(np.allclose(then, now, rtol=share, atol=0, equal_nan=True))
 
     def keys(self) -> pd.DataFrame:
         """What tells the finished runs apart."""

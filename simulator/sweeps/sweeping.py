@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from ..paths import real_path
 from ..scenario import Scenario
 from .folder import SweepFolder, lock_folder
 from .grid import Grid
+from .imported import Imported, warn_of_changes
 from .rows import Rows
 
 
@@ -65,9 +66,12 @@ def sweep(
             }
             stack.enter_context(lock_folder(path := real_path(out)))
             folder = SweepFolder(path, about, grid, rows)
-            _review(folder, rows, task_of, play)
+            _review(folder, rows, task_of, play, trajectories)
         tasks = [task_of(run) for run in np.flatnonzero(~rows.done).tolist()]
-        finished = play(_Player(trajectories), tasks)
+        imported = Imported()
+        if not isinstance(executor, ThreadPoolExecutor):
+            grid.fingerprint(imported)
+        finished = play(_Player(trajectories, imported.digests), tasks)
         stack.enter_context(closing(finished))
         for done, (index, played) in enumerate(finished, len(rows.done) - len(tasks) + 1):
             error = played.message if isinstance(played, Failure) else None
@@ -95,7 +99,11 @@ def sweep(
 
 
 def _review(
-    folder: SweepFolder, rows: Rows, task_of: Callable[[int], "_Task"], play: Callable[..., Any]
+    folder: SweepFolder,
+    rows: Rows,
+    task_of: Callable[[int], "_Task"],
+    play: Callable[..., Any],
+    trajectories: bool,
 ) -> None:
     """Keep only the stored runs that stand. If their scenario is in doubt, play them to compare."""
 
@@ -117,11 +125,14 @@ def _review(
             GameWarning,
             stacklevel=3,
         )
-    with closing(play(_Player(False), tasks)) as finished:
+    with closing(play(_Player(trajectories and not folder.is_old, {}), tasks)) as finished:
         for index, played in finished:
             if isinstance(played, Failure) and is_machine_failure(played.message):
                 raise TaskError(f"A finished run could not be played again. {played.message}")
-            if isinstance(played, Failure) or not rows.agrees(tasks[index].run, played[0]):
+            run = tasks[index].run
+            if isinstance(played, Failure) or not (
+                rows.agrees(run, played[0], folder.is_old) and folder.holds(run, played[1])
+            ):
                 raise folder.refusal()
     if not folder.is_old:
         folder.drop_failures()
@@ -144,8 +155,8 @@ def _task(grid: Grid, replications: int, run: int) -> _Task:
 class _Player:
     """Plays runs in a worker, and returns each one's summary and the contents of its files."""
 
-    def __init__(self, trajectories: bool) -> None:
-        self._trajectories = trajectories
+    def __init__(self, trajectories: bool, imported: dict[str, str]) -> None:
+        self._trajectories, self._imported = trajectories, imported
         self._latest: tuple[int, Scenario] | None = None
 
     def __call__(self, task: _Task) -> tuple[dict[str, Any], dict[str, bytes]] | Failure:
@@ -153,6 +164,7 @@ class _Player:
 
         if isinstance(task.keys, Failure):
             return task.keys
+        warn_of_changes(self._imported)
         # Overriding keeps a design that still holds, so replications need not each search for it.
         if (latest := self._latest) and latest[0] == task.cell:
             scenario = latest[1].override({"seed": task.seed})
@@ -166,4 +178,5 @@ class _Player:
         run = simulate(scenario)
         with TemporaryDirectory(prefix="sensing-game-") as scratch:
             run.save(scratch)
-            return run.summary(), {file.name: file.read_bytes() for file in Path(scratch).iterdir()}
+            files = Path(scratch).glob("[!.]*")
+            return run.summary(), {file.name: file.read_bytes() for file in files}

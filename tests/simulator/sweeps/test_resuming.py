@@ -2,6 +2,7 @@
 
 import errno
 import functools
+import importlib
 import json
 import operator
 import os
@@ -123,6 +124,70 @@ def test_a_changed_global_resumes_only_if_the_runs_come_out_the_same(tmp_path):
         assert quick(costing(with_global(-1)), {}, out=tmp_path)[1] == 0
 
 
+READERS = {
+    "closure": "cost = (lambda module: lambda e: module.K * e)(settings)",
+    "getattr": "def cost(e): return getattr(settings, 'K') * e",
+    "import": "def cost(e):\n from own_settings import K\n return K * e",
+    "globals": "def cost(e): return globals()['K'] * e",
+    "eval": "def cost(e): return eval('K * e')",
+    "class body": "def cost(e):\n class Inner: k = K\n return Inner.k * e",
+    "metaclass": "class Meta(type): k = K\nclass cost(metaclass=Meta): pass",
+    "pydantic": "import pydantic\nclass cost(pydantic.BaseModel): k: int = K",
+    "wraps": "import functools\ncost = functools.wraps(simulate)(lambda e: K * e)",
+    "a name of Python's": "from mailbox import cost",
+}
+
+
+@pytest.fixture
+def own_modules(tmp_path, monkeypatch):
+    """Writes and imports a user's module, which is forgotten after the test."""
+
+    def load(name, code):
+        (tmp_path / f"{name}.py").write_text(code)
+        monkeypatch.setitem(sys.modules, name, None)
+        del sys.modules[name]
+        importlib.invalidate_caches()
+        return importlib.import_module(name)
+
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    return load
+
+
+@pytest.mark.parametrize("way", READERS)
+def test_a_setting_is_seen_or_doubted_however_it_is_read(own_modules, way):
+    digest, found = Fingerprint(follow_globals=True), []
+    for k in (1, 2):
+        own_modules("mailbox", f"def cost(e): return {k} * e")
+        settings = own_modules("own_settings", f"K = {k}")
+        names = {"__name__": "__main__", "K": k, "settings": settings, "simulate": simulate}
+        exec(READERS[way], names)
+        found.append(digest(names["cost"]))
+    assert bool(digest.unseen) == (way in ("import", "globals", "eval"))
+    assert digest.unseen or found[0] != found[1]
+
+
+def test_workers_that_import_other_code_than_the_callers_say_so(own_modules):
+    code = "K = 1\ndef kept(e): return e**2\ndef changed(e): return K * e**2"
+    module = own_modules("own_costs", code)
+    module.K = 2
+    with pytest.warns(GameWarning, match="own_costs:changed is not the same") as heard:
+        sweep(costing(module.kept), {"sensors.cost": [module.kept, module.changed]}, workers=1)
+    assert "kept" not in str([each.message for each in heard])
+
+
+@pytest.mark.parametrize("change", ["Strategy(1.0, measurement_bias=K)", "setattr(self, 'x', K)"])
+def test_a_run_played_again_must_agree_in_all_that_is_stored(tmp_path, change):
+    names = {"Policy": Policy, "Strategy": Strategy, "K": 0.5}
+    exec(f"class Own(Policy):\n x = 0\n def choose(self, view): return {change}", names)
+    changes = {"sensors.policy": names["Own"], "mechanism.payment": "flat"}
+    scenario = SMALL.override(changes | {"record.attributes": ["x"]})
+    quick(scenario, {}, out=tmp_path, trajectories=True)
+    names["K"] = 0.7
+    with pytest.warns(GameWarning, match="global"), pytest.raises(InputError, match="another sc"):
+        quick(scenario, {}, out=tmp_path, trajectories=True)
+
+
 def test_what_cannot_be_looked_into_is_never_assumed_to_be_the_same(tmp_path):
     def hidden(scale):
         return np.frompyfunc(lambda effort: scale * effort**2, 1, 1)
@@ -172,7 +237,14 @@ def test_a_killed_worker_fails_the_command_and_is_tried_again(tmp_path, monkeypa
     assert pd.read_parquet(tmp_path / "out" / "results.parquet")["error"].isna().all()
 
 
-@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)), MemoryError()])
+@pytest.mark.parametrize(
+    "error",
+    [
+        OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)),
+        OSError(errno.EACCES, "Denied"),
+        MemoryError(),
+    ],
+)
 def test_a_shortage_is_tried_again_and_a_faulty_policy_is_not(tmp_path, monkeypatch, error):
     class Faulty(Policy):
         def choose(self, view):
