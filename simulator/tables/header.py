@@ -11,13 +11,12 @@ from rapidfuzz.distance import OSA
 
 from ...mechanism.errors import GameWarning, InputError, suggestion
 from .cells import MAX_COLUMNS, Cells, as_text
-from .numbers import GAPS
+from .numbers import GAPS, NUMBER
 
 HEAD_ROWS = 100  # the header is sought among this many rows that are not blank
 
 Row = tuple[int, list[Any]]  # with the number of the line on which it starts
 
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?")
 DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1(\d\d?|\d{4})([ T]\d\d?:.*)?")
 
 
@@ -77,7 +76,7 @@ def _find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a mark for a gap, and so no word."""
-    return cell.lower() in GAPS or bool(_NUMBER.fullmatch(cell) or DATE.fullmatch(cell))
+    return cell.lower() in GAPS or bool(NUMBER.fullmatch(cell) or DATE.fullmatch(cell))
 
 
 def check_is_header(cells: Cells, known: Collection[str]) -> None:
@@ -116,9 +115,8 @@ def name_columns(
     others = []
     for position, header in headers.items():
         name, (stem, dot, rest) = canonical.get(header_key(header)), header.partition(".")
-        if (
-            rest and header_key(stem) + dot in known and not rest.isdigit()
-        ):  # pandas numbers duplicates
+        numbered = rest.isdigit()  # as pandas marks duplicates
+        if rest and not numbered and header_key(stem) + dot in known:
             name = header_key(stem) + dot + rest.strip()
         if name is None:
             others.append(header)

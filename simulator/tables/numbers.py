@@ -11,6 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 GAPS = ("na", "n/a", "#n/a", "nan", "null", "-")
+NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?")
+"""What looks like a number in some locale."""
 
 Refuse = Callable[[int, str], NoReturn]  # given the cell's position and what is wrong with it
 

@@ -171,6 +171,7 @@ def read_table(
         warnings.warn(message, GameWarning, stacklevel=2)
     above = body[:0]
     if not isinstance(source, pd.DataFrame):
+        body = _without_repeated_header(body, cells.headers)
         above, body = _without_margins(body, cells.row_word, keep_others)
     units = {
         column: " ".join(map(as_text, above[at].dropna()))
@@ -217,6 +218,16 @@ def _split_frame(frame: pd.DataFrame, known: Collection[str]) -> Cells:
 def _is_filler(filled: pd.Series, position: int) -> bool:
     """Whether a column without a header is empty, or the row numbers that pandas and R write."""
     return filled.empty or (position == 0 and all(as_text(cell).isdigit() for cell in filled))
+
+
+def _without_repeated_header(body: pd.DataFrame, headers: list[str]) -> pd.DataFrame:
+    """A logger that restarts writes its header again, and so does pasting files together."""
+    words = {at: header for at, header in enumerate(headers) if not is_value(header or "-")}
+    again = body
+    for at, header in words.items():
+        if not len(again := again[again[at].isin([header])]):
+            return body
+    return body.drop(again.index) if len(words) > 1 else body
 
 
 def _without_margins(

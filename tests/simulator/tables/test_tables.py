@@ -55,6 +55,7 @@ def assert_clean(table):
         (CLEAN.replace("\n", "\r\n"), 3),
         (CLEAN.replace("\n", "\r"), 3),
         (CLEAN.replace(",", "\t"), 3),
+        (CLEAN.replace("007", "name,scale,max_effort\n007"), 4),
         (CLEAN.replace("\n", ",\n"), 3),
         (CLEAN.replace("\n", "\n\n,,\n"), 7),
         ("sep=;\nname;scale;max_effort\nZoë;0,5;2\n007;1.234,5;", 4),
