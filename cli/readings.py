@@ -72,24 +72,11 @@ def calibrate(
     as_json: AsJson = False,
 ) -> Answer:
     """Build a scenario from real readings."""
+    arguments = _passed_on(locals())
     from ..analysis.readings import calibrate
 
-    found = calibrate(
-        readings,
-        target_mse=target_mse,
-        cost=cost,
-        item=item or None,
-        sensor=sensor,
-        reading=reading or None,
-        truth=truth,
-        missing=missing,
-        dates=dates,
-        timezone=timezone,
-        every=every,
-        encoding=encoding,
-        decimal=decimal,
-    )
-    shared = "Shared error cannot be known, and gains and offsets are against an average sensor."
+    found = calibrate(**arguments)
+    shared = "Shared error cannot be known, and gains and offsets are against the middle sensor."
     if not math.isnan(found.gain):
         shared = (
             f"The shared error has variance {number(found.shared_error_variance)}. The common "
@@ -145,27 +132,12 @@ def replay(
     It fits a model to some of the items (the times or questions that were read), and compares the
     error and pay that the model expects with those on the other items.
     """
+    arguments = _passed_on(locals())
     import pandas as pd
 
     from ..analysis.readings import replay
 
-    found = replay(
-        readings,
-        train,
-        seed,
-        split=split,
-        cost=cost,
-        item=item or None,
-        sensor=sensor,
-        reading=reading or None,
-        truth=truth,
-        missing=missing,
-        dates=dates,
-        timezone=timezone,
-        every=every,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    found = replay(**arguments)
     text = f"Fitted on {found.fitted_items:,} items and judged on the other {found.judged_items:,}."
     note = "Pay is the total for an item, and ± is one standard error"
     if found.split == "time":
@@ -187,6 +159,13 @@ def replay(
     data = found.summary() | {"models": found.models, "columns": found.columns}
     verdicts = [each._asdict() for each in found.verdicts]
     return Answer(data | {"verdicts": verdicts, "warnings": found.warnings}, blocks)
+
+
+def _passed_on(flags: dict[str, Any]) -> dict[str, Any]:
+    """The functions take the commands' own flags, but for those that concern output."""
+    return {
+        key: value for key, value in flags.items() if key not in ("out", "overwrite", "as_json")
+    }
 
 
 def _without_dust(sensors: Any) -> Any:

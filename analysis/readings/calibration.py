@@ -13,7 +13,7 @@ from ...mechanism.errors import GameWarning, InputError
 from ...simulator.display import Displayed
 from ...simulator.results.folders import staged
 from ...simulator.scenario import Scenario
-from ...simulator.tables import write_csv
+from ...simulator.scenario.writing import write_scenario
 from .checks import broken_assumptions, own_bias
 from .fit import fit_shared
 from .inputs import Missing, Names, Options, Sources, load_readings
@@ -56,20 +56,15 @@ class Calibration(Displayed):
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write scenario.toml and roster.csv."""
-        lines = [f"# Fitted to {self.readings:,} readings of {self.items:,} items."]
+        notes = [f"Fitted to {self.readings:,} readings of {self.items:,} items."]
         if np.isnan(self.gain):
-            lines.append("# No truth was fitted, so shared error is unknown and left out.")
-        lines.append(
-            "# A measurement is (reading - offset) / gain, with its sensor's in the roster."
-        )
+            notes.append("No truth was fitted, so shared error is unknown and left out.")
+        notes.append("A measurement is (reading - offset) / gain, with its sensor's in the roster.")
         if "placeholder_costs" in self.warnings:
-            lines.append("# The roster's sample_cost is a placeholder: readings do not show costs.")
-        for title, keys in self._tables().items():
-            lines += ["", f"[{title}]", *(f"{key} = {value!r}" for key, value in keys.items())]
-        lines += ["", "[[sensors]]", 'roster = "roster.csv"', ""]
+            notes.append("The roster's sample_cost is a placeholder: readings do not show costs.")
+        sensors = [{"roster": self.roster.to_dict("list")}]
         with staged(folder, overwrite) as scratch:
-            write_csv(self.roster, scratch / "roster.csv")
-            (scratch / "scenario.toml").write_text("\n".join(lines), encoding="utf-8")
+            write_scenario(self._tables() | {"sensors": sensors}, scratch, notes)
 
     def _tables(self) -> dict[str, dict[str, float]]:
         world = {"prior_mean": self.prior_mean, "prior_variance": self.prior_variance}

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from ...mechanism.arrays import Floats, ratio
 from .fit import Model
 from .inputs import Readings
-from .noise import NOISELESS, Noise
+from .noise import Noise, least_squares
 from .refusals import FEWEST
 
 _FALSE_ALARMS = 1e-3
@@ -26,20 +26,31 @@ _PAIRED = 100
 def broken_assumptions(readings: Readings, model: Model, noise: Noise) -> dict[str, str]:
     """A message for each kind of fault found."""
     scores = noise.residual / np.sqrt(noise.response.variance[readings.sensor])
-    return dict(
+    found = doubts(readings, model, noise)
+    return found | dict(
         [
-            *shortages(readings, model),
             *(_against_truth(readings, model) if model.anchored else ()),
-            *_pairs(readings, noise, scores),
+            *(() if "copies" in found else _pairs(readings, scores)),
             *_shapes(readings, noise, scores),
-            *_spikes(readings),
-            *unrelated_sensors(readings, model),
             *_own_lines(readings, model),
         ]
     )
 
 
-def shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+def doubts(readings: Readings, model: Model, noise: Noise) -> dict[str, str]:
+    """The faults that make the fit itself unsound, and so matter to a replay too."""
+    return dict(
+        [
+            *_shortages(readings, model),
+            *_copies(readings, noise),
+            *_unrelated(readings, model),
+            *_changed(readings, model),
+            *_spikes(readings),
+        ]
+    )
+
+
+def _shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
     items, truths = len(readings.items), int(readings.known.sum())
     if not model.anchored:
         cause = "No truth is known"
@@ -99,19 +110,31 @@ def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]
             f"units: {_CORRECTION}"
         )
         yield "gain_and_offset", message
-    if prior.shrinkage * len(truth) < _beyond_chance() ** 2 * (1 - prior.shrinkage):
-        message = "The readings follow the truth no more than chance would. Check the truth column."
-        yield "unrelated", message
 
 
-def _pairs(readings: Readings, noise: Noise, scores: Floats) -> Iterator[tuple[str, str]]:
-    if (exact := noise.response.variance < 1e3 * NOISELESS * readings.value.var()).any():
+def _copies(readings: Readings, noise: Noise) -> Iterator[tuple[str, str]]:
+    count = readings.by_sensor()
+    variance = ratio(readings.by_sensor(noise.residual**2), readings.by_sensor(noise.freedom))
+    if (exact := (count >= _ENOUGH) & (count * variance < least_squares(readings))).any():
         message = (
             f"No noise at all shows in {readings.named(exact)}. A copy of another sensor, or of "
             "the truth, looks perfect and makes the precisions wrong. Remove any copy."
         )
         yield "copies", message
-        return
+
+
+def _changed(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+    if readings.times is not None and model.held_out_ratio > 5:
+        message = (
+            "A sensor or the truth changed with time: a fit to one half of the period errs "
+            f"{model.held_out_ratio:,.0f} times as much on the other half. The promise allows for "
+            "that, which swells the prior and the shared error and shrinks every gain. Look for a "
+            "sensor that failed, or changed its units or its clock, and cut that stretch out."
+        )
+        yield "changed", message
+
+
+def _pairs(readings: Readings, scores: Floats) -> Iterator[tuple[str, str]]:
     busiest = np.argsort(-readings.by_sensor(), kind="stable")[:_PAIRED]
     score, read = (
         csc_array((values, (readings.item, readings.sensor)))[:, busiest]
@@ -183,7 +206,11 @@ def _spikes(readings: Readings) -> Iterator[tuple[str, str]]:
         yield "coarse", message
 
 
-def unrelated_sensors(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+def _unrelated(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+    explained, truths = model.prior.shrinkage, readings.known.sum()
+    if model.anchored and explained * truths < _beyond_chance() ** 2 * (1 - explained):
+        message = "The readings follow the truth no more than chance would. Check the truth column."
+        yield "unrelated", message
     count, side = readings.by_sensor(), np.sign(model.gain * np.median(model.gain))
     correlation = side / np.sqrt(1 + model.prior.precision / model.precision)
     lost = (correlation < 0.3) & (correlation * np.sqrt(count) < _beyond_chance())

@@ -10,7 +10,7 @@ from ...mechanism.errors import InputError
 from ...mechanism.prior import Prior
 from ...simulator.results.standard_errors import mean_and_error
 from .inputs import Readings
-from .noise import NOISELESS, Noise, Response, against_truth, fit_noise, shrunk, trend
+from .noise import Noise, Response, against_truth, fit_noise, least_squares, scatter, shrunk
 from .refusals import FEWEST, check_fit_is_possible, nothing_to_estimate
 
 _FEWEST_TO_HALVE = 20
@@ -33,6 +33,8 @@ class Model:
     """Whether truths were used. If not, the sensors' consensus stands in for the truth."""
     mse_se: float = np.nan
     """The standard error that a limited number of truths leaves in any promised MSE."""
+    held_out_ratio: float = np.nan
+    """The MSE of a fit to one half of the items on the other half, over this fit's on its own."""
 
     def measurements(self, readings: Readings) -> Floats:
         """As distances from the prior mean."""
@@ -73,16 +75,20 @@ def fit_shared(readings: Readings) -> tuple[Model, Noise]:
     fusion, noise = _fit_fusion(readings)
     offset, gain, variance = fusion.response
     if not _has_truths(readings):
-        level, prior = float(offset.mean()), Prior(fusion.spread)  # an average sensor's scale
-        offset = offset - gain * level
-        return Model(fusion.centre + level, prior, gain**2 / variance, gain, offset), noise
+        # The middle sensor's scale, which one in other units or of another quantity cannot move.
+        unit = float(np.copysign(np.median(np.abs(gain)), np.sign(gain).sum()))
+        level, gain = float(np.median(offset)), gain / unit
+        mean, prior = unit * fusion.centre + level, Prior(unit**2 * fusion.spread)
+        return Model(mean, prior, gain**2 / variance, gain, offset - gain * level), noise
 
     known = readings.only(readings.known)
     estimate, own = fusion.estimates(known)
     # A line fitted to n normal points errs on a new one by its residual variance, RSS/(n − 2),
     # times (1 + 1/n)(n − 2)/(n − 3). All sensors share the line's error, so it joins the floor.
     squares = (known.truth - estimate) ** 2 * (len(own) + 1) / (len(own) - 3)
+    worse = np.nan
     if (held_out := _held_out_squares(readings)) is not None:
+        worse = float(held_out.mean() / max(squares.mean(), own.mean()))
         # Fitting p numbers to n items lowers their error by the share p/n and raises that of new
         # ones by as much, or by 2p/n if only half are fitted. So the new error lies 2/3 of the way.
         squares += 2 / 3 * (held_out - squares)
@@ -92,7 +98,7 @@ def fit_shared(readings: Readings) -> tuple[Model, Noise]:
     prior = Prior(explained + floor, floor * (explained + floor) / explained)
     common = prior.shrinkage / fusion.slope
     offset, gain = offset + gain * (fusion.centre - common * fusion.mean), gain * common
-    return Model(fusion.mean, prior, gain**2 / variance, gain, offset, True, floor_se), noise
+    return Model(fusion.mean, prior, gain**2 / variance, gain, offset, True, floor_se, worse), noise
 
 
 def _fit_fusion(readings: Readings) -> tuple[_Fusion, Noise]:
@@ -100,13 +106,10 @@ def _fit_fusion(readings: Readings) -> tuple[_Fusion, Noise]:
     anchored = _has_truths(readings)
     noise = fit_noise(readings, readings.truth if anchored else readings.truth * np.nan)
     response = against_truth(readings, noise.response) if anchored else noise.response
-    mean, blur = response.item_means(readings)
-    spread = float(mean.var())
-    for _ in range(20):
-        level, spread = trend(mean, blur, np.zeros(len(mean)), spread)
+    centre, spread = scatter(*response.item_means(readings))
     if spread <= 1e-9 * readings.value.var():
         raise nothing_to_estimate(readings)
-    fusion = _Fusion(response, float(level[0]), spread, 0.0, 1.0)
+    fusion = _Fusion(response, centre, spread, 0.0, 1.0)
     if not anchored:
         return fusion, noise
     guess, truth = fusion.estimates(readings)[0][readings.known], readings.truth[readings.known]
@@ -148,7 +151,7 @@ def fit_independent(readings: Readings) -> Model:
     """The paper's model, for readings with truths: all of a sensor's error is its own."""
     known = readings.only(readings.known)
     squares = known.by_sensor((known.value - known.truth[known.item]) ** 2)
-    variance = shrunk(squares, known.by_sensor(), NOISELESS * float(known.value.var()))
+    variance = shrunk(squares, known.by_sensor(), least_squares(readings))
     prior, ones = Prior(float(known.truth.var(ddof=1))), np.ones(len(variance))
     return Model(float(known.truth.mean()), prior, 1 / variance, ones, 0 * ones, anchored=True)
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, polygamma
 
-from ...mechanism.arrays import Floats, dot, ratio
+from ...mechanism.arrays import Bools, Floats, ratio
 from .inputs import Readings
 
-NOISELESS = 1e-14
+_NOISELESS = 1e-14
 """The least variance of a sensor, as a share of that of all readings."""
 _MOST_DEGREES = 1e6
 _DOUBT = 1 / 3
@@ -50,7 +50,7 @@ def fit_noise(readings: Readings, truth: Floats) -> Noise:
 
     A signal is drawn towards a line in the truth where that is known, and to the mean elsewhere.
     """
-    total, level = float(readings.value.var()), float(readings.value.mean())
+    least, level = least_squares(readings), float(readings.value.mean())
     readings = replace(readings, value=readings.value - level)
     item, sensor, known = readings.item, readings.sensor, ~np.isnan(truth)
     # Two sensors alone do not show whose gain is off.
@@ -72,13 +72,13 @@ def fit_noise(readings: Readings, truth: Floats) -> Noise:
         # A reading is compared with the signal that the other evidence gives, since its own noise
         # would otherwise pass for gain.
         others = signal[item] - pull * residual / freedom
-        line = _lines(readings, others, freedom / variance[sensor], own_gains)
+        line = _lines(readings, others, freedom / variance[sensor], _ENOUGH, own_gains)
         # Scale and origin belong to the signal: the crowd's gain is held at 1 and its offset at 0.
         aim = line.gain / np.abs(line.gain).mean()
         lift = line.offset - aim * (np.sign(aim) * line.offset).mean()
         squares, degrees = readings.by_sensor(residual**2), readings.by_sensor(freedom)
         degrees *= np.maximum(1 - ratio(line.fitted, readings.by_sensor()), 0.0)
-        noise = shrunk(squares, degrees, NOISELESS * total)
+        noise = shrunk(squares, degrees, least)
         # Half steps, since signals and responses can chase each other round a cycle.
         steps = (lift - offset) / 2, (aim - gain) / 2, np.log(noise / variance) / 2
         offset, gain, variance = offset + steps[0], gain + steps[1], variance * np.exp(steps[2])
@@ -90,12 +90,21 @@ def fit_noise(readings: Readings, truth: Floats) -> Noise:
     return Noise(response, signal, residual, freedom)
 
 
+def least_squares(readings: Readings) -> float:
+    """The least that a sensor's squared errors are taken to add up to: half a step of the scale.
+
+    On a coarse scale, a few readings would otherwise look perfect by luck.
+    """
+    step = np.diff(np.unique(readings.value)).min()
+    return float(max(step**2 / 4, _NOISELESS * readings.value.var() * len(readings.items)))
+
+
 def _first_guess(readings: Readings, own_gains: bool) -> Response:
     """Lines that bring all sensors to one mean and spread, since their units may differ."""
     count = readings.by_sensor()
     offset = ratio(readings.by_sensor(readings.value), count) * (count >= _ENOUGH)
     squares = readings.by_sensor((readings.value - offset[readings.sensor]) ** 2)
-    pooled = max(squares.sum() / count.sum(), NOISELESS * float(readings.value.var()))
+    pooled = max(squares.sum() / count.sum(), _NOISELESS * float(readings.value.var()))
     variance = np.where((count >= _ENOUGH) & (squares > 0), ratio(squares, count), pooled)
     gain = np.sqrt(variance) if own_gains else np.ones(len(count))
     return Response(offset, gain / gain.mean(), variance / 4)
@@ -110,46 +119,50 @@ class _Lines(NamedTuple):
     """The variance of its error at a typical signal."""
 
 
-def _lines(readings: Readings, signal: Floats, weight: Floats, own_gains: bool = True) -> _Lines:
-    """Each sensor's weighted regression of its readings on the signal, shrunk to the crowd's."""
-    mass = readings.by_sensor(weight)
+def _lines(
+    readings: Readings, signal: Floats, weight: Floats, fewest: int, own_gains: bool = True
+) -> _Lines:
+    """Each sensor's weighted regression of its readings on the signal, shrunk to the crowd's.
+
+    How much lines differ is learnt from sensors with `fewest` readings or more. Against a consensus
+    of sensors with one or two each, any noise could pass for their offsets.
+    """
+    mass, telling = readings.by_sensor(weight), readings.by_sensor() >= fewest
     middle = ratio(readings.by_sensor(weight * signal), mass)
     along = signal - middle[readings.sensor]
     lever = readings.by_sensor(weight * along**2)
+    lever *= lever > 1e-9 * mass * signal.var()  # one reading leaves only rounding, and no slope
     slope = ratio(readings.by_sensor(weight * along * readings.value), lever)
-    gain, own_gain, gain_error = _towards_crowd(slope, lever * own_gains)
+    gain, own_gain, gain_error = _towards_crowd(slope, lever * own_gains, telling)
     if not gain.any():
         gain = np.ones(len(gain))
     height = ratio(readings.by_sensor(weight * readings.value), mass) - gain * middle
-    offset, own_offset, offset_error = _towards_crowd(height, mass)
+    offset, own_offset, offset_error = _towards_crowd(height, mass, telling)
     return _Lines(offset, gain, own_gain + own_offset, offset_error + gain_error * signal.var())
 
 
-def _towards_crowd(estimate: Floats, precision: Floats) -> tuple[Floats, Floats, Floats]:
+def _towards_crowd(
+    estimate: Floats, precision: Floats, telling: Bools
+) -> tuple[Floats, Floats, Floats]:
     """Posterior means, the weight of each sensor's own estimate, and posterior variances.
 
-    The true values get a normal prior, whose variance is the one at which the estimates scatter
-    as much as expected (Paule and Mandel's estimator). It is 0 if chance explains the scatter.
+    The true values get a normal prior, whose variance is 0 if chance explains their scatter.
     """
-    seen = np.count_nonzero(precision)
-    if seen < 2:
-        nothing = np.zeros(len(estimate))
-        return nothing + estimate[precision > 0].sum(), nothing, nothing
-
-    def pooled(between: float) -> tuple[Floats, float]:
-        weight = precision / (1 + between * precision)
-        return weight, dot(weight, estimate) / weight.sum()
-
-    def excess(between: float) -> float:
-        weight, mean = pooled(between)
-        return float(weight @ (estimate - mean) ** 2) - (seen - 1)
-
-    most = 2 * estimate[precision > 0].var(ddof=1)
-    differ = excess(0) > 0 > excess(most)  # the second fails only if rounding is all the scatter
-    between = brentq(excess, 0, most, xtol=1e-12 * most, rtol=1e-8) if differ else 0.0
-    weight, mean = pooled(between)
-    own = between * weight
+    telling = telling & (precision > 0)
+    between = scatter(estimate[telling], 1 / precision[telling])[1] if telling.sum() > 1 else 0.0
+    weight = precision / (1 + between * precision)
+    mean, own = ratio(weight @ estimate, weight.sum()), between * weight
     return mean + own * (estimate - mean), own, between * (1 - own)
+
+
+def scatter(values: Floats, blur: Floats) -> tuple[float, float]:
+    """The mean and variance of what lies behind values whose noise has the variances `blur`."""
+    spread = float(values.var())
+    for _ in range(20):
+        before, (level, spread) = spread, trend(values, blur, np.zeros(len(values)), spread)
+        if abs(spread - before) <= 1e-6 * spread:
+            break
+    return float(level[0]), spread
 
 
 def trend(mean: Floats, blur: Floats, along: Floats, spread: float) -> tuple[Floats, float]:
@@ -174,13 +187,9 @@ def shrunk(squares: Floats, degrees: Floats, least: float) -> Floats:
     Weights of 1/E(variance) keep their promise on new items; 1/(sample variance) would not.
     """
     seen = degrees > 1e-9
-    squares, half = np.maximum(squares, least * degrees)[seen], degrees[seen] / 2
-    pooled = squares.sum() / (2 * half.sum())
-    logs, scatter = np.log(squares / 2) - digamma(half), polygamma(1, half)
-    weight = 1 / (scatter + 1)
-    centre = np.average(logs, weights=weight)
-    unbiased = len(logs) / max(len(logs) - 1, 1)
-    excess = np.average(unbiased * (logs - centre) ** 2 - scatter, weights=weight)
+    pooled = max(squares[seen].sum(), least) / degrees[seen].sum()
+    squares, half = np.maximum(squares, least * np.minimum(degrees, 1))[seen], degrees[seen] / 2
+    centre, excess = scatter(np.log(squares / 2) - digamma(half), polygamma(1, half))
     prior_half, prior_scale = _MOST_DEGREES, pooled
     if excess > polygamma(1, _MOST_DEGREES):
         prior_half = brentq(lambda h: polygamma(1, h) - excess, 1e-3, _MOST_DEGREES)
@@ -190,7 +199,7 @@ def shrunk(squares: Floats, degrees: Floats, least: float) -> Floats:
     expected = (prior_half * prior_scale + squares / 2) / np.maximum(shape - 1, shape / 2)
     variance: Floats = np.full(len(degrees), expected.mean())
     variance[seen] = expected
-    return np.maximum(variance, least)
+    return variance
 
 
 def against_truth(readings: Readings, consensus: Response) -> Response:
@@ -206,10 +215,10 @@ def against_truth(readings: Readings, consensus: Response) -> Response:
     mean, blur = consensus.item_means(known)
     line = trend(mean, blur, truth, float(mean.var()))[0]  # the truth, on the signal's scale
     level, along = float(line.mean()), (line - line.mean())[known.item]
-    least = NOISELESS * float(known.value.var())
+    least = least_squares(readings)
     whole = np.full(len(count), known.value.var() + least)
     for _ in range(3):
-        own = _lines(known, along, 1 / whole[known.sensor])
+        own = _lines(known, along, 1 / whole[known.sensor], 1)
         missed = known.value - own.offset[known.sensor] - own.gain[known.sensor] * along
         whole = shrunk(known.by_sensor(missed**2), np.maximum(count - own.fitted, 0.0), least)
     whole += own.error

@@ -16,13 +16,21 @@ from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
 from ...simulator.results.parquet import read_frame
 from ...simulator.results.standard_errors import Z95, mean_and_error
-from .checks import shortages, unrelated_sensors
+from .checks import doubts
 from .fit import Model, fit_independent, fit_shared
 from .inputs import Missing, Names, Options, Readings, Sources, load_readings
 from .persistence import of_truth_and_error
 from .refusals import FEWEST
 from .rounds import PLACEHOLDER, check_amount, play
-from .verdicts import Outcome, Verdict, judge_mse, judge_payment, overall
+from .verdicts import (
+    Evidence,
+    Outcome,
+    Verdict,
+    interval_of_squares,
+    judge_mse,
+    judge_payment,
+    overall,
+)
 
 MANIFEST = "replay.json"
 _FRAMES = ("models", "items", "columns")
@@ -59,15 +67,19 @@ class Replay(Displayed):
     def verdicts(self) -> list[Verdict]:
         """On the MSE and on pay: `subject`, `outcome`, and a `headline` and `detail` in words."""
         figures = self.models.to_dict("records")[0]
-        truths = int(self.items["truth"][: self.judged_items].count())
+        items = self.items[: self.judged_items]
         caveat = ""
         if "shuffled_times" in self.warnings:
             caveat += " The times were shuffled, so this says nothing about a later period."
         if self.left_out:
             caveat += f" Faulty values were left out first ({self.left_out:,})."
+        squares, pay = (
+            Evidence.of(items[key].dropna().to_numpy(), self.split == "time")
+            for key in ("squared_error", "total_payment")
+        )
         return [
-            judge_mse(figures, truths, caveat),
-            judge_payment(figures, self.judged_items, caveat),
+            judge_mse(figures, squares, caveat, self.warnings),
+            judge_payment(figures, pay, caveat),
         ]
 
     @property
@@ -155,14 +167,14 @@ def replay(
         chosen = np.random.default_rng(seed).permutation(count) < size
         ordered = replace(data, times=None)
     fitted, judged = ordered.only(chosen), ordered.only(~chosen)
-    model, _ = fit_shared(fitted)
+    model, noise = fit_shared(fitted)
     models = {"independent": model}
     if model.anchored:
         models = {"shared": model, "independent": fit_independent(fitted)}
     played = {name: play(judged, each, cost) for name, each in models.items()}
     rows = [{"model": name} | _figures(played[name], each, split) for name, each in models.items()]
 
-    found = dict([*shortages(fitted, model), *unrelated_sensors(fitted, model)])
+    found = doubts(fitted, model, noise)
     if split == "random" and data.times is not None:
         found["shuffled_times"] = (
             "The held-out times lie among the fitted ones, which hides any drift. To see whether "
@@ -209,15 +221,14 @@ def _figures(items: pd.DataFrame, model: Model, split: str) -> dict[str, Any]:
     promised = float((scored if len(scored) else items)["promised_mse"].mean())
     mse, mse_se = mean_and_error(scored["squared_error"].to_numpy(), split == "time")
     payment, payment_se = mean_and_error(items["total_payment"].to_numpy(), split == "time")
-    # Squares are skewed, so their mean is nearer to normal on a scale of ratios.
-    factor = float(np.exp(Z95 * mse_se / mse)) if mse else 1.0
+    low, high = interval_of_squares(mse, mse_se)
     return {
         "promised_mse": promised,
         "promised_mse_se": model.mse_se,
         "realised_mse": mse,
         "realised_mse_se": mse_se,
-        "realised_mse_low": mse / factor,
-        "realised_mse_high": mse * factor,
+        "realised_mse_low": low,
+        "realised_mse_high": high,
         "mse_ratio": mse / promised,
         "promised_payment": float(items["promised_payment"].mean()),
         "realised_payment": payment,

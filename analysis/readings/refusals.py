@@ -53,7 +53,8 @@ def nothing_to_estimate(readings: Readings) -> InputError:
     else:
         cause = (
             "the sensors do not rise and fall together. Either the quantity hardly changed, so add "
-            "items that differ more, or a row's readings are not of one item."
+            "items that differ more, or a row's readings are not of one item. If a row is one "
+            "reading, name its columns with --item, --sensor and --reading."
         )
     return InputError(f"{readings.source}: there is nothing to estimate: {cause}")
 

@@ -39,7 +39,9 @@ def match_clocks(cells: pd.DataFrame, truth: int, every: int | None) -> tuple[In
         lined_up = shared.mean() >= 0.5
     else:
         lined_up = shared.mean() >= 0.9 and not regular.max() >= _SLOWER * regular.min()
-    if lined_up or steps.empty:
+    # Sensors that share their times may still fall into groups that never meet.
+    rivals = regular.index if cells["file"].nunique() == 1 else steps.index
+    if steps.empty or (lined_up and _all_meet(cells[cells["sensor"].isin(rivals)])):
         return times, None
 
     step = regular.max() if len(regular) else steps.median()
@@ -68,6 +70,15 @@ def match_clocks(cells: pd.DataFrame, truth: int, every: int | None) -> tuple[In
     return counted, how
 
 
+def _all_meet(cells: pd.DataFrame) -> bool:
+    """Whether each sensor mostly reads at the busiest one's times, while that one is at work."""
+    if cells.empty:
+        return True
+    standard = cells["item"][cells["sensor"] == cells["sensor"].mode()[0]]
+    during = cells[cells["item"].between(standard.min(), standard.max())]
+    return bool(during["item"].isin(standard).groupby(during["sensor"]).mean().min() >= 0.5)
+
+
 def _phase(times: Ints, step: int) -> int:
     """The place within a step from which these times lie least far."""
     phases = times[:: 1 + len(times) // 1000] % step
@@ -86,10 +97,24 @@ def never_met(readings: Readings) -> str | None:
     elif readings.known.any() and not readings.known[readings.item].any():
         who, items = "the truth", readings.items[readings.known]
     else:
-        return None
+        return _take_turns(readings)
     return (
         f"No other reading was made at the times of {who}, {items[0]} to {items[-1]}. Check the "
         "dates and the time zone, or match over longer intervals with --every."
+    )
+
+
+def _take_turns(readings: Readings) -> str | None:
+    """A message if the period falls into parts that have no sensor in common."""
+    spans = pd.Series(readings.item).groupby(readings.sensor).agg(["min", "max"]).sort_values("min")
+    if not (fresh := spans["min"] > spans["max"].cummax().shift()).any():
+        return None
+    start = spans["min"][fresh].iloc[0]
+    later = readings.named((spans["min"].sort_index() >= start).to_numpy())
+    return (
+        f"All sensors stop before {readings.items[start]}, and {later} begin then or later. If "
+        "these are the same loggers, they are counted twice. Join each logger's files, or give "
+        "them a column sensor."
     )
 
 

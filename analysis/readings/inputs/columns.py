@@ -16,8 +16,10 @@ from .options import Options, listed
 from .vocabulary import (
     CALENDAR,
     COUNTERS,
+    DEVICES,
     ITEMS,
     KINDS,
+    PEOPLE,
     READINGS,
     SENSORS,
     is_housekeeping,
@@ -71,6 +73,11 @@ class Columns:
         first, *others = (self.table.text(name)[rows] for name in self.item)
         return sum((" " + other for other in others), first)
 
+    def identifier(self) -> str:
+        """The one sensor that a column such as sensor_id names on every row, if there is one."""
+        columns = filter(is_identifier, self._called(DEVICES, self.table.columns))
+        return next((cells[0] for cells in map(self.table.sample, columns) if len(cells) == 1), "")
+
     def _named(self, option: object) -> list[str]:
         keys = {header_key(name): name for name in self.table.columns}
         found = (
@@ -105,8 +112,9 @@ class Columns:
         labels = [name for name in self._called(ITEMS, free) if self.contents.is_label(name)]
         if not named and "item" in self._free():
             named = ["item"]
-        elif not named and labels and self._called(SENSORS, free):
-            named = labels[:1]  # in a crowd's answers a time is when the answer was given
+        elif not named and self._called(SENSORS, free):
+            # In a crowd's answers a time is when the answer was given.
+            named = labels[:1] or self._questions()
         if len(named) > 1:
             self.timed = self.contents.is_time(named[0]) or self._called(CALENDAR, named) == named
             return named
@@ -134,6 +142,19 @@ class Columns:
         counters = [name for name in self._called(COUNTERS, free) if self.contents.is_label(name)]
         others = [n for n in free if is_identifier(n) and not self._called(SENSORS, [n])]
         return named or (labels + counters + others)[:1]
+
+    def _questions(self) -> list[str]:
+        """In a crowd's answers, a column of times or labels that several people meet, each once."""
+        free = self._free("date") + list(
+            filter(self.contents.is_label, self._free("text", "number"))
+        )
+        people = self._called(PEOPLE, free)
+        for name in free if people else ():
+            if not (self._called((*SENSORS, *READINGS), [name]) or is_truth(name)):
+                pairs = pd.DataFrame({key: self.table.text(key) for key in (name, people[0])})
+                if pairs[name].duplicated().mean() > 0.4 and not pairs.duplicated().any():
+                    return [name]
+        return []
 
     def _choose_sensor(self) -> str | None:
         if "sensor" in self._free():
@@ -176,9 +197,12 @@ class Columns:
             return ["reading"]
         if self.sensor and not asked and (called := self._called(READINGS, numbers)):
             return called[:1]
+        others = [name for name in numbers if not is_housekeeping(name)][:20]
         for name in numbers:
-            if reason := self.contents.no_sensor(name):
+            if reason := self.contents.no_sensor(name, others):
                 self.roles[name] = f"ignored: {reason}"
+        derived = self.contents.summaries([name for name in numbers if name not in self.roles])
+        self._take(derived, "ignored: it is the other columns' average")
         numbers = [name for name in numbers if name not in self.roles]
         if self.sensor or not self._alone:  # archives and loggers repeat their settings on each row
             fixed = [name for name in numbers if self.contents.is_setting(name)]
@@ -206,7 +230,8 @@ class Columns:
             if len(kinds) > 1:
                 raise InputError(
                     f"{self.table.source}: these rows do not measure one thing, since the column "
-                    f"{name!r} holds {listing(kinds)}. Choose one with --reading."
+                    f"{name!r} holds {listing(kinds)}. Choose one with --reading, or repeat that "
+                    "for several that are one quantity."
                 )
         return asked
 
@@ -216,6 +241,10 @@ class Columns:
             groups[self.contents.quantity(name)].append(name)
         if len(groups) > 1:
             self._take(groups.pop("a time", []), "ignored: it holds times")
+        if len(groups) == 2 and None in groups:  # beside "Temp", a "DHT22" may be one more
+            known = next(group for kind, group in groups.items() if kind)
+            if self._alone and all(self.contents.agree(known[0], name) for name in groups[None]):
+                return [name for name in names if name not in self.roles]
         if len(groups) < 2:
             return next(iter(groups.values()), [])
         likely = [kind for kind, group in groups.items() if len(group) > 1 and self._alone]

@@ -10,11 +10,10 @@ import pandas as pd
 from ....mechanism.arrays import Floats, Ints
 from ....mechanism.errors import InputError
 from ....simulator.tables import Table
-from ....simulator.tables.numbers import GAPS
+from ....simulator.tables.numbers import GAPS, NUMBER
 from .times import Stamps, calendar_unit, from_numbers, from_text, is_compact, spelling
-from .vocabulary import COUNTERS, is_housekeeping, is_time, quantity, rank
+from .vocabulary import COUNTERS, is_housekeeping, is_summary, is_time, quantity, rank
 
-_NUMBER = re.compile(r"[-+−]?[\d.,'’\s]+(?:[eE][-+]?\d+)?")
 _WITH_UNIT = re.compile(
     r"[-+−]?\d[\d.,]* ?([°º] ?[CF]|% ?(?:RH|rh)?|[hk]Pa|pp[mb]|m?V|[uµ]g/m[3³])"
 )
@@ -73,7 +72,8 @@ class Contents:
             return len(steps) > 0
         # Without a name it takes a logger's regular steps, and not those of a serial number.
         gaps = np.diff(np.unique(values[~np.isnan(values)]))
-        regular = _one_way(steps) and _is_regular(gaps) and np.median(gaps) != 1
+        ordered = _one_way(steps) or len(gaps) == len(steps)
+        regular = ordered and _is_regular(gaps) and np.median(gaps) != 1
         return regular and self.is_calendar(name)
 
     def is_calendar(self, name: str) -> bool:
@@ -94,8 +94,8 @@ class Contents:
         values = self.numbers(name)
         return not ((values < low) | (values > high)).any()
 
-    def no_sensor(self, name: str) -> str | None:
-        """Why a column of numbers is no sensor's, if it is not."""
+    def no_sensor(self, name: str, others: list[str]) -> str | None:
+        """Why a column of numbers is no sensor's, if it is not. `others` may be measurements."""
         if is_housekeeping(name):
             return "its name is that of a label, a flag or the logger's own state"
         values = self.numbers(name)
@@ -105,11 +105,39 @@ class Contents:
             return "it is empty"
         if self.is_time(name):
             return "it holds times"
-        named = rank(name, COUNTERS) is not None
-        counts = whole and (named or (len(steps) >= 20 and (steps != 0).all()))
-        if _one_way(steps) and (counts or _is_regular(steps)):
+        if not _one_way(steps):
+            return None
+        # A sensor on a calibration ramp, or one that the rows are sorted by, also goes one way.
+        # But then the other columns go with it.
+        company = pd.DataFrame({other: self.numbers(other) for other in others if other != name})
+        company = company.loc[:, company.nunique() > 1]
+        follows = company.corrwith(pd.Series(self.numbers(name))).abs().median()
+        strict, even = len(steps) >= 20 and (steps != 0).all(), _is_regular(steps)
+        if (
+            (whole and rank(name, COUNTERS) is not None)
+            or (steps == steps[0]).all()
+            or ((even or (whole and strict)) and not follows > 0.9)
+            or (strict and follows < 0.5)
+        ):
             return "it counts up or down; if it labels the rows, name it with --item"
         return None
+
+    def summaries(self, names: list[str]) -> list[str]:
+        """The columns that are named as a mean or median, and are that of the other columns."""
+        grid = pd.DataFrame({name: self.numbers(name)[:1000] for name in names})
+        found = []
+        for name in filter(is_summary, names if len(names) > 2 else ()):
+            others = grid[[other for other in names if not is_summary(other)]]
+            close = others.std(axis=1).mean() / 4
+            centres = others.mean(axis=1), others.median(axis=1)
+            if any((grid[name] - centre).abs().mean() < close for centre in centres):
+                found.append(name)
+        return found
+
+    def agree(self, first: str, second: str) -> bool:
+        """Whether two columns differ by far less than they vary."""
+        one, other = pd.Series(self.numbers(first)), pd.Series(self.numbers(second))
+        return bool((one - other).abs().median() < (one - one.median()).abs().median() / 2)
 
     def stamps(self, columns: list[str], rows: Ints) -> Stamps:
         """These rows' times, from one column, a date and a clock, or a year, a month and so on."""
@@ -154,8 +182,10 @@ class Contents:
         cells = [cell for cell in self._sample[name] if cell.lower() not in gaps]
         cells = [cell.removesuffix(self._unit[name]) for cell in cells]
         kinds = Counter(
-            spelling(cell) or ("number" if _NUMBER.fullmatch(cell) else "text") for cell in cells
+            spelling(cell) or ("number" if NUMBER.fullmatch(cell) else "text") for cell in cells
         )
+        if kinds["clock"] and any(re.match(r"(2[5-9]|[3-9]\d):", cell) for cell in cells):
+            return "text"  # labels such as 31:12
         if kinds["clock"] and kinds["date"]:  # 10.03.24 can be either
             return "clock" if any(cell[-5:] == "00.00" for cell in cells) else "date"
         return max(("number", "date", "clock", "text"), key=kinds.__getitem__) if cells else "empty"

@@ -29,6 +29,8 @@ _FAULTS = {
     "gap_code": "Left out as a code for a gap: {}. Name such codes with --missing.",
     "wild_readings": "Left out as wild, far from the usual values or the other sensors: {}.",
     "stuck": "Left out as constant while other sensors moved: {}.",
+    "doubtful_truths": "These truths stand still, or lie far from the usual, while the sensors do "
+    "not: {}. They were kept. If they are faults, blank them or name them with --missing.",
 }
 
 _Stream = tuple[int, str | None]
@@ -124,9 +126,9 @@ class _Joining:
         elif self.options.every:
             raise InputError(f"--every needs times, and {self.source} has none. {FORMS}")
         faulty = np.zeros(len(cells), bool)
-        for kind, which in screen(cells, self.truth).items():
+        for kind, which in screen(cells, self.truth, self.timed).items():
             self._warn(kind, _FAULTS[kind].format(self._describe(cells[which])))
-            faulty |= which
+            faulty |= which & (kind != "doubtful_truths")
         cells = cells[~faulty]
         if (huge := cells["value"].abs() > _LARGEST).any():
             cell = next(cells[huge].itertuples())
@@ -202,6 +204,11 @@ class _Joining:
         """Among several files, a file's only sensor goes by the file's name."""
         if len(self.files) == 1:
             return [name for _, name in streams]
+        # An archive's daily files state whose they are. A constant that all share says nothing.
+        stems = [file.identifier() for file in self.files]
+        if len(set(stems) - {""}) < 2:
+            stems = [""] * len(stems)
+        stems = [stated or each.stem for stated, each in zip(stems, named, strict=True)]
         # One name in two files is one sensor if the files take turns, as monthly files do.
         column = pd.factorize(np.array([name for _, name in streams], object))[0]
         cells = self.cells.assign(column=column[self.cells["sensor"]]).query("column >= 0")
@@ -210,9 +217,16 @@ class _Joining:
             spans = cells.groupby(["column", "file"])["item"].agg(["min", "max"])
             whole = spans["max"].groupby("column").max() - spans["min"].groupby("column").min()
             clash |= (spans["max"] - spans["min"]).sum() > 1.2 * whole.sum()
+        several = [file for file in self.files if len(file.readings) > 1]
+        if clash and several and self.options.reading is None:
+            self._warn(
+                "several_columns",
+                f"{listing(several[0].readings)} in {several[0].table.source} were all taken for "
+                "sensors of one quantity. If they are not, choose one with --reading.",
+            )
         names = []
         for number, name in streams:
-            file, stem = self.files[number], named[number].stem
+            file, stem = self.files[number], stems[number]
             if name is not None and not file.sensor:
                 name = stem if len(file.readings) == 1 else f"{stem}: {name}" if clash else name
             names.append(name)
@@ -290,6 +304,8 @@ class _Joining:
         if len(names) < 2:
             found = f"only those of {names[0]!r}" if names else "none"
             cause = " ".join(self.found[kind] for kind in _FAULTS if kind in self.found)
+            if ignored := [name for _, name, role in self.roles if role.startswith("ignored")]:
+                found += f". It ignored {listing(ignored)}, which --reading can choose"
             raise InputError(
                 f"{self.source} needs the readings of two sensors or more, and has {found}. "
                 f"{cause or FORMS}"

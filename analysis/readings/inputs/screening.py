@@ -1,8 +1,8 @@
 """Finding values that are no measurements: gap codes, wild readings and stuck sensors.
 
 Distances are in spreads: the range of the middle half of a sensor's distinct values, which a code
-cannot widen however often it comes. The truth can vouch for a reading but never condemns one, since
-that would flatter the error.
+cannot widen however often it comes. Missing the truth never condemns a reading, since that would
+flatter the error. For the same reason a truth that is only doubtful is named and kept.
 """
 
 import numpy as np
@@ -18,34 +18,46 @@ _CODES = (
     *(327.67, -327.68, 655.35, 3276.7, -3276.8, 6553.5, 32767, -32767, -32768, 65535),
 )
 """What loggers and archives write for a gap. One counts only if it is far from other values."""
-_WILD, _WILD_TRUTH, _ABSURD = 8, 50, 1e6
+_FAR_CODE, _WILD, _WILD_TRUTH, _ABSURD = 3, 8, 50, 1e6
 _SHORTEST_RUN = 8
 _FALSE_ALARMS = 1e-3
 
 
-def screen(cells: pd.DataFrame, truth: int) -> dict[str, Bools]:
+def screen(cells: pd.DataFrame, truth: int, timed: bool) -> dict[str, Bools]:
     """The cells with each kind of fault. They are sorted by sensor and item, as `truth` is too."""
     value, is_truth = cells["value"], (cells["sensor"] == truth).to_numpy()
-    codelike = value.isin(_CODES)
-    usual = _usual_values(cells[~codelike] if not codelike.all() else cells, cells["sensor"])
+    codelike, zero = value.isin(_CODES), value == 0
+    ordinary = ~(codelike | zero)
+    usual = _usual_values(cells[ordinary] if ordinary.any() else cells, cells["sensor"])
     score = (value - usual["middle"]) / usual["spread"]
+    size = score.abs()
     beyond = np.maximum(usual["least"] - value, value - usual["most"]) / usual["spread"]
     impossible = (value <= -99) & (usual["least"] >= 0)
-    far = score.abs() > np.where(is_truth, _WILD_TRUTH, _WILD)
-    # A far value that keeps coming back is some logger's own code.
-    seen = cells[score.abs() > _WILD].drop_duplicates(["value", "item"])["value"]
-    recurs = value.isin(seen[seen.duplicated()])
-    support = _support(cells, score.mask(codelike | recurs, 0.0), usual["middle"])
-    code = codelike & ((beyond > 2) | impossible) & (2 * support < score.abs())
-    alone = (5 * support < score.abs()) | (score.abs() > _ABSURD)
-    code |= recurs & alone & (score.abs() > _WILD)
-    wild = far & alone & ~code
-    rest = ~(code | wild | is_truth)
+    # A far value that keeps coming back is a code, even if no list has it or real values lie near.
+    far = size > np.where(codelike, _FAR_CODE, _WILD)
+    seen = cells[far].drop_duplicates(["value", "item"])["value"]
+    recurs = far & value.isin(seen[seen.duplicated()])
+    # Zero is often real, so another sensor's zero, or its reading next to nothing, vouches for it.
+    support = _support(cells, score.mask(codelike | (recurs & ~zero), 0.0), usual["middle"])
+    least = value.abs().mask(zero).groupby(cells["item"]).transform("min")
+    support = support.mask(zero & (least < usual["middle"].abs() / 4), np.inf)
+    alone = (5 * support < size) | (size > _ABSURD)
+    outside = (2 * support < size) & ((beyond > np.where(zero, 1, 2)) | impossible)
+    # A sensor's zeros are all codes or all real. If it reads nothing else, it is stuck.
+    zeros = pd.DataFrame({"outside": outside.astype(float).where(zero), "share": zero})
+    zeros = zeros.groupby(cells["sensor"]).transform("mean")
+    code = (codelike & outside) | (recurs & alone)
+    code = code.mask(zero, (zeros["outside"] > 0.5) & (zeros["share"] < 1))
+    wild = (size > np.where(is_truth, _WILD_TRUTH, _WILD)) & alone & ~code
+    # Items that are not times may be sorted by their truth, which then stands still by design.
+    rest = ~(code | wild) & (timed | ~is_truth)
     stuck = _stuck(cells[rest], score[rest], usual["grain"][rest] / usual["spread"][rest])
     stuck = stuck.reindex(cells.index, fill_value=False)
-    rest &= ~stuck & (usual["distinct"] >= 20)
+    doubtful = is_truth & (stuck | ((size > _WILD) & alone & ~(code | wild)))
+    rest &= ~(stuck | is_truth) & (usual["distinct"] >= 20)
     wild |= _at_odds(cells[rest], usual["spread"][rest]).reindex(cells.index, fill_value=False)
-    found = {"gap_code": code, "wild_readings": wild, "stuck": stuck}
+    found = {"gap_code": code, "wild_readings": wild, "stuck": stuck & ~is_truth}
+    found["doubtful_truths"] = doubtful
     return {kind: which.to_numpy(bool) for kind, which in found.items() if which.any()}
 
 
@@ -78,16 +90,13 @@ def _usual_values(cells: pd.DataFrame, sensors: pd.Series) -> pd.DataFrame:
 
 def _support(cells: pd.DataFrame, score: pd.Series, middle: pd.Series) -> pd.Series:
     """How far other sensors stray to the same side on each cell's item. A real event moves all."""
-    strays = cells.assign(size=score.abs(), up=score > 0)[score.abs() > 1]
-    strays = strays.sort_values("size", ascending=False).drop_duplicates(["item", "up", "sensor"])
-    place = strays.groupby(["item", "up"]).cumcount()
-    support = np.zeros(len(cells))
-    side = 2 * cells["item"] + (cells["value"] > middle)
-    for furthest in strays[place == 1], strays[place == 0]:
-        found = furthest.set_index(2 * furthest["item"] + furthest["up"]).reindex(side)
-        other = found["size"].notna().to_numpy() & (found["sensor"] != cells["sensor"].to_numpy())
-        support = np.where(other, found["size"], support)
-    return pd.Series(support, cells.index)
+    side, size = 2 * cells["item"] + (cells["value"] > middle), score.abs()
+    size = size.where(size > 1, 0.0)
+    furthest = size.groupby(side).transform("max")
+    leads = cells["sensor"] == cells["sensor"].where(size == furthest).groupby(side).transform(
+        "min"
+    )
+    return furthest.mask(leads, size.mask(leads, 0.0).groupby(side).transform("max"))
 
 
 def _at_odds(cells: pd.DataFrame, spread: pd.Series) -> pd.Series:

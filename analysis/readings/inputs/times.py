@@ -23,35 +23,13 @@ _MONTHS = (
     *("jul|juil", "aug|ago|ao[uû]", "sep", "oct|okt", "nov", "dec|dez|dic|déc"),
 )
 _ZONES = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "wet": 0,
-    "west": 1,
-    "bst": 1,
-    "cet": 1,
-    "cest": 2,
-    "mez": 1,
-    "mesz": 2,
-    "eet": 2,
-    "eest": 3,
-    "jst": 9,
-    "kst": 9,
-    "aest": 10,
-    "aedt": 11,
-    "nzst": 12,
-    "nzdt": 13,
-    "est": -5,
-    "edt": -4,
-    "cst": -6,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "akst": -9,
-    "akdt": -8,
-    "hst": -10,
+    name: int(hours)
+    for name, hours in re.findall(
+        r"([a-z]+)([-+]\d+)",
+        "z+0 utc+0 gmt+0 wet+0 west+1 bst+1 cet+1 cest+2 mez+1 mesz+2 eet+2 eest+3 jst+9 kst+9 "
+        "aest+10 aedt+11 nzst+12 nzdt+13 est-5 edt-4 cst-6 cdt-5 mst-7 mdt-6 pst-8 pdt-7 akst-9 "
+        "akdt-8 hst-10",
+    )
 }
 _STAMP = (
     r"^(?:(?P<day>.*?\d.*?)[ t_,@:-]+?)??(?P<hour>\d\d?)[:h](?P<minute>\d\d)"
@@ -182,10 +160,11 @@ def from_text(cells: np.ndarray, header: str, place: Callable[[int], str]) -> St
         odd.all() and len(part["zone"].unique()) == 1
     ):
         refuse(odd, "has a time zone that is not known; give it as an offset, such as +05:30")
+    # Other zones count only in capitals, since "West" and "est." are words too.
     stated = re.findall(
-        r"(?:utc|gmt) ?[-+][\d:]+|[a-z]{3,4}", re.sub("date|time", " ", header.lower())
+        r"(?i:(?:utc|gmt)(?: ?[-+][\d:]+)?)|(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", header
     )
-    zones = [zone for zone in map(_zone_offset, stated) if not np.isnan(zone)]
+    zones = [zone for text in stated if not np.isnan(zone := _zone_offset(text.lower()))]
     if len(zones) == 1:  # as in HOBO's "Date Time, GMT-05:00"
         offset = np.where(np.isnan(offset), zones[0], offset)
     differs = np.ptp(list(valid.values()), axis=0) > 0

@@ -8,15 +8,19 @@ ITEMS = (
     *("item", "task", "question", "hit", "example", "instance", "object", "image", "stimulus"),
     *("document", "sentence"),
 )
+PEOPLE = (
+    *("worker", "annotator", "rater", "labeler", "labeller", "judge", "coder", "observer"),
+    *("user", "participant", "respondent"),
+)
+DEVICES = ("sensor", "logger", "device", "probe", "node", "mote", "instrument", "monitor")
 SENSORS = (
-    *("sensor", "worker", "annotator", "rater", "labeler", "labeller", "judge", "coder"),
-    *("observer", "logger", "device", "probe", "node", "mote", "instrument", "monitor", "channel"),
-    *("entity", "station", "user", "participant", "respondent", "source", "site", "location"),
-    *("serial", "name", "id"),
+    *(DEVICES[0], *PEOPLE[:-3], *DEVICES[1:], "channel", "entity", "station", *PEOPLE[-3:]),
+    *("source", "site", "location", "serial", "name", "id"),
 )
 READINGS = (
     *("reading", "value", "label", "answer", "response", "rating", "score", "measurement"),
     *("judgement", "judgment", "annotation", "estimate", "result", "state", "val"),
+    "output",
 )
 COUNTERS = (
     *("sample", "trial", "round", "subject", "record", "row", "index", "idx", "no", "nr", "n"),
@@ -37,9 +41,9 @@ USUAL = (
 """Names that mark a row as the header."""
 
 # Words that may stand anywhere in a name.
-_TRUTH = re.compile(r"\b(truth|true|groundtruth|gt|gold|reference|ref|actual)\b")
+_TRUTH = re.compile(r"\b(truth|true|groundtruth|gt|gold|golden|reference|ref|actual)\b")
 _TIME = re.compile(
-    r"\b(time|timestamp|date|datetime|epoch|unix|unixtime|ts|utc|created|elapsed|millis|seconds"
+    r"\b(time|timestamp|date|datetime|epoch|unix|unixtime|ts|stamp|when|utc|created|elapsed|millis|seconds"
     r"|datum|zeit|uhrzeit|fecha|hora|heure)\b"
 )
 _HOUSEKEEPING = re.compile(
@@ -92,7 +96,8 @@ def rank(header: str, names: tuple[str, ...]) -> int | None:
     """The header's place among the names, if it is one of them."""
     key = _words(header).replace(" ", "")
     last = re.findall(r"(\w+) ids?$", _words(header))  # as in amt_worker_ids
-    for bare in key, re.sub("(?<=.)(id|name|number|no|index)$", "", key), *last:
+    first = re.findall(r"^(answer|output)[.:]", header.lower())  # as crowd platforms write them
+    for bare in key, re.sub("(?<=.)(id|name|number|no|index)$", "", key), *last, *first:
         if bare in names:
             return names.index(bare)
     return None
@@ -113,6 +118,10 @@ def is_time(header: str) -> bool:
 def is_housekeeping(header: str) -> bool:
     """Whether a column is about the logger, and not about what it measures."""
     return bool(_HOUSEKEEPING.search(_words(header)))
+
+
+def is_summary(header: str) -> bool:
+    return bool(re.search(r"\b(mean|avg|average|median|consensus)\b", _words(header)))
 
 
 def quantity(header: str) -> str | None:

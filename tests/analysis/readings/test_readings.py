@@ -179,7 +179,7 @@ FAULTS = {
     "copies": (_PLAIN.assign(twin=_PLAIN.s0), "'s0', 'twin'"),
     "non_normal_noise": (_noise(lambda rng, shape: rng.standard_t(3, shape)), "heavy tails"),
     "non_normal_items": (_PLAIN.add(np.exp(_PLAIN.truth / 5), axis=0), "not normal"),
-    "spike": (_PLAIN.assign(s5=_PLAIN.s5.where(_DRAUGHT > 0, 0)), "exactly 0"),
+    "spike": (_PLAIN.assign(s5=_PLAIN.s5.where(_DRAUGHT > 0, 20)), "exactly 20"),
     "coarse": ((_PLAIN / 6).round(), "only"),
     "sensor_bias": (_PLAIN.assign(s3=_PLAIN.s3 + 2), "'s3'"),
     "sensor_gain": (_PLAIN.assign(s3=_PLAIN.s3 * 2 - 20), "'s3'"),
@@ -386,3 +386,34 @@ def test_sensors_without_any_noise_are_fitted():
     for seed in range(40):
         frame = wide(12, noise=np.zeros(7), gaps=0.3, known=0.5, seed=seed).round(seed % 3)
         assert calibrate(frame).sensors["precision"].min() > 1
+
+
+def sparse_crowd(seed, step):
+    """600 workers of unequal skill give about two answers each, rounded to a multiple of `step`."""
+    rng = np.random.default_rng(seed)
+    truth, noise = rng.normal(50, 15, 400), rng.uniform(3, 15, 600)
+    item, worker = np.arange(1200) // 3, rng.random((400, 600)).argsort()[:, :3].ravel()
+    answer = rng.normal(truth[item], noise[worker])
+    frame = pd.DataFrame({"reading": answer, "truth": truth[item]})
+    return (step * (frame / step).round()).assign(item=item, sensor=worker)
+
+
+@pytest.mark.parametrize("step", [1, 25])
+@pytest.mark.parametrize("dropped", [[], ["truth"]])
+def test_a_sparse_crowd_is_fused_no_worse_than_by_its_mean(step, dropped):
+    for seed in range(3):
+        frame = sparse_crowd(seed, step)
+        found = replay(frame.drop(columns=dropped))
+        items = found.items[: found.judged_items]
+        plain = frame.groupby("item").mean().loc[items["item"].astype(int)]
+        squares = (items["estimate"].to_numpy() - plain["truth"]) ** 2
+        excess = squares - (plain["reading"] - plain["truth"]) ** 2
+        assert excess.mean() < 4 * excess.sem()
+        assert found.promised_mse < 2 * squares.mean()
+
+
+def test_without_truth_one_odd_column_does_not_set_the_scale():
+    frame = wide(noise=np.ones(3), known=0)
+    for odd in frame.assign(s2=1.8 * frame["s2"] + 32), frame.assign(other=_DRAUGHT):
+        fit = calibrate(odd)
+        assert (fit.prior_mean, fit.prior_variance) == pytest.approx((20, 16), rel=0.15)

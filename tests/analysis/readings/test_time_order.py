@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from support import assert_mean, command
 
 from sensing_game.analysis import Replay, calibrate, replay
+from sensing_game.analysis.readings.verdicts import interval_of_squares
 from sensing_game.mechanism import InputError
 from sensing_game.simulator.results.standard_errors import Z95, mean_and_error
 
@@ -58,7 +59,8 @@ def test_a_replays_interval_covers_the_long_run_error_and_its_promise_is_fair():
         squares = found.items["squared_error"][: found.judged_items].to_numpy()
         for start in range(0, 3500, 350):
             mse, error = mean_and_error(squares[start : start + 350], True)
-            covered.append(abs(np.log(mse / found.realised_mse)) < Z95 * error / mse)
+            low, high = interval_of_squares(mse, error)
+            covered.append(low < found.realised_mse < high)
         excess.append(found.realised_mse - found.promised_mse)
     assert abs(np.mean(covered) - 0.95) < 4 * np.sqrt(0.95 * 0.05 / len(covered))
     assert_mean(excess, 0.0)
@@ -111,3 +113,43 @@ def test_a_saved_replay_loads_whole(dropped, tmp_path):
     assert (stored.verdicts, stored.warnings) == (found.verdicts, found.warnings)
     assert said["verdicts"] == [each._asdict() for each in found.verdicts]
     assert "--overwrite" in command("replay", file, "--out", out).err
+
+
+@pytest.mark.parametrize("kind", ["stuck", "wild", "copies", "unrelated"])
+def test_a_promise_that_rests_on_a_fault_is_not_called_kept(kind):
+    frame = hours(2000, alike=0.0)
+    if kind == "stuck":
+        frame.loc[100:400, "truth"] = frame["truth"][100]
+    elif kind == "wild":
+        frame.loc[100, "truth"] = 200
+    elif kind == "copies":
+        frame["d"] = frame["truth"]
+    else:
+        frame["truth"] = np.random.default_rng(0).normal(size=2000)
+    found = replay(frame)
+    assert (kind if kind in ("copies", "unrelated") else "doubtful_truths") in found.warnings
+    assert found.realised_mse < 1.25 * found.promised_mse
+    assert (found.verdicts[0].outcome, found.left_out) == ("undecided", 0)
+
+
+def test_a_sensor_that_changes_its_units_is_pointed_out():
+    frame = hours(alike=0.0)
+    assert "changed" not in calibrate(frame).warnings
+    frame.loc[450:, "b"] = 1.8 * frame["b"] + 32
+    assert "changed" in calibrate(frame).warnings
+
+
+def test_a_calm_spell_that_persists_does_not_keep_the_promise():
+    frame = hours(200, alike=0.0)
+    estimate = replay(frame).items["estimate"][:100].to_numpy()
+    frame.loc[100:, "truth"] = estimate + np.linspace(0.4, 0.5, 100)
+    verdict = replay(frame).verdicts[0]
+    assert (verdict.outcome, "independent ones" in verdict.detail) == ("undecided", True)
+
+
+@pytest.mark.parametrize("alike", [0.0, 0.5, 0.8])
+def test_the_interval_for_the_mse_covers(alike):
+    rng, trials = np.random.default_rng(0), 1000
+    figures = (mean_and_error(persisting(rng, 350, alike) ** 2, True) for _ in range(trials))
+    low, high = np.transpose([interval_of_squares(*each) for each in figures])
+    assert abs(((low < 1) & (high > 1)).mean() - 0.95) < 4 * np.sqrt(0.95 * 0.05 / trials)

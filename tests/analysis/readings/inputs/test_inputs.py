@@ -400,3 +400,104 @@ def test_large_readings_and_numbered_labels_are_no_times():
     lux = (WIDE.round() * 100 + 30_000).astype(int)
     loaded = load(lux.assign(item=[f"{1 + n % 12}_{1 + n // 12}_10" for n in range(96)]))
     assert (loaded.readings.times, len(loaded.readings.sensors)) == (None, 3)
+
+
+@pytest.mark.parametrize("form", ["files", "long"])
+def test_groups_of_sensors_whose_clocks_differ_are_joined(form):
+    early = WIDE[["a", "b"]].assign(time=TIMES)
+    late = pd.DataFrame({"c": WIDE["c"], "d": TRUTH, "time": TIMES + pd.Timedelta("37s")})
+    source = [early, late]
+    if form == "long":
+        source = pd.concat(each.melt("time", var_name="sensor") for each in source)
+    assert load(source).readings.by_item().tolist() == [4] * 96
+
+
+def test_a_loggers_files_are_joined_by_its_identifier_or_else_pointed_out():
+    def folder(stated):
+        for name in "abc":
+            frame = pd.DataFrame({"sensor_id": stated or name, "time": TIMES, "P": WIDE[name]})
+            for day in range(4):
+                write(f"logs/{day}{name}.csv", frame[24 * day :][:24])
+        return load("logs")
+
+    assert_read(folder(None))
+    assert "counted twice" in folder("the same in all").warnings["no_overlap"]
+
+
+def test_several_nameless_columns_in_each_file_are_pointed_out():
+    files = [pd.DataFrame({"time": TIMES, "P1": 2 * WIDE[n], "P2": WIDE[n]}) for n in "abc"]
+    assert "'P1', 'P2'" in load(files).warnings["several_columns"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("HITId", "Input.gold", "WorkerId", "Answer.age"),
+        ("INPUT:image", "GOLDEN:result", "ASSIGNMENT:worker_id", "OUTPUT:result"),
+        ("movieId", "truth", "userId", "rating"),
+        ("text", "truth", "annotator", "score"),
+    ],
+)
+def test_crowd_platforms_columns(names):
+    answers = WIDE.assign(what=range(96), gold=TRUTH).melt(["what", "gold"]).set_axis(names, axis=1)
+    given = pd.date_range("2024-01-01", periods=len(answers), freq="min")
+    assert_read(load(answers.assign(MaxAssignments=3, submitted=given)), None, TRUTH)
+
+
+def test_people_who_read_at_the_same_times_keep_those_times():
+    assert_read(load(LONG.rename(columns={"variable": "observer"}).assign(row=LONG.index % 96)))
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"mean": GRID.mean(axis=1).round(2)},
+        {"Median temp": np.median(GRID, axis=1)},
+        {"sec": np.random.default_rng(1).exponential(size=96).cumsum()},
+    ],
+    ids=lambda other: next(iter(other)),
+)
+def test_averages_and_uneven_clocks_are_no_sensors(other):
+    assert_read(load(WIDE.assign(**other)), None)
+
+
+def test_a_sensor_whose_name_says_nothing_counts_if_it_agrees():
+    names = ["DS18B20", "temp_a", "temp_b"]
+    assert_read(load(WIDE.set_axis(names, axis=1)), None, sensors=names)
+
+
+@pytest.mark.parametrize(("noise", "digits"), [(1.0, 0), (0.03, 3)])
+def test_sensors_on_a_calibration_ramp_are_no_counters(noise, digits):
+    ramp = np.random.default_rng(0).normal(np.arange(0, 300, 10)[:, None], [noise] * 3)
+    frame = pd.DataFrame(ramp.round(digits), columns=list("abc")).assign(step=range(30))
+    assert load(frame).readings.sensors.tolist() == list("abc")
+
+
+def test_labels_with_a_colon_and_words_in_a_header_are_no_times_or_zones():
+    assert_read(load(WIDE.assign(item=[f"{n // 2}:{10 + n % 2}" for n in range(96)])), None)
+    assert_read(load(WIDE.assign(**{"Time (West field)": TIMES})))
+
+
+def test_unsorted_epoch_times_without_a_name():
+    assert_read(load(WIDE.assign(x=SECONDS).sample(frac=1, random_state=0)))
+
+
+@pytest.mark.parametrize("column", ["b", "truth"])
+def test_zero_is_a_gap_code_where_nothing_else_is_near_it(column):
+    frame = WIDE.assign(truth=TRUTH)
+    frame.loc[::5, column] = 0
+    loaded = load(frame)
+    assert (list(loaded.warnings), loaded.left_out) == (["gap_code"], 20)
+
+
+@pytest.mark.parametrize("dark", [[0, 0, 0], [0, 1, 2]])
+def test_zeros_that_other_sensors_bear_out_are_kept(dark):
+    frame = WIDE + 500
+    frame[::2] = dark * np.random.default_rng(0).uniform(1, 2, (48, 3))
+    assert not load(frame).left_out
+
+
+def test_a_code_is_found_though_one_real_value_lies_near_it():
+    frame = WIDE.copy()
+    frame.loc[5], frame.loc[10::9, "a"] = [78, 77, 79], 85
+    assert load(frame).left_out == 10
