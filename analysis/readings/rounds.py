@@ -13,7 +13,7 @@ from ...mechanism.costs import COST_KINDS, Costs
 from ...mechanism.errors import InputError
 from ...mechanism.plan import Goal, write_contracts
 from ...mechanism.recruiting import Recruitment
-from ...mechanism.rules.references import Peer
+from ...mechanism.rules.references import Reference
 from ...simulator.limits import LARGEST, SMALLEST
 from .fit import Model
 from .inputs import Readings
@@ -39,16 +39,23 @@ def cost_keys(precision: Floats, cost: float | None) -> dict[str, np.ndarray]:
     return {"sample_precision": precision, "sample_cost": price, "max_samples": ones}
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Rings(Goal):
+class _Peers(Reference):
     """All items at once, a row a reading: each ring of peers closes within its item."""
 
+    def __init__(self, asked: Floats, peer: Ints) -> None:
+        super().__init__(asked, 0.0)
+        self.peer = peer
+
+    def average(self, values: Floats) -> Floats:
+        return values[self.peer]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Rings(Goal):
     peer: Ints
 
-    def references(self, asked: Floats) -> Peer:
-        rings = Peer(asked, 0.0)
-        rings.peer = self.peer
-        return rings
+    def references(self, asked: Floats) -> Reference:
+        return _Peers(asked, self.peer)
 
 
 def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
