@@ -9,6 +9,7 @@ import numpy as np
 
 from ...mechanism.arrays import Ints
 from ...mechanism.errors import InputError, suggestion
+from ..hooks import check_spelling
 from ..hosting.subclassed import Subclassed
 from ..named_code import import_named
 from ..policy import Policy, Wrapper
@@ -125,10 +126,12 @@ def _construct(kind: Any, arguments: dict[str, Any]) -> Policy:
     if isinstance(cls, type) and issubclass(cls, Policy):
         if inspect.isabstract(cls):
             raise InputError(f"The policy {cls.__name__} needs a choose method.")
+        check_spelling(cls, Policy, "begin", "report", "learn")
         return checked(cls, arguments, f"the policy {cls.__name__}")
 
     from ..sensor import Sensor, SensorMaker  # deferred: it imports Mesa
 
     if isinstance(cls, type) and issubclass(cls, Sensor):
+        check_spelling(cls, Sensor, "step", "choose_effort", "report", "learn")
         return Subclassed(SensorMaker(cls), [arguments])
     raise InputError(f"{kind!r} is neither a Policy nor a Sensor subclass, so it cannot play.")

@@ -1,6 +1,7 @@
 """Which exact formulas hold in a game. Overriding a method voids those that rested on it."""
 
 from ...agents.estimator import Estimator
+from ...agents.hooks import check_spelling
 from ...agents.named_code import import_named, searching
 from ...mechanism.errors import InputError
 from ...mechanism.exact import Formulas
@@ -15,6 +16,8 @@ def estimator_class(scenario: Scenario) -> type[Estimator]:
             cls = import_named(cls)
     if not (isinstance(cls, type) and issubclass(cls, Estimator)):
         raise InputError(f"mechanism.estimator is {cls!r}, which is not a subclass of Estimator.")
+    if cls is not Estimator:
+        check_spelling(cls, Estimator, "fuse", "pay", "watch", "step")
     return cls
 
 
