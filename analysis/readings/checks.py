@@ -234,10 +234,12 @@ def _own_lines(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
     count, chance = readings.by_sensor(), _beyond_chance(len(readings.sensors))
     least = np.maximum(0.2, chance * np.sqrt(2 / np.maximum(count, 1)))
     noise = np.sqrt(1 / model.precision + np.median(1 / model.precision))
-    if (biased := np.abs(own_bias(model)) > least * noise).any():
+    if (biased := np.abs(bias := own_bias(model)) > least * noise).any():
+        worst = np.abs(bias * biased).argmax()
         message = (
             f"Readings are steadily above or below the crowd's for {readings.named(biased)}. The "
-            f"scenario counts on correcting that: {_CORRECTION}"
+            f"furthest is {readings.sensors[worst]!r}, by {bias[worst]:+.3g}. The scenario counts "
+            f"on correcting that: {_CORRECTION}"
         )
         yield "sensor_bias", message
     stretch = np.abs(1 - np.median(model.gain) / model.gain) / np.sqrt(model.prior.precision)

@@ -97,10 +97,22 @@ def never_met(readings: Readings) -> str | None:
     elif readings.known.any() and not readings.known[readings.item].any():
         who, items = "the truth", readings.items[readings.known]
     else:
-        return _take_turns(readings)
+        return _few_truths_met(readings) or _take_turns(readings)
     return (
         f"No other reading was made at the times of {who}, {items[0]} to {items[-1]}. Check the "
         "dates and the time zone, or match over longer intervals with --every."
+    )
+
+
+def _few_truths_met(readings: Readings) -> str | None:
+    """A message if the truths and the readings mostly miss each other, as misread dates do."""
+    read = readings.by_item() > 0
+    met, truths = int((read & readings.known).sum()), int(readings.known.sum())
+    if 2 * met >= min(truths, read.sum()):
+        return None
+    return (
+        f"Only {met:,} of the {truths:,} truths fall at any of the {read.sum():,} times with "
+        "readings. Check the order of day and month (--dates), and the time zone."
     )
 
 

@@ -40,14 +40,15 @@ USUAL = (
 )
 """Names that mark a row as the header."""
 
-# Words that may stand anywhere in a name.
-_TRUTH = re.compile(r"\b(truth|true|groundtruth|gt|gold|golden|reference|ref|actual)\b")
+# Words that may stand anywhere in a name. FRM and FEM are regulators' reference monitors.
+_TRUTH = re.compile(r"\b(truth|true|groundtruth|gt|gold|golden|reference|ref|actual|frm|fem)\b")
 _TIME = re.compile(
     r"\b(time|timestamp|date|datetime|epoch|unix|unixtime|ts|stamp|when|utc|created|elapsed|millis|seconds"
     r"|datum|zeit|uhrzeit|fecha|hora|heure)\b"
 )
 _HOUSEKEEPING = re.compile(
     r"\b(battery|v?batt?v?|rssi|snr|uptime|memory|firmware|status|flags?|qc|qa|error code|alarm"
+    r"|set ?point"
     r"|serial|p temp|panel temp|lat|latitude|lon|lng|longitude|elevation|year|month|doy|weekday)\b"
     r"|^(day|hour|minute)$| ids?$"
 )

@@ -501,3 +501,18 @@ def test_a_code_is_found_though_one_real_value_lies_near_it():
     frame = WIDE.copy()
     frame.loc[5], frame.loc[10::9, "a"] = [78, 77, 79], 85
     assert load(frame).left_out == 10
+
+
+def test_dates_in_the_wrong_order_that_mostly_miss_the_truths_are_pointed_out():
+    times = pd.date_range("2024-01-01", periods=96, freq="h")
+    for name in "abc":
+        write(f"logs/{name}.csv", {"time": times.strftime("%d/%m/%Y %H:%M"), "value": WIDE[name]})
+    write("logs/reference.csv", {"time": times, "value": TRUTH})
+    assert "no_overlap" not in load("logs", dates="dmy").warnings
+    assert "Only 24 of the 96 truths" in load("logs", dates="mdy").warnings["no_overlap"]
+
+
+def test_months_are_times_and_a_regulators_monitor_is_the_truth():
+    months = pd.date_range("2010-01", periods=96, freq="MS")
+    frame = WIDE.assign(period=months.strftime("%Y-%m"), FEM=TRUTH, setpoint=TRUTH.round())
+    assert_read(load(write("months.csv", frame[::-1])), months, TRUTH)
