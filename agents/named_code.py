@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
@@ -11,6 +12,8 @@ from typing import Any
 import cloudpickle
 
 from ..mechanism.errors import InputError
+
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib"), Path(sys.base_prefix, "DLLs")
 
 
 @contextmanager
@@ -39,15 +42,18 @@ def import_named(path: str) -> Any:
             "installed, or lie beside the scenario file or in the current folder."
         ) from error
     # Workers may not be able to import a module that is not installed, so it travels whole.
-    installed = is_installed(getattr(loaded, "__file__", None) or sys.prefix)
-    if not installed and not module.startswith(__name__.partition(".")[0] + "."):
+    file = getattr(loaded, "__file__", None)
+    if file and not is_installed(file) and not module.startswith(__name__.partition(".")[0] + "."):
         cloudpickle.register_pickle_by_value(loaded)
     return found
 
 
 def is_installed(file: str | None) -> bool:
     """Whether a module's file belongs to Python or to an installed package."""
-    return any(Path(file or "").is_relative_to(home) for home in (sys.prefix, sys.base_prefix))
+    # Not all of sys.prefix, which may be /usr or the user's own folder.
+    path = Path(file or "")
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return in_packages or any(path.is_relative_to(home) for home in _STANDARD_LIBRARY)
 
 
 def name_of(code: Any) -> str:

@@ -14,7 +14,7 @@ from ...simulator.display import Displayed
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
-from ...simulator.results.parquet import read_frame
+from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.results.standard_errors import Z95, mean_and_error
 from .checks import doubts
 from .fit import Model, fit_independent, fit_shared
@@ -101,7 +101,7 @@ class Replay(Displayed):
         fields = {key: value for key, value in vars(self).items() if key not in _FRAMES}
         with staged(folder, overwrite) as scratch:
             for name in _FRAMES:
-                getattr(self, name).to_parquet(scratch / f"{name}.parquet", index=False)
+                write_frame(getattr(self, name), scratch / f"{name}.parquet")
             write_manifest(scratch / MANIFEST, fields | {"summary": self.summary()})
 
     @classmethod

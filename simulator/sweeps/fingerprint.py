@@ -190,8 +190,7 @@ def is_users(module: str) -> bool:
     except ValueError:  # a script, or a relative import
         return True
     place = (spec.origin or next(iter(spec.submodule_search_locations or ()))) if spec else None
-    installed = is_installed(place) or "site-packages" in Path(place or "").parts  # pip --user
-    return place not in ("built-in", "frozen") and not installed
+    return place not in ("built-in", "frozen") and not is_installed(place)
 
 
 def _is_of_library(code: Any) -> bool:
