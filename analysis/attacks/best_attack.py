@@ -13,7 +13,7 @@ from ...simulator.scenario import Scenario
 from ..evidence import Pays, pays
 from ..experiment import Experiment, check_rounds
 from ..variations import same_crowd
-from .search import TRUTHFUL, Objective, Search
+from .search import TRUTHFUL, Objective, Search, blind_spot
 from .tactics import Coalition, presets_for
 
 _FRESH_SEEDS, _FINALISTS, _LOOKS = 10, 3, 3
@@ -91,4 +91,6 @@ def find_attack(
     )
     figures = effect.gain.mean, effect.mse.mean, effect.gain.error, effect.mse.error
     verdict = pays(effect.gain, coalition.pay, _LOOKS)
+    if objective == "gain" and verdict != "pays" and (reason := blind_spot(scenario)):
+        verdict, assumptions = "undecided", f"{assumptions} {reason}"
     return Attack(members, *figures, str(tactic), policy, verdict, assumptions)

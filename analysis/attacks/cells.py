@@ -11,7 +11,7 @@ from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
 from ..evidence import WORTHWHILE, Estimate, pays
 from ..experiment import Experiment, Trial
-from .search import TRUTHFUL, Objective, Search
+from .search import QUITTING, TRUTHFUL, Objective, Search
 from .tactics import Coalition, Tactic
 
 SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
@@ -21,6 +21,7 @@ _MARKOV = 0.01
 """An MSE is never negative, so by Markov's inequality its mean is seldom under this share of a
 sample's. That decides a vast MSE whose samples differ too much for Student's interval."""
 _SEARCH_SIMULATIONS, _FINALISTS = 8, 4
+_ABOUT_GAIN = ("attacker_gain", "pays", "verdict")
 
 Cell = dict[str, Any]
 
@@ -48,6 +49,12 @@ class Cells:
             place_attackers(recruits, share, len(recruits), "ring", s, 0) for s in self._seeds
         ]
         self.attackers = len(self._rings[0])
+        game = self._experiment.game
+        self._heaviest, self._ablest = (
+            np.sort(recruits[np.argsort(-effort[recruits], kind="stable")[: self.attackers]])
+            for effort in (game.asked, game.costs.max_effort)
+        )
+        """The recruits who are asked for the most effort, and those who could supply the most."""
         self._pay = scenario.design().total_payment / len(recruits)
 
     def all(self, attacks: Mapping[str, Any]) -> Iterator[Cell]:
@@ -57,15 +64,15 @@ class Cells:
         for label, attack in attacks.items():
             if isinstance(attack, str) and attack in SEARCHES:
                 search = search or Search(
-                    self._coalition(0), self._settings.rounds, _SEARCH_SIMULATIONS
+                    self._coalition(self._rings[0]), self._settings.rounds, _SEARCH_SIMULATIONS
                 )
                 cells.append(self._searched(search, SEARCHES[attack], cells, attacks))
             else:
                 cells.append(self.judge(Tactic(label, attack)))
             yield cells[-1] | {"attack": label}
 
-    def _coalition(self, replication: int) -> Coalition:
-        return Coalition(self._experiment, self._rings[replication], self._settings.loss)
+    def _coalition(self, ring: Ints) -> Coalition:
+        return Coalition(self._experiment, ring, self._settings.loss)
 
     def _searched(
         self, search: Search, objective: Objective, earlier: list[Cell], attacks: Mapping[str, Any]
@@ -79,39 +86,65 @@ class Cells:
             TRUTHFUL,
         ]
         judged = (self.judge(tactic, allowed) for tactic in finalists)
-        found = next(filter(allowed, judged), None) or self.judge(TRUTHFUL)
-        return max([found, *filter(allowed, earlier)], key=lambda cell: cell[figure])
+        best = next(filter(allowed, judged), None)
+        found = [best or self.judge(TRUTHFUL), *earlier]
+        if objective == "damage" and self._coalition(self._ablest).irreplaceable:
+            found.append(self._play(QUITTING, [self._ablest] * len(self._seeds), allowed)[0])
+        return max([found[0], *filter(allowed, found)], key=lambda cell: cell[figure])
 
     def judge(self, tactic: Tactic, wanted: Callable[[Cell], bool] = bool) -> Cell:
+        """A few random rings can all miss the recruits who gain most, or who do the most harm. So
+        before a verdict reassures, those are tried too."""
+        cell, pairs = self._play(tactic, self._rings, wanted)
+        best = self._best_ring_gain(tactic, pairs, probe=cell["verdict"] == "does_not_pay")
+        if cell["verdict"] == "does_not_pay" and best > WORTHWHILE * self._pay:
+            cell["verdict"] = "undecided"  # it does not on average, but some ring gains
+        if cell["target"] == "held" and self._heaviest_may_harm(cell):
+            heavy, _ = self._play(tactic, [self._heaviest] * len(self._seeds), wanted)
+            if heavy["target"] != "held" and wanted(heavy):
+                gains = () if cell["verdict"] == "does_not_pay" else _ABOUT_GAIN
+                cell = heavy | {key: cell[key] for key in cell if key.startswith(gains)}
+                cell["found"] += ", by the recruits asked for the most effort"
+        return cell | {"best_ring_gain": best}
+
+    def _play(
+        self, tactic: Tactic, rings: list[Ints], wanted: Callable[[Cell], bool]
+    ) -> tuple[Cell, list[tuple[Trial, Trial]]]:
         """Replications are added while either verdict is open, if the cell is `wanted`."""
         experiment, (rounds, replications, *_) = self._experiment, self._settings
         pairs: list[tuple[Trial, Trial]] = []
         for look in range(LOOKS):
             while (number := len(pairs)) < replications * 2**look:
-                policy = tactic.policy_for(self._coalition(number)) if self.attackers else None
-                ring, seed = self._rings[number], self._seeds[number]
+                ring, seed = rings[number], self._seeds[number]
+                policy = tactic.policy_for(self._coalition(ring)) if self.attackers else None
                 pairs.append(experiment.pair(rounds, ring, policy, seed, True, fines=look == 0))
-            cell = self._cell(pairs) | {"found": str(tactic)}
+            cell = self._cell(pairs, rings) | {"found": str(tactic)}
             open_target = cell["target"] == "undecided" and look + 1 < _TARGET_LOOKS
             if not (cell["verdict"] == "undecided" or open_target) or not wanted(cell):
                 break
-        best = self._best_ring_gain(tactic, pairs, probe=cell["verdict"] == "does_not_pay")
-        if cell["verdict"] == "does_not_pay" and best > WORTHWHILE * self._pay:
-            cell["verdict"] = "undecided"  # it does not on average, but some ring gains
-        return cell | {"best_ring_gain": best}
+        return cell, pairs
+
+    def _heaviest_may_harm(self, cell: Cell) -> bool:
+        """The harm that a ring does grows as the square of its weight in the estimate."""
+        if not self.attackers:
+            return False
+        asked, scenario = self._experiment.game.asked, self._scenario
+        usual = np.mean([asked[ring].sum() for ring in self._rings[: cell["replications"]]])
+        calm = scenario.design().mse / scenario.mechanism.target_mse
+        harm = (cell["mse_ratio_high"] - calm) * (asked[self._heaviest].sum() / usual) ** 2
+        return bool(calm + harm > 1 + self._settings.tolerance)
 
     def _best_ring_gain(
         self, tactic: Tactic, pairs: list[tuple[Trial, Trial]], probe: bool
     ) -> float:
         """The most that a member gains in any one ring whose gain is beyond chance.
 
-        A few random rings can all miss the recruits for whom an attack pays. So before it is said
-        not to, it is also tried on the rings that are most unlike the rest.
+        With `probe`, the attack is also tried on the rings that are most unlike the rest.
         """
         experiment, rounds = self._experiment, self._settings.rounds
         pairs = [pair for pair in pairs if pair[1].exact_pay]
         for ring in self._unusual_rings(exact=bool(pairs)) if probe and self.attackers else ():
-            policy = tactic.policy_for(Coalition(experiment, ring, self._settings.loss))
+            policy = tactic.policy_for(self._coalition(ring))
             pairs.append(experiment.pair(rounds, ring, policy, self._seeds[0], brief=True))
         gains = (
             (after.totals[0] - before.totals[0])[0]
@@ -134,7 +167,7 @@ class Cells:
             places.add(int((sums[self.attackers :] - sums[: -self.attackers]).argmax()))
         return [np.sort(np.roll(recruits, -place)[: self.attackers]) for place in sorted(places)]
 
-    def _cell(self, pairs: list[tuple[Trial, Trial]]) -> Cell:
+    def _cell(self, pairs: list[tuple[Trial, Trial]], rings: list[Ints]) -> Cell:
         design, effect = self._scenario.design(), self._experiment.effect(pairs)
         recruits, attackers, settings = len(self._recruits), self.attackers, self._settings
         planned = design.total_payment + design.honest_cost
@@ -159,9 +192,7 @@ class Cells:
 
         verdict, (low, high) = pays(gain, self._pay, LOOKS), mse.interval(0.05 / LOOKS)
         limit, contracts = 1 + settings.tolerance, self._experiment.game.contracts
-        own_pay = np.mean(
-            [contracts.expected_pay[ring].sum() for ring in self._rings[: len(pairs)]]
-        )
+        own_pay = np.mean([contracts.expected_pay[ring].sum() for ring in rings[: len(pairs)]])
         return cell | {
             "evictions": effect.evictions,
             "planned_spending": planned,

@@ -2,28 +2,50 @@
 
 import numpy as np
 
+from ...mechanism.plan import Goal, Plan, make_plan
 from ...simulator.engine.assignments import count_attackers
 from ...simulator.scenario import Scenario
 
 
 def is_proved(scenario: Scenario) -> bool:
-    """Whether no ring can gain, and `worst_mse` holds.
+    """Whether no ring that keeps its contracts can gain, and `worst_mse` holds.
 
     That needs the world to be as the estimator believes, the estimate to be the one that pay is
-    tied to, and every recruit to keep its contract. It also needs independent rounds: the proof
-    leaves out what a ring knows from the past, or the harm that a forecast carries forward.
+    tied to, and nobody to be evicted. It also needs independent rounds: the proof leaves out what a
+    ring knows from the past, or the harm that a forecast carries forward.
     """
-    rules, roster = scenario.mechanism, scenario.roster
-    believed = (
-        scenario.actual_prior == scenario.goal.prior and scenario.actual_costs is roster.costs
-    )
+    rules, costs = scenario.mechanism, scenario.roster.costs
+    believed = scenario.actual_prior == scenario.goal.prior and scenario.actual_costs is costs
     plain = rules.fusion == "contracted" and not (rules.estimator or rules.monitoring)
     normal = not (scenario.actual.noise_degrees or scenario.memory)
-    return scenario.goal.coalition_proof and believed and normal and plain and not roster.may_quit
+    return scenario.goal.coalition_proof and believed and normal and plain
 
 
 def worst_mse(scenario: Scenario, share: float, loss: float) -> float:
-    """The most that any such share of the recruits can make the MSE, for `loss` times their pay.
+    """The most that such a share of the recruits can make the MSE, for `loss` times their pay.
+
+    Members can also quit, for nothing, and the estimator then makes do with those who are left. So
+    the bound is worked out again without some or all of the recruits who have the most to give. The
+    rest of the ring keeps the whole budget.
+    """
+    goal, plan, costs = scenario.goal, scenario.design().plan, scenario.roster.costs
+    asked = plan.contracts.effort
+    count = count_attackers(share, int(np.count_nonzero(asked)))
+    budget = loss * np.sort(plan.contracts.expected_pay)[-count:].sum()
+    worst, ranked = (
+        _bound(goal, plan, count, budget),
+        np.lexsort((asked, costs.max_effort, asked > 0)),
+    )
+    for gone in {1, count // 2, count - 1, count} - {0}:
+        if gone == len(ranked):
+            return goal.mse_at(goal.fused_precision)
+        rest = make_plan(costs.take(np.sort(ranked[:-gone])), goal, settle_for_less=True)
+        worst = max(worst, _bound(goal, rest, count - gone, budget))
+    return worst
+
+
+def _bound(goal: Goal, plan: Plan, count: int, budget: float) -> float:
+    """The most that any `count` of the recruits can make the MSE, if they keep their contracts.
 
     Let H be T² times the rise in the MSE, so that the ring's pay falls by p·H. It can put its
     budget B towards that, and the cost that it saves: at most all of it, and at most p·δ if it
@@ -31,15 +53,12 @@ def worst_mse(scenario: Scenario, share: float, loss: float) -> float:
     precision, H ≥ Y²/(Y − δ) − Y, and so H²/(H + Y) ≤ B/p. Each bound rises with the ring's pay,
     cost and effort, so the largest of each stands for every ring.
     """
-    goal, plan = scenario.goal, scenario.design().plan
-    contracts = plan.contracts.take(np.flatnonzero(plan.contracts.effort))
-    count, prior = count_attackers(share, len(contracts.effort)), goal.prior.precision
-    pay, cost, effort = (
-        np.sort(column)[-count:].sum()
-        for column in (contracts.expected_pay, contracts.cost, contracts.effort)
-    )
-    price = contracts.beta[0] / (prior + contracts.effort[0]) ** 2
-    budget = loss * pay / price
+    if not count:
+        return plan.mse
+    contracts, prior = plan.contracts, goal.prior.precision
+    cost, effort = (np.sort(each)[-count:].sum() for each in (contracts.cost, contracts.effort))
+    price = (contracts.beta / (prior + contracts.effort) ** 2).max()
+    budget /= price
     harm = min(
         budget + cost / price, (budget + (budget * (budget + 4 * (effort + prior))) ** 0.5) / 2
     )

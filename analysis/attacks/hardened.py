@@ -92,23 +92,24 @@ class Hardened(Displayed):
         worst = f"left the MSE at {self.worst_mse_ratio:.3g} times the target"
         if self.proved:
             return (
-                "No ring can gain from it. None within the budget, even one of the best-paid "
-                f"recruits, can lift the expected MSE above {self.mse_ratio_bound:.3g} times the "
-                "target; any room left under the limit is for the luck of a finite run. On fresh "
-                f"seeds, the worst affordable attack by neighbours in the roster {worst}."
+                "No ring that keeps its contracts can gain from it. None within the budget, even "
+                "one of the best-paid recruits, can lift the expected MSE above "
+                f"{self.mse_ratio_bound:.3g} times the target. That allows for members who quit, "
+                "and any room left under the limit is for the luck of a finite run. On fresh "
+                f"seeds, the worst affordable attack that was played {worst}."
             )
-        if self.holds:
+        if not self.beaten_by:
+            doubt = self.settings.get("blind_spot") or "An attack that was not tried may win."
             return (
                 f"On fresh seeds no attack paid, and the worst affordable one {worst}. That is no "
-                "proof: an attack that was not tried may win. Attacks that lose more than the "
-                "budget may do more harm."
+                f"proof. {doubt} Attacks that lose more than the budget may do more harm."
             )
         cell = self.cells.set_index("attack").loc[self.beaten_by]
         lead = "It is beaten by" if self.holds is False else "More rounds might settle the attack"
-        found = f" ({cell['found']})" if cell["found"] != self.beaten_by else ""
-        gain = cell["attacker_gain"]
+        found, gain = cell["found"], cell["attacker_gain"]
+        attack = found if found.startswith(self.beaten_by) else f"{self.beaten_by} ({found})"
         return (
-            f"{lead} {self.beaten_by}{found}, which {'gains' if gain > 0 else 'costs'} a member "
+            f"{lead} {attack}, which {'gains' if gain > 0 else 'costs'} a member "
             f"{abs(gain):.3g} a round and "
             f"makes the MSE {cell['mse_ratio']:.3g} times the target."
         )
@@ -144,8 +145,14 @@ class Hardened(Displayed):
             )
         if self.settings["scenario"]["mechanism"].get("payment") == "coalition_proof":
             said.append(
-                "Coalition-proof pay has a price: pay is noisier, fines for harm must really be "
-                "collected, and sensors that all best-reply at once overshoot and diverge."
+                "Coalition-proof pay has a price. It takes the place of any other payment rule, "
+                "`nonnegative` included, so fines must really be collected. Pay is noisier, and "
+                "sensors that all best-reply at once overshoot and diverge."
+            )
+        if self.settings["scenario"]["mechanism"].get("margin"):
+            said.append(
+                "With a margin, a ring may also gain if some members quit, since the rest are then "
+                "given more work. That was not ruled out."
             )
         return said
 

@@ -20,12 +20,14 @@ from .cells import Cell, Cells, Settings
 from .defences import standard_defences
 from .guarantee import is_proved, worst_mse
 from .hardened import Hardened
+from .search import blind_spot
 from .stress_test import labelled, under_attack
 from .threat import (
     Outcome,
     Threat,
+    by_play,
+    by_proof,
     harms,
-    least_reserve,
     rank,
     spending,
     summed_up,
@@ -36,7 +38,6 @@ from .threat import (
 Designs = dict[str, Scenario]
 
 _MOST_JUDGED = 4
-_RINGS_FIRST = ("copier", "pooler", "sybil")
 
 
 def harden(
@@ -76,12 +77,12 @@ def harden(
     designs, stages = _designs(plain, scenario.mechanism.monitoring), count()
 
     def run(work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        """Three stages have a third of the bar each."""
-        stage = min(next(stages), 2)
+        """Four stages have a quarter of the bar each."""
+        stage = min(next(stages), 3)
 
         def advance(done: int, total: int) -> None:
             if progress:
-                progress(round(100 * (stage + done / total) / 3), 100)
+                progress(round(25 * (stage + done / total)), 100)
 
         return map_tasks(work, tasks, workers=workers, executor=executor, progress=advance)
 
@@ -105,12 +106,15 @@ def harden(
         judged.append((verdict, steps, played))
     choice, steps, played = min(judged, key=lambda each: rank(each[0]))
     design = [*steps.values()][-1]
+    if blind := blind_spot(design) if choice.holds and threat.open_ended else "":
+        choice = choice._replace(holds=None)
 
     shares = [share * part / 3 for part in (1, 2)]
     if choice.proved:
         shares = np.linspace(0, max(0.6, share), 13)[1:].tolist()
     work = partial(_at_share, choice.defences, designs[choice.defences], threat, choice.proved)
-    prices = dict(zip(shares, run(work, shares), strict=True)) | {share: choice}
+    others = (each._replace(holds=None) if blind else each for each in run(work, shares))
+    prices = dict(zip(shares, others, strict=True)) | {share: choice}
     frontier = [{"share": key, **prices[key]._asdict()} for key in sorted(prices)]
 
     bound = (
@@ -118,6 +122,7 @@ def harden(
         if is_proved(design)
         else np.nan
     )
+    settings = {"share": share, **threat.settings._asdict(), "scenario": design.to_dict()}
     return Hardened(
         holds=choice.holds,
         proved=choice.proved,
@@ -132,7 +137,7 @@ def harden(
         cells=pd.DataFrame(played[-1]).assign(survives=[survives(cell) for cell in played[-1]]),
         designs=pd.DataFrame(outcomes),
         frontier=pd.DataFrame(frontier)[["share", "reserve", "planned_spending", "holds"]],
-        settings={"share": share, **threat.settings._asdict(), "scenario": design.to_dict()},
+        settings=settings | ({"blind_spot": blind} if blind else {}),
         design=design,
     )
 
@@ -171,26 +176,27 @@ def _designs(plain: Scenario, monitoring: float) -> Designs:
 
 
 def _search(designs: Designs, threat: Threat, run: Callable[..., list[Any]]) -> list[Outcome]:
-    """An outcome for each set of defences, the best first. A proof caps what the rest may cost."""
-    outcomes = [
-        least_reserve(n, d, threat, np.inf, True) for n, d in designs.items() if is_proved(d)
-    ]
-    most = min((each.planned_spending for each in outcomes if each.holds), default=np.inf)
-    rest = list(designs)
-    if threat.open_ended and most < np.inf:  # the rest are played only to show what beats them
-        rest, most = [name for name in rest if not designs[name].goal.coalition_proof], 0.0
-    # Rings that share beat most designs, so they go first.
-    order = sorted(threat.attacks, key=lambda label: label not in _RINGS_FIRST)
-    ordered = threat._replace(attacks={label: threat.attacks[label] for label in order})
-    return sorted(outcomes + run(partial(_play, designs, ordered, most), rest), key=rank)
+    """An outcome for each set of defences, the best first.
+
+    Any that holds caps what the later ones may cost, so proofs come first and slow games last.
+    """
+    outcomes = [by_proof(name, each, threat) for name, each in designs.items() if is_proved(each)]
+    settled = threat.open_ended and any(each.holds for each in outcomes)
+    # Once a proof settles it, the rest are played only to show what beats them.
+    rest = [name for name in designs if not (settled and designs[name].goal.coalition_proof)]
+    slow = [name for name in rest if "robust" in name or "monitoring" in name]
+    for names in [name for name in rest if name not in slow], slow:
+        most = min((each.planned_spending for each in outcomes if each.holds), default=np.inf)
+        outcomes += run(partial(_play, designs, threat, 0.0 if settled else most), names)
+    return sorted(outcomes, key=rank)
 
 
 def _play(designs: Designs, threat: Threat, most: float, name: str) -> Outcome:
-    return least_reserve(name, designs[name], threat, most, by_proof=False)
+    return by_play(name, designs[name], threat, most)
 
 
-def _at_share(name: str, design: Scenario, threat: Threat, by_proof: bool, share: float) -> Outcome:
-    return least_reserve(name, design, threat._replace(share=share), np.inf, by_proof)
+def _at_share(name: str, design: Scenario, threat: Threat, proved: bool, share: float) -> Outcome:
+    return (by_proof if proved else by_play)(name, design, threat._replace(share=share))
 
 
 def _all_cells(threat: Threat, design: Scenario) -> list[Cell]:

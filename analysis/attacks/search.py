@@ -10,7 +10,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.optimize import differential_evolution
 
+from ...agents.sensor import Sensor
 from ...mechanism.arrays import Floats
+from ...simulator.scenario import Scenario
 from ..experiment import Effect
 from .tactics import LIES, RINGS, Coalition, Family, Tactic, leaning, preset, presets_for
 
@@ -19,6 +21,27 @@ Objective = Literal["gain", "damage"]
 TRUTHFUL = Tactic("truthful", "truthful")
 _UNUSABLE = Tactic("unusable reports", {"kind": "free_rider", "estimate_bias": 1e200})
 _IDLE_RING = Tactic("idle colluder", {"kind": "colluder", "scale": 0.0})
+
+
+class _Quitter(Sensor):
+    """Leaves after its first round. That costs it nothing, and the rest may not make up for it."""
+
+    def learn(self, payment: float, reference: float) -> None:
+        self.remove()
+
+
+QUITTING = Tactic("quitting", _Quitter)
+
+
+def blind_spot(scenario: Scenario) -> str:
+    """Why a search that finds no gain shows nothing in this world, as a sentence; or ""."""
+    if scenario.actual.noise_degrees:
+        better = "under heavy-tailed noise, reports that are not linear"
+    elif scenario.misjudged:
+        better = "where the published prior is wrong, reports that use earlier rounds"
+    else:
+        return ""
+    return f"The search cannot rule a gain out: {better} can do better than any that it tries."
 
 
 class Search:
@@ -82,8 +105,10 @@ class Search:
         tactics = [Tactic(name, preset(name, self.rounds)) for name in names] + [_IDLE_RING]
         if experiment.start.replies.best is None:  # which colluders need
             tactics = [tactic for tactic in tactics if "colluder" not in tactic.label]
-        saboteur = {"kind": "saboteur", "loss": coalition.budget / coalition.pay}
-        return [*tactics, _UNUSABLE, *([Tactic("lean", saboteur)] * (objective == "damage"))]
+        if objective == "damage":
+            saboteur = {"kind": "saboteur", "loss": coalition.budget / coalition.pay}
+            tactics += [Tactic("lean", saboteur), *[QUITTING] * coalition.irreplaceable]
+        return [*tactics, _UNUSABLE]
 
     def _tuned(self, family: Family, objective: Objective) -> Tactic:
         coalition = self.coalition
@@ -110,8 +135,8 @@ class Search:
                 starts += [spent(family.truthful), self._evolved(family, by_formula)]
             ends = (spent(_descend(by_formula, family, start, 90)) for start in starts)
             knobs = spent(_descend(by_formula, family, min(ends, key=by_formula), 120, step=0.3))
-        budgeted = objective == "damage" and self._exact_gain
-        return Tactic(f"searched {family.name}", None, family, knobs, budgeted=budgeted)
+        budgets = int(objective == "damage" and self._exact_gain)
+        return Tactic(f"searched {family.name}", None, family, knobs, budgets=budgets)
 
     def _evolved(self, family: Family, badness: Callable[[Floats], float]) -> Floats:
         rng = np.random.default_rng(self.coalition.experiment.scenario.seed)
@@ -125,7 +150,8 @@ class Search:
         return found
 
     def _variants(self, tactic: Tactic, objective: Objective) -> list[Tactic]:
-        """A defence that cuts off or catches large lies is best attacked by mild or rare ones."""
+        """A defence that cuts off or catches large lies is best attacked by mild or rare ones, or
+        by spending the whole run's budget before anyone can be evicted."""
         family = tactic.family or LIES
         knobs = [
             family.truthful + part * (tactic.knobs - family.truthful) for part in (1, 0.5, 0.15)
@@ -137,8 +163,14 @@ class Search:
             knobs += family.starts(self.coalition)[3:]
         elif np.isnan(self.coalition.by_formula(family.strategy(self.coalition, knobs[0]))[0]):
             knobs += family.starts(self.coalition)[:6]
-        variants = [tactic._replace(knobs=each) for each in knobs]
-        return [*variants, tactic._replace(share_of_rounds=0.1)]
+        variants = [
+            *(tactic._replace(knobs=each) for each in knobs),
+            tactic._replace(timing="rare"),
+        ]
+        if objective == "damage" and self.coalition.experiment.may_depart:
+            furthest = np.where(lean, np.copysign(family.high, tactic.knobs), tactic.knobs)
+            variants.append(tactic._replace(knobs=furthest, timing="once", budgets=self.rounds))
+        return variants
 
 
 def _descend(

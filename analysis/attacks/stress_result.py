@@ -106,6 +106,8 @@ class Stress(Displayed):
         return (
             f"The attacks tried were {_attacks(attacked, attacked['share'] > 0)}, by rings of "
             f"neighbours at a few places in the roster: {', '.join(sizes)}. "
+            "Where the recruits who are asked for the most effort might lose the target, they "
+            "attacked too. "
             f"The other sensors played {self.settings['others']}, "
             f"for {self.settings['rounds']:,} rounds. An attack pays if it gains a member over "
             f"{WORTHWHILE:.0%} of a recruit's pay."
@@ -133,6 +135,8 @@ class Stress(Displayed):
                 f"{count:,} of the {len(cells):,} cells have a verdict that is undecided. More "
                 "replications or rounds would narrow their intervals."
             )
+        if "blind_spot" in self.settings:
+            said.append(self.settings["blind_spot"])
         if "best_ring_gain" in cells:
             some = (cells["verdict"] == "undecided") & (
                 cells["attacker_gain_high"] < cells["best_ring_gain"]

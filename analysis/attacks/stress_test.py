@@ -17,6 +17,7 @@ from ..experiment import check_rounds
 from ..variations import everyone_plays, same_crowd
 from .cells import SEARCHES, Cell, Cells, Settings
 from .defences import standard_defences
+from .search import blind_spot
 from .stress_result import Stress
 from .tactics import preset, presets_for
 
@@ -48,6 +49,8 @@ def stress(
     check_rounds(rounds)
     if not 2 <= replications <= 10_000:
         raise InputError(f"replications must be from 2 to 10,000, not {replications}.")
+    if not 0 <= tolerance < float("inf"):
+        raise InputError(f"tolerance must be 0 or more, such as 0.25, not {tolerance}.")
     if not len(shares) or not all(0 < share <= 1 for share in shares):
         raise InputError(f"shares must list numbers above 0 and at most 1, not {list(shares)}.")
     base = under_attack(scenario, others)
@@ -58,7 +61,16 @@ def stress(
     order = sorted(tasks, key=lambda task: not defended[task[0]].mechanism.monitoring)
     parts = map_tasks(work, order, workers=workers, executor=executor, progress=progress)
     cells = pd.DataFrame([cell for task in tasks for cell in parts[order.index(task)]])
-    settings = {"rounds": rounds, "replications": replications, "tolerance": tolerance}
+    settings: dict[str, Any] = {
+        "rounds": rounds,
+        "replications": replications,
+        "tolerance": tolerance,
+    }
+    searches = [label for label, attack in policies.items() if attack == "worst_gain"]
+    for name, defence in defended.items():
+        unsure = cells["attack"].isin(searches) & (cells["defence"] == name) & ~cells["pays"]
+        if unsure.any() and (reason := blind_spot(defence)):
+            cells.loc[unsure, "verdict"], settings["blind_spot"] = "undecided", reason
     return Stress(cells, settings | {"others": policy_label(others), "scenario": base.to_dict()})
 
 

@@ -1,7 +1,8 @@
 """The families of attack that a search tunes, and what each gives by the formulas."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,12 @@ class Coalition:
         if wild and play.risks_void:
             return np.nan, np.nan
         return float(play.expected_utility[self.rows].sum()) - self._before, play.contracted_mse
+
+    @property
+    def irreplaceable(self) -> bool:
+        """Whether all the other sensors together could not supply the effort that is asked."""
+        game = self.experiment.game
+        return bool(np.delete(game.costs.max_effort, self.rows).sum() < game.weights.supply)
 
     def affords(self, gain: float) -> bool:
         return -gain <= self.budget + 1e-12 * self.pay
@@ -162,24 +169,26 @@ RINGS = Family(
 
 
 def leaning(coalition: Coalition, family: Family, knobs: Floats, most: float) -> Floats:
-    """The knobs with the furthest lean, up to `most`, that the budget affords by the formulas."""
+    """The knobs with the furthest lean, up to `most`, that the budget affords by the formulas.
 
-    def with_lean(lean: float) -> Floats:
-        return np.where(np.arange(len(knobs)) == family.lean, lean, knobs)
+    If it affords none, the other knobs are turned back towards truthful play instead.
+    """
 
-    def affordable(lean: float) -> bool:
-        return coalition.affords(
-            coalition.by_formula(family.strategy(coalition, with_lean(lean)))[0]
-        )
+    def affordable(knobs: Floats) -> bool:
+        return coalition.affords(coalition.by_formula(family.strategy(coalition, knobs))[0])
 
-    if affordable(most):
-        return with_lean(most)
-    if not affordable(near := 0.0):
-        return knobs
+    bold, mild = (np.where(np.arange(len(knobs)) == family.lean, x, knobs) for x in (most, 0.0))
+    if affordable(bold):
+        return bold
+    if not affordable(mild):
+        bold, mild = mild, family.truthful
     for _ in range(16):
-        middle = (near + most) / 2
-        near, most = (middle, most) if affordable(middle) else (near, middle)
-    return with_lean(near)
+        middle = (bold + mild) / 2
+        bold, mild = (bold, middle) if affordable(middle) else (middle, mild)
+    return mild
+
+
+_TIMINGS = {"steady": "", "rare": ", in 10% of rounds", "once": ", in round 1 only"}
 
 
 class Tactic(NamedTuple):
@@ -189,20 +198,24 @@ class Tactic(NamedTuple):
     policy: Any = None
     family: Family | None = None
     knobs: Floats = np.zeros(0)
-    share_of_rounds: float = 1.0
-    budgeted: bool = False
-    """Whether a coalition that cannot afford its lean cuts that back."""
+    timing: Literal["steady", "rare", "once"] = "steady"
+    budgets: int = 0
+    """A coalition cuts its lean back until a round costs at most this many rounds' budgets; or
+    with 0, never."""
 
     def policy_for(self, coalition: Coalition) -> Any:
         policy, family, knobs = self.policy, self.family, self.knobs
         if family is not None:
-            if self.budgeted:
-                knobs = leaning(coalition, family, knobs, knobs[family.lean])
+            if self.budgets:
+                spender = copy(coalition)
+                spender.budget *= self.budgets
+                knobs = leaning(spender, family, knobs, knobs[family.lean])
             policy = family.policy(coalition, knobs)
-        if self.share_of_rounds < 1:
-            return {"kind": "burst", "attack": policy, "share": self.share_of_rounds}
+        if self.timing == "rare":
+            return {"kind": "burst", "attack": policy, "share": 0.1}
+        if self.timing == "once":
+            return {"kind": "sleeper", "before": policy, "after": "truthful", "at": 2}
         return policy
 
     def __str__(self) -> str:
-        partly = f", in {self.share_of_rounds:.0%} of rounds" if self.share_of_rounds < 1 else ""
-        return self.label + partly
+        return self.label + _TIMINGS[self.timing]

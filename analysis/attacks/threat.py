@@ -1,6 +1,8 @@
 """A threat, and the least reserve with which a set of defences survives it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
+from math import inf
 from typing import Any, NamedTuple
 
 from ...mechanism.errors import InputError
@@ -8,7 +10,8 @@ from ...simulator.scenario import Scenario
 from .cells import SEARCHES, Cell, Cells, Settings
 from .guarantee import worst_mse
 
-_RESERVES = (0, 10, 25, 50, 100, 200, 400)
+_FIRST = {"copier": 0, "pooler": 1, "sybil": 2, "worst_damage": 3}
+_RESERVES = (10, 25, 50, 100, 200, 400)
 """In per cent. The least that survives is then sought between two of them."""
 
 
@@ -28,12 +31,15 @@ def harms(cell: Cell) -> bool:
     return bool(cell["affordable"] and cell["target"] == "lost")
 
 
+def _may_harm(cell: Cell) -> bool:
+    may_afford = cell["affordable"] or -cell["attacker_gain_high"] <= cell["budget"]
+    return bool(may_afford and cell["target"] != "held")
+
+
 def survives(cell: Cell) -> bool | None:
     if cell["pays"] or harms(cell):
         return False
-    may_afford = cell["affordable"] or -cell["attacker_gain_high"] <= cell["budget"]
-    open_ = cell["verdict"] == "undecided" or (may_afford and cell["target"] != "held")
-    return None if open_ else True
+    return None if cell["verdict"] == "undecided" or _may_harm(cell) else True
 
 
 class Outcome(NamedTuple):
@@ -58,47 +64,82 @@ def spending(scenario: Scenario) -> float:
     return scenario.design().total_payment + scenario.design().honest_cost
 
 
-def least_reserve(
-    name: str, scenario: Scenario, threat: Threat, most: float, by_proof: bool
-) -> Outcome:
-    """The cheapest outcome that holds, or else the nearest. No reserve may cost over `most`."""
-    if not by_proof:
-        return _least(scenario, most, 5, lambda design: _played(name, design, threat))
+def by_proof(name: str, scenario: Scenario, threat: Threat) -> Outcome:
+    """The cheapest outcome that is proved to hold, or else the nearest."""
     # The bound can be met, and a run of finite length then strays about it. So leave two standard
     # errors of room, if the sensors can supply that.
-    limit = 1 + threat.settings.tolerance
+    limit, outcomes = 1 + threat.settings.tolerance, list[Outcome]()
     roomy = limit / (1 + 2 * (2 / threat.settings.rounds) ** 0.5)
-    found = _least(scenario, most, 1, lambda design: _proved(name, design, threat, roomy))
-    return found._replace(holds=True, beaten_by="") if found.mse_ratio <= limit else found
+
+    def suffices(design: Scenario) -> bool:
+        ratio = worst_mse(design, threat.share, threat.settings.loss) / design.mechanism.target_mse
+        priced = name, design.mechanism.reserve, spending(design)
+        outcomes.append(Outcome(*priced, ratio <= roomy, True, "", False, ratio))
+        return bool(ratio <= roomy)
+
+    if not suffices(scenario):
+        _least_reserve(scenario, suffices, step=1)
+    best = min(outcomes, key=rank)
+    holds = best.mse_ratio <= limit
+    return best._replace(holds=holds, beaten_by="" if holds else "worst_damage")
 
 
-def _least(
-    scenario: Scenario, most: float, step: int, judge: Callable[[Scenario], Outcome]
-) -> Outcome:
-    """Climb the ladder of reserves, and then bisect to within `step` per cent."""
-    outcomes = [judge(with_reserve(scenario, 0))]
+def by_play(name: str, scenario: Scenario, threat: Threat, most: float = inf) -> Outcome:
+    """The cheapest outcome that survives, or else the nearest. No reserve may cost over `most`.
+
+    A reserve keeps the target, but does not stop an attack from paying. So it is sought against the
+    attacks that have done harm, and only then are the others played again.
+    """
+    outcomes, percent, last = [], 0, -1
+    while percent > last:
+        design, last = with_reserve(scenario, percent / 100), percent
+        cells = _played(design, threat)
+        outcomes.append(summed_up(name, design, cells))
+        # While a gain is open the design cannot hold, so only a sure harm is worth mending.
+        counts = harms if any(cell["verdict"] == "undecided" for cell in cells) else _may_harm
+        harmful = {c["attack"]: threat.attacks[c["attack"]] for c in cells if counts(c)}
+        if harmful and not outcomes[-1].attack_pays:
+            suffices = partial(_keeps_target, threat._replace(attacks=harmful))
+            percent = _least_reserve(scenario, suffices, 5, percent, most)
+    return min(outcomes, key=rank)
+
+
+def _keeps_target(threat: Threat, design: Scenario) -> bool:
+    return not any(map(_may_harm, Cells(design, threat.share, threat.settings).all(threat.attacks)))
+
+
+def _least_reserve(
+    scenario: Scenario,
+    suffices: Callable[[Scenario], bool],
+    step: int,
+    low: int = 0,
+    most: float = inf,
+) -> int:
+    """The least per cent above `low` that suffices, to within `step`, or else the most on offer.
+
+    It climbs the ladder of reserves, and then bisects.
+    """
+    enough = []
 
     def too_much(percent: int) -> bool:
-        """Whether the least reserve that holds lies at or below this, if there is one."""
+        """Whether the least reserve that suffices lies at or below this, if there is one."""
         try:
             if spending(design := with_reserve(scenario, percent / 100)) > most:
                 return True
         except InputError:  # more than the sensors can supply
             return True
-        outcomes.append(judge(design))
-        return bool(outcomes[-1].holds)
+        if suffices(design):
+            enough.append(percent)
+        return percent in enough
 
-    # A reserve keeps the target. It does not stop an attack from paying.
-    if not (outcomes[0].holds or outcomes[0].attack_pays):
-        low = 0
-        for high in _RESERVES[1:]:
-            if too_much(high):
-                break
-            low = high
-        while high - low > step:
-            middle = (low + high) // 2
-            low, high = (low, middle) if too_much(middle) else (middle, high)
-    return min(outcomes, key=rank)
+    for high in _RESERVES:
+        if high > low and too_much(high):
+            break
+        low = max(low, high)
+    while high - low > step:
+        middle = (low + high) // 2
+        low, high = (low, middle) if too_much(middle) else (middle, high)
+    return min(enough, default=low)
 
 
 def rank(outcome: Outcome) -> tuple[bool, bool, float, float]:
@@ -107,20 +148,15 @@ def rank(outcome: Outcome) -> tuple[bool, bool, float, float]:
     return not outcome.holds, outcome.attack_pays, harm, float(f"{outcome.planned_spending:.9g}")
 
 
-def _proved(name: str, design: Scenario, threat: Threat, limit: float) -> Outcome:
-    ratio = worst_mse(design, threat.share, threat.settings.loss) / design.mechanism.target_mse
-    reserve, beaten_by = design.mechanism.reserve, "" if ratio <= limit else "worst_damage"
-    return Outcome(name, reserve, spending(design), ratio <= limit, True, beaten_by, False, ratio)
-
-
-def _played(name: str, design: Scenario, threat: Threat) -> Outcome:
-    """It stops at the first attack that wins."""
-    cells = []
-    for cell in Cells(design, threat.share, threat.settings).all(threat.attacks):
+def _played(design: Scenario, threat: Threat) -> list[Cell]:
+    """It stops at the first attack that wins, so those that beat most designs go first."""
+    order = sorted(threat.attacks, key=lambda label: _FIRST.get(label, len(_FIRST)))
+    cells, attacks = [], {label: threat.attacks[label] for label in order}
+    for cell in Cells(design, threat.share, threat.settings).all(attacks):
         cells.append(cell)
         if survives(cell) is False:
             break
-    return summed_up(name, design, cells)
+    return cells
 
 
 def summed_up(name: str, design: Scenario, cells: list[Cell]) -> Outcome:

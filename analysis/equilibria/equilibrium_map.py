@@ -83,7 +83,7 @@ def random_starts(
     """For each reference, the share of random starts that end at the designed equilibrium.
 
     That is as `convergence` judges it, with `tolerance` for all its figures. `undecided` is the
-    share that end as asked, but with regrets that no formula gives. `low` and `high` are Wilson's
+    share that end as asked, but are not shown to have settled. `low` and `high` are Wilson's
     95% interval, widened to count those either way.
     """
     from scipy.stats import binomtest  # slow to import, and the workers do not need it

@@ -12,6 +12,8 @@ from ...simulator.results.summary import SETTLED
 _WINDOW = 30
 """The size of a lie varies from round to round, so it is judged over this many."""
 _NEAR = 0.1
+_OUTLASTS = 3
+"""A calm stretch is believed once it is this many times as long as any that came to an end."""
 
 
 class _Rounds(NamedTuple):
@@ -46,6 +48,25 @@ def _short_of_design(equilibrium: int | None, reason: str, decided: bool = True)
     return found
 
 
+class _Calm:
+    """Follows when one figure is within its tolerance."""
+
+    def __init__(self, tolerance: float) -> None:
+        self.tolerance, self.since, self.longest = tolerance, 1, 0
+        """The round from which it has been within, and the longest such stretch that ended."""
+
+    def add(self, values: Floats, first: int) -> None:
+        """The values start at round `first`, and may repeat some that were added before."""
+        outside = first + np.flatnonzero(~(values <= self.tolerance))
+        if len(outside := outside[outside >= self.since]):
+            ended = np.diff(outside, prepend=self.since - 1) - 1
+            self.since, self.longest = int(outside[-1]) + 1, max(self.longest, int(ended.max()))
+
+    def lasts(self, rounds: int) -> bool:
+        """Play that strays now and then has not settled just because the run ended in a lull."""
+        return rounds - self.since + 1 >= _OUTLASTS * self.longest
+
+
 class Settling:
     """Follows a game, finished or not, in a fixed amount of memory.
 
@@ -53,10 +74,10 @@ class Settling:
     """
 
     def __init__(self, most_regret: float, most_gap: float = _NEAR) -> None:
-        self._most_regret, self._most_gap = most_regret, most_gap
         self._rounds, self._nash_conv, self._lies = 0, np.nan, np.zeros(0)
-        self._unstable = self._off_effort = self._untruthful = 0
-        """The last round, or for reports the last start of a window, that was out of tolerance."""
+        self._regrets, self._efforts = _Calm(most_regret), _Calm(most_gap)
+        self._reports = _Calm(most_gap)
+        """Its rounds are the starts of windows."""
 
     def add(self, nash_conv: Floats, effort_gap: Floats, report_gap: Floats) -> None:
         """Take in the next rounds."""
@@ -64,50 +85,59 @@ class Settling:
             return
         before, lies = self._rounds, np.append(self._lies, report_gap)
         self._rounds, self._nash_conv = before + len(nash_conv), nash_conv[-1]
-        self._unstable = _last_over(nash_conv, self._most_regret, before) or self._unstable
-        self._off_effort = _last_over(effort_gap, self._most_gap, before) or self._off_effort
-        window = self._window()
-        means = np.convolve(lies, np.full(window, 1 / window), "valid")
-        # While the window still grows, every round so far is at hand, and is judged afresh.
-        earlier = self._untruthful if before > len(self._lies) else 0
-        self._untruthful = _last_over(means, self._most_gap, self._rounds - len(lies)) or earlier
+        self._regrets.add(nash_conv, before + 1)
+        self._efforts.add(effort_gap, before + 1)
+        if before == len(self._lies):  # the window may have grown, so all rounds are judged afresh
+            self._reports = _Calm(self._reports.tolerance)
+        means = np.convolve(lies, np.full(self._window(), 1 / self._window()), "valid")
+        self._reports.add(means, self._rounds - len(lies) + 1)
         self._lies = lies[-2 * _WINDOW :]
 
     def _window(self) -> int:
         return min(_WINDOW, (self._rounds + 1) // 2)
 
     def found(
-        self, first: int, gone: int, recruits: int, heavy_tails: bool, reports_known: bool = True
+        self,
+        first: int,
+        gone: int,
+        recruits: int,
+        heavy_tails: bool,
+        reports_known: bool = True,
+        misjudged: bool = False,
     ) -> Convergence:
         """Of the `first` recruits, `gone` have left. The latest round had `recruits`."""
-        if not self._rounds:
+        rounds, stable = self._rounds, self._regrets.since
+        if not rounds:
             return _short_of_design(None, "no round was played")
         if gone and not recruits:
             return _short_of_design(None, "nobody is left to play")
         if np.isnan(self._nash_conv):
             reason = "no formula gives the regrets of this play"
             return _short_of_design(None, reason, decided=False)
-        if (stable := self._unstable + 1) > self._rounds:
+        if stable > rounds:
             return _short_of_design(None, "")
         if heavy_tails:
             reason = "no linear strategy gains, but against heavy-tailed noise another may"
             return _short_of_design(None, reason, decided=False)
+        if misjudged:
+            reason = "the published prior is wrong, so a sensor that uses earlier rounds may gain"
+            return _short_of_design(None, reason, decided=False)
+        if not self._regrets.lasts(rounds):
+            reason = f"regrets are low from round {stable:,} on, but they have come back before"
+            return _short_of_design(None, reason, decided=False)
         if gone:
             return _short_of_design(stable, f"{gone:,} of the {first:,} first recruits left")
-        if self._off_effort == self._rounds:
+        if self._efforts.since > rounds:
             return _short_of_design(stable, "the efforts are not the asked ones")
         if not reports_known:
             reason = "this run was saved without a record of how truthful its reports were"
             return _short_of_design(stable, reason, decided=False)
-        if self._untruthful + self._window() > self._rounds:
+        if self._reports.since > (windows := rounds - self._window() + 1):
             return _short_of_design(stable, "the reports are not truthful")
-        return Convergence(stable, max(stable, self._off_effort + 1, self._untruthful + 1))
-
-
-def _last_over(values: Floats, tolerance: float, before: int) -> int:
-    """The last round that is not within tolerance, or 0. The values follow round `before`."""
-    outside = np.flatnonzero(~(values <= tolerance))
-    return before + int(outside[-1]) + 1 if len(outside) else 0
+        if not (self._efforts.lasts(rounds) and self._reports.lasts(windows)):
+            reason = "the sensors do as asked at the end, but they have gone back on that before"
+            return _short_of_design(stable, reason, decided=False)
+        return Convergence(stable, max(stable, self._efforts.since, self._reports.since))
 
 
 def convergence(
@@ -130,4 +160,5 @@ def convergence(
         recruits=int(rounds["recruits"].tail(1).sum()),
         heavy_tails=bool(run.scenario.actual.noise_degrees),
         reports_known="report_gap" in rounds or not run.totals["rounds_off_contract"].any(),
+        misjudged=bool(run.scenario.misjudged),
     )

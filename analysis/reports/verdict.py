@@ -77,16 +77,10 @@ def _outcomes(run: Run, rounds: pd.DataFrame) -> list[_Outcome]:
     text = f"pay was {pay:.4g} ± {error:.2g} a round against {promised:.4g}"
     if "expected_payment" in rounds and (expected := rounds["expected_payment"]).notna().any():
         # Pay is very noisy, so a round's exact expectation stands in for it wherever there is one.
-        noisy = paid[expected.isna()].to_numpy()
-        pay = float(expected.fillna(paid).mean())
-        error = (
-            mean_and_error(noisy, in_time)[1] * len(noisy) / len(paid) if len(noisy) > 1 else 0.0
-        )
-        if (
-            len(noisy)
-            and (rate := run.scenario.audit_rate) < 1
-            and rate * len(paid) < FEWEST_AUDITS
-        ):
+        pay, error = mean_and_error(expected.fillna(paid).to_numpy(), in_time)
+        if expected.notna().all():
+            error = 0.0
+        elif (rate := run.scenario.audit_rate) < 1 and rate * len(paid) < FEWEST_AUDITS:
             error = np.inf
         text += f" (the verdict rests on the expected pay, which was {pay:.4g})"
     return [*found, _Outcome("payment", promised, pay, error, text)]
@@ -128,7 +122,8 @@ def _settling(run: Run) -> Verdict:
     found, last = convergence(run), run.rounds.iloc[-1]
     detail = f"In the last round, efforts were {last['effort_gap']:.1%} off the asked ones."
     if not found.decided:
-        return Verdict(f"Play {found}.", f"{detail} `check` can estimate the regrets.", None)
+        detail += " `check` can estimate the regrets." * bool(np.isnan(last["nash_conv"]))
+        return Verdict(f"Play {found}.", detail, None)
     share = round(last["nash_conv"] / (run.summary()["promised_payment"] or 1.0), 9)
     detail += (
         f" The sum of what each sensor could gain by deviating (NashConv) was "
@@ -144,12 +139,13 @@ def _cheating(run: Run) -> Verdict:
     if not strayed.any():
         return Verdict("Nobody gained by cheating.", "Every recruit did as asked.", True)
     totals = run.totals[strayed].reindex(columns=["name", "policy", "mean_gain", "mean_gain_se"])
+    # One false alarm in a hundred runs, however many sensors there are.
+    errors = -ndtri(0.01 / len(totals))
     gain, pay = totals["mean_gain"], run.contracts["expected_pay"]
     # A gain matters if it is worthwhile in the rounds in which the sensor strayed.
     often = run.totals["rounds_off_contract"] / len(run.rounds)
     matters = (WORTHWHILE * often * pay.where(pay > 0, pay[pay > 0].mean()))[strayed]
-    # One false alarm in a hundred runs, however many sensors there are.
-    margin = -ndtri(0.01 / len(totals)) * totals["mean_gain_se"]
+    margin = errors * totals["mean_gain_se"]
     against = "against doing as asked in the same rounds, with the others' reports as they were"
     against += ", and the forecasts too" * bool(run.scenario.world.persistence)
 
@@ -163,9 +159,15 @@ def _cheating(run: Run) -> Verdict:
         who = f"{count:,} sensor{'s' * int(count > 1)}"
         return Verdict(f"{who} gained by cheating.", listed(winners) + _RINGS, False)
     if (gain + margin <= matters).all():
-        return Verdict(
-            "Nobody gained by cheating.", listed(gain.notna()) + _RINGS * (len(gain) > 1), True
-        )
+        detail = listed(gain.notna())
+        if len(gain) > 1 and run.scenario.mechanism.reference != "honest":
+            # They are each other's references, so one may gain by lies that are not its own.
+            least = run.totals["mean_utility"] - errors * run.totals["mean_utility_se"]
+            if count := ((least - pay + run.contracts["cost"])[strayed] > matters).sum():
+                detail += f" Yet {count:,} of them earned more than planned.{_RINGS}"
+                return Verdict("It is undecided whether cheating together paid.", detail, None)
+            detail += _RINGS
+        return Verdict("Nobody gained by cheating.", detail, True)
     detail = "What these sensors would have earned truthfully is not known. `deviate` can play it."
     if gain.notna().all():
         detail = f"{listed(gain + margin > matters)} That is within chance; more rounds would tell."

@@ -346,3 +346,31 @@ def test_a_few_wild_rounds_break_the_promise_and_unusable_reports_are_named():
     assert judged(1e3)[0].headline == "The promise was broken: MSE too high."
     with pytest.warns(GameWarning):
         assert judged(1e9)[0][::2] == ("Some reports were unusable.", False)
+
+
+@pytest.mark.parametrize(
+    "attack",
+    ["free_rider", {"kind": "fixed", "measurement_bias": 30}],
+)
+def test_play_that_strays_now_and_then_has_not_settled_in_a_lull(attack):
+    burst = {"kind": "burst", "attack": attack, "share": 0.03}
+    found = [
+        convergence(simulate(case("honest", sensors__policy=burst), rounds=600, seed=seed))
+        for seed in range(8)
+    ]
+    assert all(each.designed is None for each in found)
+    assert any("before" in each.reason and not each.decided for each in found)
+
+
+def test_a_run_with_a_wrong_prior_is_not_said_to_be_in_equilibrium():
+    found = convergence(simulate(case("honest", actual__persistence=0.9), rounds=50))
+    assert (found.designed, found.decided) == (None, False)
+
+
+def test_sensors_that_gain_only_by_each_others_lies_are_not_cleared():
+    shrunk = {"kind": "fixed", "measurement_scale": 0.5}
+    run = simulate(case("quadratic", sensors__policy=shrunk), rounds=300)
+    assert not run.totals["mean_gain"].any()
+    assert run.totals["mean_utility"].mean() > 7
+    assert judge(run)[2].good is None
+    assert judge(simulate(case("honest", sensors__policy=shrunk), rounds=300))[2].good

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import QUADRATIC, command, game
+from support import QUADRATIC, case, command, game
 
-from sensing_game import Scenario, harden, simulate
+from sensing_game import Policy, Scenario, Strategy, harden, simulate
 from sensing_game.analysis import Hardened, find_attack
-from sensing_game.analysis.attacks.guarantee import worst_mse
+from sensing_game.analysis.attacks.guarantee import is_proved, worst_mse
 from sensing_game.mechanism import InputError
 
 QUICK = {"rounds": 60, "workers": 1}
@@ -43,6 +43,36 @@ def test_no_search_beats_the_bound_and_one_comes_near_it(hardened, loss, changes
     design = hardened.scenario.override(changes)
     found, calm = find_attack(design, [0, 1, 2], "damage", loss=loss), design.design().mse
     assert 0.6 < (found.mse - calm) / (worst_mse(design, 0.3, loss) - calm) <= 1
+
+
+class Blast(Policy):
+    """Bends its estimates along a curve, with the budget of a hundred rounds, in one of those."""
+
+    def choose(self, view):
+        return Strategy()
+
+    def report(self, view, measurement, estimate):
+        if view.round % 100 == 0:
+            contract = view.contract
+            size = np.sqrt(100 * contract.expected_pay / contract.beta / view.size)
+            return measurement, estimate + size * np.sign(np.sin(9 * measurement.sum()))
+        return None
+
+
+def test_a_ring_that_no_search_has_tried_stays_within_the_bound(hardened):
+    calm, attacked = (
+        simulate(hardened.scenario.override({"attackers": attackers}), rounds=1000)
+        for attackers in ([], [{"sensors": [0, 1, 2], "policy": Blast}])
+    )
+    harm = 9 * (attacked.rounds["squared_error"] - calm.rounds["squared_error"])
+    assert 0 < harm.mean() < hardened.mse_ratio_bound - 9 * hardened.scenario.design().mse
+
+
+def test_the_bound_allows_for_members_who_quit():
+    tight = case("honest", sensors__max_effort=1, mechanism__payment="coalition_proof")
+    assert worst_mse(tight, 0.5, loss=0) == pytest.approx(1 / 3)
+    assert worst_mse(tight, 1.0, loss=0) == pytest.approx(1)
+    assert is_proved(tight.override({"sensors.quit_after": 3}))
 
 
 def test_a_narrow_threat_gets_a_cheaper_design_with_no_claim_of_proof(hardened):

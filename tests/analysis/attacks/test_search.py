@@ -67,3 +67,43 @@ def test_a_vast_but_uneven_mse_loses_the_target():
     cell = stress(TEN, attacks=[rare], **options).cells.iloc[1]
     assert cell["mse_ratio_high"] > 2 * cell["mse_ratio"]
     assert cell["target"] == "lost"
+
+
+def test_a_search_that_cannot_see_the_best_attack_rules_nothing_out():
+    scenario = case("heavy_tails")  # in which a report that is not linear gains
+    assert find_attack(scenario, [0], rounds=30).verdict == "undecided"
+    options = {"shares": [0.25], "defences": ["none"], "rounds": 30, "workers": 1}
+    found = stress(scenario, attacks=["shirker", "worst_gain"], **options)
+    assert found.cells["verdict"].tolist() == ["does_not_pay", "does_not_pay", "undecided"]
+    assert "heavy-tailed" in " ".join(found.findings)
+
+
+def test_the_one_recruit_who_can_lose_the_target_is_not_missed():
+    sensors = [QUADRATIC | {"count": 19}, QUADRATIC | {"scale": 0.1, "max_effort": 30}]
+    scenario = game(sensors, 1 / 30, honest={"precision": 2}, reference="honest")
+    found = stress(scenario, attacks=["free_rider"], shares=[0.05], defences=["none"], workers=1)
+    # It withholds 10 of the precision of 30.
+    assert found.cells["mse_ratio"][1] == pytest.approx((11**2 + 19) / 30)
+    assert found.cells["target"][1] == "lost"
+
+
+def test_monitoring_does_not_stop_a_budget_that_is_spent_at_once():
+    scenario = TEN.override({"mechanism.reference": "honest", "mechanism.monitoring": 0.01})
+    found = find_attack(scenario, [0, 1, 2], "damage", rounds=100, simulations=0)
+    # Unwatched, a pay of 1 buys each a bias of √(1/β), with β = 8, at a weight of 2 in 11.
+    assert found.mse >= 0.99 * (1 / 11 + (3 * 2 / 11) ** 2 / 8)
+    assert found.gain >= -3 - 1e-9
+
+
+def test_an_attack_tuned_for_one_ring_is_turned_down_for_another_and_not_dropped():
+    options = {"shares": [0.3], "defences": ["pooled"], "workers": 1}
+    cell = stress(Scenario.from_file("paper"), attacks=["worst_damage"], **options).cells.iloc[1]
+    # A ring that shifts its measurements, and its estimates to match, loses nothing.
+    assert cell["affordable"]
+    assert cell["mse_ratio"] > 1e5
+
+
+def test_quitting_is_an_attack_where_nobody_can_take_over():
+    scenario = case("honest", sensors__max_effort=1, mechanism__payment="coalition_proof")
+    found = find_attack(scenario, [0, 1], "damage", loss=0, rounds=100)
+    assert (found.attack, found.mse) == ("quitting", pytest.approx(1 / 3, rel=0.01))
