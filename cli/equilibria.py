@@ -110,6 +110,8 @@ def deviate(
                     "The table is for lasting changes, by simulation. In one round, believing the "
                     f"forecast, its best deviation gains {number(found.regret)}."
                 )
+            if found.utility < -1e-9 * loaded.design().total_payment:
+                text += f" It expects to lose {number(-found.utility)}, so would do better to quit."
             blocks = [
                 f"Sensor {found.sensor} changes one key at a time. {_PAYS[found.verdict]} {text} "
                 f"{found.others}",

@@ -11,12 +11,13 @@ from ...simulator.display import Displayed
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
 from ..evidence import Pays, pays
-from ..experiment import Experiment, check_rounds
+from ..experiment import Effect, Experiment, check_rounds
 from ..variations import same_crowd
 from .search import TRUTHFUL, Objective, Search, blind_spot
-from .tactics import Coalition, presets_for
+from .tactics import Coalition, Tactic, presets_for
 
 _FRESH_SEEDS, _FINALISTS, _LOOKS = 10, 3, 3
+_NOISY = "Noise hid what some of those gain. More rounds would show it."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,23 +64,27 @@ def find_attack(
     coalition = Coalition(experiment, rows := experiment.recruits(sensors), min(loss, 1e100))
     search = Search(coalition, rounds, simulations)
 
-    def fresh(count: int) -> list[int | None]:
-        return [replication_seed(scenario.seed, number + 1) for number in range(count)]
+    def fresh(tactic: Tactic, count: int = _FRESH_SEEDS) -> Effect:
+        policy = tactic.policy_for(coalition)
+        seeds = (replication_seed(scenario.seed, number + 1) for number in range(count))
+        return experiment.effect([experiment.pair(rounds, rows, policy, s, True) for s in seeds])
 
     # The search has fitted itself to the luck of its own seed, budget included.
-    ranking, judged = search.ranking(objective), []
-    for tactic in ranking:
-        effect = search.effect(tactic, fresh(_FRESH_SEEDS))
+    judged = []
+    for tactic in search.ranking(objective):
+        effect = fresh(tactic)
         if objective == "gain" or tactic is TRUTHFUL or coalition.affords(effect.gain.mean):
             judged.append((tactic, effect))
         if len(judged) == _FINALISTS or (judged and not effect.gain.error + effect.mse.error):
             break
+    if objective == "gain" and max(effect.gain.mean for _, effect in judged) < 0:
+        judged.append((TRUTHFUL, fresh(TRUTHFUL)))
     tactic, effect = min(
         judged, key=lambda j: search.badness(objective, j[1].gain.mean, j[1].mse.mean)
     )
     for look in range(1, _LOOKS):
         if objective == "gain" and pays(effect.gain, coalition.pay, _LOOKS) == "undecided":
-            effect = search.effect(tactic, fresh(_FRESH_SEEDS * 2**look))
+            effect = fresh(tactic, _FRESH_SEEDS * 2**look)
 
     policy = tactic.policy_for(coalition)
     played = next(experiment.rounds(rows, policy)).crowd.play.profile.take(rows)
@@ -91,6 +96,7 @@ def find_attack(
     )
     figures = effect.gain.mean, effect.mse.mean, effect.gain.error, effect.mse.error
     verdict = pays(effect.gain, coalition.pay, _LOOKS)
-    if objective == "gain" and verdict != "pays" and (reason := blind_spot(scenario)):
+    reason = blind_spot(scenario) or _NOISY * search.noisy
+    if objective == "gain" and verdict != "pays" and reason:
         verdict, assumptions = "undecided", f"{assumptions} {reason}"
     return Attack(members, *figures, str(tactic), policy, verdict, assumptions)

@@ -90,7 +90,9 @@ class Cells:
         found = [best or self.judge(TRUTHFUL), *earlier]
         if objective == "damage" and self._coalition(self._ablest).irreplaceable:
             found.append(self._play(QUITTING, [self._ablest] * len(self._seeds), allowed)[0])
-        return max([found[0], *filter(allowed, found)], key=lambda cell: cell[figure])
+        cell = max([found[0], *filter(allowed, found)], key=lambda cell: cell[figure])
+        unsure = objective == "gain" and search.noisy and not cell["pays"]
+        return cell | {"verdict": "undecided"} if unsure else cell
 
     def judge(self, tactic: Tactic, wanted: Callable[[Cell], bool] = bool) -> Cell:
         """A few random rings can all miss the recruits who gain most, or who do the most harm. So

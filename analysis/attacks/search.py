@@ -13,7 +13,7 @@ from scipy.optimize import differential_evolution
 from ...agents.sensor import Sensor
 from ...mechanism.arrays import Floats
 from ...simulator.scenario import Scenario
-from ..experiment import Effect
+from ..evidence import pays
 from .tactics import LIES, RINGS, Coalition, Family, Tactic, leaning, preset, presets_for
 
 Objective = Literal["gain", "damage"]
@@ -50,6 +50,8 @@ class Search:
     def __init__(self, coalition: Coalition, rounds: int, simulations: int) -> None:
         self.coalition, self.rounds, self._simulations = coalition, rounds, simulations
         self._played: dict[tuple[str, bytes], tuple[float, float]] = {}
+        self.noisy = False
+        """Whether noise hid the gain of something that it tried, which it may then pass over."""
         experiment = coalition.experiment
         play = experiment.steady_play(next(experiment.rounds(coalition.rows, "truthful")))
         self._exact_gain = play is not None and play.has_expected_utility
@@ -66,17 +68,16 @@ class Search:
             return -mse / coalition.experiment.scenario.mechanism.target_mse
         return (-gain - coalition.budget) / coalition.pay
 
-    def effect(self, tactic: Tactic, seeds: list[int | None]) -> Effect:
-        experiment, rows = self.coalition.experiment, self.coalition.rows
-        policy = tactic.policy_for(self.coalition)
-        return experiment.effect(
-            [experiment.pair(self.rounds, rows, policy, s, True) for s in seeds]
-        )
-
     def _figures(self, tactic: Tactic) -> tuple[float, float]:
         if (key := (str(tactic), tactic.knobs.tobytes())) not in self._played:
-            effect = self.effect(tactic, [None])
+            coalition, experiment = self.coalition, self.coalition.experiment
+            policy = tactic.policy_for(coalition)
+            pair = experiment.pair(self.rounds, coalition.rows, policy, brief=True)
+            effect = experiment.effect([pair])
             self._played[key] = effect.gain.mean, effect.mse.mean
+            if pair[1].sampled_pay and tactic is not _UNUSABLE:  # which is paid 0, or as if idle
+                gain = experiment.effect([pair], 10).gain
+                self.noisy |= pays(gain, coalition.pay) == "undecided"
         return self._played[key]
 
     def ranking(self, objective: Objective, judged: Collection[Any] = ()) -> list[Tactic]:

@@ -139,7 +139,10 @@ def _why_weak(experiment: Experiment) -> str:
         for nudge in (1 - 1e-10, 1 + 1e-10)
     )
     tied = np.abs(more - less) > 1e-7 * more + situation.costs.resolution()
-    return "some sensor does equally well at two efforts" if tied.any() else ""
+    if tied.any():
+        return "some sensor does equally well at two efforts"
+    losing = ~experiment.game.negligible(-experiment.start.expected_utility)
+    return "some sensor would rather send no usable report, and go unpaid" if losing.any() else ""
 
 
 def _explain(experiment: Experiment, kind: str, found: Regrets | None, losing: Bools) -> str:

@@ -131,6 +131,10 @@ def test_heavy_tails_void_the_formula_and_a_bayesian_report_gains():
     [
         (case("reported_fusion"), "harm for nothing"),
         (case("honest", mechanism__payment="coalition_proof"), "offsets"),
+        (
+            case("honest", sensors__max_effort=1, actual__cost_factor=1.03, mechanism__kind="m2"),
+            "unpaid",
+        ),
         # β is 1.5 here, at which one sample and two are equally good once costs are 1/8 higher.
         (
             game(

@@ -1,9 +1,11 @@
+import numpy as np
 import pytest
 from support import QUADRATIC, assert_mean, by_sensor, case, game
 
 from sensing_game import Scenario, simulate, stress
 from sensing_game.analysis import deviate_together, find_attack
 from sensing_game.analysis.attacks.tactics import PRESETS
+from sensing_game.mechanism import QuadraticPay
 
 TEN = game([QUADRATIC | {"count": 10}], 1 / 11, honest={"precision": 2.0})
 
@@ -76,6 +78,18 @@ def test_a_search_that_cannot_see_the_best_attack_rules_nothing_out():
     found = stress(scenario, attacks=["shirker", "worst_gain"], **options)
     assert found.cells["verdict"].tolist() == ["does_not_pay", "does_not_pay", "undecided"]
     assert "heavy-tailed" in " ".join(found.findings)
+
+
+def test_a_search_that_noise_has_misled_rules_nothing_out():
+    class Capped(QuadraticPay):  # under which a little less effort pays
+        def pay(self, contract, reports, reference):
+            return np.maximum(super().pay(contract, reports, reference), -20)
+
+    scenario = case("honest", mechanism__payment=Capped, sensors__policy="truthful")
+    found = find_attack(scenario, [0], rounds=30, simulations=5)
+    assert (found.verdict, found.gain >= 0) == ("undecided", True)
+    options = {"shares": [0.25], "defences": ["none"], "rounds": 30, "workers": 1}
+    assert stress(scenario, attacks=["worst_gain"], **options).cells["verdict"][1] != "does_not_pay"
 
 
 def test_the_one_recruit_who_can_lose_the_target_is_not_missed():
