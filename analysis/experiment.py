@@ -21,7 +21,7 @@ from ..simulator.results.standard_errors import FEWEST_AUDITS, batch_length
 from ..simulator.scenario import Scenario
 from .evidence import Estimate, without_luck
 
-_CELLS_AT_ONCE = 100_000
+_CELLS_AT_ONCE, _ROUNDS_FOR_FINES = 100_000, 50
 
 
 class Trial(NamedTuple):
@@ -245,13 +245,19 @@ class Experiment:
         """The game without the change, and with it. `fines` insists on the share of those."""
         after = self.trial(rounds, rows, policy, seed, brief)
         if fines and np.isnan(after.negative_share):
-            after = self.trial(rounds, rows, policy, seed)
-        brief = after.exact_pay and after.exact_mse and brief
-        if (key := (rounds, rows.tobytes(), seed, brief)) not in self._baselines:
-            self._baselines[key] = (
-                after if policy is None else self.trial(rounds, rows, None, seed, brief)
-            )
+            longer = self.trial(min(rounds, _ROUNDS_FOR_FINES), rows, policy, seed)
+            after = after._replace(negative_share=longer.negative_share)
+        # A brief baseline is used only for its totals, and one round may stand for all of those.
+        if brief and self._steady_pay and not after.sampled_pay:
+            rounds = 1
+        if (key := (rounds, rows.tobytes(), seed)) not in self._baselines:
+            self._baselines[key] = self.trial(rounds, rows, None, seed)
         return self._baselines[key], after
+
+    @cached_property
+    def _steady_pay(self) -> bool:
+        play = self.steady_play(next(self.rounds()))
+        return play is not None and play.has_expected_utility
 
     def effect(self, pairs: Sequence[tuple[Trial, Trial]], batches: int = 1) -> Effect:
         """Each pair is one sample. A lone pair can be cut into `batches` of rounds instead."""

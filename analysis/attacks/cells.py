@@ -133,8 +133,8 @@ class Cells:
         asked, scenario = self._experiment.game.asked, self._scenario
         usual = np.mean([asked[ring].sum() for ring in self._rings[: cell["replications"]]])
         calm = scenario.design().mse / scenario.mechanism.target_mse
-        harm = (cell["mse_ratio_high"] - calm) * (asked[self._heaviest].sum() / usual) ** 2
-        return bool(calm + harm > 1 + self._settings.tolerance)
+        more = (cell["mse_ratio_high"] - calm) * ((asked[self._heaviest].sum() / usual) ** 2 - 1)
+        return bool(cell["mse_ratio"] + more > 1 + self._settings.tolerance)
 
     def _best_ring_gain(
         self, tactic: Tactic, pairs: list[tuple[Trial, Trial]], probe: bool
