@@ -10,6 +10,9 @@ from ..mechanism.arrays import Floats
 WORTHWHILE = 0.01
 """A gain matters from this share of a recruit's expected pay."""
 
+LOOKS = 3
+"""An open question gets twice the evidence, and then twice that."""
+
 Pays = Literal["pays", "does_not_pay", "undecided"]
 
 

@@ -10,13 +10,13 @@ from ...mechanism.errors import InputError
 from ...simulator.display import Displayed
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
-from ..evidence import Pays, pays
+from ..evidence import LOOKS, Pays, pays
 from ..experiment import Effect, Experiment, check_rounds
 from ..variations import same_crowd
 from .search import TRUTHFUL, Objective, Search, blind_spot
 from .tactics import Coalition, Tactic, presets_for
 
-_FRESH_SEEDS, _FINALISTS, _LOOKS = 10, 3, 3
+_FRESH_SEEDS, _FINALISTS = 10, 3
 _NOISY = "Noise hid what some of those gain. More rounds would show it."
 
 
@@ -82,8 +82,8 @@ def find_attack(
     tactic, effect = min(
         judged, key=lambda j: search.badness(objective, j[1].gain.mean, j[1].mse.mean)
     )
-    for look in range(1, _LOOKS):
-        if objective == "gain" and pays(effect.gain, coalition.pay, _LOOKS) == "undecided":
+    for look in range(1, LOOKS):
+        if objective == "gain" and pays(effect.gain, coalition.pay, LOOKS) == "undecided":
             effect = fresh(tactic, _FRESH_SEEDS * 2**look)
 
     policy = tactic.policy_for(coalition)
@@ -95,7 +95,7 @@ def find_attack(
         f"presets {', '.join(presets_for(scenario))}; a better attack may exist."
     )
     figures = effect.gain.mean, effect.mse.mean, effect.gain.error, effect.mse.error
-    verdict = pays(effect.gain, coalition.pay, _LOOKS)
+    verdict = pays(effect.gain, coalition.pay, LOOKS)
     reason = blind_spot(scenario) or _NOISY * search.noisy
     if objective == "gain" and verdict != "pays" and reason:
         verdict, assumptions = "undecided", f"{assumptions} {reason}"

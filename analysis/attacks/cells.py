@@ -9,18 +9,19 @@ from ...mechanism.arrays import Ints
 from ...simulator.engine.assignments import place_attackers
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
-from ..evidence import WORTHWHILE, Estimate, pays
+from ..evidence import LOOKS, WORTHWHILE, Estimate, pays
 from ..experiment import Experiment, Trial
 from .search import QUITTING, TRUTHFUL, Objective, Search
 from .tactics import Coalition, Tactic
 
 SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
-LOOKS, _TARGET_LOOKS = 3, 2
-"""An open verdict gets twice the replications. One on the gain then gets twice that again."""
+_TARGET_LOOKS = 2
+"""An open verdict on the target gets fewer looks than one on the gain."""
 _MARKOV = 0.01
 """An MSE is never negative, so by Markov's inequality its mean is seldom under this share of a
 sample's. That decides a vast MSE whose samples differ too much for Student's interval."""
 _SEARCH_SIMULATIONS, _FINALISTS = 8, 4
+HEAVIEST = ", by the recruits asked for the most effort"
 _ABOUT_GAIN = ("attacker_gain", "pays", "verdict")
 
 Cell = dict[str, Any]
@@ -106,7 +107,7 @@ class Cells:
             if heavy["target"] != "held" and wanted(heavy):
                 gains = () if cell["verdict"] == "does_not_pay" else _ABOUT_GAIN
                 cell = heavy | {key: cell[key] for key in cell if key.startswith(gains)}
-                cell["found"] += ", by the recruits asked for the most effort"
+                cell["found"] += HEAVIEST
         return cell | {"best_ring_gain": best}
 
     def _play(

@@ -51,7 +51,7 @@ class Search:
         self.coalition, self.rounds, self._simulations = coalition, rounds, simulations
         self._played: dict[tuple[str, bytes], tuple[float, float]] = {}
         self.noisy = False
-        """Whether noise hid the gain of something that it tried, which it may then pass over."""
+        """Whether noise hid the gain of something in the last ranking, so that it may be wrong."""
         experiment = coalition.experiment
         play = experiment.steady_play(next(experiment.rounds(coalition.rows, "truthful")))
         self._exact_gain = play is not None and play.has_expected_utility
@@ -82,6 +82,7 @@ class Search:
 
     def ranking(self, objective: Objective, judged: Collection[Any] = ()) -> list[Tactic]:
         """All that was tried, the best first. Presets that are `judged` already are left out."""
+        self.noisy = False
         tried = [TRUTHFUL, *(t for t in self._presets(objective) if t.policy not in judged)]
         tuned = [self._tuned(family, objective) for family in (LIES, RINGS)]
 

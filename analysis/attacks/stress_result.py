@@ -14,6 +14,7 @@ from ...simulator.results.manifest import reading, write_manifest
 from ...simulator.results.parquet import read_frame
 from ...simulator.tables import write_csv
 from ..evidence import WORTHWHILE
+from .cells import HEAVIEST
 
 METRICS = ("mse_ratio", "spending_ratio", "attacker_gain", "truthful_loss", "negative_share")
 MANIFEST = "stress.json"
@@ -106,8 +107,6 @@ class Stress(Displayed):
         return (
             f"The attacks tried were {_attacks(attacked, attacked['share'] > 0)}, by rings of "
             f"neighbours at a few places in the roster: {', '.join(sizes)}. "
-            "Where the recruits who are asked for the most effort might lose the target, they "
-            "attacked too. "
             f"The other sensors played {self.settings['others']}, "
             f"for {self.settings['rounds']:,} rounds. An attack pays if it gains a member over "
             f"{WORTHWHILE:.0%} of a recruit's pay."
@@ -134,6 +133,11 @@ class Stress(Displayed):
             said.append(
                 f"{count:,} of the {len(cells):,} cells have a verdict that is undecided. More "
                 "replications or rounds would narrow their intervals."
+            )
+        if "found" in cells and (heavy := cells["found"].str.endswith(HEAVIEST)).any():
+            said.append(
+                f"{heavy.sum():,} of the cells show the attack{HEAVIEST[1:]}, since that does more "
+                "harm than a typical ring."
             )
         if "blind_spot" in self.settings:
             said.append(self.settings["blind_spot"])
@@ -177,6 +181,7 @@ class Stress(Displayed):
         price = cells.groupby("defence", sort=False)["planned_spending"].first()
         ranked = price.sort_values(key=lambda c: (c / c.max()).round(9), kind="stable")
         shares = sorted(set(cells["share"]) - {0.0}, reverse=True)
+        verb = "is shown to hold" if self.defences["holds"].isna().any() else "holds"
         for share in shares:
             upto = cells[cells["share"] <= share].sort_values("share")
             answers = {name: _holds(upto[upto["defence"] == name]) for name in ranked.index}
@@ -190,15 +195,12 @@ class Stress(Displayed):
                     )
                 size = _size([*upto[upto["defence"] == best].itertuples()][-1])
                 return (
-                    f"No defence {self._fails()} at every share. Up to {size}, the cheapest that "
-                    f"holds is {choice}."
+                    f"No defence {verb} at every share. Up to {size}, the cheapest that holds is "
+                    f"{choice}."
                 )
         size = _size(next(cells[cells["share"] == shares[-1]].itertuples()))
         verb = "is shown to hold" if None in answers.values() else "holds"
         return f"No defence {verb} against every attack, even at {size}."
-
-    def _fails(self) -> str:
-        return "is shown to hold" if self.defences["holds"].isna().any() else "holds"
 
     def summary(self) -> dict[str, Any]:
         figures = {key: value for key, value in self.settings.items() if key != "scenario"}

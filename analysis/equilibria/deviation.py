@@ -16,11 +16,11 @@ from ...simulator.display import Displayed
 from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
 from ...simulator.simulation import Progress
-from ..evidence import Estimate, Pays, pays
+from ..evidence import LOOKS, Estimate, Pays, pays
 from ..experiment import Experiment, check_rounds
 
 _CURVE_POINTS, _SIMULATED_POINTS = 81, 5
-_LOOKS, _BATCHES = 3, 30
+_BATCHES = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -159,10 +159,10 @@ def deviate_together(
     experiment = Experiment(scenario)
     rows = experiment.recruits(sensors)
     pay = float(experiment.game.contracts.expected_pay[rows].sum())
-    for look in range(_LOOKS):
+    for look in range(LOOKS):
         before, after = experiment.pair(rounds * 2**look, rows, policy)
         effect = experiment.effect([(before, after)], _BATCHES)
-        if (verdict := pays(effect.gain, pay, _LOOKS)) != "undecided":
+        if (verdict := pays(effect.gain, pay, LOOKS)) != "undecided":
             break
 
     gain = np.full(len(rows), np.nan)

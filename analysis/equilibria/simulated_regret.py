@@ -20,15 +20,13 @@ from ...mechanism.contract import Situation
 from ...mechanism.exact import expected_utility
 from ...mechanism.rules.payment import PaymentRule
 from ...mechanism.strategy import Profile, Signal, Strategy
-from ..evidence import WORTHWHILE, Estimate
+from ..evidence import LOOKS, WORTHWHILE, Estimate
 from ..experiment import Experiment
 from .candidates import Candidate, candidates
 from .pricing import Pricing
 
 DOUBT = 0.01
 """The chance that any of a check's intervals misses."""
-LOOKS = 3
-"""An open question gets twice the rounds, and then twice that."""
 _BATCHES, _MOST_REPLAYED = 40, 6
 _FEWEST_AUDITS = 100
 """Fines fall only in audited rounds, and most batches must hold some."""

@@ -99,6 +99,7 @@ def test_the_one_recruit_who_can_lose_the_target_is_not_missed():
     # It withholds 10 of the precision of 30.
     assert found.cells["mse_ratio"][1] == pytest.approx((11**2 + 19) / 30)
     assert found.cells["target"][1] == "lost"
+    assert "by the recruits asked for the most effort" in " ".join(found.findings)
 
 
 def test_monitoring_does_not_stop_a_budget_that_is_spent_at_once():
