@@ -152,6 +152,7 @@ def harden(
             f"Saved {out / 'scenario.toml'} and price.png. For a page: sensing-game report {out}"
         )
     parts = found.parts[["part", "cost", "planned_spending", "worst_mse_ratio", "attacks_that_pay"]]
+    parts = parts.rename(columns={"worst_mse_ratio": "worst_affordable_mse_ratio"})
     blocks: list[Any] = [*found.findings[:2], table(parts), *found.findings[2:], ending]
     frames = {name: getattr(found, name) for name in ("parts", "cells", "designs", "frontier")}
     return Answer(found.summary() | {"findings": found.findings} | frames, blocks)

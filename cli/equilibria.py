@@ -17,6 +17,11 @@ _PAYS = {
     "undecided": "It is undecided whether deviating pays; more --rounds may settle it.",
 }
 
+_IF_THEY_ADAPT = (
+    "If the others adapt, the outcome can be far worse: against peers, one free rider can lead "
+    "best repliers to stop measuring. To see, list the cheats under [[attackers]] and use run."
+)
+
 _DEVIATE_FILES = ("curves.csv", "curves.png", "members.csv")
 
 
@@ -119,6 +124,8 @@ def deviate(
             ]
             if folder:
                 analysis.plot_deviations(found).savefig(folder / "curves.png", dpi=120)
+        if any(group.policy != "truthful" for group in loaded.sensors):
+            blocks.append(_IF_THEY_ADAPT)
         if folder:
             write_csv(frame, folder / f"{name}.csv")
             blocks.append(f"Saved in {out}.")

@@ -11,7 +11,7 @@ from ...simulator.display import Displayed
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
-from ...simulator.results.parquet import read_frame
+from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.writing import write_scenario
 from ..evidence import WORTHWHILE
@@ -92,8 +92,8 @@ class Hardened(Displayed):
         worst = f"left the MSE at {self.worst_mse_ratio:.3g} times the target"
         if self.proved:
             return (
-                "No ring that keeps its contracts can gain from it. None within the budget, even "
-                "one of the best-paid recruits, can lift the expected MSE above "
+                "No ring that keeps its contracts can gain from it. No ring within the budget, "
+                "even one made of the best-paid recruits, can lift the expected MSE above "
                 f"{self.mse_ratio_bound:.3g} times the target. That allows for members who quit, "
                 "and any room left under the limit is for the luck of a finite run. On fresh "
                 f"seeds, the worst affordable attack that was played {worst}."
@@ -119,9 +119,9 @@ class Hardened(Displayed):
         for part in list(self.parts.itertuples())[1:]:
             gains, harms = part.stops_gain_of, part.stops_harm_of
             effects = [f"ends the gain of {gains}"] if gains else []
-            effects += [f"makes the harm of {harms} slight or unaffordable"] if harms else []
+            effects += [f"leaves {harms} no affordable way to lose the target"] if harms else []
             does = "; it ".join(effects) or _OTHER_USES.get(part.part, "stops no attack by itself")
-            price = f"adds {part.cost:.4g} a round" if part.cost else "costs nothing"
+            price = f"adds {part.cost:.4g} a round" if part.cost else "adds no spending"
             said.append(f"{PART_NAMES[part.part].capitalize()} {price}, and {does}.")
         return said
 
@@ -145,9 +145,10 @@ class Hardened(Displayed):
             )
         if self.settings["scenario"]["mechanism"].get("payment") == "coalition_proof":
             said.append(
-                "Coalition-proof pay has a price. It takes the place of any other payment rule, "
-                "`nonnegative` included, so fines must really be collected. Pay is noisier, and "
-                "sensors that all best-reply at once overshoot and diverge."
+                "Coalition-proof pay has drawbacks. It takes the place of any other payment rule, "
+                "`nonnegative` included, so fines must really be collected. Pay is noisier. And if "
+                "even one sensor strays, those that all best-reply at once, as the default policy "
+                "does, overshoot and diverge. Give them inertia."
             )
         if self.settings["scenario"]["mechanism"].get("margin"):
             said.append(
@@ -167,7 +168,7 @@ class Hardened(Displayed):
                 self.settings["scenario"], scratch, [*self.findings[:2], *self._caveats()]
             )
             for name in _FRAMES:
-                getattr(self, name).to_parquet(scratch / f"{name}.parquet", index=False)
+                write_frame(getattr(self, name), scratch / f"{name}.parquet")
             write_manifest(scratch / MANIFEST, self.summary() | {"settings": self.settings})
 
     @classmethod

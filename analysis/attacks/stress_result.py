@@ -11,7 +11,7 @@ from ...simulator.display import Displayed
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
-from ...simulator.results.parquet import read_frame
+from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.tables import write_csv
 from ..evidence import WORTHWHILE
 from .cells import HEAVIEST
@@ -134,13 +134,6 @@ class Stress(Displayed):
                 f"{count:,} of the {len(cells):,} cells have a verdict that is undecided. More "
                 "replications or rounds would narrow their intervals."
             )
-        if "found" in cells and (heavy := cells["found"].str.endswith(HEAVIEST)).any():
-            said.append(
-                f"{heavy.sum():,} of the cells show the attack{HEAVIEST[1:]}, since that does more "
-                "harm than a typical ring."
-            )
-        if "blind_spot" in self.settings:
-            said.append(self.settings["blind_spot"])
         if "best_ring_gain" in cells:
             some = (cells["verdict"] == "undecided") & (
                 cells["attacker_gain_high"] < cells["best_ring_gain"]
@@ -150,6 +143,13 @@ class Stress(Displayed):
                     f"In {some.sum():,} of those, some ring does gain, though the average ring "
                     f"does not: {_attacks(cells, some)}."
                 )
+        if "found" in cells and (heavy := cells["found"].str.endswith(HEAVIEST)).any():
+            said.append(
+                f"{heavy.sum():,} of the cells show the attack{HEAVIEST[1:]}, since that does more "
+                "harm than a typical ring."
+            )
+        if "blind_spot" in self.settings:
+            said.append(self.settings["blind_spot"])
         if "affordable" in cells and ((cells["target"] == "lost") & ~cells["affordable"]).any():
             said.append(
                 "Some attacks lose the target only by losing more than their pay. They count "
@@ -211,7 +211,7 @@ class Stress(Displayed):
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         with staged(folder, overwrite) as scratch:
-            self.cells.to_parquet(scratch / "cells.parquet", index=False)
+            write_frame(self.cells, scratch / "cells.parquet")
             write_csv(self.cells, scratch / "cells.csv")
             write_manifest(scratch / MANIFEST, {"settings": self.settings})
 

@@ -67,7 +67,8 @@ class LiveGame(SensingGame):
         """What `convergence` would say of the rounds so far."""
         first, heavy_tails = self.first_recruits, bool(self.played.actual.noise_degrees)
         gone = int(self.departures.gone[first].sum())
-        return self._settling.found(len(first), gone, self.recruits, heavy_tails)
+        wrong = bool(self.played.misjudged)
+        return self._settling.found(len(first), gone, self.recruits, heavy_tails, misjudged=wrong)
 
     def deviate(self, row: int, policy: str, size: int = 1) -> None:
         """This recruit and those after it in the roster, `size` in all, play the policy as one."""

@@ -1,5 +1,6 @@
 """Where else play can rest, and how often learners find the designed equilibrium."""
 
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...mechanism.errors import InputError
+from ...mechanism.errors import GameWarning, InputError
 from ...mechanism.exact import Play
 from ...mechanism.strategy import Profile, Signal, Strategy
 from ...simulator.parallel.tasks import map_tasks, replication_seed
@@ -34,10 +35,12 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     situation, recruited, rows = experiment.start.situation, experiment.game.asked > 0, []
     if not recruited.any() or np.isnan(experiment.start.nash_conv):
         raise InputError("The map needs recruits, and a game whose best replies have a formula.")
-    if scenario.actual.noise_degrees:
-        raise InputError(
-            "The map holds for normal noise only: with actual.noise_degrees a report that is not "
-            "linear does better. Remove that key, or use check."
+    if heavy_tails := bool(scenario.actual.noise_degrees):
+        warnings.warn(
+            "With actual.noise_degrees, a report that is not linear does better at any scale but "
+            "0. So those are no equilibria, and nash_conv counts only linear deviations.",
+            GameWarning,
+            stacklevel=2,
         )
     gain, bias, noise = situation.reference
     for scale in np.linspace(0, 1.25, 51) if scales is None else scales:
@@ -45,6 +48,7 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
         effort = (experiment.game.rule.best_reply(scaled) or Strategy()).effort
         game = experiment.game
         play = Play(game, Profile.of(Strategy(effort, scale, measurement_scale=scale), game.asked))
+        stays = game.negligible(play.regret).all() and not (heavy_tails and scale)
         rows.append(
             {
                 "scale": scale,
@@ -52,7 +56,7 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
                 "utility": play.expected_utility[recruited].mean(),
                 "mse": play.mse,
                 "nash_conv": play.nash_conv,
-                "is_equilibrium": bool(game.negligible(play.regret).all()),
+                "is_equilibrium": bool(stays),
             }
         )
     return pd.DataFrame(rows)

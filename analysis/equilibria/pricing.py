@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.answers import pay_by
 from ...agents.estimator import Estimator
 from ...agents.hosting.subclassed import Subclassed
 from ...mechanism.arrays import Floats, Ints, ratio
@@ -14,7 +15,7 @@ from ...mechanism.rules.nonnegative import NonNegativePay
 from ...mechanism.rules.payment import PaymentRule, QuadraticPay
 from ...mechanism.strategy import Profile, Signal
 from ...simulator.engine.counterfactuals import stated_reference
-from ...simulator.engine.formulas import overrides
+from ...simulator.engine.formulas import PAYING, overrides
 from ...simulator.engine.model import SensingGame
 from ..experiment import Experiment
 from .candidates import Candidate, posterior_mean
@@ -64,7 +65,7 @@ class Pricing:
 
     def _line(self, model: SensingGame) -> Floats:
         crowd, ledger, play = model.crowd, model.ledger, model.crowd.play
-        own = overrides(model.estimator, Estimator, "receive", "pay", "price")
+        own = overrides(model.estimator, Estimator, "receive", *PAYING)
         self.by_rule = not (own or model.estimator.own_rules)
         sent, as_stated = crowd.sent, crowd.as_stated
         if crowd.nonlinear is not None:
@@ -98,7 +99,7 @@ class Pricing:
         prior, top = game.goal.prior.precision, game.costs.max_effort[cells]
         missing = np.isnan(reference.ravel())
         reports = Reports(estimate.flatten(), measurement.flatten(), prior, top)
-        pay = rule.pay(contract, reports, np.where(missing, 0.0, reference.ravel()))
+        pay = pay_by(rule, contract, reports, np.where(missing, 0.0, reference.ravel()))
         otherwise = rule.retainer(contract) if rate < 1 else contract.expected_pay
         pay = np.where(missing, otherwise, otherwise + (pay - otherwise) / rate)
         return pay.reshape(reference.shape)

@@ -111,8 +111,11 @@ class Settling:
             return _short_of_design(None, "no round was played")
         if gone and not recruits:
             return _short_of_design(None, "nobody is left to play")
+        windows = rounds - self._window() + 1
         if np.isnan(self._nash_conv):
             reason = "no formula gives the regrets of this play"
+            if self._efforts.since > rounds or self._reports.since > windows:
+                reason += ", but it is not the designed play"
             return _short_of_design(None, reason, decided=False)
         if stable > rounds:
             return _short_of_design(None, "")
@@ -132,7 +135,7 @@ class Settling:
         if not reports_known:
             reason = "this run was saved without a record of how truthful its reports were"
             return _short_of_design(stable, reason, decided=False)
-        if self._reports.since > (windows := rounds - self._window() + 1):
+        if self._reports.since > windows:
             return _short_of_design(stable, "the reports are not truthful")
         if not (self._efforts.lasts(rounds) and self._reports.lasts(windows)):
             reason = "the sensors do as asked at the end, but they have gone back on that before"

@@ -93,7 +93,7 @@ def of_hardened(result: Hardened) -> Contents:
     tried = designs.assign(holds=_answers(designs["holds"]))
     survived = cells["survives"].isin([True])
     excused = (survived & (cells["target"] == "lost")).sum()
-    but = f", though {excused:,} that are not affordable would lose the target" if excused else ""
+    but = f" ({excused:,} only by costing more than the attackers will spend)" if excused else ""
     dearest = parts.iloc[1:].nlargest(1, "cost")["part"].tolist()
     sections = [
         Section(

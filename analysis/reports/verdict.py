@@ -43,7 +43,7 @@ def judge(run: Run) -> list[Verdict]:
     if len(run.rounds) < (fewest := max(_FEWEST, 2 * batch_length(run.scenario.memory))):
         advice = f"Play {fewest:,} or more."
         return [*verdicts, Verdict("There are too few rounds to judge.", advice, None)]
-    return [*verdicts, _promise(run), _settling(run), _cheating(run)]
+    return [*verdicts, _promise(run), _settling(run), _cheating(run), *_losses(run)]
 
 
 class _Outcome(NamedTuple):
@@ -90,7 +90,7 @@ def _promise(run: Run) -> Verdict:
     outcomes, count = _outcomes(run, run.rounds), len(run.rounds)
     detail = f"Over all {count:,} rounds, {' and '.join(each.text for each in outcomes)}."
     if all(each.kept for each in outcomes):
-        detail += f" An excess of {_RULED_OUT:.0%} is ruled out."
+        detail += f" Chance is unlikely to hide an MSE or pay {_RULED_OUT:.0%} above the promise."
         return Verdict("The promise was kept, within sampling error.", detail, True)
     if (run.events["event"] == "recruited").any():
         detail += " The estimator designed again on the way; this is against its first promise."
@@ -112,8 +112,8 @@ def _promise(run: Run) -> Verdict:
         f"About {needed:,.0f} rounds would" if needed <= MAX_ROUNDS else "No run is long enough to"
     )
     detail += (
-        f" An excess of {_RULED_OUT:.0%} in the {' and '.join(each.name for each in open_)} is not "
-        f"ruled out. {cure} settle it."
+        f" The {' and '.join(each.name for each in open_)} could really be {_RULED_OUT:.0%} above "
+        f"the promise. {cure} settle it."
     )
     return Verdict("It is undecided whether the promise held.", detail, None)
 
@@ -172,3 +172,24 @@ def _cheating(run: Run) -> Verdict:
     if gain.notna().all():
         detail = f"{listed(gain + margin > matters)} That is within chance; more rounds would tell."
     return Verdict("It is undecided whether cheating paid.", detail, None)
+
+
+def _losses(run: Run) -> list[Verdict]:
+    """Spending can be within the promise only because sensors are left out of pocket."""
+    totals = run.totals[run.totals["rounds_off_contract"] == 0]
+    cost = totals["mean_payment"] - totals["mean_utility"]
+    if not (count := (cost > 0).sum()):
+        return []
+    # One false alarm in a thousand runs, however many sensors there are.
+    most = totals["mean_utility"] - ndtri(0.001 / count) * totals["mean_utility_se"]
+    varied = totals["mean_utility_se"] > 1e-6 * cost  # pay that comes seldom may not have come yet
+    if losers := ((most < -_SLIGHT * cost) & varied).sum():
+        detail = f"{losers:,} of the {count:,} that did as asked were paid less than their costs."
+    else:
+        # The total is far less noisy than any one sensor's pay.
+        pay = _outcomes(run, run.rounds)[1]
+        short = pay.mean + _ERRORS * pay.error < (1 - _SLIGHT) * cost.sum()
+        if not short or len(totals) < len(run.totals):
+            return []
+        detail = f"All did as asked, at a cost of {cost.sum():.4g} a round, for {pay.mean:.4g}."
+    return [Verdict("Truthful sensors lost money.", f"{detail} They would rather quit.", False)]

@@ -1,11 +1,12 @@
 """Rules that turn the reports into one estimate. All values are distances from the mean."""
 
 from collections.abc import Callable, Mapping
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, dot, ratio
+from ..arrays import Floats, dot
 from ..contract import Reports
 
 TUKEY = 4.685
@@ -51,16 +52,16 @@ def robust(reports: Reports, weights: Weights, anchor: Anchor) -> float:
     """
     used = weights.effort > 0
     effort = weights.effort[used]
-    value = ratio(weights.total * reports.estimate, weights.effort)[used]
-    points = np.append(value, anchor.value)
+    value = (weights.total * reports.estimate)[used] / effort
+    points = np.concatenate((value, [anchor.value]))
     order = points.argsort()
-    pull = np.sqrt(np.append(effort, anchor.precision))[order].cumsum()
+    pull = np.sqrt(np.concatenate((effort, [anchor.precision])))[order].cumsum()
     centre = float(points[order[pull.searchsorted(pull[-1] / 2)]])
-    narrowness, settled = effort / TUKEY**2, 1e-3 / np.sqrt(anchor.precision + weights.supply)
+    narrowness, settled = effort / TUKEY**2, 1e-3 / sqrt(anchor.precision + weights.supply)
     for _ in range(50):
         weight = effort * np.maximum(1 - narrowness * (value - centre) ** 2, 0.0) ** 2
         evidence = dot(weight, value) + anchor.precision * anchor.value
-        before, centre = centre, evidence / (float(weight.sum()) + anchor.precision)
+        before, centre = centre, evidence / (float(np.add.reduce(weight)) + anchor.precision)
         if abs(centre - before) < settled:
             break
     return centre

@@ -8,6 +8,9 @@ from ...mechanism.exact import Formulas
 from ...mechanism.rules.nonnegative import NonNegativePay
 from ..scenario import Scenario
 
+PAYING = ("pay", "price", "side_payment", "contracts")
+"""The parts of an estimator that decide what is paid for given reports."""
+
 
 def estimator_class(scenario: Scenario) -> type[Estimator]:
     cls = scenario.mechanism.estimator or Estimator
@@ -44,7 +47,7 @@ def formulas_of(scenario: Scenario, estimator: Estimator, plain_rounds: bool) ->
     plain = plain_rounds and not (estimator.own_rules or overrides(estimator, Estimator, "receive"))
     # Cut-off pay depends on the shape of the noise, and its formulas are for normal noise.
     shape_matters = scenario.actual.noise_degrees and isinstance(rule, NonNegativePay)
-    by_rule = plain and not (shape_matters or overrides(estimator, Estimator, "pay", "price"))
+    by_rule = plain and not (shape_matters or overrides(estimator, Estimator, *PAYING))
     # A rule's formulas describe the `pay` of the class that defines them, not of its subclasses.
     pay = _depth(rule, "pay")
     contracted = scenario.mechanism.fusion == "contracted"

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from support import QUADRATIC, assert_mean, by_sensor, case, game
 
-from sensing_game.agents import Policy, Sensor, Strategy
+from sensing_game.agents import Estimator, Policy, Sensor, Strategy
 from sensing_game.analysis import check, deviate, deviate_together, random_starts, scaled_equilibria
-from sensing_game.mechanism import InputError, PaymentRule
+from sensing_game.mechanism import GameWarning, InputError, PaymentRule
 from sensing_game.simulator import simulate
 
 
@@ -188,3 +188,18 @@ def test_the_share_of_starts_that_reach_the_design():
     assert exact[["reference", "share"]].to_numpy().tolist() == [["peer", 1], ["honest", 1]]
     assert exact["low"][0] == pytest.approx(10 / (10 + 1.96**2), abs=1e-4)
     assert not random_starts(scenario, "bandit", starts=10, workers=1)["share"].any()
+
+
+def test_under_heavy_tails_only_the_idle_profile_is_an_equilibrium():
+    with pytest.warns(GameWarning, match="not linear"):
+        family = scaled_equilibria(case("quadratic", actual__noise_degrees=4), [0, 0.5, 1])
+    assert family["is_equilibrium"].tolist() == [True, False, False]
+
+
+def test_a_side_payment_of_ones_own_voids_the_formulas():
+    class Stingy(Estimator):
+        def side_payment(self, reference, honest):
+            return 0.0
+
+    scenario = case("honest", mechanism__payment="coalition_proof", mechanism__estimator=Stingy)
+    assert not check(scenario, rounds=60).exact

@@ -8,7 +8,8 @@ import pytest
 from support import QUADRATIC, case, command, game
 
 from sensing_game import analysis
-from sensing_game.mechanism import InputError
+from sensing_game.analysis.reports.verdict import judge
+from sensing_game.mechanism import InputError, QuadraticPay
 from sensing_game.simulator import simulate
 
 NAMES = ["<script>alert(1)</script>", "[/bold]", r"$\frac{$", "=1+1", "\x1b[31mred"]
@@ -184,3 +185,23 @@ def test_plots_take_and_return_axes_and_summarise_a_crowd():
         assert plot(run, ax) is ax
         assert 1 < len(ax.lines) < 5
     assert analysis.plot_efforts(run).lines[0].get_ydata()[-1] == pytest.approx(1)
+
+
+class Docked(QuadraticPay):
+    def pay(self, contract, reports, reference):
+        return super().pay(contract, reports, reference) - 2 * contract.cost
+
+
+@pytest.mark.parametrize(
+    ("changes", "lost"),
+    [
+        ({}, False),
+        ({"mechanism.payment": Docked}, True),
+        ({"actual.cost_factor": 1.1}, True),
+        ({"attackers": [{"sensors": ["s0"], "policy": "liar"}]}, True),
+        ({"attackers": [{"sensors": ["s0"], "policy": "shirker"}], "mechanism.margin": 20}, False),
+    ],
+)
+def test_a_run_says_when_truthful_sensors_lose_money(changes, lost):
+    run = simulate(case("quadratic", sensors__policy="truthful", rounds=2000).override(changes))
+    assert (judge(run)[-1].headline == "Truthful sensors lost money.") == lost
