@@ -11,7 +11,7 @@ from .costs import Costs
 from .drift import Drift
 from .errors import InputError
 from .prior import Prior
-from .recruiting import Budget, Recruitment, recruit, recruit_at_price
+from .recruiting import Budget, Recruitment, Solved, recruit, recruit_at_price
 from .rules.coalition_proof import Offsetting
 from .rules.payment import PaymentRule, QuadraticPay
 from .rules.references import REFERENCES, Reference
@@ -40,6 +40,7 @@ class Goal:
     """The share of effort to recruit beyond what the target needs."""
     drift: Drift | None = None
     """With it, the prior depends on how good the estimates are: see `after`."""
+    solved: Solved = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def needs_peer(self) -> bool:
@@ -121,7 +122,7 @@ def make_plan(
         if goal.coalition_proof:
             return recruit_at_price(costs, need, slack, budget)
         rules = {"full_effort": kind == "m2", "needs_peer": goal.needs_peer}
-        return recruit(costs, prior, need, slack, **rules, budget=budget), 0.0
+        return recruit(costs, prior, need, slack, **rules, budget=budget, solved=goal.solved), 0.0
 
     chosen, price = choose(kind, prior)
     lower_bound = chosen.lower_bound

@@ -61,6 +61,12 @@ class Curves(ABC):
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
+    def identity(self) -> bytes:
+        """Equal only for equal curves."""
+        return b"".join(
+            [type(self).__name__.encode(), *map(np.ndarray.tobytes, self.parameters().values())]
+        )
+
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, **{name: value[rows] for name, value in self.parameters().items()})
 

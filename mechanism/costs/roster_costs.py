@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -156,6 +157,13 @@ class Costs:
     def _pieces(self, method: str, *arguments: Any) -> Pieces:
         parts = [(rows, getattr(curves, method)(*arguments)) for rows, curves in self._blocks]
         return Pieces.join([part._replace(owner=rows[part.owner]) for rows, part in parts])
+
+    def digest(self) -> bytes:
+        """Equal only for equal costs, in the same order."""
+        parts = (
+            part for rows, curves in self._blocks for part in (rows.tobytes(), curves.identity())
+        )
+        return sha256(b"".join(sha256(part).digest() for part in parts)).digest()
 
     def twins(self) -> Ints:
         """For each sensor, the first in the roster that has the very same cost."""

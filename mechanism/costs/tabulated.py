@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from typing import Self, TypeVar
 
 import numpy as np
@@ -37,6 +38,10 @@ class Nodes:
     def slopes(self) -> Floats:
         """The slope over ξ from each node to the next."""
         return ratio(np.diff(self.costs), np.diff(self.efforts))
+
+    @cached_property
+    def digest(self) -> bytes:
+        return sha256(self.last.tobytes() + self.efforts.tobytes() + self.costs.tobytes()).digest()
 
     def widths(self, prior: float) -> Floats:
         """The distance in t from each node to the next."""
@@ -91,6 +96,9 @@ class Table(Curves):
         )
         nodes = Nodes([(np.array([0, *e]), np.array([-s, *c]) + s) for e, c, s in distinct])
         return cls(nodes.efforts[which, -1], np.ones(len(which)), 0 * startup, which, nodes)
+
+    def identity(self) -> bytes:
+        return super().identity() + self.nodes.digest
 
     def _first_reaching(self, rows: Floats, value: Floats) -> Ints:
         start = np.zeros(np.broadcast_shapes(value.shape, self.which.shape), int)

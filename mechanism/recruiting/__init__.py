@@ -2,6 +2,6 @@
 
 from .budget import Budget
 from .pricing import recruit_at_price
-from .recruit import Recruitment, recruit
+from .recruit import Recruitment, Solved, recruit
 
-__all__ = ["Budget", "Recruitment", "recruit", "recruit_at_price"]
+__all__ = ["Budget", "Recruitment", "Solved", "recruit", "recruit_at_price"]

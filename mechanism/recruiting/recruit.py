@@ -1,5 +1,6 @@
 """From a roster's costs to each sensor's effort: the rules around the solvers."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,11 @@ from .menu import NO_SOLUTION, ROUNDING, Menu, Solution, better
 
 SECOND_SHARE = 0.1
 """The share of the need that a continuous second recruit supplies when one sensor would do."""
+
+Solved = dict[Hashable, tuple[tuple[Solution, float, float], str | None]]
+"""Answers by their whole problem, each with the limit that cut its search short. A search can take
+seconds, and an analysis poses the same problem again after each eviction and under each defence."""
+_MOST_SOLVED, _MOST_KINDS = 256, 1000
 
 
 class Recruitment(NamedTuple):
@@ -33,6 +39,7 @@ def recruit(
     full_effort: bool,
     needs_peer: bool,
     budget: Budget,
+    solved: Solved | None = None,
 ) -> Recruitment:
     """The cheapest implementable efforts that sum to `need`, which must be within reach.
 
@@ -40,6 +47,32 @@ def recruit(
     """
     leaders, kind, count = np.unique(costs.twins(), return_inverse=True, return_counts=True)
     kinds = costs.take(leaders)
+
+    problem = prior, need, slack, full_effort, needs_peer
+    if solved is None or len(kinds) > _MOST_KINDS:
+        answer = _solve(kinds, count, *problem, budget)
+    else:
+        key = kinds.digest(), count.tobytes(), problem, budget.seconds, budget.megabytes
+        if (known := solved.get(key)) is None:
+            if len(solved) >= _MOST_SOLVED:
+                solved.clear()
+            known = solved[key] = _solve(kinds, count, *problem, budget), budget.exhausted
+        answer, budget.exhausted = known[0], known[1] or budget.exhausted
+    best, bound, premium = answer
+    return Recruitment(deal_out(best, kind), bound, premium)
+
+
+def _solve(
+    kinds: Costs,
+    count: Ints,
+    prior: float,
+    need: float,
+    slack: float,
+    full_effort: bool,
+    needs_peer: bool,
+    budget: Budget,
+) -> tuple[Solution, float, float]:
+    """The solution, its bound and its peer premium, for `count` sensors of each kind."""
 
     def menu(strict: bool) -> Menu:
         if full_effort:
@@ -61,7 +94,7 @@ def recruit(
         eased = replace(loose, need=need - unseen)
         brief = Budget(budget.seconds / 10, budget.megabytes)  # any bound that it reaches is valid
         bound = cheapest(eased, premium is not None, brief)[1] if unseen < need else 0.0
-    return Recruitment(deal_out(best, kind), float(min(bound, best.cost)), premium or 0.0)
+    return best, float(min(bound, best.cost)), premium or 0.0
 
 
 def cheapest(menu: Menu, needs_peer: bool, budget: Budget) -> tuple[Solution, float, float | None]:

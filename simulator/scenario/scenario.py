@@ -19,6 +19,7 @@ from ...mechanism.drift import Drift
 from ...mechanism.errors import InputError, suggestion
 from ...mechanism.plan import Goal, make_plan
 from ...mechanism.prior import Prior
+from ...mechanism.recruiting import Solved
 from ...mechanism.rules.nonnegative import NonNegativePay
 from ...mechanism.rules.payment import PaymentRule
 from ..limits import MAX_SCENARIO_BYTES
@@ -88,6 +89,7 @@ class Scenario:
     def override(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with these dotted keys set, as in {"mechanism.target_mse": 0.1}. None unsets."""
         changed = self._made(self.values, changes, self.file)
+        changed._solved = self._solved
         # Designing can take seconds, and most changes that a study makes leave the design alone.
         if "_design" in vars(self) and self._design_inputs() == changed._design_inputs():
             changed._design, changed.goal = self._design, self.goal
@@ -116,6 +118,7 @@ class Scenario:
         self.mechanism, self.record = checked.mechanism, checked.record
         self.sensors, self.attackers = tuple(checked.sensors), tuple(checked.attackers)
         self.roster = Roster(self.sensors, self.seed, self.folder)
+        self._solved: Solved = {}
         for names in (self.record.sensors, *(each.sensors for each in self.attackers)):
             if isinstance(names, list | tuple):
                 self.roster.find(names)
@@ -188,6 +191,7 @@ class Scenario:
             coalition_proof=rules.payment == "coalition_proof",
             reserve=rules.reserve,
             drift=Drift(self.world.persistence, prior) if self.world.persistence else None,
+            solved=self._solved,
         )
 
     def goal_for_one_game(self) -> Goal:

@@ -199,3 +199,28 @@ def test_named_code_is_found_beside_the_file_and_not_imported_by_loading(tmp_pat
     assert "own_code" not in sys.modules
     with pytest.raises(InputError, match="Cannot load 'absent:Thing'"):
         simulate(case("quadratic", sensors__policy="absent:Thing"))
+
+
+def test_a_recruiting_problem_is_solved_once_and_never_taken_for_another(monkeypatch):
+    module = sys.modules["sensing_game.mechanism.recruiting.recruit"]
+    calls, solve = [], module._solve
+    monkeypatch.setattr(module, "_solve", lambda *given: calls.append(1) or solve(*given))
+    table = {"cost": "table", "efforts": [1, 2], "costs": [1.0, 2.5], "count": 2}
+    function = {"cost": lambda effort: effort**1.5, "max_effort": 1}
+    first = game([QUADRATIC | {"count": 3, "startup": 0.2}, table, function], 0.2)
+    first.design()
+    first.override({"mechanism.reference": "pooled"}).design()
+    assert len(calls) == 1
+    for changes in (
+        {"sensors.0.scale": 0.3},
+        {"sensors.0.count": 1},
+        {"sensors.0.startup": 2},
+        {"sensors.1.costs": [1.0, 1.1]},
+        {"sensors.2.cost": lambda effort: 9 * effort},
+        {"mechanism.reserve": 0.1},
+        {"mechanism.kind": "m2"},
+    ):
+        changed = first.override(changes)
+        afresh = Scenario(**changed.values).design().contracts
+        assert changed.design().contracts.equals(afresh)
+        assert not first.design().contracts.equals(afresh)
