@@ -180,16 +180,16 @@ def _losses(run: Run) -> list[Verdict]:
     cost = totals["mean_payment"] - totals["mean_utility"]
     if not (count := (cost > 0).sum()):
         return []
+    # The total is far less noisy than any one sensor's pay, so it is tried first.
+    pay = _outcomes(run, run.rounds)[1]
+    short = pay.mean + _ERRORS * pay.error < (1 - _SLIGHT) * cost.sum()
     # One false alarm in a thousand runs, however many sensors there are.
     most = totals["mean_utility"] - ndtri(0.001 / count) * totals["mean_utility_se"]
     varied = totals["mean_utility_se"] > 1e-6 * cost  # pay that comes seldom may not have come yet
-    if losers := ((most < -_SLIGHT * cost) & varied).sum():
-        detail = f"{losers:,} of the {count:,} that did as asked were paid less than their costs."
+    if short and len(totals) == len(run.totals):
+        detail = f"Doing as asked cost them {cost.sum():.4g} a round, and paid {pay.mean:.4g}."
+    elif losers := ((most < -_SLIGHT * cost) & varied).sum():
+        detail = f"Of {count:,} that did as asked, at least {losers:,} got less than it cost them."
     else:
-        # The total is far less noisy than any one sensor's pay.
-        pay = _outcomes(run, run.rounds)[1]
-        short = pay.mean + _ERRORS * pay.error < (1 - _SLIGHT) * cost.sum()
-        if not short or len(totals) < len(run.totals):
-            return []
-        detail = f"All did as asked, at a cost of {cost.sum():.4g} a round, for {pay.mean:.4g}."
+        return []
     return [Verdict("Truthful sensors lost money.", f"{detail} They would rather quit.", False)]
