@@ -50,6 +50,8 @@ class Search:
     def __init__(self, coalition: Coalition, rounds: int, simulations: int) -> None:
         self.coalition, self.rounds, self._simulations = coalition, rounds, simulations
         self._played: dict[tuple[str, bytes], tuple[float, float]] = {}
+        self._worked_out: dict[tuple[str, bytes], tuple[float, float]] = {}
+        """The gain and MSE of what has been tried, by simulation and by the formulas."""
         self.noisy = False
         """Whether noise hid the gain of something in the last ranking, so that it may be wrong."""
         experiment = coalition.experiment
@@ -116,8 +118,10 @@ class Search:
         coalition = self.coalition
 
         def by_formula(knobs: Floats) -> float:
-            strategy, wild = family.strategy(coalition, knobs), np.abs(knobs).max() > 4
-            return self.badness(objective, *coalition.by_formula(strategy, wild))
+            if (key := (family.name, knobs.tobytes())) not in self._worked_out:
+                strategy, wild = family.strategy(coalition, knobs), np.abs(knobs).max() > 4
+                self._worked_out[key] = coalition.by_formula(strategy, wild)
+            return self.badness(objective, *self._worked_out[key])
 
         def spent(knobs: Floats) -> Floats:
             """The most harm lies where the budget is used up, which steps seldom land on."""

@@ -70,7 +70,8 @@ class SensingGame(ArrayModel):
         self.ledger, self.events = self.crowd.ledger, self.departures.events
         self.round = self._takeovers = 0
         self.truth = self.estimate = self.squared_error = self.total_payment = np.nan
-        self.nash_conv = self.effort_gap = self.report_gap = self.expected_payment = np.nan
+        self.nash_conv = self.effort_gap = self.expected_payment = np.nan
+        self._settled: StageGame | None = None
         self.inexact: Bools | None = None
         """Whose expected pay in the latest round no formula gives: its reports, or those of its
         reference, were void or not linear, or the forecast was not what the sensors believe."""
@@ -157,7 +158,7 @@ class SensingGame(ArrayModel):
         crowd, ledger, void = self.crowd, self.ledger, self.estimator.void
         play, self.inexact = crowd.play, None
         ledger.regret, self.nash_conv = play.regret, play.nash_conv
-        self.effort_gap, self.report_gap = play.effort_gap, report_gap(ledger, play.game)
+        self.effort_gap, self._settled = play.effort_gap, play.game
         known = void is None and crowd.unstated is None and crowd.prior_holds
         self.expected_payment = play.expected_payment if known else np.nan
         if void is not None or crowd.nonlinear is not None:
@@ -174,6 +175,11 @@ class SensingGame(ArrayModel):
             self.inexact = play.game.recruited
         elif self.memory:  # an estimate that is not as designed spoils every later forecast
             self.prior_will_hold = known and play.estimates_as_asked
+
+    @property
+    def report_gap(self) -> float:
+        """How far the latest reports were from truthful. Most analyses never ask."""
+        return report_gap(self.ledger, self._settled) if self._settled else np.nan
 
     def steadied_utility(self) -> Floats:
         """Each sensor's utility in the latest round, as an expectation as far as formulas allow."""
