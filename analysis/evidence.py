@@ -13,6 +13,8 @@ WORTHWHILE = 0.01
 LOOKS = 3
 """An open question gets twice the evidence, and then twice that."""
 
+_FEWEST_ROUNDS = 30
+
 Pays = Literal["pays", "does_not_pay", "undecided"]
 
 
@@ -59,7 +61,8 @@ def without_luck(error: Floats, truthful: Floats, expected: float) -> Floats:
     question, as far as the two move together. The correction is a factor, so it keeps the sign.
     """
     mse: Floats = error.mean(axis=1)
-    lucky = truthful.mean(axis=1)
+    # Dividing by the mean of a few squares would inflate it, so short samples share one factor.
+    lucky = truthful.mean(axis=1 if truthful.shape[1] >= _FEWEST_ROUNDS else None)
     if not (truthful.var() > 0 and mse.mean() > 0):
         return mse
     slope = np.cov(error.ravel(), truthful.ravel())[0, 1] / truthful.var(ddof=1)

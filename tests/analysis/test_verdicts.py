@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from small_games import tally
-from support import QUADRATIC, ROOT, case, command, game
+from support import QUADRATIC, ROOT, assert_mean, case, command, game
 
 from sensing_game import Policy, Run, Scenario, Sensor, Strategy, check, simulate, stress
 from sensing_game.agents import Estimator
@@ -378,3 +378,9 @@ def test_sensors_that_gain_only_by_each_others_lies_are_not_cleared():
     assert run.totals["mean_utility"].mean() > 7
     assert judge(run)[2].good is None
     assert judge(simulate(case("honest", sensors__policy=shrunk), rounds=300))[2].good
+
+
+def test_the_correction_for_luck_does_not_inflate_samples_of_one_round():
+    truthful, own = np.random.default_rng(0).normal(size=(2, 500, 30, 1))
+    errors = zip((truthful + own) ** 2, truthful**2, strict=True)
+    assert_mean([without_luck(*pair, 1.0).mean() for pair in errors], 2.0)
