@@ -52,8 +52,8 @@ class StoredTable:
     def __init__(self, path: Path) -> None:
         self.path, self._held = path, None
         with _explained(path):
-            source = open_file(path)
-            self._about, self._written = pq.read_metadata(source), _time_written(source)
+            self._written, source = path.stat().st_mtime_ns, open_file(path)
+            self._about = pq.read_metadata(source)
         if _spare_handles.acquire(blocking=False):
             self._held = source
             weakref.finalize(self, _spare_handles.release)
@@ -97,7 +97,7 @@ class StoredTable:
         with _explained(self.path):
             source = self._held or open_file(self.path)
             # Two runs can have the same footer, and a coarse clock can give them the same time.
-            same = _time_written(source) == self._written
+            same = source is self._held or self.path.stat().st_mtime_ns == self._written
             same = same and pq.read_metadata(source).equals(self._about)
         if not same:
             raise InputError(
@@ -105,10 +105,6 @@ class StoredTable:
                 "with simulate(run.scenario), or open the newer run with Run.load."
             )
         yield source
-
-
-def _time_written(source: pa.NativeFile) -> int:
-    return os.fstat(source.fileno()).st_mtime_ns
 
 
 @contextmanager
