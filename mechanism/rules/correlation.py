@@ -25,6 +25,8 @@ from ..arrays import Bools, Floats, Ints, ratio, some
 
 Errors = NDArray[np.float32]
 """Standardised errors about the consensus, by report, round and sensor; 0 where there was none."""
+Sums = tuple[Floats, Floats]
+"""Over a set of sensors: the sum of effort times report, and the sum of effort."""
 
 _SHIFTS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])[:, None, None, None]
 """The multiples of u that are tried as s."""
@@ -34,6 +36,8 @@ _BATCHES = 16
 """How many batches of rounds are kept, to choose camps and partners from."""
 _BLOCK = 64
 """New partners are sought among this many sensors, over this many rounds."""
+_BOTH = np.arange(2)[:, None]
+"""Indexes each of the two reports with its own row of places."""
 
 
 class CorrelationTest:
@@ -73,20 +77,31 @@ class CorrelationTest:
 
     def _weigh(self, batch: int) -> None:
         """Add the evidence of this batch, against the suspects that earlier ones gave."""
-        values, effort = self._values, self._effort
-        own = np.array([effort * values, np.broadcast_to(effort, values.shape)])
-        in_camp, partner = self._camp[:, None], self._partner[None, :, None]
-        camp, rest = (
-            part.sum(axis=-1, keepdims=True) - part for part in (own * in_camp, own * ~in_camp)
-        )
-        paired = np.take_along_axis(own, partner, -1) * (partner != np.arange(effort.shape[1]))
-        unpaired = rest - paired * ~np.take_along_axis(in_camp, partner[0], -1)
+        effort = self._effort
+        if not some(effort != effort[0]):  # as is usual, and then one row serves for all rounds
+            effort = effort[:1]
+        sums = self._set_sums(effort * self._values), self._set_sums(np.array([effort, effort]))
+        own, camp, rest, paired, unpaired = zip(*sums, strict=True)
         u, w = np.stack([_contrasts(own, camp, rest), _contrasts(own, paired, unpaired)], 1)
-        u, w = np.concatenate([u, u * (np.abs(u) > _LARGE)]), np.concatenate([w, w])
-        along, squares = (np.einsum("kcrs,kcrs->kcs", u, other) for other in (w, u))
+        both = np.array([u, u * (np.abs(u) > _LARGE)])
+        along, squares = (
+            np.einsum("lkcrs,kcrs->lkcs", both, other).reshape(4, 2, -1) for other in (w, u)
+        )
         # A ring may start at any time, so each batch starts a martingale. The weights sum to 1.
         self._evidence += 4 / (batch + 4) / (batch + 5)
         self._evidence *= np.exp(_SHIFTS * (along - _SHIFTS / 2 * squares))
+
+    def _set_sums(self, own: Floats) -> tuple[Floats, ...]:
+        """For each sensor: its own entry, the sums over the camp and over the rest, its partner's
+        entry, and the sum over the rest without its partner. No sum holds the sensor itself."""
+        parts = own * self._camp[:, None], own * ~self._camp[:, None]
+        camp, rest = (part.sum(axis=-1, keepdims=True) - part for part in parts)
+        paired = np.array(
+            [each.take(p, axis=1) for each, p in zip(own, self._partner, strict=True)]
+        )
+        paired *= self._partner[:, None] != np.arange(own.shape[-1])
+        outside = ~self._camp[_BOTH, self._partner]
+        return own, camp, rest, paired, rest - paired * outside[:, None]
 
     def _judge(self) -> dict[int, int]:
         """Evict the k clearest cases if each has 1/k of the evidence that one alone would need.
@@ -121,36 +136,42 @@ class CorrelationTest:
         seen = (errors != 0) * root
         pull = np.einsum("crs,s->cr", errors, root) / (np.einsum("crs,s->cr", seen, root) + 1e-30)
         errors -= seen * pull[..., None]
+        directions = _leading(errors, self._direction[:, rows])
         self._camp[:] = False
         for report, own in enumerate(errors):
-            direction, camp = _camp(own, root, self._direction[report, rows])
+            direction, camp = _camp(own, root, directions[report])
             self._direction[report, rows], self._camp[report, rows] = direction, camp
-            places = np.searchsorted(rows, self._partner[report, rows]) % len(rows)
-            self._partner[report, rows] = rows[_partners(own, root, places)]
+        places = np.searchsorted(rows, self._partner[:, rows]) % len(rows)
+        self._partner[:, rows] = rows[_partners(errors, root, places)]
 
 
-def _contrasts(own: Floats, suspects: Floats, others: Floats) -> Floats:
-    """u and w. Each argument holds the sum of effort times report, and the sum of effort."""
+def _contrasts(own: Sums, suspects: Sums, others: Sums) -> Floats:
+    """u and w."""
 
-    def contrast(one: Floats, other: Floats) -> Floats:
+    def contrast(one: Sums, other: Sums) -> Floats:
         precision = ratio(one[1] * other[1], one[1] + other[1])
-        gap: Floats = (ratio(*one) - ratio(*other)) * np.sqrt(np.maximum(precision, 0.0))
-        return gap
+        unit = np.sqrt(np.maximum(precision, 0.0)) * (own[1] > 0)
+        return one[0] * ratio(unit, one[1]) - other[0] * ratio(unit, other[1])
 
-    u, w = contrast(suspects, others) * (own[1] > 0), contrast(own, suspects + others)
-    clipped: Floats = np.clip([u, w], -_LIMIT, _LIMIT)
-    return clipped
+    joined = suspects[0] + others[0], suspects[1] + others[1]
+    clipped: Floats = np.array([contrast(suspects, others), contrast(own, joined)])
+    return clipped.clip(-_LIMIT, _LIMIT, out=clipped)
+
+
+def _leading(errors: Errors, directions: Errors) -> Errors:
+    """Each report's leading eigenvector, by power iteration from the last one."""
+    directions = _unit(directions) + _unit(errors[:, -1]) / np.float32(8)
+    for _ in range(3):
+        scores = _unit(np.einsum("crs,cs->cr", errors, _unit(directions)))
+        directions = np.einsum("crs,cr->cs", errors, scores)
+    return directions
 
 
 def _camp(errors: Errors, root: Errors, direction: Errors) -> tuple[Errors, Bools]:
-    """The leading eigenvector, by power iteration from the last one, and the camp at one end of it.
+    """The eigenvector, turned to point at the suspects, and the camp at that end of it.
 
     `root` is the square root of each sensor's share of the effort.
     """
-    direction = _unit(direction) + _unit(errors[-1]) / np.float32(8)
-    for _ in range(3):
-        score = _unit(np.einsum("rs,s->r", errors, _unit(direction)))
-        direction = np.einsum("rs,r->s", errors, score)
     # Suspect the end with less effort, which lies further out, unless the other agrees too well.
     if np.einsum("s,s", direction, np.abs(direction)) < 0:
         direction = -direction
@@ -166,22 +187,22 @@ def _camp(errors: Errors, root: Errors, direction: Errors) -> tuple[Errors, Bool
 
 
 def _partners(errors: Errors, root: Errors, partners: Ints) -> Ints:
-    """For each sensor, the better of its partner and the best match within its block.
+    """For each report and sensor, the better of its partner and the best match within its block.
 
     A block holds sensors whose last reports were near each other, so it changes every time.
     """
     sensors = len(root)
     size, everyone = min(_BLOCK, sensors), np.arange(sensors)
-    order = np.argsort(errors[-1] / (root + 1e-30))
+    order = np.argsort(errors[:, -1] / (root + 1e-30))
     starts = np.minimum(np.arange(0, sensors, size), sensors - size)
-    blocks = order[starts[:, None] + everyone[:size]]
-    traces = _unit(errors.T.copy())
-    recent = traces[blocks, -_BLOCK:]
-    matches = recent @ recent.transpose(0, 2, 1)
-    matches[:, everyone[:size], everyone[:size]] = -np.inf
+    blocks = order[:, starts[:, None] + everyone[:size]]
+    traces = _unit(errors.swapaxes(1, 2).copy())
+    recent = traces[_BOTH[..., None], blocks, -_BLOCK:]
+    matches = recent @ recent.swapaxes(2, 3)
+    matches[..., everyone[:size], everyone[:size]] = -np.inf
     rivals = np.empty_like(partners)
-    rivals[blocks] = np.take_along_axis(blocks, matches.argmax(axis=2), 1)
-    old, new = (np.einsum("sr,sr->s", traces, traces[other]) for other in (partners, rivals))
+    rivals[_BOTH[..., None], blocks] = np.take_along_axis(blocks, matches.argmax(axis=3), 2)
+    old, new = (np.einsum("csr,csr->cs", traces, traces[_BOTH, p]) for p in (partners, rivals))
     return np.where((new > old) | (partners == everyone), rivals, partners)
 
 

@@ -82,15 +82,18 @@ def test_truthful_sensors_keep_to_the_rate(sensors):
     assert alarms <= stats.binom.ppf(0.99, 60, 0.5)
 
 
-def test_the_contrasts_are_independent_and_standard(monkeypatch):
+@pytest.mark.parametrize("change_every", [4000, 7])
+def test_the_contrasts_are_independent_and_standard(monkeypatch, change_every):
     """This is what makes each product a martingale, whatever suspects the past has suggested."""
     seen, rng = [], np.random.default_rng(1)
     contrasts = correlation._contrasts
     monkeypatch.setattr(
         correlation, "_contrasts", lambda *a: seen.append(contrasts(*a)) or seen[-1]
     )
-    test, effort = CorrelationTest(8, 1e-9), 10 ** rng.uniform(-1, 1, 8)
-    for _ in range(4000):
+    test = CorrelationTest(8, 1e-9)
+    for round_ in range(4000):
+        if round_ % change_every == 0:
+            effort = 10 ** rng.uniform(-1, 1, 8)
         test.observe(rng.normal(0, 30) + rng.normal(0, effort**-0.5, (2, 8)), effort, ())
     for kind in seen[::2], seen[1::2]:
         u, w = np.concatenate(kind, axis=2).reshape(2, -1, 8)
