@@ -132,12 +132,12 @@ class Play:
 
     def changed(self, rows: Ints, strategy: Strategy) -> "Play":
         """The same, but with the sensors at these rows playing this strategy."""
-        game, columns = self.game, np.array(self.profile)
-        columns[:, rows] = Profile.of(strategy, game.asked[rows])
+        game, profile = self.game, Profile._make([column.copy() for column in self.profile])
+        profile.write(rows, strategy, game.asked[rows])
         rings = [ring for ring in self.rings if not ring.members[rows].any()]
         if isinstance(strategy, RingStrategy):
             rings.append(Sharing.of(strategy, rows, game.recruited))
-        return Play(game, Profile._make(columns), rings)
+        return Play(game, profile, rings)
 
     def _own(self, report: str) -> Floats:
         """Each report's multiple of its sensor's own measurement."""
@@ -194,12 +194,15 @@ class Play:
         return game.facing(Signal(gain, bias, noise))
 
     @once
-    def expected_utility(self) -> Floats:
+    def _expected_pay(self) -> Floats:
         game = self.game
         if not game.formulas.pay or (self.rings and type(game.rule) not in _BY_THE_GAP):
-            return game.only_recruits(np.nan * self.cost)
-        pay = game.rule.expected_pay(self._gap_situation, self.profile)
-        return game.only_recruits(pay - self.cost)
+            return np.nan * self.cost
+        return game.rule.expected_pay(self._gap_situation, self.profile)
+
+    @once
+    def expected_utility(self) -> Floats:
+        return self.game.only_recruits(self._expected_pay - self.cost)
 
     def share_of_fines(self, audit_rate: float) -> float:
         """The chance that a recruit's pay is negative, if noise is normal; NaN with no formula."""
@@ -236,8 +239,8 @@ class Play:
     def _compared_pay(self) -> Floats:
         """On the footing of `replies`, which may have dropped the references' noise."""
         game = self.game
-        if not game.formulas.pay:
-            return np.nan * self.cost
+        if not (game.formulas.pay and (self.rings or type(game.rule) is QuadraticPay)):
+            return self._expected_pay
         return game.rule.expected_pay(self.replies.situation, self.profile)
 
     @once

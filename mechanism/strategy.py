@@ -1,6 +1,8 @@
 """Linear strategies: an effort, and reports that are a scale, a bias and noise from the truth."""
 
 from dataclasses import dataclass, fields
+from operator import attrgetter
+from types import EllipsisType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +29,7 @@ class Strategy:
 
 
 STRATEGY_KEYS = tuple(field.name for field in fields(Strategy))
+_fields = attrgetter(*STRATEGY_KEYS)
 
 
 class Profile(NamedTuple):
@@ -43,8 +46,14 @@ class Profile(NamedTuple):
     @classmethod
     def of(cls, strategy: Strategy, asked: Floats) -> "Profile":
         """Fresh arrays that spell out a strategy for sensors who were asked these efforts."""
-        values = (getattr(strategy, key) for key in STRATEGY_KEYS)
-        return cls._make(np.full(asked.shape, asked if v is None else v, float) for v in values)
+        profile = cls._make([np.empty(asked.shape) for _ in STRATEGY_KEYS])
+        profile.write(..., strategy, asked)
+        return profile
+
+    def write(self, rows: Ints | EllipsisType, strategy: Strategy, asked: Floats) -> None:
+        """Put a strategy in these rows, whose sensors were asked these efforts."""
+        for column, value in zip(self, _fields(strategy), strict=True):
+            column[rows] = asked if value is None else value
 
     def take(self, rows: Ints | slice) -> "Profile":
         return type(self)._make(column[rows] for column in self)

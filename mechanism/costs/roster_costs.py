@@ -77,6 +77,8 @@ class Costs:
 
     def take(self, rows: Ints) -> "Costs":
         """The costs of these sensors, in this order."""
+        if len(self._blocks) == 1:
+            return Costs([(np.arange(len(rows)), self._blocks[0][1].take(rows))])
         block, place = (column[rows] for column in self._places)
         shares = (np.flatnonzero(block == number) for number in range(len(self._blocks)))
         pairs = zip(shares, self._blocks, strict=True)

@@ -5,51 +5,57 @@ distribution function. It is convex in V. So the best effort is also the best un
 pay at some slope: one that equals the rate at that very effort. The search is over that slope.
 """
 
-import numpy as np
-from scipy.special import erf, gammainc, ndtr
+from typing import NamedTuple
 
-from ..arrays import Floats, ratio, some
+import numpy as np
+from scipy.special import erf, gammainc
+
+from ..arrays import Floats, Ints, ratio, some
 from ..contract import Contracts, Situation
+from ..costs import Costs
 
 
 def mean(contract: Contracts, bias: Floats, variance: Floats) -> Floats:
     """E max(0, γ − β·gap²) for a normal gap with this mean and variance."""
     if not some(bias != 0):
-        three, edge, _ = _chi_squared_3(contract, variance)
+        three, edge = _chi_squared_3(_half(contract, variance))
         return contract.gamma * (three + edge) - contract.beta * variance * three
     reach = np.sqrt(ratio(contract.gamma, contract.beta))
-    deviation = np.maximum(np.sqrt(variance), 1e-100)
+    width = np.sqrt(2 * variance + 1e-200)
     bias = np.abs(bias)
     near, far = reach - bias, reach + bias
-    high, low = np.minimum(near / deviation, 40), np.maximum(-far / deviation, -40)
-    inside = (near * far - variance) * (ndtr(high) - ndtr(low))
-    edges = far * np.exp(high * high / -2) + near * np.exp(low * low / -2)
-    pay: Floats = contract.beta * np.maximum(inside + deviation * edges / np.sqrt(2 * np.pi), 0.0)
+    high, low = near / width, far / width
+    inside = (near * far - variance) * (erf(high) + erf(low))  # twice as quick as `ndtr`
+    edges = far * np.exp(-high * high) + near * np.exp(-low * low)
+    pay: Floats = contract.beta / 2 * np.maximum(inside + width * edges / np.sqrt(np.pi), 0.0)
     return pay
 
 
 def steepness(contract: Contracts, variance: Floats) -> Floats:
     """The mean pay that is lost for each unit of variance in an unbiased gap."""
-    return contract.beta * _chi_squared_3(contract, variance)[0]
+    return contract.beta * _chi_squared_3(_half(contract, variance))[0]
 
 
-def _chi_squared_3(contract: Contracts, variance: Floats) -> tuple[Floats, Floats, Floats]:
-    """F₃(k), F₁(k) − F₃(k) and k/2. Through `erf`, which is far quicker than `gammainc`."""
-    half = contract.gamma / (2 * contract.beta * variance + (1e-100 * contract.gamma + 1e-300))
+def _half(contract: Contracts, variance: Floats) -> Floats:
+    """k/2."""
+    return contract.gamma / (2 * contract.beta * variance + (1e-100 * contract.gamma + 1e-300))
+
+
+def _chi_squared_3(half: Floats) -> tuple[Floats, Floats]:
+    """F₃(k) and F₁(k) − F₃(k), from k/2. Through `erf`, which is far quicker than `gammainc`."""
     root = np.sqrt(half)
     edge = root * np.exp(-half) * (2 / np.sqrt(np.pi))
     three = erf(root) - edge
     if some(small := half < 1e-3):  # the difference has lost too many digits
         three[small] = gammainc(1.5, half[small]) + 1e-300
-    return three, edge, half
+    return three, edge
 
 
 def best_effort(situation: Situation) -> Floats:
     """The best effort over the whole range. The asked one wins a tie."""
-    convex, paid = situation.costs.power >= 1, situation.contract.beta > 0
-    if convex.all():
+    if (convex := situation.costs.power >= 1).all():
         return _for_convex_costs(situation)
-    effort = situation.contract.effort.copy()
+    effort, paid = situation.contract.effort.copy(), situation.contract.beta > 0
     for method, suited in (_for_convex_costs, convex), (_search, ~convex):
         if len(rows := np.flatnonzero(suited & paid)):
             effort[rows] = method(situation.take(rows))
@@ -62,46 +68,67 @@ def _for_convex_costs(situation: Situation) -> Floats:
     With ξx + ξ, the rate grows at most as its 1.5th power and the slope that draws ξ at least as
     its square. So they meet just once, and Newton's method in the slope's logarithm finds where.
     """
-    contract, costs, prior, (gain, _, _) = situation
-    asked = contract.effort
+    contract, costs, prior, (gain, _, noise) = situation
+    asked, square, room = contract.effort, gain * gain, ratio(contract.gamma, 2 * contract.beta)
+    noise = noise + (1e-100 * room + 1e-300)
+    gap = _Gap(contract.beta * square, square, noise, room, costs.without_startup, prior)
     # Most sensors are near the asked effort, so start with a step, of bounded size, from there.
-    rate, feedback = _rate(situation, asked)
+    rate, feedback = gap.rate(asked)
     drawing = costs.slope(asked) * (prior + asked) ** 2 + 1e-300
-    excess = np.clip(contract.beta * gain * gain * rate, drawing / 4, drawing * 4) / drawing
-    running = situation._replace(costs=costs.without_startup)
-    effort = _newton(running, rate * excess ** (feedback / (1 - feedback)))
-    if running.costs is not costs:
+    excess = np.minimum(np.maximum(gap.weight * rate, drawing / 4), drawing * 4) / drawing
+    effort = _newton(gap, rate * excess ** (feedback / (1 - feedback)))
+    if some(failed := np.isnan(effort)):
+        effort[failed] = _search(situation._replace(costs=gap.costs).take(np.flatnonzero(failed)))
+    if gap.costs is not costs:
         return _best_of(situation, effort, 0 * effort)
     return np.where(np.abs(effort - asked) <= 1e-7 * asked + 1e-13 * prior, asked, effort)
 
 
-def _rate(situation: Situation, effort: Floats) -> tuple[Floats, Floats]:
-    """The rate over β, and its elasticity in the slope that draws this effort."""
-    contract, costs, prior, (gain, _, noise) = situation
-    total = prior + effort
-    unknown = gain * gain / total
-    variance = unknown + noise + 1e-300
-    rate, edge, half = _chi_squared_3(contract, variance)
-    response = effort / (2 * effort + (costs.power - 1) * total + 1e-300)
-    response *= effort < costs.max_effort
-    return rate, (half * edge / rate) * (unknown / variance) * response
+class _Gap(NamedTuple):
+    """The parts of a situation that Newton's method needs at every step."""
+
+    weight: Floats
+    """β times `square`."""
+    square: Floats
+    """Of the reference's gain."""
+    noise: Floats
+    room: Floats
+    """γ/2β."""
+    costs: Costs
+    prior: float
+
+    def take(self, rows: Ints) -> "_Gap":
+        weight, square, noise, room = (column[rows] for column in self[:4])
+        return _Gap(weight, square, noise, room, self.costs.take(rows), self.prior)
+
+    def rate(self, effort: Floats) -> tuple[Floats, Floats]:
+        """The rate over β, and its elasticity in the slope that draws this effort."""
+        total = self.prior + effort
+        unknown = self.square / total
+        variance = unknown + self.noise
+        rate, edge = _chi_squared_3(half := self.room / variance)
+        response = effort / (2 * effort + (self.costs.power - 1) * total + 1e-300)
+        response[effort >= self.costs.max_effort] = 0.0
+        return rate, (half * edge / rate) * (unknown / variance) * response
 
 
-def _newton(situation: Situation, guess: Floats, tries: int = 6) -> Floats:
-    """Improve a guess at the slope over β, and go on with the sensors for which it moved far."""
-    contract, costs, prior, (gain, _, _) = situation
-    weight = contract.beta * gain * gain
-    before = costs.best_effort(weight * guess, prior)
-    rate, feedback = _rate(situation, before)
+def _newton(gap: _Gap, guess: Floats, tries: int = 6) -> Floats:
+    """Improve a guess at the slope over β, and go on with the sensors for which it moved far.
+
+    The effort is NaN where that does not settle.
+    """
+    before = gap.costs.best_effort(gap.weight * guess, gap.prior)
+    rate, feedback = gap.rate(before)
     step = np.minimum(np.log(rate / guess) / (1 - feedback), 20)
     guess = guess * np.exp(step)
-    effort = costs.best_effort(weight * guess, prior)
+    effort = gap.costs.best_effort(gap.weight * guess, gap.prior)
     unsettled = np.abs(step) > 2e-3  # what is left after a step is about a hundredth of its square
-    for bound in 0.0, costs.max_effort:  # a step that meets or leaves one had the wrong derivative
+    # A step that meets or leaves a bound had the wrong derivative.
+    for bound in 0.0, gap.costs.max_effort:
         unsettled |= (before == bound) != (effort == bound)
-    if len(rows := np.flatnonzero(unsettled)):
-        rest = situation.take(rows)
-        effort[rows] = _newton(rest, guess[rows], tries - 1) if tries else _search(rest)
+    if some(unsettled):
+        rows = np.flatnonzero(unsettled)
+        effort[rows] = _newton(gap.take(rows), guess[rows], tries - 1) if tries else np.nan
     return effort
 
 

@@ -1,7 +1,7 @@
 import brute
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 from support import QUADRATIC, game
 
 from sensing_game.mechanism import Contracts, Situation
@@ -51,3 +51,25 @@ def test_a_convex_cost_meets_its_first_order_condition_closely():
     for row in np.flatnonzero((best > 0) & (best < 3)):
         root = optimize.brentq(slope, 0, 3, (row,), xtol=1e-30)
         assert best[row] == pytest.approx(root, rel=1e-7)
+
+
+def test_where_newtons_method_gives_up_the_search_finds_the_same_effort(monkeypatch):
+    situation = facing([QUADRATIC] * 200, np.random.default_rng(0), 1.0)
+    best = cut_pay.best_effort(situation)
+    monkeypatch.setattr(cut_pay._newton, "__defaults__", (0,))
+    searched = cut_pay.best_effort(situation)
+    assert (searched != best).any()
+    assert searched == pytest.approx(best, rel=1e-4, abs=1e-9)
+
+
+@pytest.mark.parametrize("variance", [1e-4, 0.3, 50.0, 1e5])
+@pytest.mark.parametrize("bias", [-0.4, 1.2, 7.0, 300.0])
+def test_the_mean_pay_of_a_biased_gap_is_its_integral(bias, variance):
+    def pay(gap):
+        return (3 - 2 * gap**2) * stats.norm.pdf(gap, bias, variance**0.5)
+
+    reach = 1.5**0.5
+    integral = integrate.quad(pay, -reach, reach, points=[np.clip(bias, -reach, reach)])[0]
+    contract = Contracts(*np.array([[1.0], [1.0], [2.0], [3.0], [1.0]]))
+    mean = cut_pay.mean(contract, np.array([bias]), np.array([variance]))
+    assert mean == pytest.approx(integral, abs=1e-9)
