@@ -107,6 +107,7 @@ class Experiment:
         self.start_is_held = held and crowd.unstated is None and not self.start.risks_void
         """Whether the formulas describe `start`, and it goes on unless the others adapt."""
         self._baselines: dict[tuple[Any, ...], Trial] = {}
+        self._seeded: dict[int | None, Scenario] = {None: scenario}
 
     @cached_property
     def others(self) -> str:
@@ -140,10 +141,13 @@ class Experiment:
         self, rows: Ints | None = None, policy: Any = None, seed: int | None = None
     ) -> Iterator[SensingGame]:
         """The game after each round, without end. Games of one seed share their draws."""
-        model = self._model(self.scenario, rng=seed)
+        seeded = self._seeded.get(seed) or self.scenario.override({"seed": seed})
+        if len(self._seeded) * len(self.names) < _CELLS_AT_ONCE:
+            self._seeded[seed] = seeded
+        model = self._model(seeded)
         model.departures.allowed = self.departures
         model.datacollector.keeps_sensors = False
-        model.datacollector.keeps_figures = not self.plain_estimator
+        model.datacollector.keeps_figures = model.assesses = not self.plain_estimator
         if not self.adapt:
             held = np.flatnonzero(~self.free)
             model.set_policy(held.tolist(), Plays(self.start.profile.take(held).strategy()))

@@ -1,6 +1,7 @@
 """Array types, and the few array routines that several modules share."""
 
 from collections.abc import Callable
+from inspect import unwrap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +10,13 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
+_einsum = unwrap(np.einsum)
+"""Without the search for other kinds of array, which is a third of its time in a small crowd."""
+
 
 def dot(left: Floats, right: Floats) -> float:
     """Σ left·right. Unlike BLAS, it gives the same bits whatever the number of threads."""
-    return float(np.einsum("i,i", left, right))
+    return float(_einsum("i,i", left, right))
 
 
 def some(flags: Bools) -> bool:

@@ -16,6 +16,7 @@ from .steady import Steady, Truthful
 
 _ONE = 1e-12
 """A share of the members that rounds up to one."""
+_PARTS = "scale", "pooled", "noise", "common"
 
 
 @options
@@ -63,23 +64,21 @@ class Ring(Steady):
         )
 
     def strategy(self, view: View) -> Strategy:
-        self._plan = self.plan(view.contract.effort, view.costs, view.prior_precision)
-        effort = np.asarray(self._plan.effort)
+        plan = self.plan(view.contract.effort, view.costs, view.prior_precision)
+        effort = np.asarray(plan.effort)
         self._weights = ratio(effort, effort.sum())
-        return self._plan
+        self._parts = [np.empty((2, view.size)) for _ in _PARTS]
+        for part, key in zip(self._parts, _PARTS, strict=True):
+            part[0], part[1] = getattr(plan, f"measurement_{key}"), getattr(plan, f"estimate_{key}")
+        return plan
 
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
-        plan, mean = self._plan, view.prior_mean
-        measurement, estimate = measurement - mean, estimate - mean
-        pool, draws = dot(self._weights, measurement), view.rng.standard_normal(view.size + 1)
-        sent = (
-            getattr(plan, f"{report}_scale") * own
-            + getattr(plan, f"{report}_pooled") * pool
-            + getattr(plan, f"{report}_noise") * draws[1:]
-            + (getattr(plan, f"{report}_common") * draws[0] + self.bias + mean)
-            for report, own in (("measurement", measurement), ("estimate", estimate))
-        )
-        return next(sent), next(sent)
+        (scale, pooled, noise, common), mean = self._parts, view.prior_mean
+        own = np.array([measurement, estimate]) - mean
+        pool, draws = dot(self._weights, own[0]), view.rng.standard_normal(view.size + 1)
+        shared = common * draws[0] + (self.bias + mean)
+        sent = scale * own + pooled * pool + noise * draws[1:] + shared
+        return sent[0], sent[1]
 
 
 @options

@@ -1,6 +1,7 @@
 """The cells of a stress test: attacks by rings of one size on one design, with their verdicts."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,7 +149,11 @@ class Cells:
         pairs = [pair for pair in pairs if pair[1].exact_pay]
         for ring in self._unusual_rings(exact=bool(pairs)) if probe and self.attackers else ():
             policy = tactic.policy_for(self._coalition(ring))
-            pairs.append(experiment.pair(rounds, ring, policy, self._seeds[0], brief=True))
+            pair = partial(
+                experiment.pair, rows=ring, policy=policy, seed=self._seeds[0], brief=True
+            )
+            # Only the gain is read here, and where that is exact one round gives it.
+            pairs.append(first if (first := pair(1))[1].exact_pay else pair(rounds))
         gains = (
             (after.totals[0] - before.totals[0])[0]
             if after.exact_pay

@@ -89,6 +89,7 @@ class Crowd:
             {n: group for n, group in groups.items() if n in self._playing}
             for groups in (self._reporters, self._learners)
         )
+        self.tells_regret = any("regret" in group.told for group in self._learners.values())
         self._changed()
 
     def _add(self, assigned: Assignment, policy: Policy) -> None:

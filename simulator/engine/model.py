@@ -71,6 +71,8 @@ class SensingGame(ArrayModel):
         self.round = self._takeovers = 0
         self.truth = self.estimate = self.squared_error = self.total_payment = np.nan
         self.nash_conv = self.effort_gap = self.expected_payment = np.nan
+        self.assesses = True
+        """An experiment that reads no regret, gap or expected payment turns this off."""
         self._settled: StageGame | None = None
         self.inexact: Bools | None = None
         """Whose expected pay in the latest round no formula gives: its reports, or those of its
@@ -125,7 +127,11 @@ class SensingGame(ArrayModel):
         self.honest_reading, estimator = honest, checked(self.estimator)
         estimate = estimator.fuse(reports, honest)
         payment, self.reference = estimator.pay(reports, honest)
-        self._assess()
+        if self.assesses or self.crowd.tells_regret:
+            self._assess()
+        if self.memory and self.crowd.prior_holds:
+            # An estimate that is not as designed spoils every later forecast.
+            self.prior_will_hold = self._reports_are_stated and self.crowd.play.estimates_as_asked
         for row in self.crowd.learn(self.round + 1, payment, self.reference):
             self.remove_sensor(row)
         self.estimator.publish(estimate)
@@ -159,7 +165,7 @@ class SensingGame(ArrayModel):
         play, self.inexact = crowd.play, None
         ledger.regret, self.nash_conv = play.regret, play.nash_conv
         self.effort_gap, self._settled = play.effort_gap, play.game
-        known = void is None and crowd.unstated is None and crowd.prior_holds
+        known = self._reports_are_stated and crowd.prior_holds
         self.expected_payment = play.expected_payment if known else np.nan
         if void is not None or crowd.nonlinear is not None:
             covert = [ring.members for ring in play.rings if not ring.overt]
@@ -173,8 +179,11 @@ class SensingGame(ArrayModel):
             self.nash_conv = float(np.add.reduce(ledger.regret))
         if not crowd.prior_holds:
             self.inexact = play.game.recruited
-        elif self.memory:  # an estimate that is not as designed spoils every later forecast
-            self.prior_will_hold = known and play.estimates_as_asked
+
+    @property
+    def _reports_are_stated(self) -> bool:
+        """Whether the latest reports were all usable, and made as the strategies say."""
+        return self.estimator.void is None and self.crowd.unstated is None
 
     @property
     def report_gap(self) -> float:

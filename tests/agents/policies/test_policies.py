@@ -7,7 +7,7 @@ from support import QUADRATIC, assert_mean, by_sensor, case, game
 
 from sensing_game.agents import Policy, PolicyError, Sensor, Strategy
 from sensing_game.agents.policies.catalogue import POLICIES
-from sensing_game.analysis import convergence
+from sensing_game.analysis import convergence, deviate_together
 from sensing_game.mechanism import InputError
 from sensing_game.simulator import SensingGame, simulate
 
@@ -151,6 +151,42 @@ def test_a_policy_sees_only_read_only_copies_of_its_own_entries():
     for array in seen:
         assert not array.flags.writeable
         assert (array if array.base is None else array.base).shape == (2,)
+
+
+def test_what_a_policy_is_told_and_what_it_reports_from_are_read_only_too():
+    seen = {}
+
+    class Nosy(Policy):
+        told = ("reference", "rival")
+
+        def choose(self, view):
+            seen["reference"] = view.reference
+            if view.rival:
+                seen["rival"] = *view.rival.strategy, view.rival.advantage
+
+        def report(self, view, measurement, estimate):
+            seen["report"] = measurement, estimate
+
+    simulate(game([QUADRATIC | {"count": 2, "policy": Nosy}], 0.4), rounds=21)
+    assert len(seen) == 3
+    assert not any(array.flags.writeable for arrays in seen.values() for array in arrays)
+
+
+def test_a_sensor_sees_its_regret_in_an_experiment_as_in_a_run():
+    seen = []
+
+    class Idle(Sensor):
+        def choose_effort(self):
+            return 0.0
+
+        def learn(self, payment, reference):
+            seen.append(self.regret)
+
+    scenario = game([QUADRATIC | {"count": 3}], 0.25)
+    run = simulate(scenario.override({"attackers": [{"policy": Idle, "sensors": [0]}]}), rounds=1)
+    deviate_together(scenario, [0], Idle, rounds=30)
+    assert len(seen) > 30
+    assert seen == pytest.approx([run.sensors["regret"][0]] * len(seen))
 
 
 def test_a_sensor_subclass_is_a_mesa_agent_that_cannot_see_the_world():
