@@ -11,6 +11,8 @@ import mesa
 import numpy as np
 import pandas as pd
 
+from sensing_game.agents.sensor import release
+
 BETA, GAMMA, MAX_EFFORT = 8.0, 13.0, 3.0
 COLUMNS = ("effort", "measurement", "estimate", "payment", "utility")
 
@@ -116,6 +118,7 @@ def plain_mesa(
     sensors: int, rounds: int, sensor: Callable[[mesa.Model], PlainSensor] = PlainSensor
 ) -> pd.DataFrame:
     model = PlainGame(sensors, sensor)
+    release(model)  # or its records would stay for ever, and slow every later run
     for _ in range(rounds):
         model.step()
     return model.datacollector.get_agent_vars_dataframe()
