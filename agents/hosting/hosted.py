@@ -55,6 +55,7 @@ class HostedPolicy:
     def receive(self, hook: str, *message: Any) -> Any:
         """Hand a message to the policy. Whatever goes wrong comes back as one kind of error."""
         try:
+            _lock(message)
             return _HOOKS[hook](self, *message)
         except (Exception, SystemExit) as caught:
             error: BaseException = caught
@@ -76,17 +77,13 @@ class HostedPolicy:
 
     def _begin(self) -> Needs:
         policy = self.policy
-        _lock(*self.view.contract, *self.view.start)
+        _lock((self.view.contract, self.view.start))
         policy.begin(self.view)
         return Needs(policy.told, policy.uses("report"), policy.uses("learn"))
 
     def _choose(self, briefing: Briefing) -> Strategy | bool:
         """A new strategy or, if there is none, whether the policy waits for news."""
         view, (round_, contract, reference, rival, (mean, precision, last)) = self.view, briefing
-        if contract or reference:
-            _lock(*contract or (), *reference or ())
-        if rival:
-            _lock(*rival.strategy, rival.advantage)
         fields = (
             round_,
             contract is not None,
@@ -117,17 +114,13 @@ class HostedPolicy:
         return strategy
 
     def _report(self, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats] | None:
-        _lock(measurement, estimate)
         if (reports := self.policy.report(self.view, measurement, estimate)) is None:
             return None
         measurement, estimate = reports
         return self._sized(measurement, "measurement"), self._sized(estimate, "estimate")
 
     def _learn(self, outcome: Outcome, regret: Floats | None) -> Feedback | None:
-        _lock(*outcome)
-        if regret is not None:
-            _lock(regret)
-        elif not self._recorded:
+        if regret is None and not self._recorded:
             self.policy.learn(self.view, outcome)
             return None
         acting = self.policy
@@ -170,7 +163,12 @@ _HOOKS = {
 }
 
 
-def _lock(*arrays: Floats) -> None:
-    """Make them read-only."""
-    for array in arrays:
-        array.setflags(write=False)
+def _lock(values: tuple[Any, ...]) -> None:
+    """Make every array in these nested tuples read-only."""
+    for value in values:
+        if value is None or type(value) is Published:
+            continue
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)
+        elif isinstance(value, tuple):
+            _lock(value)
