@@ -239,7 +239,8 @@ class Play:
     def _compared_pay(self) -> Floats:
         """On the footing of `replies`, which may have dropped the references' noise."""
         game = self.game
-        if not (game.formulas.pay and (self.rings or type(game.rule) is QuadraticPay)):
+        same_footing = not self.rings and type(game.rule) is not QuadraticPay
+        if same_footing or not game.formulas.pay:
             return self._expected_pay
         return game.rule.expected_pay(self.replies.situation, self.profile)
 

@@ -1,7 +1,6 @@
 """The cells of a stress test: attacks by rings of one size on one design, with their verdicts."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,11 +148,11 @@ class Cells:
         pairs = [pair for pair in pairs if pair[1].exact_pay]
         for ring in self._unusual_rings(exact=bool(pairs)) if probe and self.attackers else ():
             policy = tactic.policy_for(self._coalition(ring))
-            pair = partial(
-                experiment.pair, rows=ring, policy=policy, seed=self._seeds[0], brief=True
-            )
             # Only the gain is read here, and where that is exact one round gives it.
-            pairs.append(first if (first := pair(1))[1].exact_pay else pair(rounds))
+            before, after = experiment.pair(1, ring, policy, self._seeds[0], brief=True)
+            if not after.exact_pay:
+                before, after = experiment.pair(rounds, ring, policy, self._seeds[0], brief=True)
+            pairs.append((before, after))
         gains = (
             (after.totals[0] - before.totals[0])[0]
             if after.exact_pay
