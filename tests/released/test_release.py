@@ -6,14 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from released import pins
+import scipy
+from numpy.lib import NumpyVersion
+from released import attack_pins, pins
 
-from sensing_game.analysis import Stress, report
+from sensing_game.analysis import Hardened, Stress, report
 from sensing_game.simulator import Run, Scenario, load_sweep, simulate, sweep
 
 HERE = Path(__file__).parent
 PINNED = json.loads((HERE / "release_1.json").read_text())
+PINNED_2 = json.loads((HERE / "release_2.json").read_text())
 STORED = HERE / "format_1"
+SEARCHED = ("find_attack", "stress by searches", "harden by proof")
 
 
 def assert_same_figures(found, pinned, share=1e-7):
@@ -45,6 +49,28 @@ def test_a_seed_gives_the_same_run(name):
 
 def test_a_seed_gives_the_same_analyses():
     assert_same_figures(pins.analyses(), PINNED["analyses"])
+
+
+@pytest.mark.parametrize("name", PINNED_2)
+def test_a_seed_gives_the_same_attacks_and_verdicts(name):
+    if name.startswith(SEARCHED) and NumpyVersion(scipy.__version__) < "1.17.0":
+        pytest.skip("older SciPy's differential evolution takes other steps from the same seed")
+    found = attack_pins.figures(name)
+    for row, pinned in PINNED_2[name].items():
+        for key, value in pinned.items():
+            if isinstance(value, float):
+                value = pytest.approx(value, rel=1e-6, abs=1e-7, nan_ok=True)
+            assert found[row][key] == value, (row, key)
+
+
+def test_a_stored_hardened_design_opens_whole_and_plays(tmp_path):
+    hardened = Hardened.load(STORED / "hardened")
+    for name in ("parts", "cells", "designs", "frontier"):
+        stored = pd.read_parquet(STORED / "hardened" / f"{name}.parquet")
+        pd.testing.assert_frame_equal(getattr(hardened, name)[list(stored)], stored)
+    design = Scenario.from_file(STORED / "hardened" / "scenario.toml").design()
+    assert design.total_payment + design.honest_cost == pytest.approx(hardened.planned_spending)
+    assert report(STORED / "hardened", tmp_path / "page.html").exists()
 
 
 def test_a_stored_run_opens_whole_and_plays_again(tmp_path):
