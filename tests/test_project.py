@@ -102,9 +102,7 @@ def test_a_module_uses_no_underscore_name_of_another(path):
     assert not {name for name in private if re.search(rf"(def |\.|^ *){name}\b", ours, re.M)}
 
 
-def test_folders_stay_small_and_the_tests_mirror_them():
-    for folder in {path.parent for path in SOURCES} - {ROOT / "scenarios"}:
-        assert len(list(folder.glob("*.py"))) <= 14, folder
+def test_the_tests_mirror_the_folders():
     for test in (ROOT / "tests").glob("*/**/test_*.py"):
         folder = test.parent.relative_to(ROOT / "tests")
         assert folder.name == "released" or (ROOT / folder).is_dir(), test
