@@ -3,18 +3,18 @@
 import json
 import math
 import sys
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-_QUIET_SECONDS = 1.5
+from ..simulator.progress import Progress, showing_progress
+
+_WIDTH_WHEN_PIPED = 110
 
 
 class Answer(NamedTuple):
@@ -32,18 +32,27 @@ Commands = Mapping[str, Callable[..., Answer]]
 
 def plain(value: object, style: str = "") -> Text:
     """Text with no markup, and no control characters that a terminal would obey."""
-    shown = (c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(value))
-    return Text("".join(shown), style)
+    return Text("".join(map(_printable, str(value))), style)
+
+
+def _printable(character: str) -> str:
+    if character.isprintable() or character == "\n":
+        return character
+    return character.encode("unicode_escape").decode()
 
 
 def number(value: Any, error: float | None = None) -> str:
+    """A figure as people read it, with its standard error if it has one."""
     if error is not None and math.isfinite(error):
-        return f"{number(value)} ± {float(f'{error:.2g}'):g}"
+        rounded_error = float(f"{error:.2g}")
+        return f"{number(value)} ± {rounded_error:g}"
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0:.4g}"
-    return str(value)
+    if not isinstance(value, float):
+        return str(value)
+    if 1e4 <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:z.4g}"  # z writes −0 as 0
 
 
 def table(frame: Any, most: int | None = 20) -> Table:
@@ -71,39 +80,21 @@ def emit(answer: Answer, as_json: bool) -> None:
     if as_json:
         from ..simulator.results.manifest import jsonable
 
-        rows = {k: v.to_dict("records") for k, v in answer.data.items() if hasattr(v, "columns")}
-        print(json.dumps(jsonable({**answer.data, **rows}), allow_nan=False))
+        data = {
+            key: value.to_dict("records") if hasattr(value, "columns") else value
+            for key, value in answer.data.items()
+        }
+        print(json.dumps(jsonable(data), allow_nan=False))
         return
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no Greek letters
-    console = Console(width=None if sys.stdout.isatty() else 110)
+    console = Console(width=None if sys.stdout.isatty() else _WIDTH_WHEN_PIPED)
     for place, block in enumerate(answer.blocks):
         if place:
             console.print()
         console.print(plain(block) if isinstance(block, str) else block)
 
 
-@contextmanager
-def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
-    """A callback for progress. The bar appears on standard error once the work proves long."""
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), TimeElapsedColumn()
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task, due = bar.add_task(what), time.monotonic() + _QUIET_SECONDS
-
-    def advance(done: int, total: int) -> None:
-        nonlocal due
-        if (now := time.monotonic()) < due:
-            return
-        due = now + (0.1 if console.is_terminal else 10)
-        if console.is_terminal:
-            bar.update(task, completed=done, total=total)
-            bar.start()
-        else:
-            console.print(plain(f"{what}: {done:,} of {total:,}"))
-
-    try:
-        yield advance
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+def progress_bar(what: str) -> AbstractContextManager[Progress]:
+    """A callback for progress. Unlike a call from Python, a command also reports to a log file."""
+    return showing_progress(what, log=True)

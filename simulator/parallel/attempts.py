@@ -34,15 +34,29 @@ class Unsendable(InputError):
     """Something cannot be sent to another process."""
 
 
+class Attempt(NamedTuple):
+    """What came of trying one task."""
+
+    result: Any
+    """What the function returned, or a Failure."""
+    warnings: Heard
+
+
 DIED = Failure(
-    "The worker process died: the code that it ran exited, crashed or ran out of memory.", False
+    "The worker process died: the code that it ran exited, crashed or ran out of memory.",
+    bad_input=False,
 )
 
 _SHORTAGES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EIO", "EROFS", "ESTALE")
-_OF_THE_MACHINE = re.compile(
-    "^The worker process died|^(ModuleNotFound|Import)Error|MemoryError|can be spared|"
-    r"^\w+: \[(Errno|WinError) |^Cannot write to|can't start new thread|"
-    + "|".join(re.escape(os.strerror(getattr(errno, name))) for name in _SHORTAGES)
+_SIGNS_OF_THE_MACHINE = (
+    r"^The worker process died",
+    r"^(ModuleNotFound|Import)Error",
+    r"^\w+: \[(Errno|WinError) ",  # any OSError
+    r"^Cannot write to",
+    r"MemoryError",
+    r"can be spared",  # the recorder's refusal, for want of memory or disk
+    r"can't start new thread",
+    *(re.escape(os.strerror(getattr(errno, name))) for name in _SHORTAGES),
 )
 
 _latest = threading.local()
@@ -55,7 +69,7 @@ def is_machine_failure(message: str) -> bool:
     It goes by the message, as that is all that a stored sweep has. A dead worker always counts,
     since there is no sure way to tell who killed it.
     """
-    return bool(_OF_THE_MACHINE.search(message))
+    return any(re.search(sign, message) for sign in _SIGNS_OF_THE_MACHINE)
 
 
 def pack(value: Any, what: str = "The work") -> bytes:
@@ -70,30 +84,34 @@ def pack(value: Any, what: str = "The work") -> bytes:
         ) from error
 
 
-def attempt(function: Callable[[Any], Any], task: Any) -> tuple[Any, Heard]:
-    """The result or a Failure, and the warnings."""
+def attempt(function: Callable[[Any], Any], task: Any) -> Attempt:
+    """Do the task, and keep what it raises and what it warns of."""
     with listening() as heard:
         try:
-            return function(task), heard
+            return Attempt(function(task), heard)
         except BaseException as error:  # even sys.exit() must end only this task
-            return _failure(error), heard
+            return Attempt(as_failure(error), heard)
 
 
-def _failure(error: BaseException) -> Failure:
+def as_failure(error: BaseException) -> Failure:
     if isinstance(error, InputError | PolicyError):
-        return Failure(str(error), True)
-    return Failure(f"{type(error).__name__}: {error}", False)
+        return Failure(str(error), bad_input=True)
+    return Failure(f"{type(error).__name__}: {error}", bad_input=False)
 
 
 def attempt_packed(job: str, function: bytes, task: bytes, nonce: str = "") -> bytes:
-    """`attempt`, in another process. Only a job's first function there is unpacked, and kept."""
+    """`attempt`, in another process. Only a job's first function there is unpacked, and kept.
+
+    The `nonce` is not read. It keeps Dask from taking equal tasks, or a second try, for one.
+    """
 
     def work(packed: bytes) -> Any:
         if getattr(_latest, "job", None) != job:
-            _latest.function, _latest.job = pickle.loads(function), job
+            _latest.function = pickle.loads(function)
+            _latest.job = job
         return _latest.function(pickle.loads(packed))
 
     try:
         return pack(attempt(work, task))
     except (Unsendable, MemoryError) as error:
-        return pack((_failure(error), []))
+        return pack(Attempt(as_failure(error), warnings=[]))

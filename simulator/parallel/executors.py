@@ -12,13 +12,14 @@ from typing import Any
 from uuid import uuid4
 
 from ...mechanism.errors import GameWarning, InputError
-from .attempts import DIED, attempt, attempt_packed, pack
+from .attempts import DIED, Attempt, attempt, attempt_packed, pack
 
 CONNECT_SECONDS = 10.0
 REPLACEMENT_SECONDS = 30.0
 """How long a cluster has to replace its last worker."""
-_IN_FLIGHT, _BYTES_IN_FLIGHT = 1024, 2**28
-"""The most that waits on an executor of unknown size."""
+# The most that waits on an executor of unknown size.
+_MAX_TASKS_IN_FLIGHT = 1024
+_MAX_BYTES_IN_FLIGHT = 2**28
 
 
 @contextmanager
@@ -43,42 +44,82 @@ def connected(address: str) -> Iterator[Executor]:
 
 def on_executor(
     function: Callable[[Any], Any], tasks: Sequence[Any], size: int | None, executor: Executor
-) -> Generator[tuple[int, Any], None, None]:
+) -> Generator[tuple[int, Attempt], None, None]:
     """Yield each task's index and attempt, with at most `size` tasks in flight."""
-    # Unpickling a class in the process that defined it would rebind its methods.
-    threads = isinstance(executor, ThreadPoolExecutor)
-    packed = b"" if threads else pack(function)
-    size = size or min(_IN_FLIGHT, _BYTES_IN_FLIGHT // (len(packed) + 1) + 2)
-    call = partial(attempt, function) if threads else partial(attempt_packed, uuid4().hex, packed)
-    waiting, suspects = deque(range(len(tasks))), deque[int]()
-    flying: dict[Future[Any], int] = {}
+    job = _Job(function, executor)
+    size = size or job.most_in_flight()
+    waiting = deque(range(len(tasks)))
+    suspects: deque[int] = deque()
+    in_flight: dict[Future[Any], int] = {}
     watch = _ClusterWatch(executor)
     try:
-        while waiting or flying:
-            while waiting and len(flying) < size:
+        while waiting or in_flight:
+            while waiting and len(in_flight) < size:
                 index = waiting.popleft()
-                # The nonce keeps Dask from taking equal tasks, or a second try, for one.
-                arguments = [tasks[index]] if threads else [pack(tasks[index]), uuid4().hex]
-                try:
-                    flying[executor.submit(call, *arguments)] = index
-                except Exception as error:
-                    raise _stopped(error) from error
+                in_flight[job.submit(tasks[index])] = index
             # Without a timeout, Windows would not deliver Ctrl-C.
-            finished = wait(flying, 1, FIRST_COMPLETED).done
-            watch.check(bool(finished))
+            finished = wait(in_flight, timeout=1, return_when=FIRST_COMPLETED).done
+            watch.check(answered=bool(finished))
             for future in finished:
-                index = flying.pop(future)
-                if (answer := _answer(future)) is not None:
-                    yield index, answer if threads else pickle.loads(answer)
+                index = in_flight.pop(future)
+                answer = job.answer(future)
+                if answer is not None:
+                    yield index, answer
                 elif size > 1:
                     suspects.append(index)
                 else:
-                    yield index, (DIED, [])
-            if not (waiting or flying):  # another task may have killed its worker: each goes alone
-                waiting, suspects, size = suspects, deque(), 1
+                    yield index, Attempt(DIED, warnings=[])
+            if not (waiting or in_flight):
+                # Another task may have killed a suspect's worker, so each now goes alone.
+                waiting.extend(suspects)
+                suspects.clear()
+                size = 1
     finally:
-        for future in flying:
+        for future in in_flight:
             future.cancel()
+
+
+class _Job:
+    """One function on one executor. Threads share it, and processes are sent it as bytes."""
+
+    def __init__(self, function: Callable[[Any], Any], executor: Executor) -> None:
+        self._function = function
+        self._executor = executor
+        self._name = uuid4().hex
+        # Unpickling a class in the process that defined it would rebind its methods.
+        self._in_threads = isinstance(executor, ThreadPoolExecutor)
+        self._packed = b"" if self._in_threads else pack(function)
+
+    def most_in_flight(self) -> int:
+        """Each task carries a copy of the function, but two may always be on their way."""
+        copies = _MAX_BYTES_IN_FLIGHT // (len(self._packed) + 1)
+        return min(_MAX_TASKS_IN_FLIGHT, copies + 2)
+
+    def submit(self, task: Any) -> Future[Any]:
+        call: Callable[..., Any]
+        if self._in_threads:
+            call = partial(attempt, self._function)
+            arguments = [task]
+        else:
+            call = partial(attempt_packed, self._name, self._packed)
+            arguments = [pack(task), uuid4().hex]
+        try:
+            return self._executor.submit(call, *arguments)
+        except Exception as error:
+            raise _stopped(error) from error
+
+    def answer(self, future: Future[Any]) -> Attempt | None:
+        """None if the worker died."""
+        if future.cancelled():
+            raise _stopped("its tasks were cancelled, or the scheduler was lost")
+        error = future.exception()
+        if error is None:
+            answer: Attempt = future.result() if self._in_threads else pickle.loads(future.result())
+            return answer
+        if type(error).__name__ == "KilledWorker":  # Dask's, and Dask may not be installed
+            return None
+        # No task raises, so this is the executor's own trouble and must not count as a result.
+        raise _stopped(error) from error
 
 
 class _ClusterWatch:
@@ -88,7 +129,7 @@ class _ClusterWatch:
         self._client = getattr(executor, "_client", None)  # Dask offers no other way to it
         self._last_seen: float | None = None
         self._told = False
-        self.check(False)
+        self.check(answered=False)
 
     def check(self, answered: bool) -> None:
         if self._client is None or not hasattr(self._client, "nthreads"):
@@ -110,18 +151,6 @@ class _ClusterWatch:
                 GameWarning,
                 stacklevel=2,
             )
-
-
-def _answer(future: Future[Any]) -> Any:
-    """None if the worker died."""
-    if future.cancelled():
-        raise _stopped("its tasks were cancelled, or the scheduler was lost")
-    if (error := future.exception()) is None:
-        return future.result()
-    if type(error).__name__ == "KilledWorker":  # Dask's, and Dask may not be installed
-        return None
-    # No task raises, so this is the executor's own trouble and must not count as a result.
-    raise _stopped(error) from error
 
 
 def _stopped(cause: object) -> InputError:

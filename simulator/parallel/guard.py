@@ -12,6 +12,8 @@ from contextlib import suppress
 
 import psutil
 
+_SECONDS_BETWEEN_LOOKS = 0.2
+
 
 def kill_family(worker: psutil.Process) -> None:
     with suppress(psutil.NoSuchProcess):
@@ -24,15 +26,19 @@ def kill_family(worker: psutil.Process) -> None:
             os.killpg(worker.pid, signal.SIGKILL)
 
 
+def _is_alive(process: psutil.Process) -> bool:
+    return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+
+
 def _guard(parent_id: int, worker_id: int) -> None:
     worker = psutil.Process(worker_id)
     with suppress(psutil.NoSuchProcess):
-        both = psutil.Process(parent_id), worker
-        while all(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in both):
-            time.sleep(0.2)
+        parent = psutil.Process(parent_id)
+        while _is_alive(parent) and _is_alive(worker):
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
     kill_family(worker)
 
 
 if __name__ == "__main__":
     with suppress(psutil.NoSuchProcess):
-        _guard(*map(int, sys.argv[1:]))
+        _guard(parent_id=int(sys.argv[1]), worker_id=int(sys.argv[2]))

@@ -7,14 +7,14 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from ...agents.hosting.hosted import HostedPolicy, describe_failure
 from ...mechanism.errors import GameWarning, InputError
 from .attempts import pack
-from .workers import Worker, check_workers
+from .workers import Worker, can_start_workers, check_workers
 
 Messages = Mapping[int, tuple[Any, ...]]
 
@@ -25,10 +25,17 @@ class _Default(float):
 
 POLICY_TIME_LIMIT: float = _Default(60)
 """Seconds. Unless a user gives a limit, it holds only for policies in workers."""
+_LONGEST_TIME_LIMIT = 1e6
 _OVERDUE = "gave no answer within the time limit of {:g} s"
+_SECONDS_BETWEEN_ALARMS = 0.1
+"""An alarm rings again, in case the policy swallowed the first."""
+_AT_ONCE = 1e-6
+"""The delay of a timer that is already due. Zero would switch it off."""
 
 
 class LocalHost:
+    """Keeps the policies in the model's own process."""
+
     def __init__(self, policies: list[HostedPolicy] | None = None) -> None:
         self._policies = policies or []
 
@@ -72,23 +79,30 @@ class TimedHost(LocalHost):
 @contextmanager
 def _alarm(seconds: float) -> Iterator[None]:
     """Raises _Overdue in a block that takes too long, or after it if it cannot be interrupted."""
-    start, armed = time.monotonic(), True
+    start = time.monotonic()
+    armed = True
 
     def ring(*_: object) -> None:
         if armed:
             raise _Overdue
 
-    if possible := _has_alarm():
-        handler = signal.signal(signal.SIGALRM, ring)
-        theirs, interval = signal.setitimer(signal.ITIMER_REAL, seconds, 0.1)
+    can_interrupt = _has_alarm()
+    if can_interrupt:
+        users_handler = signal.signal(signal.SIGALRM, ring)
+        users_delay, users_interval = signal.setitimer(
+            signal.ITIMER_REAL, seconds, _SECONDS_BETWEEN_ALARMS
+        )
     try:
         yield
     finally:
-        armed, taken = False, time.monotonic() - start
-        if possible:  # a timer of the user's own goes on from where it was
+        armed = False
+        taken = time.monotonic() - start
+        if can_interrupt:
             signal.setitimer(signal.ITIMER_REAL, 0)
-            signal.signal(signal.SIGALRM, handler)
-            signal.setitimer(signal.ITIMER_REAL, theirs and max(theirs - taken, 1e-6), interval)
+            signal.signal(signal.SIGALRM, users_handler)
+            if users_delay:  # a timer of the user's own goes on from where it was
+                remaining = max(users_delay - taken, _AT_ONCE)
+                signal.setitimer(signal.ITIMER_REAL, remaining, users_interval)
     if taken > seconds:
         raise _Overdue
 
@@ -97,20 +111,28 @@ def _has_alarm() -> bool:
     return hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
 
 
+class _Sent(NamedTuple):
+    """What is kept of a policy that is in a worker, to name it if it fails."""
+
+    label: str
+    sensors: list[str]
+
+
 class WorkerHost:
     """Deals the policies out to processes in turn. Each answer has `time_limit` seconds to come."""
 
     def __init__(self, workers: int, time_limit: float) -> None:
         check_workers(workers)
-        self._size, self._time_limit = workers, time_limit
+        self._size = workers
+        self._time_limit = time_limit
         self._workers: list[Worker] = []
         self._closed = False
-        self._policies: list[tuple[str, list[str]]] = []
+        self._policies: list[_Sent] = []
         self._unsent: dict[int, tuple[bytes]] = {}
 
     def add(self, policy: HostedPolicy) -> None:
         self._unsent[len(self._policies)] = (pack(policy, f"The policy {policy.label}"),)
-        self._policies.append((policy.label, policy.view.names))
+        self._policies.append(_Sent(label=policy.label, sensors=policy.view.names))
         if len(self._workers) < self._size:
             self._workers.append(Worker(partial(_deliver, {})))
 
@@ -128,23 +150,30 @@ class WorkerHost:
 
     def _exchange(self, hook: str, messages: Messages, round_: int) -> list[Any]:
         if self._unsent:
-            unsent, self._unsent = self._unsent, {}
+            unsent = self._unsent
+            self._unsent = {}
             self._exchange("adopt", unsent, round_)
         for place, worker in enumerate(self._workers):
-            if calls := [(n, hook, *own) for n, own in messages.items() if n % self._size == place]:
+            calls = [
+                (number, hook, *message)
+                for number, message in messages.items()
+                if number % self._size == place
+            ]
+            if calls:
                 worker.send(calls)
         # Starting a process does not count against a policy's time.
         seconds = None if hook == "adopt" else self._time_limit
         return [self._answer(number, round_, seconds) for number in messages]
 
     def _answer(self, number: int, round_: int, seconds: float | None) -> Any:
+        policy = self._policies[number]
         try:
             answer = self._workers[number % self._size].receive(seconds)
         except TimeoutError:
             what = _OVERDUE.format(seconds)
-            answer = describe_failure(*self._policies[number], round_, what)
+            answer = describe_failure(policy.label, policy.sensors, round_, what)
         except EOFError:
-            answer = describe_failure(*self._policies[number], round_, "killed its process")
+            answer = describe_failure(policy.label, policy.sensors, round_, "killed its process")
         if isinstance(answer, Exception):
             raise answer
         return answer
@@ -164,9 +193,12 @@ Host = LocalHost | WorkerHost
 
 
 def make_host(workers: int | None, time_limit: float) -> Host:
+    if not can_start_workers():
+        check_workers(workers)
+        workers = None
     if workers is None and not is_limit(time_limit):
         return LocalHost()
-    if not 0 < time_limit <= 1e6:
+    if not 0 < time_limit <= _LONGEST_TIME_LIMIT:
         raise InputError(f"The policy time limit must be 0 to 1e6 seconds, not {time_limit}.")
     if workers is not None:
         return WorkerHost(workers, time_limit)
@@ -182,7 +214,9 @@ def make_host(workers: int | None, time_limit: float) -> Host:
 
 def is_limit(seconds: float | None) -> bool:
     """Whether a user has asked for a time limit. Zero and infinity ask for none."""
-    return bool(seconds and seconds <= 1e6) and not isinstance(seconds, _Default)
+    if not seconds or isinstance(seconds, _Default):
+        return False
+    return seconds <= _LONGEST_TIME_LIMIT
 
 
 def _deliver(policies: dict[int, HostedPolicy], number: int, hook: str, *message: Any) -> Any:
@@ -190,4 +224,6 @@ def _deliver(policies: dict[int, HostedPolicy], number: int, hook: str, *message
     if hook == "adopt":
         policies[number] = cloudpickle.loads(*message)
         return None
-    return pack(policies[number]) if hook == "export" else policies[number].receive(hook, *message)
+    if hook == "export":
+        return pack(policies[number])
+    return policies[number].receive(hook, *message)

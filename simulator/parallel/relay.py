@@ -9,7 +9,10 @@ from typing import Any
 
 Heard = list[tuple[type[Warning], str]]
 
-_lock, _restore = threading.Lock(), ExitStack()
+_NAMES_AND_NUMBERS = re.compile(r"'[^']*'|\d[\d.,]*")
+
+_lock = threading.Lock()
+_restore = ExitStack()
 _listeners: dict[int, Heard] = {}
 
 
@@ -24,7 +27,8 @@ def listening() -> Iterator[Heard]:
     with _lock:
         if not _listeners:
             _divert()
-        outer, _listeners[thread] = _listeners.get(thread), heard
+        outer = _listeners.get(thread)
+        _listeners[thread] = heard
     try:
         yield heard
     finally:
@@ -41,7 +45,8 @@ def _divert() -> None:
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
-        if (heard := _listeners.get(threading.get_ident())) is None:
+        heard = _listeners.get(threading.get_ident())
+        if heard is None:
             usual(message, category, *place)
         else:
             heard.append((category, str(message)))
@@ -52,6 +57,7 @@ def _divert() -> None:
 def repeat_new(heard: Iterable[tuple[type[Warning], str]], told: set[str]) -> None:
     """Warn of those not yet in `told`. Two that differ only in numbers and names count as one."""
     for category, message in heard:
-        if (gist := re.sub(r"'[^']*'|\d[\d.,]*", "", message)) not in told:
+        gist = _NAMES_AND_NUMBERS.sub("", message)
+        if gist not in told:
             told.add(gist)
             warnings.warn(message, category, stacklevel=2)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
+from functools import partial
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
@@ -12,33 +13,37 @@ import numpy as np
 
 from ...mechanism.errors import InputError
 from ..limits import MAX_WORKERS
-from .attempts import DIED, Failure, TaskError, attempt_packed, pack
+from ..progress import Progress, showing_progress
+from .attempts import DIED, Attempt, Failure, TaskError, as_failure, attempt_packed, pack
 from .executors import on_executor
 from .relay import listening, repeat_new
-from .workers import Worker, check_workers
+from .workers import Worker, can_start_workers, check_workers
 
 T = TypeVar("T")
 R = TypeVar("R")
-Finished = Generator[tuple[int, Any], None, None]
+Attempts = Generator[tuple[int, Attempt], None, None]
+"""Each task's index and attempt, in the order in which they finish."""
 
 _LEAKED_BYTES = 3e8
 """A worker that has grown by this much since its first task is replaced."""
+_REPLICATION_STREAM = 2**31
+"""None of the game's own streams has this number."""
+_SPARE_BITS = 64 - 53
+"""Those of a 64-bit number that a float64 cannot hold."""
 
 
 def replication_seed(seed: int, replication: int) -> int:
     """Replication 0 keeps `seed`. The others get seeds that float64 and JSON hold exactly."""
     if replication == 0:
         return seed
-    # The key's first entry is none of the game's own streams.
-    sequence = np.random.SeedSequence(seed, spawn_key=(2**31, replication))
-    return int(sequence.generate_state(1, np.uint64)[0]) >> 11
+    sequence = np.random.SeedSequence(seed, spawn_key=(_REPLICATION_STREAM, replication))
+    return int(sequence.generate_state(1, np.uint64)[0]) >> _SPARE_BITS
 
 
 def check_resources(workers: int | None, executor: object) -> None:
     check_workers(workers)
-    if executor is not None and (
-        not hasattr(executor, "submit") or hasattr(executor, "get_executor")
-    ):
+    is_dask_client = hasattr(executor, "get_executor")
+    if executor is not None and (is_dask_client or not hasattr(executor, "submit")):
         raise InputError(
             f"executor must be a concurrent.futures executor, not {type(executor).__name__}. "
             "For a Dask client, give client.get_executor()."
@@ -55,12 +60,15 @@ def run_tasks(
     """Yield (index, result) as tasks finish. Close it to stop early, which ends its workers.
 
     `workers` is the number of local processes, by default one for each usable core. With an
-    executor, it is the most tasks in flight. Each kind of warning is repeated here once.
+    executor, it is the most tasks in flight. Each kind of warning is repeated here once. A
+    process that may not start others, such as a worker of a pool, does the tasks itself.
     """
     check_resources(workers, executor)
-    if executor is None:
+    if executor is not None:
+        return _warning_once(on_executor(function, tasks, workers, executor))
+    if can_start_workers():
         return _warning_once(_on_workers(pack(function), tasks, workers))
-    return _warning_once(on_executor(function, tasks, workers, executor))
+    return _warning_once(_in_this_process(partial(_result_or_failure, function), tasks))
 
 
 def map_tasks(
@@ -69,70 +77,88 @@ def map_tasks(
     *,
     workers: int | None = None,
     executor: Executor | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
+    title: str = "Games",
 ) -> list[R]:
-    """The results in order. The first failure raises. One worker means this process."""
+    """The results in order. The first failure raises. One worker means this process.
+
+    Without a `progress` function, long work shows its progress under the `title`.
+    """
     if workers == 1 and executor is None:
         finished = _warning_once(_in_this_process(function, tasks))
     else:
         finished = run_tasks(function, tasks, workers=workers, executor=executor)
     results: dict[int, R] = {}
-    with closing(finished):
+    with showing_progress(title, progress) as advance, closing(finished):
         for index, result in finished:
             if isinstance(result, Failure):
-                raise (InputError if result.bad_input else TaskError)(result.message)
+                error = InputError if result.bad_input else TaskError
+                raise error(result.message)
             results[index] = result
-            if progress:
-                progress(len(results), len(tasks))
+            advance(len(results), len(tasks))
     return [results[index] for index in range(len(tasks))]
 
 
-def _warning_once(attempts: Finished) -> Finished:
+def _warning_once(attempts: Attempts) -> Generator[tuple[int, Any], None, None]:
     told: set[str] = set()
     with closing(attempts):
-        for index, (result, heard) in attempts:
-            repeat_new(heard, told)
-            yield index, result
+        for index, attempt in attempts:
+            repeat_new(attempt.warnings, told)
+            yield index, attempt.result
 
 
-def _in_this_process(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Finished:
+def _in_this_process(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Attempts:
     for index, task in enumerate(tasks):
         with listening() as heard:
             result = function(task)
-        yield index, (result, heard)
+        yield index, Attempt(result, heard)
 
 
-def _on_workers(function: bytes, tasks: Sequence[Any], size: int | None) -> Finished:
+def _result_or_failure(function: Callable[[T], R], task: T) -> R | Failure:
+    """As in a worker, except that Ctrl-C is this process's to hear."""
+    try:
+        return function(task)
+    except (Exception, SystemExit) as error:
+        return as_failure(error)
+
+
+def _on_workers(function: bytes, tasks: Sequence[Any], size: int | None) -> Attempts:
     """A worker has one task at a time, so a death has exactly one cause."""
     from loky import cpu_count  # deferred: most commands start no process
 
     size = min(size or cpu_count(), MAX_WORKERS, len(tasks))
-    waiting, busy = deque(range(len(tasks))), dict[Any, tuple[Worker, int]]()
+    waiting = deque(range(len(tasks)))
     workers: list[Worker] = []
+    busy: dict[Any, tuple[Worker, int]] = {}  # by pipe, the worker and the index of its task
 
-    def give_task(worker: Worker, function: bytes = b"") -> None:
-        busy[worker.pipe] = worker, waiting[0]
-        worker.send([("local", function, pack(tasks[waiting.popleft()]))])
+    def give_task(worker: Worker, *, is_first: bool) -> None:
+        index = waiting.popleft()
+        busy[worker.pipe] = (worker, index)
+        worker.send([("local", function if is_first else b"", pack(tasks[index]))])
 
     try:
-        workers.extend(Worker(attempt_packed) for _ in range(size))  # they all start up at once
+        for _ in range(size):  # they all start up at once
+            workers.append(Worker(attempt_packed))
         for worker in workers:
-            give_task(worker, function)
+            give_task(worker, is_first=True)
         while busy:
-            for pipe in wait(list(busy), 1):  # without a timeout, Windows would not deliver Ctrl-C
+            # Without a timeout, Windows would not deliver Ctrl-C.
+            for pipe in wait(list(busy), timeout=1):
                 worker, index = busy.pop(pipe)
                 try:
-                    answer, fit = pickle.loads(worker.receive()), worker.growth() < _LEAKED_BYTES
+                    attempt = pickle.loads(worker.receive())
+                    can_go_on = worker.growth() < _LEAKED_BYTES
                 except EOFError:
-                    answer, fit = (DIED, []), False
+                    attempt = Attempt(DIED, warnings=[])
+                    can_go_on = False
                 # The next task goes first, so that no worker idles while the caller saves a result.
-                if waiting and fit:
-                    give_task(worker)
+                if waiting and can_go_on:
+                    give_task(worker, is_first=False)
                 elif waiting:
                     worker.close()
                     workers.append(Worker(attempt_packed))
-                    give_task(workers[-1], function)
-                yield index, answer
+                    give_task(workers[-1], is_first=True)
+                yield index, attempt
     finally:
         for worker in workers:
             worker.close()

@@ -4,11 +4,13 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing import Pipe, current_process, resource_tracker
 from multiprocessing.connection import Connection
+from numbers import Integral
 from pathlib import Path
 from subprocess import DEVNULL
 from typing import Any
@@ -21,13 +23,21 @@ from .guard import kill_family
 
 _GUARD = str(Path(__file__).with_name("guard.py"))
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_STDOUT, _STDERR = 1, 2
+_SAFE_PATH = "PYTHONSAFEPATH"
+_starting = threading.Lock()
 
 
 def check_workers(workers: int | None) -> None:
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
         raise InputError(
             f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}."
         )
+
+
+def can_start_workers() -> bool:
+    """Python forbids it in a daemon, such as a worker of a multiprocessing.Pool or of Dask."""
+    return not current_process().daemon
 
 
 class Worker:
@@ -38,11 +48,13 @@ class Worker:
         from loky.backend.process import LokyProcess
 
         self.pipe, theirs = Pipe()
-        process = LokyProcess(target=_serve, args=(function, theirs), daemon=True, env=_ONE_THREAD)
-        with _deaf_to_ctrl_c():
+        with _without_current_folder() as users_setting, _deaf_to_ctrl_c():
+            arguments = (function, theirs, users_setting)
+            process = LokyProcess(target=_serve, args=arguments, daemon=True, env=_ONE_THREAD)
             process.start()
         theirs.close()
-        self._process, self._first_size = psutil.Process(process.pid), 0
+        self._process = psutil.Process(process.pid)
+        self._first_size = 0
         # In a session of its own, the guard does not get the terminal's Ctrl-C.
         command = [sys.executable, "-P", _GUARD, str(os.getpid()), str(process.pid)]
         guard = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, start_new_session=True)
@@ -77,6 +89,30 @@ class Worker:
 
 
 @contextmanager
+def _without_current_folder() -> Iterator[str | None]:
+    """A Python started in this block does not take a user's signal.py, say, for its own module.
+
+    Loky starts workers with `python -m` and resource trackers with `python -c`. Both put the
+    current folder first on the path, and only the environment can tell a tracker not to. A worker
+    gets this process's path once it has started. Yields the setting to go back to.
+    """
+    with _starting:
+        users_setting = os.environ.get(_SAFE_PATH)
+        _set_safe_path("1")
+        try:
+            yield users_setting
+        finally:
+            _set_safe_path(users_setting)
+
+
+def _set_safe_path(setting: str | None) -> None:
+    if setting is None:
+        os.environ.pop(_SAFE_PATH, None)
+    else:
+        os.environ[_SAFE_PATH] = setting
+
+
+@contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
     """A process started in this block ignores Ctrl-C even while it imports its modules."""
     if sys.platform == "win32":
@@ -102,11 +138,13 @@ def _end(parent: int, worker: psutil.Process, join: Callable[[], None], guard: A
         guard.wait()
 
 
-def _serve(function: Callable[..., Any], pipe: Connection) -> None:
+def _serve(function: Callable[..., Any], pipe: Connection, safe_path: str | None) -> None:
+    """The worker's whole life."""
+    _set_safe_path(safe_path)  # for any Python that users' code starts
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     if sys.platform != "win32":
         os.setpgid(0, 0)  # for `kill_family`
-    os.dup2(2, 1)  # what a policy prints must not land in the command's JSON
+    os.dup2(_STDERR, _STDOUT)  # what a policy prints must not land in the command's JSON
     current_process().daemon = False  # so that users' code can start processes too
     with suppress(EOFError, OSError):
         while True:
