@@ -34,7 +34,7 @@ class Coaster(Steady):
     persistence: Share | None = None
 
     def strategy(self, view: View) -> Strategy:
-        return Strategy(0.0)
+        return Strategy(effort=0.0)
 
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
         kept = view.persistence if self.persistence is None else self.persistence
@@ -52,8 +52,11 @@ class Shirker(Steady):
     per_sensor = ("share",)
 
     def strategy(self, view: View) -> Strategy:
-        effort = view.costs.snap(self.share * view.contract.effort)
-        return Strategy(np.where(effort < view.contract.effort, effort, effort * (self.share == 1)))
+        asked = view.contract.effort
+        effort = view.costs.snap(self.share * asked)
+        # The nearest effort that it can make may be the asked one, which would not be shirking.
+        cannot_shirk = (effort >= asked) & (self.share < 1)
+        return Strategy(effort=np.where(cannot_shirk, 0.0, effort))
 
 
 @options
@@ -61,8 +64,11 @@ class Liar(Fixed):
     """`fixed` by another name. With no keys, it adds a prior standard deviation to both reports."""
 
     def strategy(self, view: View) -> Strategy:
-        strategy, lie = super().strategy(view), view.prior_precision**-0.5
-        return strategy if strategy != Strategy() else Strategy(None, 1.0, lie, 0.0, 1.0, lie)
+        strategy = super().strategy(view)
+        if strategy != Strategy():
+            return strategy
+        lie = view.prior_precision**-0.5
+        return Strategy(estimate_bias=lie, measurement_bias=lie)
 
 
 @options
@@ -72,10 +78,11 @@ class Overclaimer(Steady):
     share: Share = 0.1
 
     def strategy(self, view: View) -> Strategy:
-        effort, prior = _part_of_asked(view, self.share), view.prior_precision
+        effort = _part_of_asked(view, self.share)
+        prior = view.prior_precision
         claimed = view.costs.max_effort
         scale = effort / (prior + effort) * (prior + claimed) / claimed
-        return Strategy(effort, measurement_scale=scale)
+        return Strategy(effort=effort, measurement_scale=scale)
 
 
 @options
@@ -89,17 +96,24 @@ class Colluder(Steady):
     bias: Number = 0.0
 
     def strategy(self, view: View) -> Strategy:
-        gain, bias = np.full(view.size, self.scale), np.full(view.size, self.bias)
-        best = view.best_reply(Signal(gain, bias, ratio(gain**2, view.contract.effort)))
+        gain = np.full(view.size, self.scale)
+        another_member = Signal(
+            gain=gain,
+            bias=np.full(view.size, self.bias),
+            noise=ratio(gain**2, view.contract.effort),
+        )
+        best = view.best_reply(another_member)
         return replace(best, measurement_scale=self.scale, measurement_bias=self.bias)
 
 
 @options
 class Saboteur(Steady):
-    """Does harm while losing at most `loss` times its expected pay.
+    """Does harm that costs a lone saboteur at most `loss` times its pay. Several may lose more.
 
-    Against the "estimate" it leans as far as that allows. Against its "peers" it adds `noise` prior
-    standard deviations to its measurement, which costs it nothing at all.
+    Against the "estimate" it leans as far as that allows if the others are truthful.
+    Coalition-proof pay also charges for erring together, so there each of m equal saboteurs loses
+    m times as much. Against its "peers" it adds `noise` prior standard deviations to its
+    measurement. Its own noise costs it nothing, but another saboteur's in its reference does.
     """
 
     target: Literal["estimate", "peers"] = "estimate"

@@ -3,6 +3,7 @@ import pytest
 from support import QUADRATIC, assert_mean, by_sensor, case, game
 
 from sensing_game import Policy, Strategy, simulate
+from sensing_game.analysis import deviate_together
 from sensing_game.simulator import SensingGame
 
 WILD = {"kind": "ring", "measurers": 0.5, "share": 0.7, "pooling": 0.4, "confidence": 0.6}
@@ -81,3 +82,12 @@ def test_a_burst_goes_back_to_an_attack_that_chose_only_once():
         return simulate(case("quadratic", attackers=attackers), rounds=60).sensors["effort"]
 
     assert efforts(Once).equals(efforts("free_rider"))
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_under_coalition_proof_pay_each_of_m_saboteurs_loses_m_times_its_loss(count):
+    scenario = case("honest", mechanism__payment="coalition_proof", sensors__policy="truthful")
+    pay = scenario.design().contracts["expected_pay"].iloc[0]
+    saboteurs = {"kind": "saboteur", "loss": 0.5}
+    found = deviate_together(scenario, list(range(count)), saboteurs, rounds=30)
+    assert found.total_gain / count == pytest.approx(-count * 0.5 * pay)
