@@ -1,12 +1,13 @@
 """A policy at the far end of the game's messages, in this process or another."""
 
 import traceback
+from collections.abc import Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from ...mechanism.arrays import Floats, some
+from ...mechanism.arrays import Floats
 from ...mechanism.contract import Contracts
 from ...mechanism.errors import InputError
 from ...mechanism.strategy import Signal, Strategy
@@ -42,6 +43,7 @@ class Feedback(NamedTuple):
 def describe_failure(
     label: str, names: list[str], round_: int, what: str, hint: str = ""
 ) -> PolicyError:
+    """The error for a policy that failed. `what` completes "The policy … of sensor …"."""
     who = f"sensor {names[0]!r}" if len(names) == 1 else f"sensors {names[0]!r} to {names[-1]!r}"
     error = PolicyError(f"The policy {label} of {who} {what} in round {round_}.{hint}")
     error.sensor = names[0]
@@ -49,107 +51,125 @@ def describe_failure(
 
 
 class HostedPolicy:
+    """Keeps a policy's view up to date, calls its hooks, and checks what they return."""
+
     def __init__(self, label: str, policy: Policy, view: View, recorded: list[str]) -> None:
-        self.label, self.policy, self.view, self._recorded = label, policy, view, recorded
+        self.label = label
+        self.policy = policy
+        self.view = view
+        self._recorded = recorded
+        """The names of the policy's attributes that the run records."""
 
     def receive(self, hook: str, *message: Any) -> Any:
-        """Hand a message to the policy. Whatever goes wrong comes back as one kind of error."""
+        """Hand a message to "begin", "choose", "report" or "learn", and return the answer.
+
+        Whatever goes wrong comes back as a `PolicyError`, or an `InputError` if it was one.
+        """
         try:
             _lock(message)
-            return _HOOKS[hook](self, *message)
-        except (Exception, SystemExit) as caught:
-            error: BaseException = caught
-            names = self.view.names
-            if isinstance(caught, SensorError):
-                error, names = caught.__cause__ or caught, [caught.args[0]]
-            if isinstance(error, InputError):
-                raise InputError(f"Policy {self.label}: {error}") from None
-            what = f"raised {error!r}"
-            for place in traceback.extract_tb(error.__traceback__)[-1:]:
-                what += f" ({place.filename}, line {place.lineno})"
-            hint = ""
-            if isinstance(error, AttributeError) and isinstance(error.obj, LocalModel):
-                hint = (
-                    " A sensor's model holds only what the sensor may know. For random numbers, "
-                    "use self.rng or self.random."
-                )
-            raise describe_failure(self.label, names, self.view.round, what, hint) from error
+            return getattr(self, f"_{hook}")(*message)
+        except SensorError as error:
+            self._fail(error.__cause__ or error, [error.sensor])
+        except (Exception, SystemExit) as error:
+            self._fail(error, self.view.names)
+
+    def _fail(self, error: BaseException, names: list[str]) -> NoReturn:
+        """Raise an error that says which policy and sensors this one came from, and where."""
+        if isinstance(error, InputError):
+            raise InputError(f"Policy {self.label}: {error}") from None
+        what = f"raised {error!r}"
+        if frames := traceback.extract_tb(error.__traceback__):
+            what += f" ({frames[-1].filename}, line {frames[-1].lineno})"
+        hint = ""
+        if isinstance(error, AttributeError) and isinstance(error.obj, LocalModel):
+            hint = (
+                " A sensor's model holds only what the sensor may know. For random numbers, "
+                "use self.rng or self.random."
+            )
+        raise describe_failure(self.label, names, self.view.round, what, hint) from error
 
     def _begin(self) -> Needs:
         policy = self.policy
         _lock((self.view.contract, self.view.start))
         policy.begin(self.view)
-        return Needs(policy.told, policy.uses("report"), policy.uses("learn"))
+        return Needs(told=policy.told, report=policy.uses("report"), learn=policy.uses("learn"))
 
     def _choose(self, briefing: Briefing) -> Strategy | bool:
         """A new strategy or, if there is none, whether the policy waits for news."""
-        view, (round_, contract, reference, rival, (mean, precision, last)) = self.view, briefing
-        fields = (
-            round_,
-            contract is not None,
-            contract or view.contract,
-            view.rule,
-            view.costs,
-            mean,
-            precision,
-            *view[7:11],  # these never change, and this is several times quicker than _replace
-            reference or view.reference,
-            rival,
-            reference is not None,
-            last,
-            view.long_run_mean,
-            view.persistence,
+        self.view = self.view._replace(
+            round=briefing.round,
+            new_contract=briefing.contract is not None,
+            contract=briefing.contract or self.view.contract,
+            new_reference=briefing.reference is not None,
+            reference=briefing.reference or self.view.reference,
+            rival=briefing.rival,
+            prior_mean=briefing.published.prior_mean,
+            prior_precision=briefing.published.prior_precision,
+            last_estimate=briefing.published.last_estimate,
         )
-        self.view = tuple.__new__(View, fields)
         strategy = self.policy.choose(self.view)
         if strategy is None:
             return isinstance(self.policy, Reactive) and self.policy.waits()
+        self._check_strategy(strategy)
+        return strategy
+
+    def _check_strategy(self, strategy: object) -> None:
         if not isinstance(strategy, Strategy):
             raise TypeError(f"choose must return a Strategy or None, not {type(strategy).__name__}")
         for key, value in vars(strategy).items():
             if not (value is None or isinstance(value, float | bool)):
                 self._sized(value, key)
-        if strategy.effort is not None and some(unknown := np.isnan(strategy.effort)):
-            raise SensorError(view.names[unknown.argmax()]) from ValueError("the effort is NaN")
-        return strategy
+        if strategy.effort is not None:
+            unknown = np.isnan(strategy.effort)
+            if unknown.any():
+                sensor = self.view.names[unknown.argmax()]
+                raise SensorError(sensor) from ValueError("the effort is NaN")
 
     def _report(self, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats] | None:
-        if (reports := self.policy.report(self.view, measurement, estimate)) is None:
+        reports = self.policy.report(self.view, measurement, estimate)
+        if reports is None:
             return None
         measurement, estimate = reports
         return self._sized(measurement, "measurement"), self._sized(estimate, "estimate")
 
     def _learn(self, outcome: Outcome, regret: Floats | None) -> Feedback | None:
+        """Who has quit, and the recorded attributes; None if there is nothing to tell."""
         if regret is None and not self._recorded:
             self.policy.learn(self.view, outcome)
             return None
-        acting = self.policy
-        while isinstance(acting, Wrapper):
-            acting = acting.acting(self.view)
+        acting = self._acting()
         quitting: list[int] = []
         if isinstance(acting, Subclassed) and regret is not None:
-            acting.model.ledger.regret, quitting = regret, acting.model.quitting
+            acting.model.ledger.regret = regret
+            quitting = acting.model.quitting  # which `learn` may add to
         self.policy.learn(self.view, outcome)
         if not (quitting or self._recorded):
             return None
         found = {name: self._attribute(acting, name) for name in self._recorded}
-        return Feedback(quitting, {k: v for k, v in found.items() if v is not None})
+        attributes = {name: values for name, values in found.items() if values is not None}
+        return Feedback(quitting=quitting, attributes=attributes)
+
+    def _acting(self) -> Policy:
+        """The policy that plays this round, inside any wrappers."""
+        policy = self.policy
+        while isinstance(policy, Wrapper):
+            policy = policy.acting(self.view)
+        return policy
 
     def _attribute(self, policy: Policy, name: str) -> np.ndarray | None:
-        """A value for each sensor: numbers if they all are, and otherwise text."""
+        """An attribute's value for each sensor, or None if the policy does not have it."""
         if isinstance(policy, Subclassed):
             if not any(hasattr(agent, name) for agent in policy.agents):
                 return None
-            values: Any = [getattr(agent, name, None) for agent in policy.agents]
-        elif not hasattr(policy, name):
+            return _as_column([getattr(agent, name, None) for agent in policy.agents])
+        if not hasattr(policy, name):
             return None
-        elif np.ndim(values := getattr(policy, name)) == 0:
-            values = [values] * self.view.size
-        elif len(values) != self.view.size:
+        value = getattr(policy, name)
+        if np.ndim(value) == 0:
+            return _as_column([value] * self.view.size)
+        if len(value) != self.view.size:
             raise InputError(f"To be recorded, {name} must be one value, or one for each sensor.")
-        if all(value is None or isinstance(value, Real | np.bool_) for value in values):
-            return np.array(values, float)
-        return np.array([None if value is None else str(value) for value in values], object)
+        return _as_column(value)
 
     def _sized(self, value: Any, what: str) -> Floats:
         array = np.asarray(value, float)
@@ -158,16 +178,16 @@ class HostedPolicy:
         return array
 
 
-_HOOKS = {
-    hook: getattr(HostedPolicy, f"_{hook}") for hook in ("begin", "choose", "report", "learn")
-}
+def _as_column(values: Sequence[Any]) -> np.ndarray:
+    """Numbers if they all are, and otherwise text."""
+    if all(value is None or isinstance(value, Real | np.bool_) for value in values):
+        return np.array(values, float)
+    return np.array([None if value is None else str(value) for value in values], object)
 
 
 def _lock(values: tuple[Any, ...]) -> None:
     """Make every array in these nested tuples read-only."""
     for value in values:
-        if value is None or type(value) is Published:
-            continue
         if isinstance(value, np.ndarray):
             value.setflags(write=False)
         elif isinstance(value, tuple):

@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Mapping, Sequence
-from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -13,35 +12,47 @@ from ..ledger import Ledger
 from ..policy import Outcome, Policy, View
 
 _PAIR = np.dtype([("measurement", float), ("estimate", float)])
+"""What a sensor's `report` returns."""
 
 
 class SensorError(Exception):
     """Raised from another error, to say which one of a policy's sensors it came from."""
+
+    def __init__(self, sensor: str) -> None:
+        super().__init__(sensor)
+        self.sensor = sensor
 
 
 class LocalModel:
     """The `model` of a subclassed sensor: its own group's messages and nothing of the world."""
 
     def __init__(self, view: View, label: str) -> None:
-        self.ledger, self.costs = Ledger(view.names, view.contract), view.costs
+        self.costs = view.costs
+        self.ledger = Ledger(view.names, view.contract)
         self.ledger.policy_names.append(label)
         self.entropy = int(view.rng.integers(2**63))
         self.quitting: list[int] = []
         """The `unique_id` of each sensor that has quit."""
         self._game: Any = None
         self._helpers = 0
-        self.long_run_mean, self.persistence = view.long_run_mean, view.persistence
+        self.long_run_mean = view.long_run_mean
+        self.persistence = view.persistence
         self.brief(view)
 
     def brief(self, view: View) -> None:
-        self._view, self.round, self.last_estimate = view, view.round, view.last_estimate
-        self.prior_mean, self.prior_precision = view.prior_mean, view.prior_precision
+        """Take in what the sensors are told at the start of a round."""
+        self._view = view
+        self.round = view.round
+        self.last_estimate = view.last_estimate
+        self.prior_mean = view.prior_mean
+        self.prior_precision = view.prior_precision
         if view.new_contract:
             self.ledger.post(view.contract)
         if view.new_contract or view.new_reference:
             self._best: Profile | None = None
 
     def best_replies(self) -> Profile:
+        """Every sensor's best reply to its reference, worked out once for the whole group."""
         if self._best is None:
             view = self._view
             self._best = Profile.of(view.best_reply(view.reference), view.contract.effort)
@@ -82,14 +93,20 @@ class Subclassed(Policy):
 
     def __init__(self, maker: Any, arguments: Sequence[Mapping[str, Any]]) -> None:
         """Takes a `SensorMaker`, and constructor arguments: one set, or one for each sensor."""
-        self._maker, self._arguments = maker, arguments
+        self._maker = maker
+        self._arguments = arguments
         self.agents: list[Any] = []
 
     def given(self, arguments: Sequence[Mapping[str, Any]]) -> "Subclassed":
+        """The same class of sensor, with other constructor arguments."""
         return Subclassed(self._maker, arguments)
 
     def part(self, rows: Ints) -> "Subclassed":
-        return self.given([self._arguments[row % len(self._arguments)] for row in rows.tolist()])
+        """The policy of some of its sensors, which one worker can host."""
+        return self.given([self._arguments_of(row) for row in rows.tolist()])
+
+    def _arguments_of(self, row: int) -> Mapping[str, Any]:
+        return self._arguments[row % len(self._arguments)]
 
     def uses(self, hook: str) -> bool:
         return hook == "learn" or self._maker.overrides(hook)
@@ -97,21 +114,29 @@ class Subclassed(Policy):
     def begin(self, view: View) -> None:
         self.model = LocalModel(view, self._maker.cls.__name__)
         for row, number in enumerate(view.numbers.tolist()):
-            arguments = self._arguments[row % len(self._arguments)]
+            arguments = self._arguments_of(row)
             self.agents.append(self._maker.make(self.model, self.model, row, number, arguments))
 
     def _each(self, hook: str, *columns: Floats, answer: Any = object) -> Any:
-        """Call a hook of every agent that has not quit, and gather the answers in an array."""
-        agents, call, gone = iter(self.agents), getattr(self._maker.cls, hook), self._gone
+        """Call a hook of every agent that has not quit, and gather the answers in an array.
+
+        Each agent is passed its entry of each column. `answer` is the dtype of what it returns.
+        """
+        call = getattr(self._maker.cls, hook)
 
         def unless_gone(agent: Any, *values: float) -> Any:
-            return np.zeros((), answer)[()] if agent.unique_id in gone else call(agent, *values)
+            return (
+                np.zeros((), answer)[()] if agent.unique_id in self._gone else call(agent, *values)
+            )
 
-        answers = map(unless_gone if gone else call, agents, *(c.tolist() for c in columns))
+        entries = [column.tolist() for column in columns]
+        given: list[Any] = []
         try:
-            given = list(answers)
+            # This is the inner loop of a large crowd, so it skips the test while nobody has quit.
+            for value in map(unless_gone if self._gone else call, self.agents, *entries):
+                given.append(value)
         except (Exception, SystemExit) as error:
-            raise SensorError(self.agents[-1 - length_hint(agents)].name) from error
+            raise SensorError(self.agents[len(given)].name) from error
         try:
             return np.fromiter(given, answer, len(given))
         except (TypeError, ValueError):
@@ -129,14 +154,17 @@ class Subclassed(Policy):
 
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
         ledger = self.model.ledger
-        ledger.measurement, ledger.estimate = measurement, estimate
+        ledger.measurement = measurement
+        ledger.estimate = estimate
         pairs = self._each("report", measurement, estimate, answer=_PAIR)
         ledger.reported_measurement = pairs["measurement"]
         return pairs["measurement"], pairs["estimate"]
 
     def learn(self, view: View, outcome: Outcome) -> None:
         ledger = self.model.ledger
-        vars(ledger).update({k: v for k, v in outcome._asdict().items() if k in Ledger.COLUMNS})
+        for name, values in outcome._asdict().items():
+            if name in Ledger.COLUMNS:
+                setattr(ledger, name, values)
         ledger.utility = outcome.payment - outcome.cost
         if not self._maker.overrides("report"):
             ledger.reported_measurement = outcome.measurement

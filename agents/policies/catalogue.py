@@ -48,7 +48,7 @@ POLICIES: Mapping[str, type[Policy]] = {
 }
 
 
-def _parts(spec: Any) -> tuple[Any, dict[str, Any]]:
+def _kind_and_keys(spec: Any) -> tuple[Any, dict[str, Any]]:
     if not isinstance(spec, Mapping):
         return spec, {}
     if "kind" not in spec:
@@ -56,9 +56,14 @@ def _parts(spec: Any) -> tuple[Any, dict[str, Any]]:
     return spec["kind"], {key: value for key, value in spec.items() if key != "kind"}
 
 
+def _nested_keys(policy: Policy) -> tuple[str, ...]:
+    """The keys of this policy that hold other policies."""
+    return policy.nested if isinstance(policy, Wrapper) else ()
+
+
 def policy_label(spec: Any) -> str:
     """The name that results show."""
-    kind, _ = _parts(spec)
+    kind, _ = _kind_and_keys(spec)
     if isinstance(kind, str):
         return kind.rpartition(":")[2]
     cls = kind if isinstance(kind, type) else type(kind)
@@ -67,10 +72,10 @@ def policy_label(spec: Any) -> str:
 
 def check_policy(spec: Any) -> None:
     """Raise if this cannot be a policy. Nothing is imported, and no user's code is run."""
-    kind, arguments = _parts(spec)
+    kind, arguments = _kind_and_keys(spec)
     if isinstance(kind, str) and ":" not in kind:
         policy = _construct(kind, arguments)
-        for key in policy.nested if isinstance(policy, Wrapper) else ():
+        for key in _nested_keys(policy):
             check_policy(getattr(policy, key))
     elif not isinstance(kind, str | type | Policy):
         raise InputError(f"{kind!r} is no policy. Give a name, a table or a class.")
@@ -78,14 +83,16 @@ def check_policy(spec: Any) -> None:
 
 def make_policy(spec: Any) -> Policy:
     """Takes a name, "module:Class", a class or an instance, or a table with one as its `kind`."""
-    policy = _construct(*_parts(spec))
-    for key in policy.nested if isinstance(policy, Wrapper) else ():
+    kind, arguments = _kind_and_keys(spec)
+    policy = _construct(kind, arguments)
+    for key in _nested_keys(policy):
         setattr(policy, key, make_policy(getattr(policy, key)))
     return policy
 
 
 def with_keys(spec: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
-    kind, arguments = _parts(spec)
+    """The same policy as a table, with these keys added or replaced."""
+    kind, arguments = _kind_and_keys(spec)
     return {"kind": kind, **arguments, **keys}
 
 
@@ -96,23 +103,35 @@ def make_policies(
 
     One policy serves all if it can. Otherwise there is one for each distinct set of values.
     """
-    first, everyone = make_policy(with_keys(spec, own_keys[0])), np.arange(len(own_keys))
+    first = make_policy(with_keys(spec, own_keys[0]))
+    everyone = np.arange(len(own_keys))
     if isinstance(first, Subclassed):
-        yield everyone, first.given([_parts(spec)[1] | dict(keys) for keys in own_keys])
+        _, shared_keys = _kind_and_keys(spec)
+        yield everyone, first.given([shared_keys | dict(keys) for keys in own_keys])
         return
-    alike: dict[str, list[int]] = {}
-    for place, keys in enumerate(own_keys):
-        alike.setdefault(repr(keys), []).append(place)
-    parts = [(np.array(at), make_policy(with_keys(spec, own_keys[at[0]]))) for at in alike.values()]
+    parts = [
+        (places, make_policy(with_keys(spec, own_keys[places[0]])))
+        for places in _places_alike(own_keys)
+    ]
     varied = set().union(*own_keys)
     if not varied <= set(getattr(first, "per_sensor", ())):
         yield from parts
         return
+    # The policy takes an array for each of these keys, with a value for each sensor.
     for key in varied:
-        setattr(first, key, values := np.empty(len(everyone)))
+        values = np.empty(len(everyone))
         for places, policy in parts:
             values[places] = getattr(policy, key)
+        setattr(first, key, values)
     yield everyone, first
+
+
+def _places_alike(own_keys: Sequence[Mapping[str, Any]]) -> list[Ints]:
+    """For each distinct set of values, the places of the sensors that have it."""
+    alike: dict[str, list[int]] = {}
+    for place, keys in enumerate(own_keys):
+        alike.setdefault(repr(keys), []).append(place)
+    return [np.array(places) for places in alike.values()]
 
 
 def _construct(kind: Any, arguments: dict[str, Any]) -> Policy:

@@ -21,9 +21,10 @@ class Imitation(Reactive):
 
     def choose(self, view: View) -> Strategy | None:
         if view.rival is not None:
-            copy, advantage = view.rival
-            copy = copy._replace(effort=copy.effort * view.costs.max_effort)
-            self._playing = Profile._make(np.where(advantage > 0, copy, self._playing))
+            theirs = view.rival.strategy
+            copied = theirs._replace(effort=theirs.effort * view.costs.max_effort)
+            did_better = view.rival.advantage > 0
+            self._playing = Profile(*np.where(did_better, copied, self._playing))
         elif not view.new_contract:
             return None
         return self._playing.strategy()

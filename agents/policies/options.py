@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 @dataclass_transform()
 def options(cls: type[T]) -> type[T]:
+    """Make a class's annotated attributes its keys, which are checked when it is constructed."""
     config = ConfigDict(extra="forbid", allow_inf_nan=False)
     dataclass(cls, config=config)
     return cls

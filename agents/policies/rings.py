@@ -1,6 +1,6 @@
 """Rings: attackers that share what they measure. A group's recruits are one ring."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any
 
@@ -16,7 +16,20 @@ from .steady import Steady, Truthful
 
 _ONE = 1e-12
 """A share of the members that rounds up to one."""
-_PARTS = "scale", "pooled", "noise", "common"
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """The multiple of each ingredient in one of the members' two reports."""
+
+    own: Floats | float
+    pool: Floats | float
+    own_noise: Floats | float
+    common_noise: Floats | float
+
+    def mix(self, own: Floats, pool: float, own_noise: Floats, common_noise: float) -> Floats:
+        measured = self.own * own + self.pool * pool
+        return measured + self.own_noise * own_noise + self.common_noise * common_noise
 
 
 @options
@@ -40,17 +53,22 @@ class Ring(Steady):
     jitter: NonNegative = 0.0
 
     def plan(self, asked: Floats, costs: Costs, prior: float) -> RingStrategy:
+        """The ring's strategy, for members who were asked these efforts."""
         count = ceil(self.measurers * np.count_nonzero(asked)) if self.share else 0
         measuring = np.zeros(len(asked), bool)
         measuring[np.argsort(-asked, kind="stable")[:count]] = True
         effort = costs.snap(np.maximum(self.share * asked, costs.least_effort())) * measuring
-        total, expected = float(effort.sum()), asked / (prior + asked)
-        trust = expected + self.confidence * (total / (prior + total) - expected)
+        total = float(effort.sum())
+        # An estimate is a measurement times `trust`, which shrinks it towards the prior mean.
+        expected = asked / (prior + asked)
+        warranted = total / (prior + total)
+        trust = expected + self.confidence * (warranted - expected)
         own = self.scale * (1 - self.pooling) * measuring
         pooled = (self.scale - own) * (total > 0)
-        jitter, common = ratio(self.jitter, np.sqrt(asked)), self.common_noise / prior**0.5
+        jitter = ratio(self.jitter, np.sqrt(asked))
+        common = self.common_noise / prior**0.5
         return RingStrategy(
-            effort,
+            effort=effort,
             estimate_scale=ratio(trust * own * (prior + effort), effort),
             estimate_bias=self.bias,
             estimate_noise=trust * jitter,
@@ -67,18 +85,31 @@ class Ring(Steady):
         plan = self.plan(view.contract.effort, view.costs, view.prior_precision)
         effort = np.asarray(plan.effort)
         self._weights = ratio(effort, effort.sum())
-        self._parts = [np.empty((2, view.size)) for _ in _PARTS]
-        for part, key in zip(self._parts, _PARTS, strict=True):
-            part[0], part[1] = getattr(plan, f"measurement_{key}"), getattr(plan, f"estimate_{key}")
+        self._measurement_recipe = _Recipe(
+            own=plan.measurement_scale,
+            pool=plan.measurement_pooled,
+            own_noise=plan.measurement_noise,
+            common_noise=plan.measurement_common,
+        )
+        self._estimate_recipe = _Recipe(
+            own=plan.estimate_scale,
+            pool=plan.estimate_pooled,
+            own_noise=plan.estimate_noise,
+            common_noise=plan.estimate_common,
+        )
         return plan
 
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
-        (scale, pooled, noise, common), mean = self._parts, view.prior_mean
-        own = np.array([measurement, estimate]) - mean
-        pool, draws = dot(self._weights, own[0]), view.rng.standard_normal(view.size + 1)
-        shared = common * draws[0] + (self.bias + mean)
-        sent = scale * own + pooled * pool + noise * draws[1:] + shared
-        return sent[0], sent[1]
+        measurement = measurement - view.prior_mean
+        estimate = estimate - view.prior_mean
+        pool = dot(self._weights, measurement)
+        common_noise = view.rng.standard_normal()
+        own_noise = view.rng.standard_normal(view.size)
+        centre = view.prior_mean + self.bias
+        return (
+            centre + self._measurement_recipe.mix(measurement, pool, own_noise, common_noise),
+            centre + self._estimate_recipe.mix(estimate, pool, own_noise, common_noise),
+        )
 
 
 @options
@@ -118,14 +149,17 @@ class Sybil(Steady):
     identities: Count | None = None
 
     def strategy(self, view: View) -> Strategy:
-        asked, self._source = view.contract.effort, np.arange(view.size)
-        recruits, size = np.flatnonzero(asked), self.identities or view.size
+        asked = view.contract.effort
+        recruits = np.flatnonzero(asked)
+        size = self.identities or view.size
+        self._source = np.arange(view.size)
+        """For each sensor, the one whose measurement it reports."""
         for start in range(0, len(recruits), size):
             faces = recruits[start : start + size]
             self._source[faces] = faces[asked[faces].argmax()]
         measures = self._source == np.arange(view.size)
         if size < len(recruits):  # several rings, whose joint law the game is not given
-            return Strategy(asked * measures)
+            return Strategy(effort=asked * measures)
         copies = Copier(pooling=0.0, jitter=0.0).plan(asked, view.costs, view.prior_precision)
         return replace(copies, estimate_scale=1.0, measurement_scale=1.0, overt=False)
 
@@ -144,7 +178,8 @@ class Burst(Wrapper):
 
     def begin(self, view: View) -> None:
         super().begin(view)
-        self._truthful, self._attacks = Truthful(), False
+        self._truthful = Truthful()
+        self._attacks = False
 
     def acting(self, view: View) -> Policy:
         policy: Policy = self.attack if self._attacks else self._truthful

@@ -11,12 +11,19 @@ from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
 from ..policy import Reactive, View
 from .options import NonNegative, Number, options
 
+_ROUNDING = 1e-9
+"""Efforts that differ by less than this share are the same."""
+
 
 class Steady(Reactive):
+    """A policy that chooses only when it is given a new contract."""
+
     @abstractmethod
-    def strategy(self, view: View) -> Strategy: ...
+    def strategy(self, view: View) -> Strategy:
+        """What it plays for as long as this contract stands."""
 
     def waits(self) -> bool:
+        # A subclass with a `choose` of its own may change its mind in any round.
         return type(self).choose is Steady.choose
 
     def choose(self, view: View) -> Strategy | None:
@@ -47,13 +54,14 @@ class Fixed(Steady):
         """The strategy, once it is known that every one of these sensors can make its effort."""
         if self.effort is not None:
             nearest = costs.snap(np.full(len(costs), self.effort))
-            if (off := np.abs(nearest - self.effort) > 1e-9 * self.effort).any():
+            off = np.abs(nearest - self.effort) > _ROUNDING * self.effort
+            if off.any():
                 row = int(off.argmax())
                 raise InputError(
                     f"sensor {names[row]!r} cannot make the effort {self.effort:g}. "
                     f"The nearest that it can is {nearest[row]:g}."
                 )
-        return Strategy(*(getattr(self, key) for key in STRATEGY_KEYS))
+        return Strategy(**{key: getattr(self, key) for key in STRATEGY_KEYS})
 
     def strategy(self, view: View) -> Strategy:
         return self.check(view.costs, view.names)
