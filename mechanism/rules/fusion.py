@@ -11,6 +11,9 @@ from ..contract import Reports
 
 TUKEY = 4.685
 """Standard deviations beyond which a report has no weight; 95% efficient for normal errors."""
+_SETTLED = 1e-3
+"""Robust fusion stops at a step of less than this many of the estimate's standard deviations."""
+_MOST_STEPS = 50
 
 
 class Anchor(NamedTuple):
@@ -21,15 +24,18 @@ class Anchor(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """Contracted efforts ξ, and ξx + ξ; both 0 for a sensor that is left out."""
+    """What each sensor's reports count for. A sensor that is left out has 0 in both arrays."""
 
     effort: Floats
+    """The contracted effort ξ."""
     total: Floats
+    """ξx + ξ: the precision of the sensor's own estimate."""
     supply: float
+    """Σξ."""
 
     @classmethod
     def of(cls, effort: Floats, prior: float) -> "Weights":
-        return cls(effort, (prior + effort) * (effort > 0), float(effort.sum()))
+        return cls(effort=effort, total=(prior + effort) * (effort > 0), supply=float(effort.sum()))
 
 
 def contracted(reports: Reports, weights: Weights, anchor: Anchor) -> float:
@@ -40,9 +46,11 @@ def contracted(reports: Reports, weights: Weights, anchor: Anchor) -> float:
 
 def reported(reports: Reports, weights: Weights, anchor: Anchor) -> float:
     """The same, taking each sensor's word for its precision."""
-    claimed, recruited = reports.claimed_effort * (weights.effort > 0), weights.effort > 0
+    recruited = weights.effort > 0
+    claimed = reports.claimed_effort * recruited
     total = (reports.prior_precision + claimed) * recruited
-    return contracted(reports, Weights(claimed, total, float(claimed.sum())), anchor)
+    as_claimed = Weights(effort=claimed, total=total, supply=float(claimed.sum()))
+    return contracted(reports, as_claimed, anchor)
 
 
 def robust(reports: Reports, weights: Weights, anchor: Anchor) -> float:
@@ -52,19 +60,28 @@ def robust(reports: Reports, weights: Weights, anchor: Anchor) -> float:
     """
     used = weights.effort > 0
     effort = weights.effort[used]
-    value = (weights.total * reports.estimate)[used] / effort
-    points = np.concatenate((value, [anchor.value]))
-    order = points.argsort()
-    pull = np.sqrt(np.concatenate((effort, [anchor.precision])))[order].cumsum()
-    centre = float(points[order[pull.searchsorted(pull[-1] / 2)]])
-    narrowness, settled = effort / TUKEY**2, 1e-3 / sqrt(anchor.precision + weights.supply)
-    for _ in range(50):
+    value = (weights.total * reports.estimate)[used] / effort  # the measurement that it implies
+    centre = _weighted_median(
+        values=np.concatenate((value, [anchor.value])),
+        weights=np.sqrt(np.concatenate((effort, [anchor.precision]))),
+    )
+    narrowness = effort / TUKEY**2
+    tolerance = _SETTLED / sqrt(anchor.precision + weights.supply)
+    for _ in range(_MOST_STEPS):
         weight = effort * np.maximum(1 - narrowness * (value - centre) ** 2, 0.0) ** 2
         evidence = dot(weight, value) + anchor.precision * anchor.value
-        before, centre = centre, evidence / (float(np.add.reduce(weight)) + anchor.precision)
-        if abs(centre - before) < settled:
+        before = centre
+        centre = evidence / (float(weight.sum()) + anchor.precision)
+        if abs(centre - before) < tolerance:
             break
     return centre
+
+
+def _weighted_median(values: Floats, weights: Floats) -> float:
+    """The lowest value at or below which lies half of the weight."""
+    order = values.argsort()
+    cumulative = weights[order].cumsum()
+    return float(values[order[cumulative.searchsorted(cumulative[-1] / 2)]])
 
 
 FUSIONS: Mapping[str, Callable[[Reports, Weights, Anchor], float]] = {

@@ -9,6 +9,9 @@ from ..arrays import Bools, Floats, Ints, dot, ratio
 from ..contract import Contracts
 from ..strategy import Signal
 
+_LARGE_CROWD = 1000
+"""Beyond this size, shifting an array is three times as quick as looking up each sensor's peer."""
+
 
 class Reference(ABC):
     """The references of a roster whose sensors were asked these efforts, 0 if not recruited."""
@@ -17,7 +20,8 @@ class Reference(ABC):
     """The report that references are made of."""
 
     def __init__(self, asked: Floats, honest_precision: float) -> None:
-        self.asked, self.honest_precision = asked, honest_precision
+        self.asked = asked
+        self.honest_precision = honest_precision
         self.recruits = np.flatnonzero(asked)
 
     @abstractmethod
@@ -26,7 +30,11 @@ class Reference(ABC):
 
     def signal(self, reported: Signal, prior: float) -> Signal:
         """The law of each sensor's reference, given that of each reported measurement."""
-        return Signal._make(self.average(column) for column in reported)
+        return Signal(
+            gain=self.average(reported.gain),
+            bias=self.average(reported.bias),
+            noise=self.average(reported.noise),
+        )
 
     def variance(self, loading: Floats) -> Floats:
         """What a noise that reports share, each with this loading, adds to each reference's."""
@@ -50,7 +58,8 @@ class Reference(ABC):
     def designed_variance(self) -> Floats:
         """Each reference's variance about the truth when all do as asked."""
         ones = np.ones_like(self.asked)
-        return self.signal(Signal(ones, 0 * ones, ratio(1.0, self.asked)), 1.0).noise
+        truthful = Signal(gain=ones, bias=np.zeros_like(ones), noise=ratio(1.0, self.asked))
+        return self.signal(truthful, prior=1.0).noise  # with equal gains, any prior gives the same
 
 
 class Peer(Reference):
@@ -62,8 +71,7 @@ class Peer(Reference):
         self.peer[self.recruits] = np.roll(self.recruits, -1)
 
     def average(self, values: Floats) -> Floats:
-        # In a large crowd, shifting is three times as quick as looking each one up.
-        if len(self.recruits) == len(values) > 1000:
+        if len(self.recruits) == len(values) > _LARGE_CROWD:
             return np.concatenate((values[1:], values[:1]))
         return values[self.peer]
 
@@ -81,7 +89,8 @@ class RandomPeer(Reference):
         gain, bias, noise = super().signal(reported, prior)
         # Not knowing whom one will meet acts as more noise: Var(gain)/ξx + Var(bias).
         spread = self.average(reported.gain**2 / prior + reported.bias**2)
-        return Signal(gain, bias, noise + np.maximum(spread - gain**2 / prior - bias**2, 0.0))
+        uncertainty = np.maximum(spread - gain**2 / prior - bias**2, 0.0)
+        return Signal(gain=gain, bias=bias, noise=noise + uncertainty)
 
     def draw(
         self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
@@ -106,7 +115,9 @@ class Pooled(Reference):
 
     def signal(self, reported: Signal, prior: float) -> Signal:
         noise = ratio(self.average(self.asked * reported.noise), self.pool)
-        return Signal(self.average(reported.gain), self.average(reported.bias), noise)
+        return Signal(
+            gain=self.average(reported.gain), bias=self.average(reported.bias), noise=noise
+        )
 
     def draw(
         self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
@@ -126,7 +137,7 @@ class Honest(Reference):
 
     def signal(self, reported: Signal, prior: float) -> Signal:
         ones = np.ones_like(self.asked)
-        return Signal(ones, 0 * ones, ones / self.honest_precision)
+        return Signal(gain=ones, bias=np.zeros_like(ones), noise=ones / self.honest_precision)
 
     def draw(
         self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None

@@ -56,7 +56,7 @@ def test_a_convex_cost_meets_its_first_order_condition_closely():
 def test_where_newtons_method_gives_up_the_search_finds_the_same_effort(monkeypatch):
     situation = facing([QUADRATIC] * 200, np.random.default_rng(0), 1.0)
     best = cut_pay.best_effort(situation)
-    monkeypatch.setattr(cut_pay._newton, "__defaults__", (0,))
+    monkeypatch.setattr(cut_pay, "_NEWTON_RETRIES", 0)
     searched = cut_pay.best_effort(situation)
     assert (searched != best).any()
     assert searched == pytest.approx(best, rel=1e-4, abs=1e-9)
