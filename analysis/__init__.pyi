@@ -5,10 +5,10 @@ from .attacks.stress_result import Stress as Stress
 from .attacks.stress_test import stress as stress
 from .equilibria.check import check as check
 from .equilibria.deviation import deviate as deviate
-from .equilibria.deviation import deviate_together as deviate_together
-from .equilibria.equilibrium_map import random_starts as random_starts
 from .equilibria.equilibrium_map import scaled_equilibria as scaled_equilibria
+from .equilibria.joint_deviation import deviate_together as deviate_together
 from .equilibria.settling import convergence as convergence
+from .equilibria.starts import random_starts as random_starts
 from .frontiers import design_for_budget as design_for_budget
 from .frontiers import frontier as frontier
 from .paper import reproduce_paper as reproduce_paper

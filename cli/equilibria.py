@@ -1,11 +1,20 @@
 """The commands `check` and `deviate`."""
 
-from typing import Annotated, Any
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, Seed, load_scenario
 from .output import Answer, Commands, number, progress_bar, table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..analysis.equilibria.check import Check
+    from ..analysis.equilibria.deviation import Deviation
+    from ..simulator.scenario import Scenario
 
 SimulatedRounds = Annotated[
     int, typer.Option(help="Rounds to simulate, with and without a change, on the same draws.")
@@ -45,15 +54,18 @@ def check(
     if found.expected_mse >= 0:
         target = loaded.mechanism.target_mse
         text += f" The expected MSE is {found.expected_mse:.4g}, against a target of {target:.4g}."
-    shown = found.sensors[loaded.design().contracts["effort"] > 0]
-    shown = shown.drop(columns=["expected_utility_se", "policy"])
+    recruits = table(_recruits_by_regret(loaded, found))
+    return Answer(found.summary() | {"sensors": found.sensors}, [text, recruits])
+
+
+def _recruits_by_regret(scenario: "Scenario", found: "Check") -> "pd.DataFrame":
+    contracts = scenario.design().contracts
+    shown = found.sensors[contracts["effort"] > 0].drop(columns=["expected_utility_se", "policy"])
     if found.exact:
         shown = shown.drop(columns=["regret_low", "regret_high", "method"])
-    shown = shown.sort_values("regret", ascending=False, kind="stable")
-    shown["expected_utility"] = shown["expected_utility"].where(
-        shown["expected_utility"].abs() > 1e-12 * loaded.design().contracts["gamma"].max(), 0.0
-    )
-    return Answer(found.summary() | {"sensors": found.sensors}, [text, table(shown)])
+    is_rounding = shown["expected_utility"].abs() <= 1e-12 * contracts["gamma"].max()
+    shown.loc[is_rounding, "expected_utility"] = 0.0
+    return shown.sort_values("regret", ascending=False, kind="stable")
 
 
 def deviate(
@@ -79,57 +91,79 @@ def deviate(
     For one sensor, it tries other efforts and each kind of lie. With several sensors or --policy,
     they all switch to that policy. The rest play as they did in round 1.
     """
-    from contextlib import nullcontext
-
-    from .. import analysis
     from ..simulator.results.folders import staged
+
+    loaded = load_scenario(scenario, changes, seed=seed)
+    first_hired = int(loaded.design().contracts["effort"].gt(0).argmax())
+    sensors: list[Any] = sensor or [first_hired]
+    with staged(out, overwrite, _DEVIATE_FILES) if out else nullcontext() as folder:
+        if len(sensors) > 1 or policy:
+            answer = _switch_policy(loaded, sensors, policy or "colluder", rounds, folder)
+        else:
+            answer = _change_each_key(loaded, sensors[0], rounds, folder)
+    notes = []
+    if any(group.policy != "truthful" for group in loaded.sensors):
+        notes.append(_IF_THEY_ADAPT)
+    if out:
+        notes.append(f"Saved in {out}.")
+    return Answer(answer.data, [*answer.blocks, *notes])
+
+
+def _switch_policy(
+    scenario: "Scenario", sensors: list[Any], policy: str, rounds: int, folder: Path | None
+) -> Answer:
+    from .. import analysis
     from ..simulator.scenario.overrides import parse_value
     from ..simulator.tables import write_csv
 
-    loaded = load_scenario(scenario, changes, seed=seed)
-    sensors: list[Any] = sensor or [int(loaded.design().contracts["effort"].gt(0).argmax())]
-    with staged(out, overwrite, _DEVIATE_FILES) if out else nullcontext() as folder:
-        if len(sensors) > 1 or policy:
-            spec = parse_value(policy or "colluder")
-            joint = analysis.deviate_together(loaded, sensors, spec, rounds=rounds)
-            name, frame, data = "members", joint.members, joint.summary()
-            who, each = f"these {len(frame):,} gain", " between them"
-            if len(frame) == 1:
-                who, each = "this sensor gains", ""
-            text = (
-                f"{_PAYS[joint.verdict]} On {spec}, {who} "
-                f"{number(joint.total_gain, joint.total_gain_se or None)} a round{each}, "
-                f"and the MSE goes from {joint.mse_before:.4g} to {joint.mse_after:.4g} "
-                f"({'exact' if joint.exact else 'by paired simulation'}). {joint.others}"
-            )
-            blocks: list[Any] = [text, table(frame)]
-        else:
-            with progress_bar("Deviations") as progress:
-                found = analysis.deviate(loaded, sensors[0], rounds=rounds, progress=progress)
-            name, frame, data = "curves", found.curves, found.summary()
-            text = f"Its best deviation of all gains {number(found.regret)} a round."
-            if not found.regret >= 0:
-                text = "No formula gives its best deviation in this game, so others may gain more."
-            elif loaded.memory:
-                text = (
-                    "The table is for lasting changes, by simulation. In one round, believing the "
-                    f"forecast, its best deviation gains {number(found.regret)}."
-                )
-            if found.utility < -1e-9 * loaded.design().total_payment:
-                text += f" It expects to lose {number(-found.utility)}, so would do better to quit."
-            blocks = [
-                f"Sensor {found.sensor} changes one key at a time. {_PAYS[found.verdict]} {text} "
-                f"{found.others}",
-                table(found.table()),
-            ]
-            if folder:
-                analysis.plot_deviations(found).savefig(folder / "curves.png", dpi=120)
-        if any(group.policy != "truthful" for group in loaded.sensors):
-            blocks.append(_IF_THEY_ADAPT)
-        if folder:
-            write_csv(frame, folder / f"{name}.csv")
-            blocks.append(f"Saved in {out}.")
-    return Answer(data | {name: frame}, blocks)
+    spec = parse_value(policy)
+    found = analysis.deviate_together(scenario, sensors, spec, rounds=rounds)
+    if folder:
+        write_csv(found.members, folder / "members.csv")
+
+    amount = number(found.total_gain, found.total_gain_se or None)
+    gain = f"these {found.attackers:,} gain {amount} a round between them"
+    if found.attackers == 1:
+        gain = f"this sensor gains {amount} a round"
+    method = "exact" if found.exact else "by paired simulation"
+    text = (
+        f"{_PAYS[found.verdict]} On {spec}, {gain}, and the MSE goes from {found.mse_before:.4g} "
+        f"to {found.mse_after:.4g} ({method}). {found.others}"
+    )
+    return Answer(found.summary() | {"members": found.members}, [text, table(found.members)])
+
+
+def _change_each_key(
+    scenario: "Scenario", sensor: str | int, rounds: int, folder: Path | None
+) -> Answer:
+    from .. import analysis
+    from ..simulator.tables import write_csv
+
+    with progress_bar("Deviations") as progress:
+        found = analysis.deviate(scenario, sensor, rounds=rounds, progress=progress)
+    if folder:
+        write_csv(found.curves, folder / "curves.csv")
+        analysis.plot_deviations(found).savefig(folder / "curves.png", dpi=120)
+
+    text = (
+        f"Sensor {found.sensor} changes one key at a time. {_PAYS[found.verdict]} "
+        f"{_best_deviation(scenario, found)} {found.others}"
+    )
+    return Answer(found.summary() | {"curves": found.curves}, [text, table(found.table())])
+
+
+def _best_deviation(scenario: "Scenario", found: "Deviation") -> str:
+    text = f"Its best deviation of all gains {number(found.regret)} a round."
+    if not found.regret >= 0:
+        text = "No formula gives its best deviation in this game, so others may gain more."
+    elif scenario.memory:
+        text = (
+            "The table is for lasting changes, by simulation. In one round, believing the "
+            f"forecast, its best deviation gains {number(found.regret)}."
+        )
+    if found.utility < -1e-9 * scenario.design().total_payment:
+        text += f" It expects to lose {number(-found.utility)}, so would do better to quit."
+    return text
 
 
 COMMANDS: Commands = {"check": check, "deviate": deviate}

@@ -6,108 +6,118 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...mechanism.arrays import Bools
 from ...mechanism.exact import Play
 from ...mechanism.rules.nonnegative import NonNegativePay
 from ...mechanism.rules.payment import QuadraticPay
-from ...mechanism.strategy import Profile, Signal
+from ...mechanism.strategy import Signal
 from ...simulator.display import Displayed
 from ...simulator.scenario import Scenario
-from ..evidence import WORTHWHILE
 from ..experiment import Experiment, check_rounds
-from .simulated_regret import DOUBT, Regrets, simulate_regret
-
-_ANSWERS = {
-    "dominant": "The starting strategies are a strict equilibrium in dominant strategies: each "
-    "sensor's effort and estimate are its only best ones, whatever the others do. Its reported "
-    "measurement plays no part in this game.",
-    "weak": "The starting strategies are a weak equilibrium: no sensor gains by deviating alone.",
-    "none": "The starting strategies are not an equilibrium: some sensor gains by deviating alone.",
-    "undecided": "It is undecided whether the starting strategies are an equilibrium: no gain was "
-    "found, but one that matters was not ruled out.",
-}
+from .explanation import explain
+from .regrets import Regrets, find_regrets
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Check(Displayed):
+    """Whether the strategies of round 1 are an equilibrium.
+
+    Attributes:
+        sensors: A row for each sensor, with its expected utility, its regret and that regret's
+            interval, its best deviation, and the method by which they were found.
+        nash_conv: The sum of the regrets.
+        is_equilibrium: Whether no sensor gains by deviating alone. None if that is undecided.
+        kind: One of "dominant", "weak", "none" and "undecided".
+        exact: Whether every regret comes from a formula, and none from simulation.
+        expected_mse: The exact MSE of this play. It is NaN unless fusion is `contracted`, the
+            strategies are linear, and they leave any forecast as designed.
+        explanation: The answer in words, with what it assumes.
+    """
+
     sensors: pd.DataFrame
-    """Each sensor's expected utility, regret with its interval, best deviation and method."""
     nash_conv: float
     is_equilibrium: bool | None
-    """None if that is undecided."""
     kind: str
-    """One of "dominant" (and so strict), "weak", "none" and "undecided"."""
     exact: bool
     expected_mse: float
-    """Exact under `contracted` fusion of linear strategies that leave any forecast as designed;
-    otherwise NaN."""
     explanation: str
-    """The answer in words, with what it assumes."""
 
     @property
     def strict(self) -> bool:
+        """Whether each sensor's strategy is its only best one, whatever the others do."""
         return self.kind == "dominant"
 
     def summary(self) -> dict[str, Any]:
+        """The headline figures.
+
+        Returns:
+            Every attribute but `sensors`, as plain values.
+        """
         return super().summary() | {"strict": self.strict}
 
 
 def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
-    """Each sensor's regret in the strategies of round 1: what its best deviation would gain.
+    """Test whether any one sensor gains by leaving its strategy of round 1.
 
-    It is exact where a formula is proved for this game. Elsewhere it is estimated from `rounds` of
-    paired simulation, and from up to three times as many while the answer is open.
+    A sensor's regret is what its best deviation would gain in a round. It is exact where a formula
+    is proved for this game, and estimated by paired simulation elsewhere.
 
     Where the truth drifts, the sensors weigh one round at a time and believe the forecast. Regrets
     and expected utilities are as they believe them.
+
+    Args:
+        scenario: The game, with the policies whose first strategies are tested.
+        rounds: How many rounds to simulate where there is no formula. Up to three times as many
+            are played while the answer is open.
+
+    Returns:
+        The verdict, with each sensor's regret and best deviation.
     """
     check_rounds(rounds)
     experiment = Experiment(scenario, believed=True)
-    game, start = experiment.game, experiment.start
-    # The linear best reply is the best of all only against normal noise.
-    simulated = (experiment.inexact | bool(scenario.actual.noise_degrees)) & game.recruited
-    figures = np.array([*[start.regret] * 3, start.expected_utility, np.zeros(len(simulated))])
-    regret, low, high, utility, utility_error = figures
-    best, found = np.array(start.replies.best or game.truthful.profile), None
-    if simulated.any():
-        found = simulate_regret(experiment, np.flatnonzero(simulated), rounds)
-        figures[:, simulated] = found[:5]
-        best[:, simulated] = found.deviation
+    regrets = find_regrets(experiment, rounds)
 
-    deviation, doubtful = Profile._make(best), high > WORTHWHILE * game.contracts.expected_pay
-    if not (game.negligible(low) | (simulated & (low <= 1e-9 * game.contracts.gamma))).all():
+    why_weak = ""
+    if regrets.someone_gains:
         kind = "none"
-    elif (doubtful & simulated).any() or scenario.misjudged:
+    elif regrets.gain_is_open or scenario.misjudged:
         kind = "undecided"
+    elif regrets.simulation is not None:
+        kind = "weak"
     else:
-        kind = "weak" if found or _why_weak(experiment) else "dominant"
-    columns = {
-        "name": experiment.names,
-        "policy": experiment.policy,
-        "effort": start.effort,
-        "expected_utility": utility,
-        "expected_utility_se": utility_error,
-        "regret": regret,
-        "regret_low": low,
-        "regret_high": high,
-        "best_effort": deviation.effort,
-        "best_estimate_scale": deviation.estimate_scale,
-        "best_estimate_bias": deviation.estimate_bias,
-        "method": np.where(simulated, "simulated", "exact").astype(object),
-    }
-    losing = ~game.negligible(-utility - 4 * utility_error)
+        why_weak = _why_weak(experiment)
+        kind = "weak" if why_weak else "dominant"
+
+    play_lasts = experiment.start_is_held and _keeps_the_prior(scenario, experiment.start)
     return Check(
-        pd.DataFrame(columns),
-        float(regret.sum()),
-        None if kind == "undecided" else kind != "none",
-        kind,
-        found is None,
-        start.mse if experiment.start_is_held and _lasts(scenario, start) else np.nan,
-        _explain(experiment, kind, found, losing),
+        sensors=_table(experiment, regrets),
+        nash_conv=float(regrets.regret.sum()),
+        is_equilibrium=None if kind == "undecided" else kind != "none",
+        kind=kind,
+        exact=regrets.simulation is None,
+        expected_mse=experiment.start.mse if play_lasts else np.nan,
+        explanation=explain(scenario, kind, regrets, why_weak),
     )
 
 
-def _lasts(scenario: Scenario, play: Play) -> bool:
+def _table(experiment: Experiment, regrets: Regrets) -> pd.DataFrame:
+    columns = {
+        "name": experiment.names,
+        "policy": experiment.policy,
+        "effort": experiment.start.effort,
+        "expected_utility": regrets.utility,
+        "expected_utility_se": regrets.utility_error,
+        "regret": regrets.regret,
+        "regret_low": regrets.low,
+        "regret_high": regrets.high,
+        "best_effort": regrets.deviation.effort,
+        "best_estimate_scale": regrets.deviation.estimate_scale,
+        "best_estimate_bias": regrets.deviation.estimate_bias,
+        "method": np.where(regrets.simulated, "simulated", "exact").astype(object),
+    }
+    return pd.DataFrame(columns)
+
+
+def _keeps_the_prior(scenario: Scenario, play: Play) -> bool:
     """Whether every round of this play has the prior that is published."""
     return not scenario.misjudged and (play.estimates_as_asked or not scenario.memory)
 
@@ -143,63 +153,3 @@ def _why_weak(experiment: Experiment) -> str:
         return "some sensor does equally well at two efforts"
     losing = ~experiment.game.negligible(-experiment.start.expected_utility)
     return "some sensor would rather send no usable report, and go unpaid" if losing.any() else ""
-
-
-def _explain(experiment: Experiment, kind: str, found: Regrets | None, losing: Bools) -> str:
-    said, scenario = [_ANSWERS[kind]], experiment.scenario
-    if found is None and kind == "weak":
-        said.append(f"It is not called dominant, since {_why_weak(experiment)}.")
-    if found is not None:
-        if kind == "weak":
-            said = [
-                "The starting strategies are an equilibrium as far as simulation shows: no "
-                f"deviation that was tried gains over {WORTHWHILE:.0%} of a sensor's pay."
-            ]
-        tails = experiment.scenario.actual.noise_degrees
-        said.append(
-            f"No formula is proved for {len(found.regret):,} of the sensors, so their regrets are "
-            f"estimated from {found.rounds:,} rounds, with intervals that all hold with "
-            f"{1 - DOUBT:.0%} confidence. The deviations tried were steady linear strategies"
-            f"{' and the best estimate under heavy-tailed noise' if tails else ''}."
-        )
-        if (kind == "undecided" and not scenario.misjudged) or np.isinf(found.high).any():
-            said.append(_what_would_settle(found))
-    if scenario.memory:
-        said.append(_what_is_believed(scenario))
-    if losing.any():
-        said.append(f"{losing.sum():,} of the sensors expect a loss, and would do better to quit.")
-    if kind != "none":
-        said.append("Nobody is evicted here, and sensors that deviate together may still gain.")
-    return " ".join(said)
-
-
-def _what_is_believed(scenario: Scenario) -> str:
-    said = (
-        "Regrets and utilities are those of sensors that weigh one round at a time and believe the "
-        "published forecast, which is each round's prior."
-    )
-    if wrong := scenario.misjudged:
-        return (
-            f"{said} Here {' and '.join(wrong)} make{'s' * (len(wrong) == 1)} that belief wrong, "
-            "so a sensor that uses earlier rounds, such as a coaster, may gain even with no "
-            "regret. Try it with deviate_together or stress."
-        )
-    return (
-        f"{said} A lasting deviation also changes later forecasts, and so may gain even with no "
-        "regret; deviate plays that out."
-    )
-
-
-def _what_would_settle(found: Regrets) -> str:
-    if np.isinf(found.high).any() and not found.replayed:
-        return "Too few of those rounds were audited to show the fines. Give it more rounds."
-    if found.replayed:
-        return (
-            "Here a sensor's pay depends on more than its own reports and reference, so simulation "
-            "can find a gain but never rule one out, and tries six sensors at most. The regrets "
-            "are lower bounds. Try deviations of your own with deviate_together."
-        )
-    return (
-        f"A regret of up to {found.high.max():.3g} is still possible, and that bound "
-        "halves with each fourfold rise in rounds."
-    )

@@ -9,7 +9,7 @@ from ...mechanism.errors import InputError
 from ...simulator.results.run import Run
 from ...simulator.results.summary import SETTLED
 
-_WINDOW = 30
+REPORT_WINDOW = 30
 """The size of a lie varies from round to round, so it is judged over this many."""
 _NEAR = 0.1
 _OUTLASTS = 3
@@ -18,17 +18,25 @@ _OUTLASTS = 3
 
 class _Rounds(NamedTuple):
     equilibrium: int | None
-    """The first round from which NashConv stays within tolerance. Any equilibrium will do."""
     designed: int | None
-    """From which, too, efforts are as asked and reports are truthful, with no recruit gone."""
 
 
 class Convergence(_Rounds):
-    """Each round is None if play did not get there, or if that is not known."""
+    """When play settled. It unpacks as its two rounds, and prints as words.
+
+    Each round is None if play did not get there, or if that is not known.
+
+    Attributes:
+        equilibrium: The first round from which NashConv stays within its tolerance. Any
+            equilibrium will do.
+        designed: The first from which, too, efforts are as asked and reports are truthful, with no
+            recruit gone.
+        decided: False if the run does not show whether play settled at the design.
+        reason: Why `designed` is None.
+    """
 
     decided: bool = True
     reason: str = ""
-    """Why `designed` is None."""
 
     def __str__(self) -> str:
         if self.designed is not None:
@@ -44,7 +52,8 @@ class Convergence(_Rounds):
 
 def _short_of_design(equilibrium: int | None, reason: str, decided: bool = True) -> Convergence:
     found = Convergence(equilibrium, None)
-    found.decided, found.reason = decided, reason
+    found.decided = decided
+    found.reason = reason
     return found
 
 
@@ -52,15 +61,20 @@ class _Calm:
     """Follows when one figure is within its tolerance."""
 
     def __init__(self, tolerance: float) -> None:
-        self.tolerance, self.since, self.longest = tolerance, 1, 0
-        """The round from which it has been within, and the longest such stretch that ended."""
+        self.tolerance = tolerance
+        self.since = 1
+        """The round from which it has been within."""
+        self.longest = 0
+        """The longest stretch within that came to an end."""
 
     def add(self, values: Floats, first: int) -> None:
         """The values start at round `first`, and may repeat some that were added before."""
         outside = first + np.flatnonzero(~(values <= self.tolerance))
-        if len(outside := outside[outside >= self.since]):
-            ended = np.diff(outside, prepend=self.since - 1) - 1
-            self.since, self.longest = int(outside[-1]) + 1, max(self.longest, int(ended.max()))
+        outside = outside[outside >= self.since]
+        if len(outside):
+            stretches = np.diff(outside, prepend=self.since - 1) - 1
+            self.longest = max(self.longest, int(stretches.max()))
+            self.since = int(outside[-1]) + 1
 
     def lasts(self, rounds: int) -> bool:
         """Play that strays now and then has not settled just because the run ended in a lull."""
@@ -74,8 +88,11 @@ class Settling:
     """
 
     def __init__(self, most_regret: float, most_gap: float = _NEAR) -> None:
-        self._rounds, self._nash_conv, self._lies = 0, np.nan, np.zeros(0)
-        self._regrets, self._efforts = _Calm(most_regret), _Calm(most_gap)
+        self._rounds = 0
+        self._nash_conv = np.nan
+        self._recent_report_gaps = np.zeros(0)
+        self._regrets = _Calm(most_regret)
+        self._efforts = _Calm(most_gap)
         self._reports = _Calm(most_gap)
         """Its rounds are the starts of windows."""
 
@@ -83,18 +100,22 @@ class Settling:
         """Take in the next rounds."""
         if not len(nash_conv):
             return
-        before, lies = self._rounds, np.append(self._lies, report_gap)
-        self._rounds, self._nash_conv = before + len(nash_conv), nash_conv[-1]
-        self._regrets.add(nash_conv, before + 1)
-        self._efforts.add(effort_gap, before + 1)
-        if before == len(self._lies):  # the window may have grown, so all rounds are judged afresh
+        earlier_rounds = self._rounds
+        self._rounds += len(nash_conv)
+        self._nash_conv = nash_conv[-1]
+        self._regrets.add(nash_conv, earlier_rounds + 1)
+        self._efforts.add(effort_gap, earlier_rounds + 1)
+
+        if earlier_rounds == len(self._recent_report_gaps):
+            # The window may have grown, so all rounds are judged afresh.
             self._reports = _Calm(self._reports.tolerance)
-        means = np.convolve(lies, np.full(self._window(), 1 / self._window()), "valid")
-        self._reports.add(means, self._rounds - len(lies) + 1)
-        self._lies = lies[-2 * _WINDOW :]
+        gaps = np.append(self._recent_report_gaps, report_gap)
+        window_means = np.convolve(gaps, np.full(self._window(), 1 / self._window()), "valid")
+        self._reports.add(window_means, self._rounds - len(gaps) + 1)
+        self._recent_report_gaps = gaps[-2 * REPORT_WINDOW :]
 
     def _window(self) -> int:
-        return min(_WINDOW, (self._rounds + 1) // 2)
+        return min(REPORT_WINDOW, (self._rounds + 1) // 2)
 
     def found(
         self,
@@ -106,7 +127,8 @@ class Settling:
         misjudged: bool = False,
     ) -> Convergence:
         """Of the `first` recruits, `gone` have left. The latest round had `recruits`."""
-        rounds, stable = self._rounds, self._regrets.since
+        rounds = self._rounds
+        stable = self._regrets.since
         if not rounds:
             return _short_of_design(None, "no round was played")
         if gone and not recruits:
@@ -146,16 +168,23 @@ class Settling:
 def convergence(
     run: Run, tolerance: float = SETTLED, effort_tolerance: float = _NEAR
 ) -> Convergence:
-    """`tolerance` is for NashConv, as a share of the promised payment.
+    """Find how soon play settled in a run, and whether at the designed equilibrium.
 
-    `effort_tolerance` is for the `effort_gap` and `report_gap` of the run's rounds.
+    Args:
+        run: A finished run, from `simulate` or `Run.load`.
+        tolerance: The most NashConv that counts as settled, as a share of the promised payment.
+        effort_tolerance: The most `effort_gap` and `report_gap` that count as doing as asked.
+
+    Returns:
+        The first round of each kind of settling, or why there is none.
     """
     if not (tolerance >= 0 and effort_tolerance >= 0):
         raise InputError("A tolerance must be a number that is not negative.")
-    rounds, first = run.rounds, set(run.contracts.query("effort > 0")["name"])
+    rounds = run.rounds
+    first = set(run.contracts.query("effort > 0")["name"])
     settling = Settling(tolerance * run.summary()["promised_payment"], effort_tolerance)
-    lies = np.asarray(rounds.get("report_gap", np.zeros(len(rounds))))
-    settling.add(rounds["nash_conv"].to_numpy(), rounds["effort_gap"].to_numpy(), lies)
+    report_gap = np.asarray(rounds.get("report_gap", np.zeros(len(rounds))))
+    settling.add(rounds["nash_conv"].to_numpy(), rounds["effort_gap"].to_numpy(), report_gap)
     left = run.events.loc[run.events["event"].isin(["evicted", "quit"]), "sensor"]
     return settling.found(
         first=len(first),

@@ -1,167 +1,214 @@
 """Regret by paired simulation, for the sensors whose regret no formula gives.
 
-The first rounds fit each reference's gain and bias, which suggests deviations. Later rounds price
-each deviation against the same truths, noises and references, for all sensors at once. Whatever
-part of a gain a formula does give is taken from the formula, as a control variate.
-
-That pricing needs a sensor's pay to depend only on its own reports and reference. Where it is seen
-not to, a few sensors' deviations are played out in full instead, which can only ever find a gain.
+1. The first third of the rounds fit each reference's gain and bias, which suggests deviations.
+2. Later rounds pay each deviation against the same truths, noises and references, for all sensors
+   at once. Whatever part of a gain a formula does give serves as a control variate.
+3. That needs a sensor's pay to depend only on its own reports and reference. Where it is seen not
+   to, a few sensors' deviations are replayed in full instead, which can only ever find a gain.
 """
 
-from itertools import product
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...agents.policies.steady import Plays
-from ...mechanism.arrays import Floats, Ints, ratio
-from ...mechanism.contract import Situation
-from ...mechanism.exact import expected_utility
-from ...mechanism.rules.payment import PaymentRule
-from ...mechanism.strategy import Profile, Signal, Strategy
+from ...mechanism.arrays import Bools, Floats, Ints
+from ...mechanism.strategy import Profile
 from ..evidence import LOOKS, WORTHWHILE, Estimate
 from ..experiment import Experiment
 from .candidates import Candidate, candidates
-from .pricing import Pricing
+from .counterfactual_pay import ROUNDING, CounterfactualPay
+from .gain_bounds import DOUBT, Bounds, GainBatches
+from .recording import Block, Recording
+from .reference_fit import ReferenceFit, ReferenceRegression
 
-DOUBT = 0.01
-"""The chance that any of a check's intervals misses."""
-_BATCHES, _MOST_REPLAYED = 40, 6
+_FIRST_BATCHES = 40
+"""At the first look at the evidence. Each later look doubles the number."""
 _FEWEST_AUDITS = 100
 """Fines fall only in audited rounds, and most batches must hold some."""
 
+# A replay is a whole game for one deviation of one sensor, so there are few, and they are short.
+MOST_REPLAYED_SENSORS = 6
+_MOST_REPLAYED_CANDIDATES = 18
+_REPLAY_BATCHES = 30
+_SCREENING_DOUBT = 0.3
+"""Candidates are ranked by the low end of this interval, about one standard error down."""
 
-class Regrets(NamedTuple):
-    """An entry for each sensor asked about. `high` is ∞ where no gain can be ruled out."""
+
+@dataclass(frozen=True)
+class SimulatedRegrets:
+    """Each array has an entry for each sensor that was asked about."""
 
     regret: Floats
     low: Floats
     high: Floats
+    """It is infinite where no gain can be ruled out."""
     utility: Floats
     utility_error: Floats
     deviation: Profile
+    """The one that gains `regret`."""
     rounds: int
     replayed: bool
+    """Whether any sensor's pay depends on more than its own reports and reference."""
 
 
 @np.errstate(over="ignore", invalid="ignore")  # for absurd reports
-def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Regrets:
-    game, pricing = experiment.game, Pricing(experiment, rows)
-    fit, errors, explained, utilities = _fit_references(pricing, rounds // 3)
-    situation = experiment.start.situation.take(rows)._replace(reference=fit)
-    proved = game.formulas.pay and game.formulas.best_reply and explained
-    tails = bool(experiment.scenario.actual.noise_degrees)
-    tried = candidates(game.rule, situation, proved, tails)
-    # What the best reply to the fit could be missing, were the fit as far off as it may be.
-    misfit = _misfit(game.rule, situation, tried[0].strategy, errors) if proved else 0.0
+def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> SimulatedRegrets:
+    """Estimate the regrets of the sensors at `rows`, from `rounds` rounds or more if need be."""
+    game = experiment.game
+    study = _Study(experiment, rows)
 
-    sharing = pricing.sharing
-    replayed = (sharing & (game.references.average(sharing.astype(float)) != 0))[rows] | (
-        not explained
+    fit = study.fit_references(rounds // 3)
+    situation = experiment.start.situation.take(rows)._replace(reference=fit.law)
+    reply_is_proved = game.formulas.pay and game.formulas.best_reply and study.pay_is_separable
+    heavy_tails = bool(experiment.scenario.actual.noise_degrees)
+    tried = candidates(
+        game.rule, situation, reply_is_proved=reply_is_proved, heavy_tails=heavy_tails
     )
-    found = np.full((3, len(rows)), [[0.0], [0.0], [np.inf]])
-    chosen, played = np.zeros(len(rows), int), rounds // 3
-    if not replayed.all():
-        sums: list[Floats] = []
-        rate = experiment.scenario.audit_rate
-        length = max((rounds - played) // _BATCHES, 1)
-        for _ in range(LOOKS):
-            sums += list(_batches(pricing, tried, len(sums) or _BATCHES, length, utilities))
-            found, chosen = _bounds(np.array(sums))
-            found[2] += misfit
-            if rate < 1 and rate * len(sums) * length < _FEWEST_AUDITS:
-                found[1:] = [[0.0], [np.inf]]
-            matters = WORTHWHILE * game.contracts.expected_pay[rows]
-            gains = found[1] > 1e-9 * game.contracts.gamma[rows]
-            if gains[~replayed].any() or (found[2] <= matters)[~replayed].all():
+
+    needs_replay = study.needs_replay()
+    bounds = Bounds.unknown(len(rows))
+    if not needs_replay.all():
+        missed = np.zeros(len(rows))
+        if reply_is_proved:
+            missed = fit.most_missed(game.rule, situation, reply=tried[0].strategy)
+        bounds = study.bound_gains(tried, rounds - study.rounds, missed, judged=~needs_replay)
+    bounds = _with_replays(bounds, experiment, rows, needs_replay, tried, rounds)
+
+    return SimulatedRegrets(
+        regret=np.maximum(bounds.gain, 0.0),
+        low=np.maximum(bounds.low, 0.0),
+        high=np.maximum(bounds.high, 0.0),
+        utility=study.mean_utility,
+        utility_error=study.utility_error,
+        deviation=_chosen(tried, bounds.candidate),
+        rounds=study.rounds,
+        replayed=bool(needs_replay.any()),
+    )
+
+
+class _Study:
+    """One long game, in which steps 1 and 2 are taken in turn."""
+
+    def __init__(self, experiment: Experiment, rows: Ints) -> None:
+        self._experiment = experiment
+        self._rows = rows
+        self._pay = CounterfactualPay(experiment, rows)
+        self._recording = Recording(experiment, rows, self._pay.control_rule)
+        self._utility = np.zeros(len(rows))
+        self._utility_squares = np.zeros(len(rows))
+        self.rounds = 0
+        self.pay_is_separable = True
+        """Whether each sensor's pay has followed from its own reports and reference alone."""
+
+    @property
+    def mean_utility(self) -> Floats:
+        return self._utility / self.rounds
+
+    @property
+    def utility_error(self) -> Floats:
+        variance = np.maximum(self._utility_squares / self.rounds - self.mean_utility**2, 0.0)
+        return np.sqrt(variance / self.rounds)
+
+    def _play(self, rounds: int) -> Iterator[Block]:
+        for block in self._recording.blocks(rounds):
+            self.rounds += len(block)
+            self._utility += block.played.utility.sum(axis=0)
+            self._utility_squares += (block.played.utility**2).sum(axis=0)
+            yield block
+
+    def fit_references(self, rounds: int) -> ReferenceFit:
+        regression = ReferenceRegression(len(self._rows))
+        for block in self._play(rounds):
+            regression.add(block)
+            if not (self._recording.pays_by_rule and self._pay.reproduces(block.played)):
+                self.pay_is_separable = False
+        return regression.fit()
+
+    def needs_replay(self) -> Bools:
+        """Whose deviation would change its own reference, or be paid in some unknown way."""
+        if not self.pay_is_separable:
+            return np.ones(len(self._rows), bool)
+        shares = self._recording.shares_measurements
+        reference_shares = self._experiment.game.references.average(shares.astype(float)) != 0
+        both: Bools = (shares & reference_shares)[self._rows]
+        return both
+
+    def bound_gains(
+        self, tried: list[Candidate], rounds: int, missed: Floats, judged: Bools
+    ) -> Bounds:
+        """Double the rounds until a `judged` sensor surely gains, or surely none gains much.
+
+        `missed` is what a deviation that is not among those tried could gain beyond them.
+        """
+        contracts = self._experiment.game.contracts.take(self._rows)
+        audit_rate = self._experiment.scenario.audit_rate
+        length = max(rounds // _FIRST_BATCHES, 1)
+        batches_by_look = [_FIRST_BATCHES * 2**look for look in range(LOOKS)]
+        batches = GainBatches(length, batches_by_look[-1], len(tried), len(self._rows))
+        for wanted in batches_by_look:
+            for block in self._play(wanted * length - batches.rounds):
+                first_round = batches.rounds
+                for place, candidate in enumerate(tried):
+                    batches.add(place, first_round, self._pay.gains(block, candidate))
+            bounds = batches.bounds()
+            bounds = replace(bounds, high=bounds.high + missed)
+            if audit_rate < 1 and audit_rate * batches.rounds < _FEWEST_AUDITS:
+                unknown = Bounds.unknown(len(self._rows))
+                bounds = replace(bounds, low=unknown.low, high=unknown.high)
+            gains = bounds.low > ROUNDING * contracts.gamma
+            ruled_out = bounds.high <= WORTHWHILE * contracts.expected_pay
+            if gains[judged].any() or ruled_out[judged].all():
                 break
-        played += len(sums) * length
-    found[:, replayed] = [[0.0], [0.0], [np.inf]]
-    for place in np.flatnonzero(replayed)[:_MOST_REPLAYED]:
-        chosen[place], gain = _replay(experiment, rows[[place]], place, tried, rounds)
-        found[:2, place] = gain.mean, gain.interval(2 * DOUBT / _MOST_REPLAYED)[0]
-    strategies = np.array([candidate.strategy for candidate in tried])
-    best = Profile._make(strategies[chosen, :, np.arange(len(rows))].T)
-    count, total, squares = np.sum(utilities, axis=0)
-    error = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0.0) / count)
-    regret, low, high = np.maximum(found, 0.0)
-    return Regrets(regret, low, high, total / count, error, best, played, bool(replayed.any()))
+        return bounds
 
 
-def _moments(utility: Floats) -> Floats:
-    return np.asarray(np.sum([np.ones_like(utility), utility, utility**2], axis=1))
-
-
-def _fit_references(pricing: Pricing, rounds: int) -> tuple[Signal, Floats, bool, list[Floats]]:
-    """Each reference's law, as stated and then corrected by how the reports differed from that."""
-    sums, explained, utilities = np.zeros((9, len(pricing.rows))), True, []
-    for block in pricing.blocks(rounds):
-        explained = explained and pricing.explains(block)
-        off = block.reference - block.stated_reference
-        seen, z, off = ~np.isnan(off), block.signal, np.nan_to_num(off)
-        terms = seen, seen * z, seen * z * z, off, off * z, off * off
-        sums += np.sum([*terms, *(seen * each for each in block[-3:])], axis=1)
-        utilities.append(_moments(block.utility))
-    _, z, zz, off, off_z, squares, gain, bias, variance = ratio(sums, sums[0])
-    slope = ratio(off_z - off * z, zz - z * z)
-    left = np.maximum(squares - off * off - slope * (off_z - off * z), 0.0)
-    errors = np.sqrt(ratio(left, sums[0]) * np.array([ratio(1.0, zz - z * z), 1 + 0 * z]))
-    fit = Signal(gain + slope, bias + off - slope * z, np.maximum(variance, 0.0) + left)
-    return fit, errors, explained, utilities
-
-
-def _misfit(rule: PaymentRule, situation: Situation, reply: Profile, errors: Floats) -> Floats:
-    gain, bias, noise = situation.reference
-    losses = []
-    for more_gain, more_bias in product(
-        (-3 * errors[0], 3 * errors[0]), (-3 * errors[1], 3 * errors[1])
-    ):
-        corner = situation._replace(reference=Signal(gain + more_gain, bias + more_bias, noise))
-        best = Profile.of(rule.best_reply(corner) or Strategy(), situation.contract.effort)
-        losses.append(expected_utility(rule, corner, best) - expected_utility(rule, corner, reply))
-    most: Floats = np.nan_to_num(np.max(losses, axis=0), nan=np.inf)
-    return most
-
-
-def _batches(
-    pricing: Pricing, tried: list[Candidate], count: int, length: int, utilities: list[Floats]
-) -> Floats:
-    """For each batch, candidate and sensor, the means of gain, control, their product, control²."""
-    sums, played = np.zeros((count, 4, len(tried), len(pricing.rows))), 0
-    for block in pricing.blocks(count * length):
-        utilities.append(_moments(block.utility))
-        batch = (played + np.arange(len(block.pay))) // length
-        batches, starts = np.unique(batch, return_index=True)
-        for number, candidate in enumerate(tried):
-            gain, control = pricing.gains(block, candidate)
-            terms = np.stack([gain, control, gain * control, control * control], axis=1)
-            sums[batches, :, number] += np.add.reduceat(terms, starts)
-        played += len(block.pay)
-    return sums / length
-
-
-def _bounds(batches: Floats) -> tuple[Floats, Ints]:
-    """Each sensor's regret with its bounds, which hold for all at once, and its best candidate."""
-    gain, control, products, squares = batches.mean(axis=0)
-    slope = ratio(products - gain * control, squares - control * control)
-    steadied = batches[:, 0] - slope * batches[:, 1]
-    mean, error = steadied.mean(axis=0), steadied.std(axis=0, ddof=1) / len(batches) ** 0.5
-    margin = -stdtrit(len(batches) - 1, DOUBT / (2 * LOOKS * mean.size)) * error
-    chosen, sensors = (mean - margin).argmax(axis=0), np.arange(mean.shape[1])
-    low, high = (mean - margin)[chosen, sensors], (mean + margin).max(axis=0)
-    return np.array([mean[chosen, sensors], low, high]), chosen
+def _with_replays(
+    bounds: Bounds,
+    experiment: Experiment,
+    rows: Ints,
+    needs_replay: Bools,
+    tried: list[Candidate],
+    rounds: int,
+) -> Bounds:
+    """Step 3: the bounds, with those of the sensors that need a replay replaced by its result."""
+    candidate = bounds.candidate.copy()
+    gain = np.where(needs_replay, 0.0, bounds.gain)
+    low = np.where(needs_replay, 0.0, bounds.low)
+    for place in np.flatnonzero(needs_replay)[:MOST_REPLAYED_SENSORS]:
+        own = [each.strategy.take(np.array([place])) for each in tried]
+        candidate[place], found = _replay(experiment, rows[[place]], own, rounds)
+        gain[place] = found.mean
+        low[place], _ = found.interval(2 * DOUBT / MOST_REPLAYED_SENSORS)  # one-sided
+    high = np.where(needs_replay, np.inf, bounds.high)
+    return Bounds(candidate=candidate, gain=gain, low=low, high=high)
 
 
 def _replay(
-    experiment: Experiment, row: Ints, place: int, tried: list[Candidate], rounds: int
+    experiment: Experiment, row: Ints, deviations: list[Profile], rounds: int
 ) -> tuple[int, Estimate]:
-    """Pick one sensor's deviation on a few rounds, and measure it on others."""
+    """Pick one sensor's deviation in short games, and measure its gain on other draws."""
 
-    def gain(number: int, rounds: int, seed: int) -> Estimate:
-        policy = Plays(tried[number].strategy.take(np.array([place])).strategy())
-        return experiment.effect([experiment.pair(rounds, row, policy, seed)], 30).gain
+    def gain(deviation: Profile, rounds: int, seed: int) -> Estimate:
+        policy = Plays(deviation.strategy())
+        pair = experiment.pair(max(rounds, _REPLAY_BATCHES), row, policy, seed)
+        return experiment.effect([pair], _REPLAY_BATCHES).gain
 
-    seed, few = experiment.scenario.seed, max(rounds // 40, 30)
-    best = max(range(min(len(tried), 18)), key=lambda n: gain(n, few, seed).interval(0.3)[0])
-    return best, gain(best, max(rounds // 3, 30), seed + 1)
+    seed = experiment.scenario.seed
+    least_gains = []
+    for deviation in deviations[:_MOST_REPLAYED_CANDIDATES]:
+        low, _ = gain(deviation, rounds // _FIRST_BATCHES, seed).interval(_SCREENING_DOUBT)
+        least_gains.append(low)
+    best = least_gains.index(max(least_gains))
+    return best, gain(deviations[best], rounds // 3, seed + 1)
+
+
+def _chosen(tried: list[Candidate], places: Ints) -> Profile:
+    """For each sensor, its strategy in the candidate at its own place."""
+    chosen = Profile.of(tried[0].strategy.strategy(), tried[0].strategy.effort)
+    for place, candidate in enumerate(tried):
+        sensors = np.flatnonzero(places == place)
+        own = candidate.strategy.take(sensors)
+        chosen.write(sensors, own.strategy(), own.effort)
+    return chosen
