@@ -97,7 +97,7 @@ def calibrate(
     data = found.summary() | {"sensors": found.sensors, "columns": found.columns}
     return Answer(
         data | {"warnings": found.warnings},
-        [_roles(found.columns), text, table(_without_dust(found.sensors)), _COLUMNS, closing],
+        [column_roles(found.columns), text, table(_without_dust(found.sensors)), _COLUMNS, closing],
     )
 
 
@@ -147,7 +147,7 @@ def replay(
         )
         note += " that allows for persistence"
     blocks: list[Any] = [
-        _roles(found.columns),
+        column_roles(found.columns),
         text + _persistence(found),
         "\n".join(f"{each.headline} {each.detail}" for each in found.verdicts),
         table(pd.DataFrame(map(_row, found.models.to_dict("records")))),
@@ -176,19 +176,20 @@ def _without_dust(sensors: Any) -> Any:
     return sensors.assign(bias=bias, offset=offset)
 
 
-def _roles(columns: Any) -> str:
+def column_roles(columns: Any) -> str:
     """What each column was taken for. Files that are alike share an entry."""
     from ..simulator.tables.header import listing
 
     alike: dict[str, list[str]] = {}
     for file, own in columns.groupby("file", sort=False):
-        roles = own.groupby("role", sort=False)["column"]
-        lines = (f"\n  {listing(names.tolist())}: {role}" for role, names in roles)
+        by_role = own.groupby("role", sort=False)["column"]
+        lines = (f"\n  {listing(names.tolist())}: {role}" for role, names in by_role)
         alike.setdefault("".join(lines), []).append(file)
-    return "\n".join(
-        f"Columns of {files[0]}{f' and {len(files) - 1:,} more' * (len(files) > 1)}:{roles}"
-        for roles, files in alike.items()
-    )
+    entries = []
+    for roles, (first, *others) in alike.items():
+        more = f" and {len(others):,} more" if others else ""
+        entries.append(f"Columns of {first}{more}:{roles}")
+    return "\n".join(entries)
 
 
 def _persistence(found: Any) -> str:

@@ -9,21 +9,44 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...mechanism.arrays import Floats
 from ...mechanism.errors import GameWarning, InputError
 from ...simulator.display import Displayed
 from ...simulator.results.folders import staged
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.writing import write_scenario
+from . import persistence
 from .checks import broken_assumptions, own_bias
-from .fit import fit_shared
-from .inputs import Missing, Names, Options, Sources, load_readings
-from .persistence import of_sensors, of_truth_and_error
+from .fit import Model, fit_shared
+from .inputs import Missing, Names, Options, Readings, Sources, load_readings
 from .rounds import KIND, PLACEHOLDER, check_amount, cost_keys
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration(Displayed):
-    """A fitted crowd. What only a truth can tell is NaN without one."""
+    """A crowd fitted to readings. What only a truth can tell is NaN without one.
+
+    Attributes:
+        readings: How many readings were fitted.
+        items: How many items they are of.
+        truths: How many of those items have a truth.
+        prior_mean: The mean of the truth.
+        prior_variance: The variance of the truth.
+        shared_error_variance: The variance of the error that all sensors make together.
+        gain: How far an average sensor's reading moves when the truth moves by 1.
+        offset: What an average sensor reads when the truth is 0.
+        best_mse: The mean squared error with every sensor recruited.
+        target_mse: The scenario's target.
+        sensors: A row a sensor: `name`, `readings`, `precision`, `bias` against the crowd in the
+            truth's units, and its own `gain` and `offset`. Where items are times, also the
+            `persistence` of its error.
+        roster: The scenario's sensors, as `save` writes them to roster.csv.
+        warnings: A message for each kind of assumption that the readings break.
+        columns: What each column was taken for: `file`, `column` and `role`.
+        truth_persistence: The truth's correlation from one time to the next, or NaN where items
+            are not times.
+        error_persistence: The same for the error of the estimate from all sensors.
+    """
 
     readings: int
     items: int
@@ -32,30 +55,28 @@ class Calibration(Displayed):
     prior_variance: float
     shared_error_variance: float
     gain: float
-    """Of an average sensor, as `offset` is."""
     offset: float
     best_mse: float
-    """With every sensor recruited."""
     target_mse: float
     sensors: pd.DataFrame
-    """`name`, `readings`, `precision`, `bias` against the crowd in the truth's units, and each
-    one's own `gain` and `offset`. Where items are times, also the `persistence` of its error."""
     roster: pd.DataFrame
     warnings: dict[str, str]
-    """A message for each kind of assumption that the readings break."""
     columns: pd.DataFrame
-    """What each column was taken for: `file`, `column` and `role`."""
     truth_persistence: float
-    """The correlation from one time to the next, and NaN where items are not times."""
     error_persistence: float
-    """The same for the error of the estimate from all sensors."""
 
     @cached_property
     def scenario(self) -> Scenario:
+        """The fitted world and roster, ready to design or run."""
         return Scenario(**self._tables(), sensors=self.roster)
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
-        """Write scenario.toml and roster.csv."""
+        """Write scenario.toml and roster.csv.
+
+        Args:
+            folder: Where to write them. It is made if need be.
+            overwrite: Whether to replace an earlier result there.
+        """
         notes = [f"Fitted to {self.readings:,} readings of {self.items:,} items."]
         if np.isnan(self.gain):
             notes.append("No truth was fitted, so shared error is unknown and left out.")
@@ -73,9 +94,19 @@ class Calibration(Displayed):
         return {"world": world, "mechanism": {"target_mse": self.target_mse}}
 
     def summary(self) -> dict[str, Any]:
+        """The fit's figures.
+
+        Returns:
+            Each attribute that is a number, by name.
+        """
         return {key: value for key, value in vars(self).items() if isinstance(value, int | float)}
 
     def table(self) -> pd.DataFrame:
+        """The fit's main table.
+
+        Returns:
+            The frame `sensors`.
+        """
         return self.sensors
 
 
@@ -97,57 +128,109 @@ def calibrate(
 ) -> Calibration:
     """Fit a crowd to readings, and warn of each assumption that they break.
 
-    `readings` is a file, a folder, a DataFrame or a list of them. `item`, `sensor`, `reading` and
-    `truth` name columns, and `missing` the codes for a gap. `dates` ("dmy", "mdy" or "ymd"),
-    `timezone` and `every` ("1h") settle how times are read and matched.
+    Args:
+        readings: A CSV or .xlsx file, a folder of them, a DataFrame, or a list of those.
+        target_mse: The scenario's target. By default it is what an average item's sensors reach,
+            or half of the roster's precision if that is less, so that the estimator has a choice.
+        cost: The cost of one reading. By default 1, as a placeholder.
+        item: The column of items or times, or several that make one together.
+        sensor: The column of sensors' names, in a table with a row a reading.
+        reading: The columns of readings, or a part of their names.
+        truth: The column, sensor or file of true values.
+        missing: Numbers or words that mark a gap.
+        dates: "dmy", "mdy" or "ymd", for dates that can be read two ways.
+        timezone: The zone of times that state none, such as "Europe/Paris" or "-05:00".
+        every: An interval to average over, such as "10min" or "1h".
+        encoding: The files' encoding, such as "cp1252".
+        decimal: The files' decimal mark, "." or ",".
 
-    `cost` is that of one reading. The default target is what an average item's sensors reach, or
-    half of the roster's precision if that is less, so that the estimator has a choice.
+    Returns:
+        The fit, with its `scenario`. Columns that were not named are detected, and its `columns`
+        says what each was taken for.
+
+    Raises:
+        InputError: If the files are ambiguous or cannot be fitted. It names the option that helps.
     """
     check_amount("target_mse", target_mse)
     check_amount("cost", cost)
     options = Options(
-        item, sensor, reading, truth, missing, dates, timezone, every, encoding, decimal
+        item=item,
+        sensor=sensor,
+        reading=reading,
+        truth=truth,
+        missing=missing,
+        dates=dates,
+        timezone=timezone,
+        every=every,
+        encoding=encoding,
+        decimal=decimal,
     )
     loaded = load_readings(readings, options)
     data = loaded.readings
     model, noise = fit_shared(data)
-    prior, supply = model.prior, float(model.precision.sum())
+    best_mse = model.prior.mse(float(model.precision.sum()))
     if target_mse is None:
-        usual = float(data.by_item(model.precision[data.sensor]).mean())
-        target_mse = prior.mse(min(usual, supply / 2))
-    elif target_mse < prior.mse(supply):
+        target_mse = _default_target(data, model)
+    elif target_mse < best_mse:
         raise InputError(
             f"target_mse = {target_mse:g} is out of reach: all the sensors of {data.source} "
-            f"together give {prior.mse(supply):.6g}. Choose a target above that."
+            f"together give {best_mse:.6g}. Choose a target above that."
         )
     found = broken_assumptions(data, model, noise)
     if cost is None:
         found["placeholder_costs"] = PLACEHOLDER
     for message in found.values():
         warnings.warn(message, GameWarning, stacklevel=2)
-    estimate, unless_unknown = model.estimates(data), 1.0 if model.anchored else np.nan
-    line = {"gain": model.gain, "offset": model.offset}
-    sensors = pd.DataFrame({"name": data.sensors, "readings": data.by_sensor().astype(int)})
-    sensors = sensors.assign(precision=model.precision, bias=own_bias(model), **line)
-    if data.times is not None:
-        sensors["persistence"] = of_sensors(data, model.measurements(data) + model.mean, estimate)
+    estimate = model.estimates(data)
     return Calibration(
         readings=len(data.value),
         items=len(data.items),
         truths=int(data.known.sum()),
         prior_mean=model.mean,
-        prior_variance=prior.variance,
-        shared_error_variance=prior.shared_variance * unless_unknown,
-        gain=model.common[0] * unless_unknown,
-        offset=model.common[1] * unless_unknown,
-        best_mse=prior.mse(supply),
+        prior_variance=model.prior.variance,
+        shared_error_variance=model.prior.shared_variance if model.anchored else np.nan,
+        gain=model.common_gain if model.anchored else np.nan,
+        offset=model.common_offset if model.anchored else np.nan,
+        best_mse=best_mse,
         target_mse=float(target_mse),
-        sensors=sensors,
-        roster=pd.DataFrame(
-            {"name": data.sensors, "cost": KIND} | cost_keys(model.precision, cost) | line
-        ),
+        sensors=_sensors(data, model, estimate),
+        roster=_roster(data, model, cost),
         warnings=loaded.warnings | found,
         columns=loaded.columns,
-        **of_truth_and_error(data, estimate),
+        truth_persistence=persistence.of_truth(data, estimate),
+        error_persistence=persistence.of_error(data, estimate),
+    )
+
+
+def _default_target(data: Readings, model: Model) -> float:
+    usual = float(data.by_item(model.precision[data.sensor]).mean())
+    return model.prior.mse(min(usual, float(model.precision.sum()) / 2))
+
+
+def _sensors(data: Readings, model: Model, estimate: Floats) -> pd.DataFrame:
+    sensors = pd.DataFrame(
+        {
+            "name": data.sensors,
+            "readings": data.by_sensor().astype(int),
+            "precision": model.precision,
+            "bias": own_bias(model),
+            "gain": model.gain,
+            "offset": model.offset,
+        }
+    )
+    if data.times is not None:
+        measured = model.measurements(data) + model.mean
+        sensors["persistence"] = persistence.of_sensors(data, measured, estimate)
+    return sensors
+
+
+def _roster(data: Readings, model: Model, cost: float | None) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "name": data.sensors,
+            "cost": KIND,
+            **cost_keys(model.precision, cost),
+            "gain": model.gain,
+            "offset": model.offset,
+        }
     )

@@ -22,19 +22,29 @@ _CORRECTION = "turn each reading into (reading − offset) / gain, with its sens
 _PAIRED = 100
 """The busiest sensors, among which every pair is compared."""
 
+# The sizes from which a fault matters.
+_LINE_SHARE = 0.02  # of the squared error, that a common gain and offset explain
+_CHANGED = 5  # the error on one half of the period, over that on the half that was fitted
+_CORRELATED = 0.3
+_KURTOSIS = 1.0
+_SKEW = 0.5
+_SPIKE_SHARE = 0.05  # of all readings, that have one value
+_COARSE = 10  # distinct values
+_NOISE_SHARE = 0.2  # a sensor's own offset or gain, over its noise
+_TELLING = 0.1  # the share of a reading's noise that must stay in its residual
+
 
 def broken_assumptions(readings: Readings, model: Model, noise: Noise) -> dict[str, str]:
     """A message for each kind of fault found."""
     scores = noise.residual / np.sqrt(noise.response.variance[readings.sensor])
     found = doubts(readings, model, noise)
-    return found | dict(
-        [
-            *(_against_truth(readings, model) if model.anchored else ()),
-            *(() if "copies" in found else _pairs(readings, scores)),
-            *_shapes(readings, noise, scores),
-            *_own_lines(readings, model),
-        ]
-    )
+    if model.anchored:
+        found.update(_against_truth(readings, model))
+    if "copies" not in found:
+        found.update(_pairs(readings, scores))
+    found.update(_shapes(readings, noise, scores))
+    found.update(_own_lines(readings, model))
+    return found
 
 
 def doubts(readings: Readings, model: Model, noise: Noise) -> dict[str, str]:
@@ -51,7 +61,7 @@ def doubts(readings: Readings, model: Model, noise: Noise) -> dict[str, str]:
 
 
 def _shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
-    items, truths = len(readings.items), int(readings.known.sum())
+    truths = int(readings.known.sum())
     if not model.anchored:
         cause = "No truth is known"
         if truths:
@@ -70,10 +80,12 @@ def _shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
                 "Add a third sensor, or some truths."
             )
             yield "few_sensors", message
-    if (count := truths if model.anchored else items) < _ENOUGH:
+    count = truths if model.anchored else len(readings.items)
+    if count < _ENOUGH:
         what = "items with a truth" if model.anchored else "items"
         yield "few_items", f"The fit rests on only {count} {what}, so it is rough. Add more."
-    if (few := readings.by_sensor() < _ENOUGH).any():
+    few = readings.by_sensor() < _ENOUGH
+    if few.any():
         message = (
             f"Fewer than {_ENOUGH} readings were fitted for {readings.named(few)}. Such a "
             "precision is rough, and leans on the rest of the crowd's."
@@ -103,10 +115,10 @@ def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]
     left = ((error - line) ** 2).sum() / (len(error) - 2)
     # The F test that the line is zero. With 2 and n − 2 degrees of freedom it has a closed form.
     chance = left * (len(error) - 2) * (_FALSE_ALARMS ** (-2 / (len(error) - 2)) - 1)
-    if (line**2).sum() > max(chance, 0.02 * left * len(error)):
+    if (line**2).sum() > max(chance, _LINE_SHARE * left * len(error)):
         message = (
-            f"The readings have a common gain of {model.common[0]:.4g} and offset of "
-            f"{model.common[1]:.4g}, where the paper takes 1 and 0. The scenario is in the truth's "
+            f"The readings have a common gain of {model.common_gain:.4g} and offset of "
+            f"{model.common_offset:.4g}, where the paper takes 1 and 0. The scenario is in the truth's "
             f"units: {_CORRECTION}"
         )
         yield "gain_and_offset", message
@@ -115,7 +127,8 @@ def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]
 def _copies(readings: Readings, noise: Noise) -> Iterator[tuple[str, str]]:
     count = readings.by_sensor()
     variance = ratio(readings.by_sensor(noise.residual**2), readings.by_sensor(noise.freedom))
-    if (exact := (count >= _ENOUGH) & (count * variance < least_squares(readings))).any():
+    exact = (count >= _ENOUGH) & (count * variance < least_squares(readings))
+    if exact.any():
         message = (
             f"No noise at all shows in {readings.named(exact)}. A copy of another sensor, or of "
             "the truth, looks perfect and makes the precisions wrong. Remove any copy."
@@ -124,7 +137,7 @@ def _copies(readings: Readings, noise: Noise) -> Iterator[tuple[str, str]]:
 
 
 def _changed(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
-    if readings.times is not None and model.held_out_ratio > 5:
+    if readings.times is not None and model.held_out_ratio > _CHANGED:
         message = (
             "A sensor or the truth changed with time: a fit to one half of the period errs "
             f"{model.held_out_ratio:,.0f} times as much on the other half. The promise allows for "
@@ -136,15 +149,15 @@ def _changed(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
 
 def _pairs(readings: Readings, scores: Floats) -> Iterator[tuple[str, str]]:
     busiest = np.argsort(-readings.by_sensor(), kind="stable")[:_PAIRED]
-    score, read = (
-        csc_array((values, (readings.item, readings.sensor)))[:, busiest]
-        for values in (scores, np.ones(len(scores)))
-    )
-    count, squares = (read.T @ read).toarray(), ((score * score).T @ read).toarray()
+    grid = (readings.item, readings.sensor)
+    score = csc_array((scores, grid))[:, busiest]
+    read = csc_array((np.ones(len(scores)), grid))[:, busiest]
+    count = (read.T @ read).toarray()
+    squares = ((score * score).T @ read).toarray()
     correlation = np.triu(ratio((score.T @ score).toarray(), np.sqrt(squares * squares.T)), 1)
     # Fitting the signal makes residuals correlate negatively, so only a positive figure tells.
     chance = np.tanh(_beyond_chance(count.size) / np.sqrt(np.maximum(count - 3, 1e-9)))
-    correlation[(correlation <= np.maximum(chance, 0.3)) | (count < _ENOUGH)] = 0
+    correlation[(correlation <= np.maximum(chance, _CORRELATED)) | (count < _ENOUGH)] = 0
     if correlation.any():
         pair = np.unravel_index(correlation.argmax(), correlation.shape)
         first, second = readings.sensors[busiest[list(pair)]]
@@ -159,20 +172,23 @@ def _pairs(readings: Readings, scores: Floats) -> Iterator[tuple[str, str]]:
 def _odd_shape(values: Floats) -> str | None:
     """How a sample departs from the normal, if it clearly does."""
     scores = ratio(values - values.mean(), np.array(values.std()))
-    skew, kurtosis = (scores**2 * scores).mean(), ((scores**2) ** 2).mean() - 3
-    # In small samples both have longer tails than the normal, hence the wide margin.
+    skew = (scores**2 * scores).mean()
+    kurtosis = ((scores**2) ** 2).mean() - 3
+    # For n normal values their standard errors are √(6/n) and √(24/n). In small samples both have
+    # longer tails than the normal, hence the wide margin.
     chance = 2 * _beyond_chance() / np.sqrt(len(values))
-    if kurtosis > max(1.0, chance * 24**0.5):
+    if kurtosis > max(_KURTOSIS, chance * 24**0.5):
         return f"heavy tails (excess kurtosis {kurtosis:.3g})"
-    if kurtosis < -max(1.0, chance * 24**0.5) and scores.any():
+    if kurtosis < -max(_KURTOSIS, chance * 24**0.5) and scores.any():
         return f"short tails (excess kurtosis {kurtosis:.3g})"
-    return f"a skew of {skew:.2g}" if abs(skew) > max(0.5, chance * 6**0.5) else None
+    return f"a skew of {skew:.2g}" if abs(skew) > max(_SKEW, chance * 6**0.5) else None
 
 
 def _shapes(readings: Readings, noise: Noise, scores: Floats) -> Iterator[tuple[str, str]]:
-    telling = np.flatnonzero(noise.freedom > 0.1)
+    telling = np.flatnonzero(noise.freedom > _TELLING)
     scores = scores[telling] / np.sqrt(noise.freedom[telling])
-    if len(scores) and (shape := _odd_shape(scores)):
+    shape = _odd_shape(scores) if len(scores) else None
+    if shape:
         worst = telling[np.abs(scores).argmax()]
         message = (
             f"The noise is not normal: it has {shape}. The furthest reading is "
@@ -193,7 +209,8 @@ def _spikes(readings: Readings) -> Iterator[tuple[str, str]]:
     values, counts = np.unique(readings.value, return_counts=True)
     beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
     # Rounding repeats values too, but then their neighbours are about as common.
-    spikes = counts * (counts > np.maximum(3 * beside + 10, 0.05 * counts.sum()))
+    stands_out = counts > np.maximum(3 * beside + 10, _SPIKE_SHARE * counts.sum())
+    spikes = np.where(stands_out, counts, 0)
     if spikes.any():
         message = (
             f"{spikes.max() / counts.sum():.0%} of the readings are exactly "
@@ -201,20 +218,24 @@ def _spikes(readings: Readings) -> Iterator[tuple[str, str]]:
             "answer, leave those cells blank. Sensors that repeat it agree without measuring."
         )
         yield "spike", message
-    elif len(values) <= min(10, counts.sum() / 5):
+    elif len(values) <= min(_COARSE, counts.sum() / 5):
         message = f"The readings take only {len(values)} values, where the model has a continuum."
         yield "coarse", message
 
 
 def _unrelated(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
-    explained, truths = model.prior.shrinkage, readings.known.sum()
+    explained = model.prior.shrinkage
+    truths = readings.known.sum()
     if model.anchored and explained * truths < _beyond_chance() ** 2 * (1 - explained):
         message = "The readings follow the truth no more than chance would. Check the truth column."
         yield "unrelated", message
-    count, side = readings.by_sensor(), np.sign(model.gain * np.median(model.gain))
+    count = readings.by_sensor()
+    side = np.sign(model.gain * np.median(model.gain))
     correlation = side / np.sqrt(1 + model.prior.precision / model.precision)
-    lost = (correlation < 0.3) & (correlation * np.sqrt(count) < _beyond_chance())
-    if (which := (lost & (count >= _ENOUGH)) | (correlation * np.sqrt(count) < -2)).any():
+    lost = (correlation < _CORRELATED) & (correlation * np.sqrt(count) < _beyond_chance())
+    opposed = correlation * np.sqrt(count) < -2  # standard errors
+    which = (lost & (count >= _ENOUGH)) | opposed
+    if which.any():
         message = (
             f"The readings of {readings.named(which)} hardly follow the others, or move against "
             "them. If that is another quantity, choose the sensors with --reading."
@@ -231,10 +252,13 @@ def own_bias(model: Model) -> Floats:
 
 def _own_lines(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
     """Offsets and gains that differ from the median sensor's by more than a fifth of the noise."""
-    count, chance = readings.by_sensor(), _beyond_chance(len(readings.sensors))
-    least = np.maximum(0.2, chance * np.sqrt(2 / np.maximum(count, 1)))
+    count = readings.by_sensor()
+    chance = _beyond_chance(len(readings.sensors))
+    least = np.maximum(_NOISE_SHARE, chance * np.sqrt(2 / np.maximum(count, 1)))
     noise = np.sqrt(1 / model.precision + np.median(1 / model.precision))
-    if (biased := np.abs(bias := own_bias(model)) > least * noise).any():
+    bias = own_bias(model)
+    biased = np.abs(bias) > least * noise
+    if biased.any():
         worst = np.abs(bias * biased).argmax()
         message = (
             f"Readings are steadily above or below the crowd's for {readings.named(biased)}. The "
@@ -243,7 +267,8 @@ def _own_lines(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
         )
         yield "sensor_bias", message
     stretch = np.abs(1 - np.median(model.gain) / model.gain) / np.sqrt(model.prior.precision)
-    if (scaled := stretch > least * noise).any():
+    scaled = stretch > least * noise
+    if scaled.any():
         message = (
             f"Readings move more or less than the crowd's for {readings.named(scaled)}. The "
             f"scenario counts on correcting that: {_CORRECTION}"

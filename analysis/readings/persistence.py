@@ -6,14 +6,18 @@ from ...mechanism.arrays import Floats, Ints
 from ...simulator.results.standard_errors import correlation
 from .inputs import Readings
 
+_SKIPPED = 1.5
+"""A step of so many usual ones has a time missing."""
 
-def of_truth_and_error(readings: Readings, estimate: Floats) -> dict[str, float]:
-    """How far each persists. Where no truth is known, the estimate stands in for it."""
-    truth = readings.truth if readings.known.any() else estimate
-    return {
-        "truth_persistence": _persistence(truth, readings.times),
-        "error_persistence": _persistence(estimate - readings.truth, readings.times),
-    }
+
+def of_truth(readings: Readings, estimate: Floats) -> float:
+    """How far the truth persists. Where none is known, the estimate stands in for it."""
+    return _persistence(readings.truth if readings.known.any() else estimate, readings.times)
+
+
+def of_error(readings: Readings, estimate: Floats) -> float:
+    """How far the estimate's error persists."""
+    return _persistence(estimate - readings.truth, readings.times)
 
 
 def of_sensors(readings: Readings, measurement: Floats, estimate: Floats) -> list[float]:
@@ -30,5 +34,5 @@ def _persistence(values: Floats, times: Ints | None) -> float:
     if times is None or len(times) < 3:
         return np.nan
     steps = np.diff(times)
-    pairs = (steps < 1.5 * np.median(steps)) & ~np.isnan(values[1:] + values[:-1])
+    pairs = (steps < _SKIPPED * np.median(steps)) & ~np.isnan(values[1:] + values[:-1])
     return correlation(values[:-1][pairs], values[1:][pairs])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...mechanism.arrays import Bools
 from ...mechanism.errors import GameWarning, InputError
 from ...simulator.display import Displayed
 from ...simulator.paths import real_path
@@ -16,10 +17,10 @@ from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
 from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.results.standard_errors import Z95, mean_and_error
+from . import persistence
 from .checks import doubts
 from .fit import Model, fit_independent, fit_shared
 from .inputs import Missing, Names, Options, Readings, Sources, load_readings
-from .persistence import of_truth_and_error
 from .refusals import FEWEST
 from .rounds import PLACEHOLDER, check_amount, play
 from .verdicts import (
@@ -39,29 +40,42 @@ _FEWEST_JUDGED = 2  # for a standard error
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Replay(Displayed):
-    """Figures are means over the held-out items, and NaN where they cannot be known."""
+    """A fit's promise beside what it delivered on other items.
+
+    Figures are means over the held-out items, and NaN where they cannot be known.
+
+    Attributes:
+        fitted_items: How many items the fit saw.
+        judged_items: How many were held out.
+        promised_mse: The mean squared error that the fit expects.
+        realised_mse: The one that it made.
+        models: A row of figures for the `shared` model, whose MSEs those are, and one for the
+            `independent`. Without truths to fit on there is only the second.
+        items: A row for each model and held-out item.
+        warnings: A message for each kind of fault found in the readings.
+        columns: What each column was taken for: `file`, `column` and `role`.
+        source: The files that were read.
+        split: `time` if the fit was on the earlier items, or `random`.
+        left_out: How many gap codes, wild readings and readings of stuck sensors were neither
+            fitted nor judged.
+        truth_persistence: The truth's correlation from one time to the next, over all items, or
+            NaN where they are not times.
+        error_persistence: The same for the error of the estimate.
+    """
 
     fitted_items: int
     judged_items: int
     promised_mse: float
     realised_mse: float
     models: pd.DataFrame
-    """A row for the `shared` model, whose figures those are, and one for the `independent`.
-    Without truths to fit on there is only the second."""
     items: pd.DataFrame
-    """A row for each model and held-out item."""
     warnings: dict[str, str]
     columns: pd.DataFrame
-    """What each column was taken for: `file`, `column` and `role`."""
     source: str
     split: str
-    """`time` if the fit was on the earlier items, or `random`."""
     left_out: int
-    """Gap codes, wild readings and those of stuck sensors, which are neither fitted nor judged."""
     truth_persistence: float
-    """The correlation from one time to the next, over all items; NaN where they are not times."""
     error_persistence: float
-    """The same for the error of the estimate."""
 
     @property
     def verdicts(self) -> list[Verdict]:
@@ -73,10 +87,9 @@ class Replay(Displayed):
             caveat += " The times were shuffled, so this says nothing about a later period."
         if self.left_out:
             caveat += f" Faulty values were left out first ({self.left_out:,})."
-        squares, pay = (
-            Evidence.of(items[key].dropna().to_numpy(), self.split == "time")
-            for key in ("squared_error", "total_payment")
-        )
+        in_time = self.split == "time"
+        squares = Evidence.of(items["squared_error"].dropna().to_numpy(), in_time)
+        pay = Evidence.of(items["total_payment"].dropna().to_numpy(), in_time)
         return [
             judge_mse(figures, squares, caveat, self.warnings),
             judge_payment(figures, pay, caveat),
@@ -88,16 +101,31 @@ class Replay(Displayed):
         return overall(self.verdicts)
 
     def summary(self) -> dict[str, Any]:
+        """The replay's figures and outcomes.
+
+        Returns:
+            The counts, the verdicts, and the first row of `models`, by name.
+        """
         keys = "fitted_items", "judged_items", "split", "truth_persistence", "error_persistence"
         outcomes = {f"{each.subject}_verdict": each.outcome for each in self.verdicts}
         figures = {key: getattr(self, key) for key in (*keys, "left_out", "verdict")}
         return figures | outcomes | dict(self.models.to_dict("records")[0])
 
     def table(self) -> pd.DataFrame:
+        """The replay's main table.
+
+        Returns:
+            The frame `models`.
+        """
         return self.models
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write replay.json, and `models`, `items` and `columns` as Parquet files."""
+        """Write replay.json, and `models`, `items` and `columns` as Parquet files.
+
+        Args:
+            folder: Where to write them. It is made if need be.
+            overwrite: Whether to replace an earlier result there.
+        """
         fields = {key: value for key, value in vars(self).items() if key not in _FRAMES}
         with staged(folder, overwrite) as scratch:
             for name in _FRAMES:
@@ -106,6 +134,14 @@ class Replay(Displayed):
 
     @classmethod
     def load(cls, folder: str | Path) -> "Replay":
+        """Read a saved replay.
+
+        Args:
+            folder: A folder that `save` or `replay --out` wrote.
+
+        Returns:
+            The replay as it was saved.
+        """
         keys = [key for key in cls.__dataclass_fields__ if key not in _FRAMES]
         folder = real_path(folder)
         with reading(folder / MANIFEST, *keys) as stored:
@@ -134,10 +170,31 @@ def replay(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Replay:
-    """Fit on a share `train` of the items, and play the rest through fusion and payment.
+    """Fit on some of the items, and play the rest through fusion and payment.
 
-    With `split="time"`, the default where items are times, the fit is on the earliest. With
-    `"random"`, `seed` chooses them. The other arguments are those of `calibrate`.
+    Args:
+        readings: A CSV or .xlsx file, a folder of them, a DataFrame, or a list of those.
+        train: The share of the items to fit on.
+        seed: Chooses those items, in a random split.
+        split: "time" fits on the earliest items, and "random" on any. By default it is "time"
+            where items are times.
+        cost: The cost of one reading. By default 1, as a placeholder.
+        item: The column of items or times, or several that make one together.
+        sensor: The column of sensors' names, in a table with a row a reading.
+        reading: The columns of readings, or a part of their names.
+        truth: The column, sensor or file of true values.
+        missing: Numbers or words that mark a gap.
+        dates: "dmy", "mdy" or "ymd", for dates that can be read two ways.
+        timezone: The zone of times that state none, such as "Europe/Paris" or "-05:00".
+        every: An interval to average over, such as "10min" or "1h".
+        encoding: The files' encoding, such as "cp1252".
+        decimal: The files' decimal mark, "." or ",".
+
+    Returns:
+        The promised and the realised error and pay, with a verdict on each.
+
+    Raises:
+        InputError: If the files are ambiguous or cannot be fitted. It names the option that helps.
     """
     if split not in (None, "time", "random"):
         raise InputError(f"split must be time or random, not {split!r}.")
@@ -147,26 +204,27 @@ def replay(
         raise InputError(f"seed must be a whole number from 0, not {seed!r}.")
     check_amount("cost", cost)
     options = Options(
-        item, sensor, reading, truth, missing, dates, timezone, every, encoding, decimal
+        item=item,
+        sensor=sensor,
+        reading=reading,
+        truth=truth,
+        missing=missing,
+        dates=dates,
+        timezone=timezone,
+        every=every,
+        encoding=encoding,
+        decimal=decimal,
     )
     loaded = load_readings(readings, options)
     data = loaded.readings
-    count = len(data.items)
-    size = round(train * count)
-    if size < FEWEST or count - size < _FEWEST_JUDGED:
-        raise InputError(
-            f"{data.source}: train = {train:g} of {count} items leaves {size} to fit on and "
-            f"{count - size} to judge, and at least {FEWEST} and {_FEWEST_JUDGED} are needed. "
-            "Add items or change train."
-        )
     split = split or ("random" if data.times is None else "time")
     if split == "time":
         data = _in_time(data)
-        chosen, ordered = np.arange(count) < size, data
-    else:
-        chosen = np.random.default_rng(seed).permutation(count) < size
-        ordered = replace(data, times=None)
-    fitted, judged = ordered.only(chosen), ordered.only(~chosen)
+    chosen = _items_to_fit(data, train, split, seed)
+    # Items chosen at random are no series, even if they are times.
+    ordered = data if split == "time" else replace(data, times=None)
+    fitted = ordered.only(chosen)
+    judged = ordered.only(~chosen)
     model, noise = fit_shared(fitted)
     models = {"independent": model}
     if model.anchored:
@@ -187,9 +245,10 @@ def replay(
     for message in found.values():
         warnings.warn(message, GameWarning, stacklevel=2)
     items = pd.concat(played, names=["model"]).reset_index("model").reset_index(drop=True)
+    estimate = model.estimates(data)
     return Replay(
-        fitted_items=size,
-        judged_items=count - size,
+        fitted_items=len(fitted.items),
+        judged_items=len(judged.items),
         promised_mse=rows[0]["promised_mse"],
         realised_mse=rows[0]["realised_mse"],
         models=pd.DataFrame(rows),
@@ -199,8 +258,23 @@ def replay(
         source=data.source,
         split=split,
         left_out=loaded.left_out,
-        **of_truth_and_error(data, model.estimates(data)),
+        truth_persistence=persistence.of_truth(data, estimate),
+        error_persistence=persistence.of_error(data, estimate),
     )
+
+
+def _items_to_fit(data: Readings, train: float, split: str, seed: int) -> Bools:
+    count = len(data.items)
+    size = round(train * count)
+    if size < FEWEST or count - size < _FEWEST_JUDGED:
+        raise InputError(
+            f"{data.source}: train = {train:g} of {count} items leaves {size} to fit on and "
+            f"{count - size} to judge, and at least {FEWEST} and {_FEWEST_JUDGED} are needed. "
+            "Add items or change train."
+        )
+    if split == "random":
+        return np.random.default_rng(seed).permutation(count) < size
+    return np.arange(count) < size
 
 
 def _in_time(data: Readings) -> Readings:

@@ -9,6 +9,13 @@ from .inputs import Readings
 
 FEWEST = 5
 """Items to fit on, and truths to fit a line to. Below 4 a line's error has no finite mean."""
+_MANY = 30
+"""Items from which sensors must agree beyond chance, and not merely agree."""
+_LIKELY = 2
+_CLEAR = 3
+"""Standard errors."""
+_SMOOTH = 0.5
+"""The correlation of a reading with the next, from which a series counts as smooth."""
 
 
 def check_fit_is_possible(readings: Readings) -> None:
@@ -25,7 +32,9 @@ def check_fit_is_possible(readings: Readings) -> None:
         problem = f"every reading is {readings.value[0]:g}. Give readings of items that differ."
     elif readings.value.std() < 1e-15:
         problem = "the readings differ by less than 1e-15. Use smaller units."
-    elif _agreement(readings)[0] <= (2 if compared >= 30 else 0) and not _follow_truth(readings):
+    elif _agreement(readings) <= (_LIKELY if compared >= _MANY else 0) and not _follow_truth(
+        readings
+    ):
         raise nothing_to_estimate(readings)
     else:
         return
@@ -34,16 +43,16 @@ def check_fit_is_possible(readings: Readings) -> None:
 
 def nothing_to_estimate(readings: Readings) -> InputError:
     """The error for sensors that do not rise and fall together, with the likeliest cause."""
-    _, each = _agreement(readings)
     order = np.argsort(readings.sensor, kind="stable")
     scores = _scores(readings)[order]
     truths = readings.truth[readings.known]
-    if (opposed := each < -3).any():
+    opposed = _each_ones_agreement(readings) < -_CLEAR
+    if opposed.any():
         cause = (
             f"the readings of {readings.named(opposed)} fall where others rise, so these do not "
             "measure one thing. Choose one quantity with --reading, or check the loggers' clocks."
         )
-    elif readings.times is not None and correlation(scores[:-1], scores[1:]) > 0.5:
+    elif readings.times is not None and correlation(scores[:-1], scores[1:]) > _SMOOTH:
         cause = (
             "each sensor changes smoothly, but not with the others. They do not measure one thing, "
             "or their clocks disagree. Check the columns, the dates and the time zones."
@@ -61,18 +70,31 @@ def nothing_to_estimate(readings: Readings) -> InputError:
 
 def _scores(readings: Readings) -> Floats:
     """Readings in their sensor's standard deviations, or the crowd's if it has made few."""
-    count, value = readings.by_sensor(), readings.value - readings.value.mean()
-    value = value - (ratio(readings.by_sensor(value), count) * (count >= FEWEST))[readings.sensor]
+    count = readings.by_sensor()
+    value = readings.value - readings.value.mean()
+    level = np.where(count >= FEWEST, ratio(readings.by_sensor(value), count), 0.0)
+    value = value - level[readings.sensor]
     own = np.sqrt(ratio(readings.by_sensor(value**2), count))
     return ratio(value, np.where(count >= FEWEST, own, value.std())[readings.sensor])
 
 
-def _agreement(readings: Readings) -> tuple[float, Floats]:
-    """In standard errors, how far readings of one item correlate: overall, and for each sensor."""
-    scores, company = _scores(readings), readings.by_item()[readings.item] - 1
-    products = scores * (readings.by_item(scores)[readings.item] - scores)
-    each = ratio(readings.by_sensor(products), np.sqrt(readings.by_sensor(company)))
-    return float(products.sum() / np.sqrt(2 * max(company.sum(), 1))), each
+def _agreement(readings: Readings) -> float:
+    """How far the readings of one item correlate, in standard errors."""
+    products, company = _with_the_others(readings)
+    return float(products.sum() / np.sqrt(2 * max(company.sum(), 1)))
+
+
+def _each_ones_agreement(readings: Readings) -> Floats:
+    """How far each sensor correlates with the others, in standard errors."""
+    products, company = _with_the_others(readings)
+    return ratio(readings.by_sensor(products), np.sqrt(readings.by_sensor(company)))
+
+
+def _with_the_others(readings: Readings) -> tuple[Floats, Floats]:
+    """Each reading's score times the sum of the others' for its item, and how many those are."""
+    scores = _scores(readings)
+    others = readings.by_item(scores)[readings.item] - scores
+    return scores * others, readings.by_item()[readings.item] - 1
 
 
 def _follow_truth(readings: Readings) -> bool:
@@ -82,4 +104,4 @@ def _follow_truth(readings: Readings) -> bool:
         return False
     truth = ((known.truth - known.truth.mean()) / known.truth.std())[known.item]
     scores = ratio(known.by_sensor(truth * _scores(known)), np.sqrt(known.by_sensor()))
-    return bool(np.median(np.abs(scores)) > 3)
+    return bool(np.median(np.abs(scores)) > _CLEAR)

@@ -37,7 +37,9 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, in_time: bool) -> "Evidence":
-        alike = max(np.nan_to_num(correlation(values[:-1], values[1:])), 0.0) * in_time
+        alike = 0.0
+        if in_time:
+            alike = max(np.nan_to_num(correlation(values[:-1], values[1:])), 0.0)
         return cls(len(values), len(values) * (1 - alike) / (1 + alike))
 
 
@@ -52,7 +54,9 @@ def interval_of_squares(mean: float, error: float) -> tuple[float, float]:
 
 def overall(verdicts: list[Verdict]) -> Outcome:
     outcomes = {verdict.outcome for verdict in verdicts}
-    return "broken" if "broken" in outcomes else "kept" if outcomes == {"kept"} else "undecided"
+    if "broken" in outcomes:
+        return "broken"
+    return "kept" if outcomes == {"kept"} else "undecided"
 
 
 def judge_mse(
@@ -64,8 +68,10 @@ def judge_mse(
         return Verdict("mse", "undecided", _headline("undecided", "the MSE"), detail)
     outcome, detail = _judge(figures, "mse", evidence, -np.inf)
     detail = f"The realised MSE is {figures['mse_ratio']:.2f} times the promise: {detail}"
-    if outcome == "kept" and (reasons := [_UNEARNED[key] for key in warned if key in _UNEARNED]):
-        outcome, detail = "undecided", f"{detail} But {reasons[0]}."
+    reasons = [_UNEARNED[key] for key in warned if key in _UNEARNED]
+    if outcome == "kept" and reasons:
+        outcome = "undecided"
+        detail += f" But {reasons[0]}."
     elif outcome == "kept" and 2 * figures["realised_mse_high"] < figures["promised_mse"]:
         detail += " But the promise is over twice as large as it need be here."
     return Verdict("mse", outcome, _headline(outcome, "the MSE"), detail + caveat)
@@ -84,7 +90,8 @@ def judge_payment(figures: Mapping[str, Any], evidence: Evidence, caveat: str) -
 def _judge(
     figures: Mapping[str, Any], key: str, evidence: Evidence, least: float
 ) -> tuple[Outcome, str]:
-    promised, realised = figures[f"promised_{key}"], figures[f"realised_{key}"]
+    promised = figures[f"promised_{key}"]
+    realised = figures[f"realised_{key}"]
     low, high = figures[f"realised_{key}_low"], figures[f"realised_{key}_high"]
     detail = f"{realised:.4g} against {promised:.4g}"
     if evidence.items < _FEWEST:

@@ -1,8 +1,8 @@
 """The one form that every source is brought into: a DataFrame of trimmed cells."""
 
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,15 +19,19 @@ SPACES = " \t\n\r\v\f\u00a0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u206
 TEXT = pd.ArrowDtype(pa.string())
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cells:
     """A table before its columns are named or converted."""
 
     headers: list[str]
     body: pd.DataFrame
     """Columns by position, and rows by the number under which the user finds them."""
     header_place: str
-    row_word: str  # "crowd.csv, line"
+    """Where the user finds the header: "crowd.csv, line 1"."""
+    row_word: str
+    """What stands before a row's number: "crowd.csv, line"."""
     usual_decimal: str | None
+    """The decimal mark that this kind of file usually has."""
 
 
 def check_shape(rows: int, columns: int, name: str) -> None:

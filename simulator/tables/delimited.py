@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from itertools import chain, islice
 
 import numpy as np
@@ -16,9 +17,13 @@ import pyarrow.csv
 from ...mechanism.errors import GameWarning, InputError
 from .cells import SPACES, TEXT, Cells, check_shape
 from .export import ESCAPED
-from .header import Row, locate_header
+from .header import Row, locate_header, shortened
 
 _END = "\x1a"
+_USUAL_DECIMAL = {",": ".", ";": ",", " ": "."}  # by delimiter
+_SPACED_NUMBERS = re.compile(rb"\n *\S[^\n,;]* +[-+]?\d[^\n,;]*\n")
+_SAMPLE_BYTES = 20_000
+_BATCH_CELLS = 500_000  # bounds the Python strings that are alive at once
 _SPLIT_NUMBER = re.compile(r"(^|,)\s*[-+]?\d+,\d+(\.\d+)?([eE][-+]?\d+)?\s*(,|$)")
 _MEND_NUMBER = (
     "A decimal comma or thousands separator may have split a number: write it as 0.5, "
@@ -27,27 +32,38 @@ _MEND_NUMBER = (
 _MEND_CELL = "Put quotation marks around a cell that contains the separator, or add a header."
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Dialect:
+    """A delimiter, the header that it gives, and how well it fits."""
+
+    delimiter: str
+    header: Row
+    known_names: int
+    even_rows: int
+    """How many of the first rows are as wide as the header, if that has several cells."""
+
+
 def split_text(data: bytes, name: str, known: Collection[str], spaces: bool) -> Cells:
     """`data` is UTF-8 with every line ended by a line feed. `spaces` may separate its columns."""
     if re.match(rb"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"])", data):
         raise InputError(f"{name} holds HTML, XML or JSON. Save it as CSV UTF-8 or as .xlsx.")
     delimiters = "\t;,|"
-    if stated := re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', data, re.IGNORECASE):  # Excel's hint
-        delimiters, data = stated[1].decode(), data[stated.end() - 1 :]
-    delimiter, line, headers = _dialect(data, name, known, delimiters)
-    if (
-        spaces
-        and len(headers) == 1
-        and re.search(rb"\n *\S[^\n,;]* +[-+]?\d[^\n,;]*\n", data[:20_000])
-    ):
-        delimiter, line, headers = _dialect(data, name, known, " ")
+    stated = re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', data, re.IGNORECASE)  # Excel's hint
+    if stated:
+        delimiters = stated[1].decode()
+        data = data[stated.end() - 1 :]  # its line feed stays, so that lines keep their numbers
+    dialect = _best_dialect(data, name, known, delimiters)
+    if spaces and len(dialect.header.cells) == 1 and _SPACED_NUMBERS.search(data[:_SAMPLE_BYTES]):
+        dialect = _best_dialect(data, name, known, " ")
+    delimiter = dialect.delimiter
+    line, headers = dialect.header
 
     check_shape(data.count(b"\n") - line, len(headers), name)
     last_line = line + sum(header.count("\n") for header in headers)
     start = sum(map(len, islice(io.BytesIO(data), last_line)))
     table = None if delimiter == " " else _split_regular(data, start, delimiter, len(headers))
     if table is None:
-        rows = (row for row in _rows(data, name, delimiter) if row[0] > line)
+        rows = (row for row in _rows(data, name, delimiter) if row.line > line)
         table, numbers = _split_ragged(rows, name, delimiter, len(headers))
     else:
         numbers = last_line + 1 + np.arange(len(table))
@@ -58,17 +74,22 @@ def split_text(data: bytes, name: str, known: Collection[str], spaces: bool) -> 
         {n: pd.array(each, TEXT) for n, each in enumerate(columns)}, numbers, copy=False
     )
     headers = [re.sub(ESCAPED, r"\1", header).strip(SPACES) for header in headers]
-    usual = {",": ".", ";": ",", " ": "."}.get(delimiter)
+    usual = _USUAL_DECIMAL.get(delimiter)
     if len(headers) == 1 and not stated:  # no separator hints at a locale
         usual = "."
-    return Cells(headers, body, f"{name}, line {line}", f"{name}, line", usual)
+    return Cells(
+        headers=headers,
+        body=body,
+        header_place=f"{name}, line {line}",
+        row_word=f"{name}, line",
+        usual_decimal=usual,
+    )
 
 
-def _dialect(
-    data: bytes, name: str, known: Collection[str], delimiters: str
-) -> tuple[str, int, list[str]]:
-    """The delimiter that gives the best header, with that header's line and cells."""
-    trials, failure = [], InputError(f"{name} is empty. It needs a header row and data.")
+def _best_dialect(data: bytes, name: str, known: Collection[str], delimiters: str) -> _Dialect:
+    """The delimiter that gives the best header."""
+    trials = []
+    failure = InputError(f"{name} is empty. It needs a header row and data.")
     for delimiter in delimiters:
         try:
             head, hits = locate_header(_rows(data, name, delimiter), known)
@@ -77,17 +98,19 @@ def _dialect(
             continue
         if not head:
             raise failure
-        line, headers = head[0]
-        even = sum(len(row) == len(headers) for _, row in head)
-        if len(headers) == 1 and len(head) > 1 and not any(head[1][1]):
+        width = len(head[0].cells)
+        even = sum(len(row.cells) == width for row in head) if width > 1 else 0
+        if width == 1 and len(head) > 1 and not any(head[1].cells):
             hits = 0  # more likely a title, such as "Sensor"
-        trials.append(((hits, even if len(headers) > 1 else 0), delimiter, line, headers))
+        trials.append(
+            _Dialect(delimiter=delimiter, header=head[0], known_names=hits, even_rows=even)
+        )
     if not trials:
         raise failure
-    rank, delimiter, line, headers = max(trials, key=lambda trial: trial[0])
-    if isinstance(failure, _Unsplittable) and rank == (0, 0):
+    best = max(trials, key=lambda trial: (trial.known_names, trial.even_rows))
+    if isinstance(failure, _Unsplittable) and not (best.known_names or best.even_rows):
         raise failure
-    return delimiter, line, headers
+    return best
 
 
 class _Unsplittable(InputError):
@@ -109,7 +132,7 @@ def _rows(data: bytes, name: str, delimiter: str) -> Iterator[Row]:
                 return
             if row and row[-1].endswith(_END):
                 break
-            yield line, row
+            yield Row(line, row)
             line = reader.line_num + 1
     except csv.Error:
         pass
@@ -145,15 +168,16 @@ def _split_ragged(
 ) -> tuple[pa.Table, np.ndarray]:
     """Short rows are filled with blanks. Long ones may only end in blanks."""
     schema = pa.schema([(str(position), pa.string()) for position in range(width)])
-    parts, numbers = [schema.empty_table()], []
+    parts = [schema.empty_table()]
+    numbers = []
     lengths: set[int] = set()
     suspect = lone = None
-    while batch := list(islice(rows, 1 + 500_000 // width)):  # bounds the Python strings alive
+    while batch := list(islice(rows, 1 + _BATCH_CELLS // width)):
         for line, row in batch:
             if any(row):
                 lengths.add(len(row))
             if len(row) == 1 < width and row[0].strip(SPACES):
-                lone = lone or f"{name}, line {line} holds only {row[0][:60]!r}"
+                lone = lone or f"{name}, line {line} holds only {shortened(row[0])}"
             if len(row) > width:
                 split_number = delimiter == "," and _SPLIT_NUMBER.search(",".join(row))
                 place = f"{name}, line {line} has {len(row)} cells but the header has {width}."

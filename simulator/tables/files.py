@@ -22,6 +22,10 @@ _CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "cp1252", "mac_roman", "cp850"),
 )
 _CURE = "Save it as CSV UTF-8 or as .xlsx."
+_HEAD = 4096  # bytes that are enough to tell what kind of file this is
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # how Microsoft's compound files begin
+_NEARBY = 100_000  # bytes either side of the first foreign one, from which a code page is guessed
+_SAMPLE_LINES = 200
 
 
 def check_size(size: int, what: str) -> None:
@@ -43,7 +47,7 @@ def read_bytes(name: str) -> bytes:
     except (OSError, RuntimeError) as error:
         raise InputError(f"{name} cannot be read: {error}.") from None
     check_size(len(data), name)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_OLD_WORKBOOK):
         raise InputError(f"{name} is an old .xls workbook or has a password. {_CURE}")
     return data
 
@@ -74,17 +78,19 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
 
 
 def _refuse_binary(data: bytes, name: str) -> None:
-    if re.search(rb"\0\0|[\x01-\x08\x0e-\x19]|^%PDF", data[:4096]):
+    if re.search(rb"\0\0|[\x01-\x08\x0e-\x19]|^%PDF", data[:_HEAD]):
         raise InputError(f"{name} is a binary file, not a table. {_CURE}")
-    if (zero := data.find(b"\0")) >= 0:
+    zero = data.find(b"\0")
+    if zero >= 0:
         line = len(data[: zero + 1].splitlines())
         raise InputError(f"{name}, line {line} holds a NUL byte, as binary files do. {_CURE}")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """Digits and separators in UTF-16 leave a zero in every other byte."""
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if abs(even - odd) <= len(data[:4096]) / 8:
+    even = data[:_HEAD:2].count(0)
+    odd = data[1:_HEAD:2].count(0)
+    if abs(even - odd) <= len(data[:_HEAD]) / 8:
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
 
@@ -99,8 +105,8 @@ def _detect(data: bytes, name: str) -> str:
         return "utf-8"
 
     # ASCII lines say nothing about the code page and would drown those that do.
-    nearby = data[max(first - 100_000, 0) : first + 100_000].splitlines()
-    sample = b"\n".join([line for line in nearby if not line.isascii()][:200])
+    nearby = data[max(first - _NEARBY, 0) : first + _NEARBY].splitlines()
+    sample = b"\n".join([line for line in nearby if not line.isascii()][:_SAMPLE_LINES])
     foreign = re.findall(r"[^\x00-\x7f]", sample.decode(errors="replace"))
     if 3 * foreign.count("\ufffd") <= len(foreign):
         return "utf-8"  # with a damaged line, which decoding then names

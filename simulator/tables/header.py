@@ -5,7 +5,7 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from rapidfuzz.distance import OSA
 
@@ -15,9 +15,29 @@ from .numbers import GAPS, NUMBER
 
 HEAD_ROWS = 100  # the header is sought among this many rows that are not blank
 
-Row = tuple[int, list[Any]]  # with the number of the line on which it starts
+_MOST_LISTED = 24  # names in one message
+_LONGEST_SHOWN = 60  # characters of a name or a cell in a message
+_LONG_NAME = 8  # letters from which a name may be misspelt twice
 
 DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1(\d\d?|\d{4})([ T]\d\d?:.*)?")
+
+
+class Row(NamedTuple):
+    line: int
+    """The number of the line on which it starts."""
+    cells: list[Any]
+
+
+class _Candidate(NamedTuple):
+    """How much a row looks like the header. Earlier fields count for more."""
+
+    sure_names: int
+    above_numbers: bool
+    several_cells: bool
+    shape: tuple[int, ...]
+    """For a row of words: its width, its known names, its share of words, a row right below."""
+    earliness: int
+    known_names: int
 
 
 def header_key(header: str) -> str:
@@ -28,16 +48,20 @@ def header_key(header: str) -> str:
 def locate_header(rows: Iterable[Row], known: Collection[str]) -> tuple[list[Row], int]:
     """The first rows from the header on (none if all are blank), and its count of known names."""
     head: list[Row] = []
-    filled = cells = 0
-    for number, row in rows:
-        row = list(map(as_text, row))
-        if any(row) or (head and any(head[-1][1])):
-            head.append((number, row))
-            filled += any(row)
-            cells += len(row)
-        if filled >= HEAD_ROWS or cells > 3 * MAX_COLUMNS:
+    filled_rows = 0
+    cells_seen = 0
+    for row in rows:
+        cells = list(map(as_text, row.cells))
+        # One blank row stands for any number of them.
+        if any(cells) or (head and any(head[-1].cells)):
+            head.append(Row(row.line, cells))
+            filled_rows += any(cells)
+            cells_seen += len(cells)
+        if filled_rows >= HEAD_ROWS or cells_seen > 3 * MAX_COLUMNS:
             break
-    position, hits = _find_header([row for _, row in head], known) if head else (0, 0)
+    if not head:
+        return [], 0
+    position, hits = _find_header([row.cells for row in head], known)
     return head[position:], hits
 
 
@@ -48,8 +72,9 @@ def _find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple
     widest row of words above the numbers.
     """
     keys = {header_key(name) for name in known}
-    ranks = []
-    in_body, last = False, sum(map(bool, rows[-1]))
+    candidates = []
+    in_body = False
+    data_width = sum(map(bool, rows[-1]))
     for position, row in enumerate(rows):
         filled = [cell for cell in row if cell]
         if not filled:
@@ -61,17 +86,27 @@ def _find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple
         # A title is often set off by a blank row; a header seldom is.
         attached = position + 1 < len(rows) and any(rows[position + 1])
         shape = (width, hits, len(words) - len(filled), attached) if wordy else ()
-        sure = hits > 1 or (hits > 0 and len(words) == last > 1 and attached and not in_body)
-        ranks.append((hits * sure, not in_body, width > 1, shape, -position, hits))
+        heads_data = len(words) == data_width > 1 and attached and not in_body
+        candidates.append(
+            _Candidate(
+                sure_names=hits if hits > 1 or heads_data else 0,
+                above_numbers=not in_body,
+                several_cells=width > 1,
+                shape=shape,
+                earliness=-position,
+                known_names=hits,
+            )
+        )
         in_body = in_body or (len(filled) > 1 and not words)
-    *_, negated, hits = max(ranks)
-    if hits == 0:
+    best = max(candidates)
+    chosen = -best.earliness
+    if best.known_names == 0:
         # One known name alone on its row heads a one-column table, unless it is a title.
-        for position, row in enumerate(rows[:-negated]):
+        for position, row in enumerate(rows[:chosen]):
             alone = len(row) == 1 and header_key(row[0]) in keys
-            if alone and all(map(is_value, rows[-negated])) and any(rows[position + 1]):
+            if alone and all(map(is_value, rows[chosen])) and any(rows[position + 1]):
                 return position, 1
-    return -negated, hits
+    return chosen, best.known_names
 
 
 def is_value(cell: str) -> bool:
@@ -81,11 +116,13 @@ def is_value(cell: str) -> bool:
 
 def check_is_header(cells: Cells, known: Collection[str]) -> None:
     """Guard against taking a first row of data for names. Sensors may be numbered, though."""
-    place, filled = cells.header_place, [header for header in cells.headers if header]
+    place = cells.header_place
+    filled = [header for header in cells.headers if header]
     values = [header for header in filled if is_value(header)]
     if not values or set(map(header_key, filled)) & set(map(header_key, known)):
         return
-    whole, recurs = all(header.isdigit() for header in values), False
+    whole = all(header.isdigit() for header in values)
+    recurs = False
     if len(values) < len(filled):
         # Words beside numbers are data if the rows below have them in the same places.
         below = cells.body.head(1000).astype(object).fillna("").map(as_text)
@@ -114,7 +151,8 @@ def name_columns(
     kept: dict[str, int] = {}
     others = []
     for position, header in headers.items():
-        name, (stem, dot, rest) = canonical.get(header_key(header)), header.partition(".")
+        name = canonical.get(header_key(header))
+        stem, dot, rest = header.partition(".")
         numbered = rest.isdigit()  # as pandas marks duplicates
         if rest and not numbered and header_key(stem) + dot in known:
             name = header_key(stem) + dot + rest.strip()
@@ -131,15 +169,7 @@ def name_columns(
         kept[name] = position
 
     absent = {key: name for key, name in canonical.items() if name not in kept}
-    misspelt = defaultdict(list)
-    for header in others:
-        bare = header_key(re.sub(r"[(\[].*", "", header))  # "scale (EUR)" means scale
-        for key, name in absent.items():
-            # A ratio of similarity would take "country" for "count", so edits are counted.
-            if OSA.distance(bare, key) <= (1 if len(key) < 8 else 2):
-                misspelt[name].append(header)
-                break
-    for name, near in misspelt.items():
+    for name, near in _near_misses(others, absent).items():
         hint = suggestion(name, [name])
         if not keep_others:
             raise InputError(f"{place}: unknown column {near[0]!r}. {hint} Rename or remove it.")
@@ -154,5 +184,28 @@ def name_columns(
     return kept
 
 
+def _near_misses(headers: list[str], absent: dict[str, str]) -> dict[str, list[str]]:
+    """The headers that may be slips for each absent column. `absent` has those by their keys."""
+    misspelt = defaultdict(list)
+    for header in headers:
+        bare = header_key(re.sub(r"[(\[].*", "", header))  # "scale (EUR)" means scale
+        for key, name in absent.items():
+            # A ratio of similarity would take "country" for "count", so edits are counted.
+            if OSA.distance(bare, key) <= (1 if len(key) < _LONG_NAME else 2):
+                misspelt[name].append(header)
+                break
+    return misspelt
+
+
 def listing(names: Sequence[str]) -> str:
-    return ", ".join(repr(name[:60]) for name in names[:24]) + (", …" if len(names) > 24 else "")
+    """Names in quotation marks, for a message."""
+    shown = [repr(name[:_LONGEST_SHOWN]) for name in names[:_MOST_LISTED]]
+    if len(names) > _MOST_LISTED:
+        shown.append("…")
+    return ", ".join(shown)
+
+
+def shortened(cell: object) -> str:
+    """A cell in quotation marks, for a message."""
+    text = str(cell)
+    return repr(text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}…")

@@ -4,17 +4,24 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...mechanism.errors import InputError
+
 GAPS = ("na", "n/a", "#n/a", "nan", "null", "-")
 NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?")
 """What looks like a number in some locale."""
 
-Refuse = Callable[[int, str], NoReturn]  # given the cell's position and what is wrong with it
+
+class NotANumber(InputError):
+    """A cell holds something else where a number belongs."""
+
+
+Fault = Callable[[int, str], str]
+"""The message for a cell, given its position and what is wrong with it."""
 
 _OTHER = {".": ",", ",": "."}
 _SPACERS = " '’\u00a0\u202f\u2009"
@@ -46,11 +53,11 @@ def _ascii(cells: pa.Array) -> pa.Array:
 def marks_in(cells: pa.Array) -> set[str]:
     """The decimal marks for which some cell allows no other reading."""
     cells = _ascii(cells)
-    point, comma = matches(cells, _pattern(".")), matches(cells, _pattern(","))
-    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+    fits = {mark: matches(cells, _pattern(mark)) for mark in ".,"}
+    return {mark for mark in fits if (fits[mark] & ~fits[_OTHER[mark]]).any()}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Notation:
     """What is known about a table's decimal mark."""
 
@@ -58,7 +65,7 @@ class Notation:
     usual: str | None  # for this kind of file
     in_table: Callable[[], set[str]]  # called only in doubt, as it reads every column
 
-    def parse(self, cells: pa.Array, refuse: Refuse, gaps: list[str]) -> np.ndarray:
+    def parse(self, cells: pa.Array, fault: Fault, gaps: list[str]) -> np.ndarray:
         """Trimmed text as float64, NaN for null and for the words in `gaps`."""
         if gaps:
             words = pc.ascii_lower(pa.array(gaps))
@@ -68,45 +75,57 @@ class Notation:
             with suppress(pa.ArrowInvalid):
                 floats = pc.cast(cells, pa.float64())
         if floats is None:
-            floats = pc.cast(self._plain(cells, refuse), pa.float64())
+            floats = pc.cast(self._plain(cells, fault), pa.float64())
         values = np.array(floats)
         wrong = ~np.isfinite(values) & np.asarray(cells.is_valid())
         if wrong.any():
-            refuse(int(wrong.argmax()), "is not a finite number. Type one or leave the cell blank.")
+            reason = "is not a finite number. Type one or leave the cell blank."
+            raise NotANumber(fault(int(wrong.argmax()), reason))
         return values
 
-    def _plain(self, cells: pa.Array, refuse: Refuse) -> pa.Array:
+    def _plain(self, cells: pa.Array, fault: Fault) -> pa.Array:
         """The cells with decimal points and no grouping."""
         cells = _ascii(cells)
-        point, comma = matches(cells, _pattern(".")), matches(cells, _pattern(","))
+        fits = {mark: matches(cells, _pattern(mark)) for mark in ".,"}
         filled = np.asarray(cells.is_valid())
-        if (wrong := filled & ~point & ~comma).any():
-            refuse(
-                int(wrong.argmax()),
-                "is not a number. Type one such as 0.25, without a unit, or leave the cell blank.",
+        wrong = filled & ~fits["."] & ~fits[","]
+        if wrong.any():
+            reason = (
+                "is not a number. Type one such as 0.25, without a unit, or leave the cell blank."
             )
+            raise NotANumber(fault(int(wrong.argmax()), reason))
         if self.stated:
-            if (wrong := filled & ~(point if self.stated == "." else comma)).any():
-                refuse(
-                    int(wrong.argmax()),
+            wrong = filled & ~fits[self.stated]
+            if wrong.any():
+                reason = (
                     f"does not use the decimal mark {self.stated!r}. "
-                    "Retype it or change the `decimal` option.",
+                    "Retype it or change the `decimal` option."
                 )
+                raise InputError(fault(int(wrong.argmax()), reason))
             by_comma = np.full(len(cells), self.stated == ",")
         else:
-            by_comma = comma & ~point
-            if (either := matches(cells, _EITHER)).any():
-                own = marks_in(cells)
-                for mark in ".,":
-                    if (unsure := either & matches(cells, f"[{mark}]")).any():
-                        decimal = self._settle(mark, own)
-                        if decimal is None:
-                            reason = f"has a {mark!r} that may mark decimals or thousands. {_CURE}"
-                            refuse(int(unsure.argmax()), reason)
-                        by_comma[unsure] = decimal == ","
+            by_comma = (fits[","] & ~fits["."]) | self._settled_as_comma(cells, fault)
         cells = pc.replace_substring_regex(cells, f"[{_SPACERS}]", "")
         from_comma = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
         return pc.if_else(by_comma, from_comma, pc.replace_substring(cells, ",", ""))
+
+    def _settled_as_comma(self, cells: pa.Array, fault: Fault) -> np.ndarray:
+        """Which of the cells that can be read two ways, such as 1,234, go by a decimal comma."""
+        by_comma = np.zeros(len(cells), bool)
+        either = matches(cells, _EITHER)
+        if not either.any():
+            return by_comma
+        own = marks_in(cells)
+        for mark in ".,":
+            unsure = either & matches(cells, f"[{mark}]")
+            if not unsure.any():
+                continue
+            decimal = self._settle(mark, own)
+            if decimal is None:
+                reason = f"has a {mark!r} that may mark decimals or thousands. {_CURE}"
+                raise InputError(fault(int(unsure.argmax()), reason))
+            by_comma[unsure] = decimal == ","
+        return by_comma
 
     def _settle(self, mark: str, own: set[str]) -> str | None:
         """The decimal mark for a cell such as 1,234 that holds `mark`, if the file tells."""

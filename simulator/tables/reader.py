@@ -2,124 +2,26 @@
 
 import re
 import warnings
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, NoReturn
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...mechanism.errors import GameWarning, InputError, suggestion
-from .cells import TEXT, Cells, as_text, is_number, trimmed, typed_text
+from ...mechanism.errors import GameWarning, InputError
+from .cells import Cells, as_text, trimmed, typed_text
 from .delimited import split_text
 from .files import read_bytes, to_utf8
 from .header import DATE, check_is_header, header_key, is_value, listing, name_columns
-from .numbers import GAPS, Notation, marks_in
+from .numbers import Notation, marks_in
 from .sheets import split_workbook
+from .table import Table
 
 _FRAME = "the DataFrame"
 _MOST_HEADER_ROWS = 5
 _UNIT = re.compile(r"[(\[][^\d]*[)\]]|-")
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totaal|totale|итого|合計|合计):?", re.I)
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Named columns whose cells are converted on request, with errors that name their place."""
-
-    source: str
-    columns: tuple[str, ...]
-    units: dict[str, str] = field(repr=False)
-    """What stands between a column's header and its data, if anything does."""
-    place: Callable[[int], str] = field(repr=False)
-    """Where the user finds a 0-based data row: "crowd.csv, line 7"."""
-    _body: pd.DataFrame = field(repr=False)
-    _notation: Notation = field(repr=False)
-
-    def __len__(self) -> int:
-        return len(self._body)
-
-    def locator(self) -> Callable[[int], str]:
-        """`place`, for keeping when the cells are no longer needed."""
-        return self.place
-
-    def text(self, column: str) -> np.ndarray:
-        """Trimmed text as typed, "" for blank. A DataFrame's other objects pass unchanged."""
-        cells = self._column(column)
-        if cells.dtype == TEXT:
-            return np.asarray(typed_text(cells).fill_null(""))
-        objects = np.where(cells.isna(), "", cells.to_numpy(dtype=object))
-        texts = (as_text(c) if is_number(c) or pd.api.types.is_bool(c) else c for c in objects)
-        return np.fromiter(texts, dtype=object, count=len(self))
-
-    def sample(self, column: str, most: int = 60) -> list[str]:
-        """Some of the column's distinct cells that are not blank, from all along it."""
-        cells = self._column(column).dropna()
-        distinct = (cells.map(str) if cells.dtype == object else cells).unique()
-        return list(map(as_text, distinct[:: 1 + len(distinct) // most].tolist()))
-
-    def numbers(
-        self, column: str, *, gaps: bool | Collection[str] = False, unit: str = ""
-    ) -> np.ndarray:
-        """float64, NaN for blank.
-
-        With `gaps`, NA, N/A, #N/A, NaN, null and - are blank too, as is any text that it lists.
-        A cell may end in `unit`.
-        """
-        words = [] if gaps is False else [*GAPS, *(() if gaps is True else gaps)]
-        cells = self._column(column)
-        if unit and cells.dtype == TEXT:
-            cells = trimmed(cells.str.removesuffix(unit))
-        return self._convert(cells, column, np.arange(len(self)), words)
-
-    def number_lists(self, column: str) -> list[list[float] | None]:
-        """Cells such as "1 2 3", "[1, 2, 3]", "0,5; 1,5" or real sequences; None for blank."""
-        cells = self._column(column).reset_index(drop=True).dropna()
-        lists = {row: self._items(row, column, cell) for row, cell in cells.items()}
-        rows = np.repeat(cells.index, list(map(len, lists.values())))
-        items = pd.Series([item for each in lists.values() for item in each], dtype=object)
-        values = self._convert(trimmed(items), column, rows, [])
-        if (missing := np.isnan(values)).any():
-            row = rows[missing.argmax()]
-            self._refuse(row, column, cells[row], "has a blank item. Fill it in or remove it.")
-        parts = dict(zip(lists, np.split(values, rows.searchsorted(cells.index)[1:]), strict=False))
-        return [parts[row].tolist() if row in parts else None for row in range(len(self))]
-
-    def _items(self, row: int, column: str, cell: Any) -> list[Any]:
-        try:
-            cell = self._notation.split(cell) if isinstance(cell, str) else cell
-        except ValueError as error:
-            self._refuse(row, column, cell, str(error))
-        listed = pd.api.types.is_list_like(cell, allow_sets=False) and not isinstance(cell, dict)
-        return list(cell) if listed else [cell]
-
-    def _column(self, column: str) -> pd.Series:
-        if column not in self._body:
-            hint = suggestion(column, self.columns)
-            raise InputError(f"{self.source} has no column {column!r}. {hint}")
-        return self._body[column]
-
-    def _convert(
-        self, cells: pd.Series, column: str, rows: np.ndarray, gaps: list[str]
-    ) -> np.ndarray:
-        def refuse(position: int, reason: str) -> NoReturn:
-            self._refuse(rows[position], column, cells.iloc[position], reason)
-
-        if cells.dtype.kind in "iuf":
-            return np.array(cells.to_numpy(dtype=np.float64, na_value=np.nan))
-        values = self._notation.parse(typed_text(cells), refuse, gaps)
-        if cells.dtype != TEXT:
-            # Cells stored as numbers have no notation, so they never go through text.
-            stored = np.fromiter(map(is_number, cells), dtype=bool)
-            values[stored] = cells[stored]
-        return values
-
-    def _refuse(self, row: int, column: str, cell: object, reason: str) -> NoReturn:
-        shown = text if len(text := str(cell)) <= 60 else f"{text[:60]}…"
-        raise InputError(f"{self.place(row)}, column {column!r}: {shown!r} {reason}") from None
 
 
 def _place(word: str, numbers: pd.Index, row: int) -> str:
@@ -146,9 +48,11 @@ def read_table(
         raise InputError(f"The `decimal` option must be '.' or ',', not {decimal!r}.")
     sought = (*columns, *usual)
     if isinstance(source, pd.DataFrame):
-        name, cells = _FRAME, _split_frame(source, sought)
+        name = _FRAME
+        cells = _split_frame(source, sought)
     else:
-        name, cells = str(source), _split_file(str(source), sought, encoding, keep_others)
+        name = str(source)
+        cells = _split_file(name, sought, encoding, spaces=keep_others)
         check_is_header(cells, sought)
     each = {position: trimmed(column) for position, column in cells.body.items()}
     body = pd.DataFrame(each, copy=False).dropna(how="all")
@@ -160,13 +64,7 @@ def read_table(
         if header and not re.fullmatch(r"Unnamed: \d+", header)
     }
     kept = name_columns(headers, columns, keep_others, cells.header_place)
-    dropped = [
-        headers.get(position, f"column {position + 1} (no header)")
-        for position in body.columns.difference(list(kept.values()))
-        if position in headers or not _is_filler(body[position].dropna(), position)
-    ]
-    quiet = set(map(header_key, usual))
-    if dropped := [header for header in dropped if header_key(header) not in quiet]:
+    if dropped := _dropped(body, headers, kept.values(), usual):
         message = f"{name}: ignored {listing(dropped)}. Known columns: {', '.join(columns)}."
         warnings.warn(message, GameWarning, stacklevel=2)
     above = body[:0]
@@ -185,10 +83,27 @@ def read_table(
         return marks_in(pa.chunked_array(typed, pa.string()))
 
     named = body[list(kept.values())].set_axis(list(kept), axis=1)
-    place = partial(_place, cells.row_word, body.index)
     return Table(
-        name, tuple(kept), units, place, named, Notation(decimal, cells.usual_decimal, marks)
+        source=name,
+        columns=tuple(kept),
+        units=units,
+        place=partial(_place, cells.row_word, body.index),
+        _body=named,
+        _notation=Notation(stated=decimal, usual=cells.usual_decimal, in_table=marks),
     )
+
+
+def _dropped(
+    body: pd.DataFrame, headers: dict[int, str], kept: Collection[int], usual: Collection[str]
+) -> list[str]:
+    """The names of the columns that are left out, and that the user should be told of."""
+    dropped = [
+        headers.get(position, f"column {position + 1} (no header)")
+        for position in body.columns.difference(list(kept))
+        if position in headers or not _is_filler(body[position].dropna(), position)
+    ]
+    quiet = set(map(header_key, usual))
+    return [header for header in dropped if header_key(header) not in quiet]
 
 
 def _split_file(name: str, known: Collection[str], encoding: str | None, spaces: bool) -> Cells:
@@ -212,7 +127,13 @@ def _split_frame(frame: pd.DataFrame, known: Collection[str]) -> Cells:
     if levels := [level for level in levels if level is not None and level not in frame]:
         frame = frame.reset_index(levels).set_axis(labels)
     body = frame.set_axis(range(frame.shape[1]), axis=1)
-    return Cells(list(map(as_text, frame.columns)), body, _FRAME, f"{_FRAME}, row", ".")
+    return Cells(
+        headers=list(map(as_text, frame.columns)),
+        body=body,
+        header_place=_FRAME,
+        row_word=f"{_FRAME}, row",
+        usual_decimal=".",
+    )
 
 
 def _is_filler(filled: pd.Series, position: int) -> bool:
@@ -225,7 +146,8 @@ def _without_repeated_header(body: pd.DataFrame, headers: list[str]) -> pd.DataF
     words = {at: header for at, header in enumerate(headers) if not is_value(header or "-")}
     again = body
     for at, header in words.items():
-        if not len(again := again[again[at].isin([header])]):
+        again = again[again[at].isin([header])]
+        if again.empty:
             return body
     return body.drop(again.index) if len(words) > 1 else body
 
@@ -241,13 +163,7 @@ def _without_margins(
 
     head = body.head(_MOST_HEADER_ROWS + 1).to_numpy(object, na_value="")
     rows = [list(map(as_text, row)) for row in head]
-    first = int(len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[0] if cell))
-    if logged:  # loggers write units and serial numbers above the first date, or the first number
-        dated = [any(map(DATE.fullmatch, row)) for row in rows]
-        numbered = [any(is_value(c) and re.search(r"\d", c) for c in row) for row in rows]
-        start = int(np.argmax([*(dated if any(dated) else numbered), False]))
-        if any(not is_value(cell) for row in rows[:start] for cell in row[1:] if cell):
-            first = start
+    first = _rows_of_units(rows, logged)
     for row in range(first):
         skip(row, "units")
     last = len(body)
@@ -255,3 +171,20 @@ def _without_margins(
         last -= 1
         skip(last, "totals")
     return body.iloc[:first], body.iloc[first:last]
+
+
+def _rows_of_units(rows: list[list[str]], logged: bool) -> int:
+    """How many of a table's first rows describe its columns, and hold no data."""
+    if logged:  # loggers write units and serial numbers above the first date, or the first number
+        dated = [at for at, row in enumerate(rows) if any(map(DATE.fullmatch, row))]
+        numbered = [at for at, row in enumerate(rows) if any(map(_has_a_figure, row))]
+        start = min(dated or numbered, default=0)
+        if any(not is_value(cell) for row in rows[:start] for cell in row[1:] if cell):
+            return start
+    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[0] if cell):
+        return 1
+    return 0
+
+
+def _has_a_figure(cell: str) -> bool:
+    return is_value(cell) and any(character.isdigit() for character in cell)

@@ -2,11 +2,11 @@
 
 import io
 import re
-import traceback
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import closing
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
@@ -19,7 +19,16 @@ from .header import Row, listing, locate_header
 
 # Excel stores a character that XML would lose by its code, such as _x000D_ for a carriage return.
 _CODED = re.compile("_x(00[01][0-9A-F]|0020|005F|007F|00A0|FFF[EF])_", re.IGNORECASE)
-_NO_MEMORY = re.compile("MemoryError|out of memory|memory allocation|failed to map", re.IGNORECASE)
+_NO_MEMORY = re.compile("out of memory|memory allocation|failed to map", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Sheet:
+    sheet: Any
+    header: Row
+    known_names: int
+    tabular: bool
+    """Whether it has several rows and several columns."""
 
 
 def split_workbook(data: bytes, name: str, known: Collection[str]) -> Cells:
@@ -33,8 +42,7 @@ def split_workbook(data: bytes, name: str, known: Collection[str]) -> Cells:
     except (InputError, GameWarning, MemoryError):
         raise
     except Exception as error:  # openpyxl lets the errors of every layer below it through
-        told = "".join(traceback.format_exception(error))  # with the errors that led to it
-        if _NO_MEMORY.search(told):
+        if _is_out_of_memory(error):
             raise MemoryError(f"There is not enough memory to read {name}.") from error
         raise InputError(
             f"{name} is damaged or is not an .xlsx workbook ({error}). "
@@ -60,7 +68,7 @@ def _rows(sheet: Any, name: str, unsaved: set[str]) -> Iterator[Row]:
         values = [_decoded(cell.value) for cell in row]
         while values and values[-1] == "":
             values.pop()
-        yield number, values
+        yield Row(number, values)
 
 
 def _decoded(value: object) -> object:
@@ -89,31 +97,48 @@ def _split(data: bytes, name: str, known: Collection[str]) -> Cells:
     check_shape(len(rows), width, name)
     grid = [row + [""] * (width - len(row)) for row in rows.values()]
     body = pd.DataFrame(grid, list(rows), range(width), dtype=object)
-    return Cells(headers, body, f"{where} {line}", where, None)
+    return Cells(
+        headers=headers,
+        body=body,
+        header_place=f"{where} {line}",
+        row_word=where,
+        usual_decimal=None,
+    )
 
 
 def _choose_sheet(book: Any, name: str, known: Collection[str]) -> tuple[Any, Row]:
     """The visible sheet with the most known columns, and its header."""
     found = []
     for sheet in book.worksheets:
-        if sheet.sheet_state == "visible":
-            head, hits = locate_header(_rows(sheet, name, set()), known)
-            if head:
-                tabular = len(head) > 1 and sum(map(bool, head[0][1])) > 1
-                found.append(((hits, tabular), sheet, head[0]))
+        if sheet.sheet_state != "visible":
+            continue
+        head, hits = locate_header(_rows(sheet, name, set()), known)
+        if head:
+            tabular = len(head) > 1 and sum(map(bool, head[0].cells)) > 1
+            found.append(_Sheet(sheet=sheet, header=head[0], known_names=hits, tabular=tabular))
     if not found:
         raise InputError(f"{name} is empty. It needs a header row and data.")
-    best, sheet, header = max(found, key=lambda entry: entry[0])
+    best = max(found, key=lambda each: (each.known_names, each.tabular))
     rivals = [
-        other.title
-        for (hits, tabular), other, _ in found
-        if other is not sheet and tabular and hits >= min(best[0], 1)
+        other.sheet.title
+        for other in found
+        if other is not best and other.tabular and (other.known_names or not best.known_names)
     ]
     if rivals:
         warnings.warn(
-            f"{name}: read sheet {sheet.title!r} and not {listing(rivals)}. "
+            f"{name}: read sheet {best.sheet.title!r} and not {listing(rivals)}. "
             "To read another, save it as a file of its own.",
             GameWarning,
             stacklevel=2,
         )
-    return sheet, header
+    return best.sheet, best.header
+
+
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether the error, or one that led to it, came from a lack of memory."""
+    while error is not None:
+        # The XML parser, zlib and the loader of libraries report it only in words.
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

@@ -1,7 +1,30 @@
-"""From the files that people have to readings: columns, times, clocks and faulty values."""
+"""From the files that people have to readings: columns, times, clocks and faulty values.
+
+`load_readings` takes all the steps. Whoever may not average or screen, as when paying people,
+starts with `read_entries` and takes only some.
+"""
 
 from .data import Readings
-from .joining import Loaded, load_readings
+from .entries import Entries
+from .findings import Findings
+from .gathering import read_entries
+from .joining import Loaded, as_readings, load_readings, on_one_clock
 from .options import Missing, Names, Options, Sources
+from .repeats import refuse_second_values, without_copies
 
-__all__ = ["Loaded", "Missing", "Names", "Options", "Readings", "Sources", "load_readings"]
+__all__ = [
+    "Entries",
+    "Findings",
+    "Loaded",
+    "Missing",
+    "Names",
+    "Options",
+    "Readings",
+    "Sources",
+    "as_readings",
+    "load_readings",
+    "on_one_clock",
+    "read_entries",
+    "refuse_second_values",
+    "without_copies",
+]

@@ -22,6 +22,7 @@ from .vocabulary import (
     PEOPLE,
     READINGS,
     SENSORS,
+    SURE_SENSORS,
     is_housekeeping,
     is_identifier,
     is_truth,
@@ -36,11 +37,27 @@ FORMS = (
 )
 
 
+_MOST_COMPARED = 20  # columns that one which counts up is compared with
+_LATEST_CLOCK = 2400  # midnight, written without a colon
+_UNUSED = {
+    "empty": "it is empty",
+    "date": "it holds times",
+    "clock": "it holds times",
+    "text": "it holds text, not plain numbers",
+    "number": "it was not chosen",
+}
+
+
 class Columns:
     """One table's columns, each with its role. Options come first, then names, then contents."""
 
-    def __init__(self, table: Table, options: Options, *, alone: bool, of_truths: bool) -> None:
-        self.table, self._options, self._alone = table, options, alone
+    def __init__(
+        self, table: Table, options: Options, *, stem: str, alone: bool, of_truths: bool
+    ) -> None:
+        self.table = table
+        self.stem = stem
+        self._options = options
+        self._alone = alone
         self.contents = Contents(table, listed(options.missing))
         self.roles: dict[str, str] = {}
         self.timed = False
@@ -48,8 +65,10 @@ class Columns:
         """False for the rows of a long table that measure another quantity."""
 
         # What an option names is no candidate for anything else.
-        item, sensor = self._named(options.item), self._named(options.sensor)
-        truth, self._asked = self._named(options.truth), self._named(options.reading)
+        item = self._named(options.item)
+        sensor = self._named(options.sensor)
+        truth = self._named(options.truth)
+        self._asked = self._named(options.reading)
         self._claimed = {*item, *sensor, *truth, *self._asked}
         self.item = self._choose_item(item)
         self._take(self.item, "time" if self.timed else "item")
@@ -59,7 +78,8 @@ class Columns:
         self._take([self.truth] if self.truth else [], "truth")
         self.readings = [] if of_truths and self.truth else self._choose_readings(of_truths)
         if of_truths and not self.truth:
-            self.truth, self.readings = self._only(self.readings, "truth"), []
+            self.truth = self._only(self.readings, "truth")
+            self.readings = []
             self._take([self.truth], "truth")
         elif self.sensor and self.readings:
             self._take([self._only(self.readings, "reading")], "reading")
@@ -67,11 +87,17 @@ class Columns:
             self._take(self.readings, "sensor")
         self._report_unused()
 
+    def valued(self) -> list[str]:
+        """The columns whose numbers are used: the readings, and then the truth."""
+        return [*self.readings, self.truth] if self.truth else self.readings
+
     def labels(self, rows: Ints) -> np.ndarray:
         if not self.item:
             return rows + 1
-        first, *others = (self.table.text(name)[rows] for name in self.item)
-        return sum((" " + other for other in others), first)
+        labels, *others = (self.table.text(name)[rows] for name in self.item)
+        for other in others:
+            labels = labels + " " + other
+        return labels
 
     def identifier(self) -> str:
         """The one sensor that a column such as sensor_id names on every row, if there is one."""
@@ -92,8 +118,8 @@ class Columns:
 
     def _called(self, names: tuple[str, ...], among: Iterable[str]) -> list[str]:
         """The columns with one of these names, the likeliest first."""
-        ranks = {name: at for name in among if (at := rank(name, names)) is not None}
-        return sorted(ranks, key=ranks.__getitem__)
+        called = [name for name in among if rank(name, names) is not None]
+        return sorted(called, key=lambda name: rank(name, names) or 0)
 
     def _take(self, names: Iterable[str], role: str) -> None:
         self.roles |= dict.fromkeys(names, role)
@@ -108,6 +134,7 @@ class Columns:
         return names[0]
 
     def _choose_item(self, named: list[str]) -> list[str]:
+        """The columns that say what was read. It also settles whether items are times."""
         free = self._free("number", "date", "clock", "text")
         labels = [name for name in self._called(ITEMS, free) if self.contents.is_label(name)]
         if not named and "item" in self._free():
@@ -118,30 +145,33 @@ class Columns:
         if len(named) > 1:
             self.timed = self.contents.is_time(named[0]) or self._called(CALENDAR, named) == named
             return named
-        times = [name for name in named or free if self.contents.is_time(name)]
-        days = [name for name in times if self.contents.kind[name] != "clock"]
-        days.sort(key=lambda name: not self.contents.is_calendar(name))
-        clocks = self._free("clock") + [
-            name
-            for name in self._called(("hour", "time"), self._free("number"))
-            if name not in days[:1] and self.contents.within(name, 0, 2400)
-        ]
-        calendar = self._called(CALENDAR, self._free("number"))
-        self.timed = True
-        if days and self.contents.is_calendar(days[0]):
-            whole = [name for name in days if not self.contents.is_whole_days(name)]
-            whole = [name for name in whole if self.contents.is_calendar(name)]
-            return whole[:1] or [days[0], *clocks[:1]]
-        if not named and [rank(n, CALENDAR) for n in calendar[:3]] == [0, 1, 2]:
-            return calendar
-        if times:
-            return times[:1]
-        self.timed = False
-        if self._alone and not self._called(SENSORS[:-2], free) and not labels:
+        if times := self._choose_time(named, free):
+            self.timed = True
+            return times
+        if self._alone and not self._called(SURE_SENSORS, free) and not labels:
             return named
         counters = [name for name in self._called(COUNTERS, free) if self.contents.is_label(name)]
         others = [n for n in free if is_identifier(n) and not self._called(SENSORS, [n])]
         return named or (labels + counters + others)[:1]
+
+    def _choose_time(self, named: list[str], free: list[str]) -> list[str]:
+        """One column of times, a date and a time of day, or a year, a month and so on; or none."""
+        times = [name for name in named or free if self.contents.is_time(name)]
+        days = list(filter(self.contents.is_calendar, times))
+        with_clock = [name for name in days if not self.contents.is_whole_days(name)]
+        if with_clock:
+            return with_clock[:1]
+        if days:
+            clocks = self._free("clock") + [
+                name
+                for name in self._called(("hour", "time"), self._free("number"))
+                if name != days[0] and self.contents.within(name, 0, _LATEST_CLOCK)
+            ]
+            return [days[0], *clocks[:1]]
+        calendar = self._called(CALENDAR, self._free("number"))
+        if not named and [rank(name, CALENDAR) for name in calendar[:3]] == [0, 1, 2]:
+            return calendar  # from the year to the day at least
+        return times[:1]
 
     def _questions(self) -> list[str]:
         """In a crowd's answers, a column of times or labels that several people meet, each once."""
@@ -149,7 +179,9 @@ class Columns:
             filter(self.contents.is_label, self._free("text", "number"))
         )
         people = self._called(PEOPLE, free)
-        for name in free if people else ():
+        if not people:
+            return []
+        for name in free:
             if not (self._called((*SENSORS, *READINGS), [name]) or is_truth(name)):
                 pairs = pd.DataFrame({key: self.table.text(key) for key in (name, people[0])})
                 if pairs[name].duplicated().mean() > 0.4 and not pairs.duplicated().any():
@@ -159,9 +191,8 @@ class Columns:
     def _choose_sensor(self) -> str | None:
         if "sensor" in self._free():
             return "sensor"
-        for name in filter(
-            self.contents.is_label, self._called(SENSORS, self._free("text", "number"))
-        ):
+        called = self._called(SENSORS, self._free("text", "number"))
+        for name in filter(self.contents.is_label, called):
             others = [other for other in self._free("number") if other != name]
             if not self.item or not 1 < len(set(self.table.text(name))) <= len(self.table) / 2:
                 continue
@@ -181,7 +212,8 @@ class Columns:
             return "truth"
         found = [name for name in self._free("number") if is_truth(name)]
         found = [name for name in found if not is_housekeeping(name)]
-        if len(found) > 1 and (wanted := set(map(quantity, listed(self._options.reading)))):
+        wanted = set(map(quantity, listed(self._options.reading)))
+        if len(found) > 1:
             found = [name for name in found if self.contents.quantity(name) in wanted] or found
         return self._only(found, "truth") if found else None
 
@@ -195,9 +227,22 @@ class Columns:
             return [name for name in self.table.columns if name in {*chosen, *self._asked}]
         if "reading" in self._free() and (self.sensor or not self._alone):
             return ["reading"]
-        if self.sensor and not asked and (called := self._called(READINGS, numbers)):
+        called = self._called(READINGS, numbers)
+        if self.sensor and not asked and called:
             return called[:1]
-        others = [name for name in numbers if not is_housekeeping(name)][:20]
+        numbers = self._measurements(numbers)
+        if asked and self.truth and not self._alone:
+            return []
+        if asked and numbers and not of_truths:
+            raise InputError(
+                f"{self.table.source} has no column {asked[0]!r}, nor one whose name holds that. "
+                f"Give --reading one of {listing(numbers)}."
+            )
+        return self._one_quantity(numbers)
+
+    def _measurements(self, numbers: list[str]) -> list[str]:
+        """Those of these columns that may be sensors'. The others get the reason for a role."""
+        others = [name for name in numbers if not is_housekeeping(name)][:_MOST_COMPARED]
         for name in numbers:
             if reason := self.contents.no_sensor(name, others):
                 self.roles[name] = f"ignored: {reason}"
@@ -208,15 +253,7 @@ class Columns:
             fixed = [name for name in numbers if self.contents.is_setting(name)]
             if len(fixed) < len(numbers) or self.truth:
                 self._take(fixed, "ignored: it is constant")
-                numbers = [name for name in numbers if name not in fixed]
-        if asked and self.truth and not self._alone:
-            return []
-        if asked and numbers and not of_truths:
-            raise InputError(
-                f"{self.table.source} has no column {asked[0]!r}, nor one whose name holds that. "
-                f"Give --reading one of {listing(numbers)}."
-            )
-        return self._one_quantity(numbers)
+        return [name for name in numbers if name not in self.roles]
 
     def _choose_rows(self, asked: list[str]) -> list[str]:
         """Where a column says what each row measures, keep one kind. Returns the other requests."""
@@ -248,9 +285,10 @@ class Columns:
         if len(groups) < 2:
             return next(iter(groups.values()), [])
         likely = [kind for kind, group in groups.items() if len(group) > 1 and self._alone]
-        if self.truth and (kind := self.contents.quantity(self.truth)) and kind in groups:
-            likely = [kind]
-        elif self.sensor or (self.truth and kind and likely != [None]):
+        of_truth = self.contents.quantity(self.truth) if self.truth else None
+        if of_truth and of_truth in groups:
+            likely = [of_truth]
+        elif self.sensor or (of_truth and likely != [None]):
             likely = []
         if len(likely) != 1:
             found = "; ".join(
@@ -266,15 +304,17 @@ class Columns:
         return groups[likely[0]]
 
     def _report_unused(self) -> None:
-        reasons = {"empty": "it is empty", "date": "it holds times", "clock": "it holds times"}
-        reasons |= {"text": "it holds text, not plain numbers", "number": "it was not chosen"}
         self.roles = {
-            name: self.roles.get(name, f"ignored: {reasons[self.contents.kind[name]]}")
+            name: self.roles.get(name, f"ignored: {_UNUSED[self.contents.kind[name]]}")
             for name in self.table.columns
         }
-        # Those who choose their columns need no warning about the others.
-        if self._options.reading is None:
-            for role in dict.fromkeys(r for r in self.roles.values() if r.startswith("ignored")):
-                names = [name for name, each in self.roles.items() if each == role]
-                message = f"ignored the column{'s' * (len(names) > 1)} {listing(names)}{role[7:]}"
-                warnings.warn(f"{self.table.source}: {message}.", GameWarning, stacklevel=2)
+        if self._options.reading is not None:
+            return  # those who choose their columns need no warning about the others
+        ignored = defaultdict(list)
+        for name, role in self.roles.items():
+            if role.startswith("ignored: "):
+                ignored[role.removeprefix("ignored: ")].append(name)
+        for reason, names in ignored.items():
+            columns = "column" if len(names) == 1 else "columns"
+            message = f"{self.table.source}: ignored the {columns} {listing(names)}: {reason}."
+            warnings.warn(message, GameWarning, stacklevel=2)

@@ -10,7 +10,7 @@ import pandas as pd
 from ....mechanism.arrays import Floats, Ints
 from ....mechanism.errors import InputError
 from ....simulator.tables import Table
-from ....simulator.tables.numbers import GAPS, NUMBER
+from ....simulator.tables.numbers import GAPS, NUMBER, NotANumber
 from .times import Stamps, calendar_unit, from_numbers, from_text, is_compact, spelling
 from .vocabulary import COUNTERS, is_housekeeping, is_summary, is_time, quantity, rank
 
@@ -19,9 +19,16 @@ _WITH_UNIT = re.compile(
 )
 
 
+_LONG_RUN = 20  # steps one way, without a pause, that chance does not give
+_MOST_COMPARED = 1000  # rows
+
+
 class Contents:
+    """One table's columns as numbers and times, and what each looks like."""
+
     def __init__(self, table: Table, missing: list[str]) -> None:
-        self.table, self._missing = table, missing
+        self.table = table
+        self._missing = missing
         self._numbers: dict[str, Floats] = {}
         self._sample = {name: table.sample(name) for name in table.columns}
         self._unit = {name: _common_unit(cells) for name, cells in self._sample.items()}
@@ -31,9 +38,8 @@ class Contents:
         if name not in self._numbers:
             try:
                 values = self.table.numbers(name, gaps=self._missing or True, unit=self._unit[name])
-            except InputError as error:
-                hint = " If it marks a gap, name it with --missing." * ("is not a" in str(error))
-                raise InputError(f"{error}{hint}") from None
+            except NotANumber as error:
+                raise NotANumber(f"{error} If it marks a gap, name it with --missing.") from None
             for code in self._missing:
                 with suppress(ValueError):
                     values[values == float(code.replace(",", "."))] = np.nan
@@ -100,33 +106,38 @@ class Contents:
             return "its name is that of a label, a flag or the logger's own state"
         values = self.numbers(name)
         values = values[~np.isnan(values)]
-        steps, whole = np.diff(values), not (values % 1).any()
         if not len(values):
             return "it is empty"
         if self.is_time(name):
             return "it holds times"
+        if self._counts(name, values, others):
+            return "it counts up or down; if it labels the rows, name it with --item"
+        return None
+
+    def _counts(self, name: str, values: Floats, others: list[str]) -> bool:
+        steps = np.diff(values)
         if not _one_way(steps):
-            return None
+            return False
+        whole = not (values % 1).any()
+        if (whole and rank(name, COUNTERS) is not None) or (steps == steps[0]).all():
+            return True
         # A sensor on a calibration ramp, or one that the rows are sorted by, also goes one way.
         # But then the other columns go with it.
         company = pd.DataFrame({other: self.numbers(other) for other in others if other != name})
         company = company.loc[:, company.nunique() > 1]
         follows = company.corrwith(pd.Series(self.numbers(name))).abs().median()
-        strict, even = len(steps) >= 20 and (steps != 0).all(), _is_regular(steps)
-        if (
-            (whole and rank(name, COUNTERS) is not None)
-            or (steps == steps[0]).all()
-            or ((even or (whole and strict)) and not follows > 0.9)
-            or (strict and follows < 0.5)
-        ):
-            return "it counts up or down; if it labels the rows, name it with --item"
-        return None
+        strict = len(steps) >= _LONG_RUN and (steps != 0).all()
+        if _is_regular(steps) or (whole and strict):
+            return not follows > 0.9
+        return bool(strict and follows < 0.5)
 
     def summaries(self, names: list[str]) -> list[str]:
         """The columns that are named as a mean or median, and are that of the other columns."""
-        grid = pd.DataFrame({name: self.numbers(name)[:1000] for name in names})
+        if len(names) <= 2:
+            return []
+        grid = pd.DataFrame({name: self.numbers(name)[:_MOST_COMPARED] for name in names})
         found = []
-        for name in filter(is_summary, names if len(names) > 2 else ()):
+        for name in filter(is_summary, names):
             others = grid[[other for other in names if not is_summary(other)]]
             close = others.std(axis=1).mean() / 4
             centres = others.mean(axis=1), others.median(axis=1)
@@ -136,13 +147,14 @@ class Contents:
 
     def agree(self, first: str, second: str) -> bool:
         """Whether two columns differ by far less than they vary."""
-        one, other = pd.Series(self.numbers(first)), pd.Series(self.numbers(second))
+        one = pd.Series(self.numbers(first))
+        other = pd.Series(self.numbers(second))
         return bool((one - other).abs().median() < (one - one.median()).abs().median() / 2)
 
     def stamps(self, columns: list[str], rows: Ints) -> Stamps:
         """These rows' times, from one column, a date and a clock, or a year, a month and so on."""
-        header, kinds = " ".join(columns), [self.kind[name] for name in columns]
-        header += " " + self.table.units.get(columns[0], "")
+        header = " ".join([*columns, self.table.units.get(columns[0], "")])
+        kinds = [self.kind[name] for name in columns]
 
         def place(at: int) -> str:
             return self.table.place(rows[at])
@@ -152,29 +164,16 @@ class Contents:
             for name, kind in zip(columns, kinds, strict=True)
         ]
         for column in cells:
-            if (blank := pd.isna(column) | (column == "")).any():
+            blank = pd.isna(column) | (column == "")
+            if blank.any():
                 raise InputError(f"{place(blank.argmax())}: a reading has no time. Give it one.")
+        if kinds == ["number"]:
+            return from_numbers(cells[0], header, place)
         if len(cells) == 1:
-            return (from_numbers if kinds == ["number"] else from_text)(cells[0], header, place)
-        if len(cells) > 2:
-            parts = zip(*(column.astype(int).tolist() for column in cells), strict=True)
-            spelt = ["{}-{}-{} {}:{:02}:{:02}".format(*each, 0, 0, 0) for each in parts]
-            return from_text(np.array(spelt, object), header, place)
-        day, clock = cells
-        if kinds[0] == "number" and not is_compact(day):
-            day = np.datetime64("1899-12-30") + day.astype(int)
-        elif kinds[0] == "number":
-            day = day.astype(np.int64)
-        if kinds[1] == "number":  # hours, a spreadsheet's share of a day, or 1830 for 18:30
-            scale = 86_400 if clock.max() < 1 else 3600
-            if clock.max() > 24:
-                clock = clock // 100 + clock % 100 / 60
-            seconds = np.round(clock * scale).astype(int).tolist()
-            clock = np.array([f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds])
-        days = pd.Series(day).astype(str).str.removesuffix(" 00:00:00")
-        return from_text(
-            (days + " " + pd.Series(clock).astype(str)).to_numpy(object), header, place
-        )
+            return from_text(cells[0], header, place)
+        if len(cells) == 2:
+            return from_text(_day_and_clock(*cells), header, place)
+        return from_text(_calendar(cells), header, place)
 
     def _kind_of(self, name: str) -> str:
         """number, date, clock, text or empty, by what most of the column's distinct cells are."""
@@ -191,6 +190,29 @@ class Contents:
         return max(("number", "date", "clock", "text"), key=kinds.__getitem__) if cells else "empty"
 
 
+def _calendar(columns: list[np.ndarray]) -> np.ndarray:
+    """Times as text, from columns for the year, the month, the day and perhaps more."""
+    parts = zip(*(column.astype(int).tolist() for column in columns), strict=True)
+    midnight = (0, 0, 0)  # for the parts that have no column
+    return np.array(["{}-{}-{} {}:{:02}:{:02}".format(*each, *midnight) for each in parts], object)
+
+
+def _day_and_clock(day: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """Times as text, from a column of days and one of times of day. Either may hold numbers."""
+    if day.dtype.kind == "f" and is_compact(day):
+        day = day.astype(np.int64)
+    elif day.dtype.kind == "f":  # a spreadsheet's serial
+        day = np.datetime64("1899-12-30") + day.astype(int)
+    if clock.dtype.kind == "f":  # hours, a spreadsheet's share of a day, or 1830 for 18:30
+        scale = 86_400 if clock.max() < 1 else 3600
+        if clock.max() > 24:
+            clock = clock // 100 + clock % 100 / 60
+        seconds = np.round(clock * scale).astype(int).tolist()
+        clock = np.array([f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds])
+    days = pd.Series(day).astype(str).str.removesuffix(" 00:00:00")
+    return np.asarray((days + " " + pd.Series(clock).astype(str)).to_numpy(object))
+
+
 def _common_unit(cells: list[str]) -> str:
     """The unit that some loggers write after every number, if it is always the same."""
     units = [found[1] for cell in cells if (found := _WITH_UNIT.fullmatch(cell))]
@@ -204,6 +226,7 @@ def _one_way(steps: Floats) -> bool:
 
 
 def _is_regular(steps: Floats) -> bool:
-    if len(steps) < 4 or not (usual_step := np.median(steps)):
+    """Whether four steps in five are within 2% of the usual one."""
+    if len(steps) < 4 or not np.median(steps):
         return False
-    return bool((np.abs(steps / usual_step - 1) < 0.02).mean() >= 0.8)
+    return bool((np.abs(steps / np.median(steps) - 1) < 0.02).mean() >= 0.8)

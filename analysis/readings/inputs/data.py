@@ -7,8 +7,10 @@ import numpy as np
 from ....mechanism.arrays import Bools, Floats, Ints
 from ....simulator.tables.header import listing
 
+_MOST_NAMED = 5
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Readings:
     """`item`, `sensor` and `value` have an entry a reading, sorted by item and then by sensor."""
 
@@ -50,5 +52,8 @@ class Readings:
     def named(self, which: Bools) -> str:
         """These sensors, for a message."""
         names = self.sensors[which].tolist()
-        more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-        return f"sensor{'s' if len(names) > 1 else ''} {listing(names[:5])}{more}"
+        if len(names) == 1:
+            return f"sensor {listing(names)}"
+        more = len(names) - _MOST_NAMED
+        shown = f"sensors {listing(names[:_MOST_NAMED])}"
+        return f"{shown} and {more:,} more" if more > 0 else shown

@@ -2,8 +2,8 @@
 
 import warnings
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,7 +16,8 @@ from .vocabulary import is_truth
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".xlsx", ".xlsm", ".xls")
 
 
-class Named(NamedTuple):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Named:
     source: Source
     stem: str
     """The name of its sensor, if it has only one."""
@@ -38,7 +39,8 @@ def named_sources(sources: Sources, truth: str | Path | None) -> list[Named]:
         key if isinstance(key, Path) else Path(f"table {number}")
         for number, key in enumerate(distinct, 1)
     ]
-    stems, names = Counter(path.stem for path in paths), Counter(path.name for path in paths)
+    stems = Counter(path.stem for path in paths)
+    names = Counter(path.name for path in paths)
     found = []
     for path, source in zip(paths, distinct.values(), strict=True):
         stem = path.stem if stems[path.stem] == 1 else path.name
@@ -47,15 +49,15 @@ def named_sources(sources: Sources, truth: str | Path | None) -> list[Named]:
         of_truths = is_truth(path.stem)
         if truth is not None:
             of_truths = str(truth) in (path.stem, path.name) or real_path(truth).resolve() == path
-        found.append(Named(source, stem, of_truths and len(paths) > 1))
+        found.append(Named(source=source, stem=stem, of_truths=of_truths and len(paths) > 1))
     return found
 
 
 def _tables(source: Source) -> list[Source]:
-    if isinstance(source, pd.DataFrame) or not (folder := real_path(source)).is_dir():
+    if isinstance(source, pd.DataFrame) or not real_path(source).is_dir():
         return [source]
     # Systems and spreadsheets leave files of their own, which start with . or ~.
-    paths = sorted(path for path in folder.iterdir() if path.name[0] not in ".~")
+    paths = sorted(path for path in real_path(source).iterdir() if path.name[0] not in ".~")
     tables = [
         path
         for path in paths

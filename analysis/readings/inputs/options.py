@@ -22,7 +22,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])([01]?\d):?([0-5]\d)?", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """The arguments of `calibrate` and `replay` that concern reading."""
 
@@ -46,7 +46,8 @@ class Options:
     def zone(self) -> tzinfo | None:
         if self.timezone is None:
             return None
-        if (offset := utc_offset(str(self.timezone))) is not None:
+        offset = utc_offset(str(self.timezone))
+        if offset is not None:
             return timezone(timedelta(minutes=offset))
         with suppress(KeyError, ValueError, OSError):
             return ZoneInfo(str(self.timezone))
@@ -59,8 +60,9 @@ class Options:
         """`every`, in milliseconds."""
         if self.every is None:
             return None
+        text = str(self.every)
         with suppress(ValueError, OverflowError):
-            if re.search("[a-zA-Z]", text := str(self.every)):
+            if re.search("[a-zA-Z]", text):
                 length: float = pd.Timedelta(re.sub("d$", "D", text)) / pd.Timedelta(1, "ms")
                 if length >= 1:
                     return round(length)
@@ -79,6 +81,9 @@ def listed(value: Any) -> list[str]:
 
 def utc_offset(text: str) -> int | None:
     """The minutes east of Greenwich in text such as +01:00 or GMT-5."""
-    if not (found := _OFFSET.fullmatch(text)):
+    found = _OFFSET.fullmatch(text)
+    if not found:
         return None
-    return (1 if found[1] == "+" else -1) * (60 * int(found[2]) + int(found[3] or 0))
+    sign, hours, minutes = found.groups(default="0")
+    distance = 60 * int(hours) + int(minutes)
+    return distance if sign == "+" else -distance

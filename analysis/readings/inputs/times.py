@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, tzinfo
-from typing import NoReturn
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,19 +18,21 @@ from .options import DATE_ORDERS, Options, utc_offset
 
 DAY = 86_400_000
 _SERIAL_1970 = 25_569  # spreadsheets count days from the end of 1899
+_SERIALS = (20_000, 80_000)  # the years 1954 to 2119
+_EPOCHS = (3e11, 4.2e12)  # the years 1979 to 2103, in milliseconds
+_YEARS = range(1700, 2201)
+_FIRST_SHORT_YEAR = 70  # 69 is 2069, and 70 is 1970
 _MONTHS = (
     *("jan|ene", "feb|f[eé]v", "mar|mär|mrz|mrt", "apr|abr|avr", "may|mai|mei", "jun|juin"),
     *("jul|juil", "aug|ago|ao[uû]", "sep", "oct|okt", "nov", "dec|dez|dic|déc"),
 )
+# Hours ahead of UTC.
 _ZONES = {
-    name: int(hours)
-    for name, hours in re.findall(
-        r"([a-z]+)([-+]\d+)",
-        "z+0 utc+0 gmt+0 wet+0 west+1 bst+1 cet+1 cest+2 mez+1 mesz+2 eet+2 eest+3 jst+9 kst+9 "
-        "aest+10 aedt+11 nzst+12 nzdt+13 est-5 edt-4 cst-6 cdt-5 mst-7 mdt-6 pst-8 pdt-7 akst-9 "
-        "akdt-8 hst-10",
-    )
-}
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2,
+    "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11,
+    "nzst": 12, "nzdt": 13, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6,
+    "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10,
+}  # fmt: skip
 _STAMP = (
     r"^(?:(?P<day>.*?\d.*?)[ t_,@:-]+?)??(?P<hour>\d\d?)[:h](?P<minute>\d\d)"
     r"(?:(?::|min)(?P<second>\d\d(?:[.,]\d+)?)s?)? ?(?:(?P<half>[ap])\.? ?m\.?)?"
@@ -50,7 +52,7 @@ _CLOCK = re.compile(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Stamps:
     """One file's times, before the order of day and month and the time zone are settled."""
 
@@ -92,11 +94,18 @@ def _day(text: str, order: str) -> int | None:
         if not part.isdigit():
             months = (n for n, name in enumerate(_MONTHS, 1) if re.match(name, part))
             parts[at] = str(next(months, 0))
-            order = "mdy" if at == 0 else "ymd" if len(parts[0]) == 4 else "dmy"
+            if at == 0:
+                order = "mdy"
+            elif len(parts[0]) != 4:
+                order = "dmy"
+            else:
+                order = "ymd"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     with suppress(ValueError, OverflowError):
-        full = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 70 else 1900)
-        if 1700 <= full <= 2200:
+        full = int(year)
+        if len(year) == 2:
+            full += 2000 if full < _FIRST_SHORT_YEAR else 1900
+        if full in _YEARS:
             return (date(full, int(month), int(day)) - date(1970, 1, 1)).days
     return None
 
@@ -106,78 +115,115 @@ def _zone_offset(text: str) -> float:
     return np.nan if minutes is None else 60_000.0 * minutes
 
 
-def from_text(cells: np.ndarray, header: str, place: Callable[[int], str]) -> Stamps:
-    codes, distinct = pd.factorize(cells)
-    typed = pa.array(list(map(str, distinct)), pa.string())
+class _Spelt:
+    """A column's distinct times, split into their parts. Each is parsed only once."""
 
-    def quoted(which: np.ndarray) -> str:
+    def __init__(self, cells: np.ndarray, place: Callable[[int], str]) -> None:
+        self._place = place
+        self.codes, distinct = pd.factorize(cells)
+        self._typed = pa.array(list(map(str, distinct)), pa.string())
+        text = pc.utf8_lower(pc.replace_substring_regex(self._typed, r"[\s\x{a0}\x{202f}]+", " "))
+        for pattern, plain in _RESPELT.items():
+            text = pc.replace_substring_regex(text, pattern, plain)
+        found = pc.extract_regex(text, _STAMP)
+        self._part = dict(zip((field.name for field in found.type), found.flatten(), strict=True))
+        dated = pc.binary_join_element_wise(self._part["day"], self._part["year"], "")
+        self._days = pc.coalesce(dated, text)
+
+    def meanings(self) -> dict[str, Floats]:
+        """The times under each order of day, month and year that fits them all."""
+        clock = self._clock()
+        if not pc.any(pc.not_equal(self._days, "")).as_py():
+            back = np.diff(clock[self.codes]) < -DAY / 2
+            if back.any():
+                after_midnight = np.arange(len(clock)) == self.codes[back.argmax() + 1]
+                raise self._refusal(after_midnight, "has no date, and days pass")
+            return {"ymd": clock}
+        meanings = {
+            order: DAY * _each(self._days, partial(_day, order=order)) + clock
+            for order in DATE_ORDERS
+        }
+        valid = {order: times for order, times in meanings.items() if not np.isnan(times).any()}
+        if not valid:
+            fewest = min(map(np.isnan, meanings.values()), key=np.count_nonzero)
+            reason = "is not a date, or has day and month in another order than the other rows"
+            raise self._refusal(fewest, reason)
+        # Nobody writes month.day.year.
+        if "dmy" in valid and pc.all(pc.match_substring_regex(self._days, r"\d\. ?\d")).as_py():
+            valid.pop("mdy", None)
+        return valid
+
+    def offsets(self) -> Floats:
+        """Milliseconds ahead of UTC, or NaN. One unknown zone throughout counts as none."""
+        zones = self._part["zone"]
+        offset = _each(zones, _zone_offset)
+        unknown = np.isnan(offset) & (_each(zones, len) > 0)
+        if unknown.any() and not (unknown.all() and len(zones.unique()) == 1):
+            reason = "has a time zone that is not known; give it as an offset, such as +05:30"
+            raise self._refusal(unknown, reason)
+        return offset
+
+    def quoted(self, which: np.ndarray) -> str:
+        """The first of these times, and its place."""
         at = int(which.argmax())
-        return f"{place(int((codes == at).argmax()))}: {typed[at].as_py()!r}"
+        return f"{self._place(int((self.codes == at).argmax()))}: {self._typed[at].as_py()!r}"
 
-    def refuse(which: np.ndarray, reason: str) -> NoReturn:
-        raise InputError(f"{quoted(which)} {reason}. Write every time like 2024-01-31 18:00.")
-
-    text = pc.utf8_lower(pc.replace_substring_regex(typed, r"[\s\x{a0}\x{202f}]+", " "))
-    for pattern, plain in _RESPELT.items():
-        text = pc.replace_substring_regex(text, pattern, plain)
-    found = pc.extract_regex(text, _STAMP)
-    part = {field.name: cells for field, cells in zip(found.type, found.flatten(), strict=True)}
-
-    def each(cells: pa.Array, convert: Callable[[str], float | None]) -> Floats:
-        coded = cells.fill_null("").dictionary_encode()
-        return np.array(list(map(convert, coded.dictionary.to_pylist())), float).take(
-            np.asarray(coded.indices)
+    def _clock(self) -> Floats:
+        """Milliseconds since midnight."""
+        hour, minute, second = (
+            _each(self._part[key], lambda digits: float(digits.replace(",", ".") or 0))
+            for key in ("hour", "minute", "second")
         )
+        half = _each(self._part["half"], {"a": 0.0, "p": 12.0}.get)
+        wrong = (hour > np.where(np.isnan(half), 24, 12)) | (minute > 59) | (second >= 61)
+        if wrong.any():
+            raise self._refusal(wrong, "is no time of day")
+        hour = np.where(np.isnan(half), hour, hour % 12 + half)
+        return np.round(1000 * (3600 * hour + 60 * minute + second))
 
-    hour, minute, second = (
-        each(part[key], lambda digits: float(digits.replace(",", ".") or 0))
-        for key in ("hour", "minute", "second")
-    )
-    half = each(part["half"], {"a": 0.0, "p": 12.0}.get)
-    if (wrong := (hour > np.where(np.isnan(half), 24, 12)) | (minute > 59) | (second >= 61)).any():
-        refuse(wrong, "is no time of day")
-    hour = np.where(np.isnan(half), hour, hour % 12 + half)
-    clock = np.round(1000 * (3600 * hour + 60 * minute + second))
+    def _refusal(self, which: np.ndarray, reason: str) -> InputError:
+        return InputError(f"{self.quoted(which)} {reason}. Write every time like 2024-01-31 18:00.")
 
-    days = pc.coalesce(pc.binary_join_element_wise(part["day"], part["year"], ""), text)
-    meanings = {
-        order: DAY * each(days, lambda day, order=order: _day(day, order)) + clock  # type: ignore[misc]
-        for order in DATE_ORDERS
-    }
-    if not pc.any(pc.not_equal(days, "")).as_py():
-        if (back := np.diff(clock[codes]) < -DAY / 2).any():
-            refuse(codes[back.argmax() + 1] == np.arange(len(clock)), "has no date, and days pass")
-        meanings = {"ymd": clock}
-    valid = {order: times for order, times in meanings.items() if not np.isnan(times).any()}
-    if not valid:
-        best = min(map(np.isnan, meanings.values()), key=np.count_nonzero)
-        refuse(best, "is not a date, or has day and month in another order than the other rows")
-    # Nobody writes month.day.year, and the year seldom comes first unless it has four digits.
-    if "dmy" in valid and pc.all(pc.match_substring_regex(days, r"\d\. ?\d")).as_py():
-        valid.pop("mdy", None)
 
-    offset = each(part["zone"], _zone_offset)
-    if (odd := np.isnan(offset) & (each(part["zone"], len) > 0)).any() and not (
-        odd.all() and len(part["zone"].unique()) == 1
-    ):
-        refuse(odd, "has a time zone that is not known; give it as an offset, such as +05:30")
+def _each(cells: pa.Array, convert: Callable[[str], float | None]) -> Floats:
+    """The cells converted, with one call for each distinct one. None becomes NaN."""
+    coded = cells.fill_null("").dictionary_encode()
+    distinct = np.array(list(map(convert, coded.dictionary.to_pylist())), float)
+    return distinct.take(np.asarray(coded.indices))
+
+
+def _offset_in_header(header: str) -> float:
+    """The zone that a header states, as HOBO's "Date Time, GMT-05:00" does; or else NaN."""
     # Other zones count only in capitals, since "West" and "est." are words too.
     stated = re.findall(
         r"(?i:(?:utc|gmt)(?: ?[-+][\d:]+)?)|(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", header
     )
-    zones = [zone for text in stated if not np.isnan(zone := _zone_offset(text.lower()))]
-    if len(zones) == 1:  # as in HOBO's "Date Time, GMT-05:00"
-        offset = np.where(np.isnan(offset), zones[0], offset)
-    differs = np.ptp(list(valid.values()), axis=0) > 0
-    return Stamps({o: times[codes] for o, times in valid.items()}, offset[codes], quoted(differs))
+    offsets = [_zone_offset(text.lower()) for text in stated]
+    zones = [offset for offset in offsets if not np.isnan(offset)]
+    return zones[0] if len(zones) == 1 else np.nan
+
+
+def from_text(cells: np.ndarray, header: str, place: Callable[[int], str]) -> Stamps:
+    spelt = _Spelt(cells, place)
+    meanings = spelt.meanings()
+    offset = spelt.offsets()
+    offset[np.isnan(offset)] = _offset_in_header(header)
+    return Stamps(
+        meanings={order: times[spelt.codes] for order, times in meanings.items()},
+        offset=offset[spelt.codes],
+        example=spelt.quoted(np.ptp(list(meanings.values()), axis=0) > 0),
+    )
 
 
 def calendar_unit(numbers: Floats) -> float | None:
     """Milliseconds a unit, if the numbers can be spreadsheet serials or count from 1970."""
     low, high = np.nanmin(numbers), np.nanmax(numbers)
-    if 20_000 < low <= high < 80_000:
+    if _SERIALS[0] < low <= high < _SERIALS[1]:
         return DAY
-    return next((u for u in (1e3, 1, 1e-3, 1e-6) if 3e11 < low * u <= high * u < 4.2e12), None)
+    for unit in 1e3, 1, 1e-3, 1e-6:  # seconds to nanoseconds
+        if _EPOCHS[0] < low * unit <= high * unit < _EPOCHS[1]:
+            return unit
+    return None
 
 
 def is_compact(numbers: Floats) -> bool:
@@ -189,31 +235,36 @@ def is_compact(numbers: Floats) -> bool:
 def from_numbers(numbers: Floats, header: str, place: Callable[[int], str]) -> Stamps:
     if is_compact(numbers):
         return from_text(numbers.astype(np.int64), header, place)
-    unit, example = calendar_unit(numbers), f"{place(0)}: {numbers[0]:.15g}"
-    unknown = np.full(len(numbers), np.nan)
+    unit = calendar_unit(numbers)
+    offset = np.full(len(numbers), np.nan)
     if unit is None:
-        return Stamps({"ymd": np.round(1000 * numbers)}, unknown, example, dated=False)
-    if unit == DAY:  # to the second, since a serial is seldom written more exactly
-        seconds = np.round((numbers - _SERIAL_1970) * 86_400)
-        return Stamps({"ymd": 1000 * seconds}, unknown, example)
-    return Stamps({"ymd": np.round(numbers * unit)}, np.zeros(len(numbers)), example)
+        times = np.round(1000 * numbers)
+    elif unit == DAY:  # to the second, since a serial is seldom written more exactly
+        times = 1000 * np.round((numbers - _SERIAL_1970) * 86_400)
+    else:
+        times = np.round(numbers * unit)
+        offset[:] = 0  # counts from 1970 are in UTC
+    example = f"{place(0)}: {numbers[0]:.15g}"
+    return Stamps(meanings={"ymd": times}, offset=offset, example=example, dated=unit is not None)
 
 
 def settle(files: Sequence[Stamps], sensors: Sequence[Ints], options: Options) -> list[Ints]:
     """Every file's times on one scale: UTC if a zone is known, or else the clocks' own."""
-    for one in files:
-        for other in files if one.dated else ():
-            if not other.dated:
-                raise InputError(
-                    f"{other.example} is not a date, so it cannot be matched with "
-                    f"{one.example}. Give every file dates."
-                )
+    dated = [each for each in files if each.dated]
+    undated = [each for each in files if not each.dated]
+    if dated and undated:
+        raise InputError(
+            f"{undated[0].example} is not a date, so it cannot be matched with "
+            f"{dated[0].example}. Give every file dates."
+        )
     files = [_narrowed(each, options.dates) for each in files]
     shown = {order for each in files if len(each.meanings) == 1 for order in each.meanings}
-    zone, zoned = options.zone(), [each for each in files if not np.isnan(each.offset).all()]
+    zone = options.zone()
+    zoned = [each for each in files if not np.isnan(each.offset).all()]
     settled = []
     for each, sensor in zip(files, sensors, strict=True):
-        times, local = _meaning(each, shown - {"ymd"}), np.isnan(each.offset)
+        times = _meaning(each, shown - {"ymd"})
+        local = np.isnan(each.offset)
         if local.any() and zone and each.dated:
             times = np.where(local, _to_utc(times, sensor, zone, each.example), times)
         elif local.any() and zoned:
@@ -242,8 +293,8 @@ def _meaning(stamps: Stamps, shown: set[str]) -> Floats:
     first, *others = stamps.meanings.values()
     if all((times == first).all() for times in others):
         return first
-    if len(shown) == 1 and (order := next(iter(shown))) in stamps.meanings:
-        return stamps.meanings[order]
+    if len(shown) == 1 and shown <= stamps.meanings.keys():
+        return stamps.meanings[min(shown)]
     words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
     cures = " or ".join(f"--dates {order} ({words[order]})" for order in stamps.meanings)
     raise InputError(
@@ -266,9 +317,12 @@ def _to_utc(times: Floats, sensor: Ints, zone: tzinfo, example: str) -> Floats:
         )
     early, late = (each.as_unit("ms").asi8.astype(float) for each in (summer, winter))
     # When clocks go back an hour comes twice, and only the order of the rows tells which is meant.
-    rows = np.flatnonzero(early != late)[:: 1 if times[0] <= times[-1] else -1]
-    twice, nights = pd.Series(times[rows]), [sensor[rows], times[rows] // DAY]
-    again = rows[(twice.groupby(nights).diff() <= 0).groupby(nights).cummax().to_numpy(bool)]
+    rows = np.flatnonzero(early != late)
+    if times[0] > times[-1]:  # the newest row comes first
+        rows = rows[::-1]
+    nights = [sensor[rows], times[rows] // DAY]
+    went_back = pd.Series(times[rows]).groupby(nights).diff() <= 0
+    again = rows[went_back.groupby(nights).cummax().to_numpy(bool)]
     early[again] = late[again]
     return np.asarray(early)
 
@@ -280,4 +334,5 @@ def as_labels(times: Ints, dated: bool, utc: bool) -> np.ndarray:
     units = {"D": DAY, "m": 60_000, "s": 1000, "ms": 1}
     unit = next(name for name, length in units.items() if not (times % length).any())
     text = times.astype("datetime64[ms]").astype(f"datetime64[{unit}]").astype(str).tolist()
-    return np.array([each.replace("T", " ") + " UTC" * utc for each in text], object)
+    zone = " UTC" if utc else ""
+    return np.array([each.replace("T", " ") + zone for each in text], object)

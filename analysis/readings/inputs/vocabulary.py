@@ -8,15 +8,16 @@ ITEMS = (
     *("item", "task", "question", "hit", "example", "instance", "object", "image", "stimulus"),
     *("document", "sentence"),
 )
-PEOPLE = (
-    *("worker", "annotator", "rater", "labeler", "labeller", "judge", "coder", "observer"),
-    *("user", "participant", "respondent"),
+_WORKERS = ("worker", "annotator", "rater", "labeler", "labeller", "judge", "coder", "observer")
+_SUBJECTS = ("user", "participant", "respondent")
+_INSTRUMENTS = ("logger", "device", "probe", "node", "mote", "instrument", "monitor")
+PEOPLE = (*_WORKERS, *_SUBJECTS)
+DEVICES = ("sensor", *_INSTRUMENTS)
+SURE_SENSORS = (
+    *("sensor", *_WORKERS, *_INSTRUMENTS, "channel", "entity", "station", *_SUBJECTS),
+    *("source", "site", "location", "serial"),
 )
-DEVICES = ("sensor", "logger", "device", "probe", "node", "mote", "instrument", "monitor")
-SENSORS = (
-    *(DEVICES[0], *PEOPLE[:-3], *DEVICES[1:], "channel", "entity", "station", *PEOPLE[-3:]),
-    *("source", "site", "location", "serial", "name", "id"),
-)
+SENSORS = (*SURE_SENSORS, "name", "id")
 READINGS = (
     *("reading", "value", "label", "answer", "response", "rating", "score", "measurement"),
     *("judgement", "judgment", "annotation", "estimate", "result", "state", "val"),
@@ -33,9 +34,8 @@ KINDS = (
 """Columns of a long table that say what each row measures."""
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 USUAL = (
-    *ITEMS[:3],
-    *SENSORS[:4],
-    *READINGS[:4],
+    *("item", "task", "question", "sensor", "worker", "annotator", "rater"),
+    *("reading", "value", "label", "answer"),
     *("time", "timestamp", "date", "datetime", "record", "reference", "sensor_id", "unit"),
 )
 """Names that mark a row as the header."""
@@ -127,7 +127,8 @@ def is_summary(header: str) -> bool:
 
 def quantity(header: str) -> str | None:
     """What a column measures, if its name or its unit tells."""
-    words, text = _words(header), normalize("NFKC", header).casefold()
+    words = _words(header)
+    text = normalize("NFKC", header).casefold()
     named = (name for name, word in _QUANTITIES.items() if re.search(rf"\b({word})\b", words))
     by_unit = (name for name, unit in _UNITS.items() if re.search(unit, text))
     found = next(named, None) or next(by_unit, "a time" if is_time(header) else None)
