@@ -13,22 +13,38 @@ import numpy as np
 from ..mechanism.arrays import Floats
 from ..mechanism.contract import Contracts, Reports
 from ..mechanism.errors import InputError
-from ..mechanism.rules.nonnegative import NonNegativePay
-from ..mechanism.rules.payment import PaymentRule, QuadraticPay
+from ..mechanism.rules.audits import Audited
+from ..mechanism.rules.payment import PaymentRule
+from ..mechanism.rules.traits import traits_of
 
 
-def pay_by(rule: PaymentRule, contracts: Contracts, reports: Reports, reference: Floats) -> Floats:
-    if type(rule) in (QuadraticPay, NonNegativePay):
-        return rule.pay(contracts, reports, reference)
-    pay = rule.pay(contracts.copy(), reports.copy(), reference.copy())
-    return _for_each(pay, len(reference), f"The pay from {type(rule).__name__}.pay")
+def as_applied(rule: PaymentRule, audit_rate: float) -> PaymentRule:
+    """The rule whose `pay` gives a round's earnings: checked if it is a user's, and audited."""
+    if not traits_of(rule).pure:
+        rule = CheckedRule(rule)
+    return Audited(rule, audit_rate) if audit_rate < 1 else rule
+
+
+class CheckedRule(PaymentRule):
+    """Stands between the game and a user's payment rule."""
+
+    def __init__(self, rule: PaymentRule) -> None:
+        self._rule = rule
+
+    def pay(self, contract: Contracts, reports: Reports, reference: Floats) -> Floats:
+        pay = self._rule.pay(contract.copy(), reports.copy(), reference.copy())
+        return _for_each(pay, len(reference), f"The pay from {type(self._rule).__name__}.pay")
+
+    def retainer(self, contract: Contracts) -> Floats:
+        return self._rule.retainer(contract)
 
 
 class CheckedEstimator:
     """Stands between the game and a subclass of `Estimator`."""
 
     def __init__(self, estimator: Any) -> None:
-        self._estimator, self._name = estimator, type(estimator).__name__
+        self._estimator = estimator
+        self._name = type(estimator).__name__
 
     def fuse(self, reports: Reports, honest: float) -> float:
         estimate = self._estimator.fuse(reports.copy(), honest)
@@ -40,7 +56,8 @@ class CheckedEstimator:
         raise InputError(f"{self._name}.fuse must return one number, not {reprlib.repr(estimate)}.")
 
     def pay(self, reports: Reports, honest: float) -> tuple[Floats, Floats]:
-        answer, count = self._estimator.pay(reports.copy(), honest), len(reports.estimate)
+        answer = self._estimator.pay(reports.copy(), honest)
+        count = len(reports.estimate)
         if not (isinstance(answer, tuple) and len(answer) == 2):
             raise InputError(
                 f"{self._name}.pay must return a pair: each sensor's pay, and each sensor's "

@@ -11,11 +11,13 @@ from ..mechanism.arrays import Bools, Floats
 from ..mechanism.contract import Contracts, Reports, void_limit
 from ..mechanism.costs import Costs
 from ..mechanism.errors import InputError
-from ..mechanism.plan import Goal, Plan, make_plan
+from ..mechanism.goal import Goal
+from ..mechanism.plan import Plan, make_plan
+from ..mechanism.recruiting.recruiter import Candidates
 from ..mechanism.rules.fusion import FUSIONS, Anchor, Weights
 from ..mechanism.rules.monitoring import Monitor
 from ..mechanism.streams import Stream, stream
-from .answers import CheckedEstimator, pay_by
+from .answers import CheckedEstimator, as_applied
 from .bystander import Bystander
 
 
@@ -25,6 +27,16 @@ class Estimator(Bystander):
     Subclass it, overriding any of `fuse`, `pay`, `watch` and `step`, and give the class as
     `mechanism.estimator`. `step` runs after every round, and may call `evict` and `redesign`.
     Where it believes that the truth drifts, the prior mean is its `forecast`.
+
+    Args:
+        model: The game. Whatever is left out below comes from its scenario.
+        costs: The sensors' costs, as it believes them.
+        goal: Its target, its prior and its payment rule.
+        plan: The first contracts to post.
+        fusion: The name of the rule by which it combines reports.
+        audit_rate: The share of rounds that have an honest reading.
+        false_alarm_rate: Monitoring's chance of any false eviction in a run.
+        rng: The stream from which it draws random peers.
     """
 
     def __init__(
@@ -39,7 +51,6 @@ class Estimator(Bystander):
         false_alarm_rate: float | None = None,
         rng: np.random.Generator | None = None,
     ) -> None:
-        """What is left out comes from the model's scenario."""
         super().__init__(model)
         scenario = model.played
         self.costs: Costs = costs or scenario.roster.costs
@@ -54,59 +65,107 @@ class Estimator(Bystander):
         self._available = np.ones(len(self.costs), bool)
         self.void: Bools | None = None
         """Whose reports were unusable this round, if anyone's."""
-        self.last_estimate = self.forecast = 0.0
+        self.last_estimate = 0.0
+        self.forecast = 0.0
         """Both are distances from the long-run mean. The forecast is the next prior mean."""
-        self._move, self._unwatched = 0.0, 0
+        self._last_move = 0.0
+        self._rounds_unwatched = 0
         self._post(plan or scenario.design().plan)
 
     @property
     def contracts(self) -> Contracts:
+        """The terms that are posted now."""
         return self.plan.contracts
 
     def _post(self, plan: Plan) -> None:
+        self.plan = plan
         self.goal = self.goal.after(plan.mse)
-        self.plan, asked, prior = plan, plan.contracts.effort, self.goal.prior.precision
+        asked = plan.contracts.effort
         self.references = self.goal.references(asked)
-        self._weights = self._counted = Weights.of(asked, prior)
-        self._limit = void_limit(asked, prior)
-        self._tightest = float(self._limit.min()) ** 2
+        self._applied_rule = as_applied(self.goal.rule, self._audit_rate)
+        self._weights = Weights.of(asked, self.goal.prior.precision)
+        self._counted = self._weights
+        """The weights of this round, without any void reports that are left out."""
+        self._void_limit = void_limit(asked, self.goal.prior.precision)
+        self._least_void_square = float(self._void_limit.min()) ** 2
 
     def evict(self, sensor: Any, reason: str = "the estimator chose to") -> None:
-        """From the next round on, do without this sensor: an agent, a name, or a place from 0."""
+        """From the next round on, do without this sensor.
+
+        Args:
+            sensor: An agent, a name, or a place in the roster from 0.
+            reason: What the run's events will say.
+        """
         self.model.departures.leave(sensor, "evicted", reason)
 
     def redesign(self, target_mse: SupportsFloat) -> None:
-        """From the next round on, post the cheapest contracts for this target."""
+        """From the next round on, post the cheapest contracts for another target.
+
+        Args:
+            target_mse: The new target.
+        """
         if not (isinstance(target_mse, Real) and 0 < float(target_mse) < np.inf):
             raise InputError(f"target_mse must be a number above 0, not {target_mse!r}.")
         self.goal = replace(self.goal, target_mse=float(target_mse))
         self.model.departures.design_again()
 
     def recruit_without(self, rows: list[int]) -> bool:
-        """Design again for those who are left. False if they cannot reach the target."""
+        """Design again for those who are left.
+
+        Args:
+            rows: The places in the roster of the sensors that have gone.
+
+        Returns:
+            Whether the rest can reach the target.
+        """
         self._available[rows] = False
-        left, goal = np.flatnonzero(self._available), self.goal
+        left = np.flatnonzero(self._available)
         contracts = Contracts.blank(len(self.costs))
-        if len(left) >= (2 if goal.needs_peer else 1):
-            plan = make_plan(self.costs.take(left), goal, settle_for_less=True)
+        price = np.nan
+        if len(left) >= (2 if self.goal.needs_peer else 1):
+            plan = make_plan(Candidates(self.costs).take(left), self.goal, settle_for_less=True)
             contracts = plan.contracts.spread(left, len(self.costs))
-        self._post(Plan(self.plan.kind, contracts, goal.mse(contracts.effort), 0.0))
-        return self.plan.mse <= goal.target_mse * (1 + 1e-9)
+            price = plan.price
+        self._post(Plan(self.plan.kind, contracts, self.goal.mse(contracts.effort), price=price))
+        return self.plan.mse <= self.goal.target_mse * (1 + 1e-9)
 
     def receive(self, measurement: Floats, estimate: Floats) -> Reports:
-        """Take in the reports. If one of a sensor's is NaN, infinite or absurd, both are void."""
-        prior, self.void, self._counted = self.goal.prior.precision, None, self._weights
-        if not measurement.dot(measurement) + estimate.dot(estimate) < self._tightest:
-            void = ~(np.maximum(np.abs(measurement), np.abs(estimate)) < self._limit)
-            if void.any():
-                measurement, estimate = (np.where(void, 0.0, r) for r in (measurement, estimate))
-                self.void = void
-                if not self.goal.coalition_proof:  # which fuses what it prices
-                    self._counted = Weights.of(self._weights.effort * ~void, prior)
+        """Take in the reports. If one of a sensor's is NaN, infinite or absurd, both are void.
+
+        Args:
+            measurement: Each sensor's reported measurement.
+            estimate: Each sensor's reported estimate.
+
+        Returns:
+            The reports, with the prior mean in place of any that are void.
+        """
+        prior = self.goal.prior.precision
+        self.void = self._find_void(measurement, estimate)
+        self._counted = self._weights
+        if self.void is not None:
+            measurement = np.where(self.void, 0.0, measurement)
+            estimate = np.where(self.void, 0.0, estimate)
+            if not self.goal.rule.prices_void_reports:
+                self._counted = Weights.of(self._weights.effort * ~self.void, prior)
         return Reports(estimate, measurement, prior, self.costs.max_effort)
 
+    def _find_void(self, measurement: Floats, estimate: Floats) -> Bools | None:
+        # Two sums show that all is well in nearly every round, in a third of the time.
+        if measurement.dot(measurement) + estimate.dot(estimate) < self._least_void_square:
+            return None
+        void = ~(np.maximum(np.abs(measurement), np.abs(estimate)) < self._void_limit)
+        return void if void.any() else None
+
     def fuse(self, reports: Reports, honest: float) -> float:
-        """The estimate. `honest` is the honest sensor's reading, or NaN if there is none."""
+        """Combine the reports.
+
+        Args:
+            reports: This round's.
+            honest: The honest sensor's reading, or NaN if there is none.
+
+        Returns:
+            The estimate of the truth.
+        """
         fused = self.goal.fused_precision
         precision = reports.prior_precision + fused
         anchor = Anchor(precision, fused * honest / precision if fused else 0.0)
@@ -114,54 +173,74 @@ class Estimator(Bystander):
 
     def publish(self, estimate: float) -> None:
         """Make this round's estimate known, and with it the forecast for the next."""
-        self.last_estimate, self._move = self.forecast + estimate, estimate
+        self.last_estimate = self.forecast + estimate
+        self._last_move = estimate
         if self.goal.drift:
             self.forecast = self.goal.drift.persistence * self.last_estimate
 
     def pay(self, reports: Reports, honest: float) -> tuple[Floats, Floats]:
-        """Each sensor's pay and its reference."""
+        """Find each sensor's reference, and pay it.
+
+        Args:
+            reports: This round's.
+            honest: The honest sensor's reading, or NaN if there is none.
+
+        Returns:
+            What each sensor earns, and each sensor's reference.
+        """
         reported = getattr(reports, self.references.reads)
         reference = self.references.draw(reported, self.void, honest, self._stream)
-        pay = self.price(reports, reference)
-        if self.goal.coalition_proof:
-            # A void report counts as one of the prior mean. Paying nothing would waive a fine.
-            return pay + self.side_payment(reference, honest), reference
-        return (pay if self.void is None else np.where(self.void, 0.0, pay)), reference
+        pay = self.price(reports, reference) + self.side_payment(reference, honest)
+        if self.void is not None and not self.goal.rule.prices_void_reports:
+            pay = np.where(self.void, 0.0, pay)
+        return pay, reference
 
     def side_payment(self, reference: Floats, honest: float) -> Floats | float:
-        """The part of coalition-proof pay that a sensor's own report does not touch."""
+        """Any part of the pay that a sensor's own report does not touch."""
         if isnan(honest):
             return 0.0
         return self.references.side_payment(self.contracts, reference, honest) / self._audit_rate
 
     def price(self, reports: Reports, reference: Floats) -> Floats:
-        """What the contracts give. A sensor whose reference is void gets its expected pay."""
-        rule, contracts = self.goal.rule, self.contracts
-        if self._audit_rate < 1 and isnan(reference[0]):
-            pay = rule.retainer(contracts)
-        else:
-            pay = pay_by(rule, contracts, reports, reference)
-            if self._audit_rate < 1:
-                retainer = rule.retainer(contracts)
-                pay = retainer + (pay - retainer) / self._audit_rate
-            elif self.void is not None:
-                pay = np.where(np.isnan(reference), contracts.expected_pay, pay)
+        """Apply the contracts. A sensor whose reference is void gets its expected pay.
+
+        Args:
+            reports: This round's.
+            reference: What each sensor's estimate is compared with; NaN if there is nothing.
+
+        Returns:
+            What each sensor's contract gives.
+        """
+        contracts = self.contracts
+        pay = self._applied_rule.pay(contracts, reports, reference)
+        if self.void is not None and self._audit_rate == 1:
+            pay = np.where(np.isnan(reference), contracts.expected_pay, pay)
         if len(self.references.recruits) < len(reference):
             return np.where(contracts.effort > 0, pay, 0.0)
         return pay
 
     def watch(self, reports: Reports) -> dict[int, str]:
-        """The sensors to evict after this round, each with the reason."""
+        """Look for sensors that are not doing as asked.
+
+        Args:
+            reports: This round's.
+
+        Returns:
+            The places in the roster of those to evict after this round, each with the reason.
+        """
         if not self._monitor:
             return {}
-        if self._unwatched:
-            self._unwatched -= 1
+        if self._rounds_unwatched:
+            self._rounds_unwatched -= 1
             return {}
         flagged = self._monitor.observe(reports, self._counted, self.void)
-        if flagged and (drift := self.goal.drift):
+        if flagged and self.goal.drift:
             # A liar leaves the forecast wrong, and truthful sensors would be blamed for that.
-            self._unwatched = drift.recovery(self.plan.mse, self._move)
+            self._rounds_unwatched = self.goal.drift.recovery(self.plan.mse, self._last_move)
         return flagged
+
+    def step(self) -> None:
+        """Runs after every round. A subclass may call `evict` or `redesign` here."""
 
 
 def checked(estimator: Estimator) -> Estimator | CheckedEstimator:

@@ -8,17 +8,37 @@ from .bystander import Bystander
 
 
 class HonestSensor(Bystander):
-    """Measures at a known precision, in an unannounced share of rounds, and never lies."""
+    """Measures at a known precision, in an unannounced share of rounds, and never lies.
+
+    Args:
+        model: The game.
+        precision: One over the variance of its error.
+        audit_rate: The share of rounds in which it measures.
+        rng: Its own random stream.
+
+    Attributes:
+        reading: Its latest measurement, as a distance from the prior mean; NaN if it made none.
+    """
 
     def __init__(
         self, model: Any, precision: float, audit_rate: float, rng: np.random.Generator
     ) -> None:
         super().__init__(model)
-        self.precision, self.audit_rate, self._stream = precision, audit_rate, rng
+        self.precision = precision
+        self.audit_rate = audit_rate
+        self._stream = rng
         self.reading = np.nan
-        """The latest measurement, as a distance from the prior mean; NaN in a round with none."""
 
     def measure(self, signal: float) -> float:
-        noise, chance = self._stream.standard_normal(), self._stream.random()
-        self.reading = signal + noise / self.precision**0.5 if chance < self.audit_rate else np.nan
+        """Take this round's reading, if there is an audit.
+
+        Args:
+            signal: What all sensors measure: the truth, plus any error that they share.
+
+        Returns:
+            The reading, or NaN in a round with no audit.
+        """
+        noise = self._stream.standard_normal()
+        audits = self._stream.random() < self.audit_rate
+        self.reading = signal + noise / self.precision**0.5 if audits else np.nan
         return self.reading

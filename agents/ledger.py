@@ -1,11 +1,23 @@
 """The state of the sensors, by column. A `Sensor` is a view of one row."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..mechanism.arrays import Floats
 from ..mechanism.contract import Contract, Contracts
+
+
+class Assessment(Protocol):
+    """Whatever can give a round's regrets. They are dear, so they are worked out on first use."""
+
+    @property
+    def regret(self) -> Floats: ...
+
+
+class _Given(NamedTuple):
+    regret: Floats
 
 
 class Ledger:
@@ -30,7 +42,7 @@ class Ledger:
     payment: Floats
     cost: Floats
     utility: Floats
-    regret: Floats
+    assessment: Assessment
 
     def __init__(self, names: Sequence[str], contracts: Contracts) -> None:
         self.names = names
@@ -43,12 +55,26 @@ class Ledger:
         for column in self.COLUMNS:
             setattr(self, column, nothing)
 
+    @property
+    def regret(self) -> Floats:
+        return self.assessment.regret
+
+    @regret.setter
+    def regret(self, regret: Floats) -> None:
+        self.assessment = _Given(regret)
+
+    def snapshot(self) -> dict[str, Any]:
+        return vars(self).copy()
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        vars(self).update(snapshot)
+
     def post(self, contracts: Contracts) -> None:
         self.contracts = contracts
         self._single: dict[int, Contract] = {}
 
     def contract(self, row: int) -> Contract:
         """One sensor's contract, as plain numbers."""
-        if (contract := self._single.get(row)) is None:
-            contract = self._single[row] = Contract._make(c.item(row) for c in self.contracts)
-        return contract
+        if row not in self._single:
+            self._single[row] = Contract._make(column.item(row) for column in self.contracts)
+        return self._single[row]

@@ -28,7 +28,8 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, values: Floats) -> "Estimate":
         """From independent values."""
-        mean, count = float(np.mean(values)), len(values)
+        mean = float(np.mean(values))
+        count = len(values)
         if count == 1 or np.ptp(values) <= 1e-12 * abs(mean):
             return cls(mean)
         return cls(mean, float(np.std(values, ddof=1)) / count**0.5, count)
@@ -53,18 +54,19 @@ def pays(gain: Estimate, pay: float, looks: int = 1) -> Pays:
     return "does_not_pay" if high <= WORTHWHILE * pay else "undecided"
 
 
-def without_luck(error: Floats, truthful: Floats, expected: float) -> Floats:
-    """Mean squared errors, a row a sample, with the luck of their draws taken out.
+def controlled_mse(error: Floats, truthful: Floats, expected: float) -> Floats:
+    """Mean squared errors, a row a sample, with truthful play's errors as a control variate.
 
     Both arrays have a column a round. `truthful` holds the squared errors that truthful play had on
     the same draws, whose mean is known to be `expected`. Where it was unlucky, so was the play in
     question, as far as the two move together. The correction is a factor, so it keeps the sign.
     """
     mse: Floats = error.mean(axis=1)
-    # Dividing by the mean of a few squares would inflate it, so short samples share one factor.
-    lucky = truthful.mean(axis=1 if truthful.shape[1] >= _FEWEST_ROUNDS else None)
     if not (truthful.var() > 0 and mse.mean() > 0):
         return mse
+    # Dividing by the mean of a few squares would inflate it, so short samples share one factor.
+    control = truthful.mean(axis=1 if truthful.shape[1] >= _FEWEST_ROUNDS else None)
     slope = np.cov(error.ravel(), truthful.ravel())[0, 1] / truthful.var(ddof=1)
-    corrected: Floats = mse * (expected / lucky) ** np.clip(slope * expected / mse.mean(), 0, 1)
+    elasticity = np.clip(slope * expected / mse.mean(), 0, 1)
+    corrected: Floats = mse * (expected / control) ** elasticity
     return corrected

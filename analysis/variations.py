@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..mechanism.rules.catalogue import PAYMENTS
 from ..simulator.scenario import Scenario
 
 
@@ -26,11 +27,11 @@ def under_reference(scenario: Scenario, reference: str) -> dict[str, Any]:
 
 
 def under_payment(scenario: Scenario, rule: str) -> dict[str, Any]:
-    """The changes that switch to a named payment rule, or "nonnegative", and to what it needs."""
+    """The changes that switch to a shipped payment rule, and to what it needs."""
     if rule == "nonnegative":
         return {"mechanism.payment": None, "mechanism.nonnegative": True}
     changes: dict[str, Any] = {"mechanism.payment": rule, "mechanism.nonnegative": None}
-    if rule == "coalition_proof":
+    if PAYMENTS[rule].scenario_conflict("peer", "m2"):  # it needs more than the paper's set-up
         changes |= under_reference(scenario, "honest") | {"mechanism.kind": None}
     return changes
 

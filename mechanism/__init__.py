@@ -20,4 +20,5 @@ __all__ = [
 ]
 
 # Stored scenarios name the payment rules by these paths.
-sys.modules[f"{__name__}.payment"], sys.modules[f"{__name__}.nonnegative"] = payment, nonnegative
+sys.modules[f"{__name__}.payment"] = payment
+sys.modules[f"{__name__}.nonnegative"] = nonnegative

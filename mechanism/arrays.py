@@ -1,7 +1,6 @@
 """Array types, and the few array routines that several modules share."""
 
 from collections.abc import Callable
-from inspect import unwrap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,24 +9,19 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
-_einsum = unwrap(np.einsum)
-"""Without the search for other kinds of array, which is a third of its time in a small crowd."""
-
 
 def dot(left: Floats, right: Floats) -> float:
     """Σ left·right. Unlike BLAS, it gives the same bits whatever the number of threads."""
-    return float(_einsum("i,i", left, right))
+    return float(np.einsum("i,i", left, right))
 
 
 def some(flags: Bools) -> bool:
-    """`flags.any()` at a tenth of the cost a call, which a small crowd pays every round."""
-    return 1 in flags.tobytes()
+    return bool(flags.any())
 
 
 def ratio(top: Floats | float, bottom: Floats) -> Floats:
     """top / bottom, and 0 where `bottom` is 0."""
-    zero = np.equal(bottom, 0)
-    quotient: Floats = top / (np.where(zero, np.inf, bottom) if some(zero) else bottom)
+    quotient: Floats = top / np.where(bottom == 0, np.inf, bottom)
     return quotient
 
 
@@ -43,5 +37,6 @@ def first_true(holds: Callable[[Floats], Bools], low: Floats, high: Floats) -> F
     for _ in range(64):
         middle = (low + high) / 2
         passed = holds(middle)
-        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        low = np.where(passed, low, middle)
+        high = np.where(passed, middle, high)
     return high

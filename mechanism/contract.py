@@ -22,15 +22,21 @@ class Contract(NamedTuple):
 
 
 class Contracts(NamedTuple):
-    """An entry a sensor; all zeros for one that was not recruited."""
+    """The terms that are posted. Each is an array with an entry a sensor, 0 if not recruited.
+
+    Attributes:
+        effort: The precision with which the sensor is asked to measure.
+        cost: What the estimator believes that this effort costs.
+        beta: The pay that is lost for each unit of squared gap to the reference.
+        gamma: The pay if there is no gap.
+        expected_pay: The mean pay when everyone does as asked.
+    """
 
     effort: Floats
     cost: Floats
-    """Of the asked effort, as the estimator believes it."""
     beta: Floats
     gamma: Floats
     expected_pay: Floats
-    """When everyone does as asked."""
 
     @classmethod
     def blank(cls, count: int) -> "Contracts":
@@ -51,7 +57,15 @@ class Contracts(NamedTuple):
 
 
 class Situation(NamedTuple):
-    """All that a sensor's expected utility depends on, apart from its own strategy."""
+    """All that a sensor's expected utility depends on, apart from its own strategy.
+
+    Attributes:
+        contract: The terms that were posted.
+        costs: The real costs. Call it on efforts; it also has `max_effort` and `snap`.
+        prior_precision: One over the variance of what the sensors measure.
+        reference: Each reference is `gain` times the truth, plus `bias`, plus independent noise
+            of the variance `noise`.
+    """
 
     contract: Contracts
     costs: Costs
@@ -59,13 +73,24 @@ class Situation(NamedTuple):
     reference: Signal
 
     def take(self, rows: Ints) -> "Situation":
-        contract, reference = self.contract.take(rows), self.reference.take(rows)
-        return Situation(contract, self.costs.take(rows), self.prior_precision, reference)
+        return Situation(
+            contract=self.contract.take(rows),
+            costs=self.costs.take(rows),
+            prior_precision=self.prior_precision,
+            reference=self.reference.take(rows),
+        )
 
 
 @dataclass(frozen=True)
 class Reports:
-    """One round's reports, as distances from the prior mean."""
+    """One round's reports, as distances from the prior mean, with an entry a sensor.
+
+    Attributes:
+        estimate: What each sensor says that it believes the truth to be.
+        measurement: What each says that it measured.
+        prior_precision: One over the variance of what the sensors measure.
+        max_effort: The most precision that each could have supplied.
+    """
 
     estimate: Floats
     measurement: Floats

@@ -1,32 +1,34 @@
 """Exact expected utility, regret and MSE of linear strategies, in O(n) with no sampling.
 
-Neither class here changes once made. New contracts are a new `StageGame` and a new strategy is a
-new `Play`, so a figure that one of them has worked out is never stale.
+No class here changes once made. New contracts are a new `StageGame` and a new strategy is a new
+`Play`, so a figure that one of them has worked out is never stale.
 
 Every figure is for one round whose truth is drawn from the prior. Where the truth drifts, that is
-what the sensors believe, which defines their regret. `Crowd.prior_holds` says whether it is so.
+what the sensors believe, which defines their regret.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from .arrays import Bools, Floats, Ints, dot, ratio, some
+from .arrays import Bools, Floats, Ints, dot, ratio
 from .contract import Contracts, Situation, void_limit
 from .costs import Costs
-from .once import once
-from .plan import Goal
+from .goal import Goal
+from .laws import ReportLaw, report_law
 from .prior import Prior
 from .rules.fusion import Weights
-from .rules.nonnegative import NonNegativePay
-from .rules.payment import FlatPay, PaymentRule, QuadraticPay, expected_gap
-from .sharing import SIGNS, RingStrategy, Sharing
+from .rules.payment import PaymentRule, expected_gap
+from .sharing import REPORTS, RingStrategy, Sharing
 from .strategy import Profile, Signal, Strategy
 
-_BY_THE_GAP = (QuadraticPay, NonNegativePay, FlatPay)
-"""Rules that see no more of the reports than the gap to the reference. A subclass may."""
+_ROUNDING = 1e-9
+"""A relative difference that is taken for none."""
+_NEVER = 8
+"""Standard deviations that a normal report does not reach, in any run that could be played."""
 
 
 class Formulas(NamedTuple):
@@ -46,14 +48,15 @@ class Replies:
     """How the sensors could answer one set of references."""
 
     def __init__(self, rule: PaymentRule, situation: Situation) -> None:
-        self._rule, self.situation = rule, situation
+        self._rule = rule
+        self.situation = situation
         strategy = rule.best_reply(situation)
         self.best = None if strategy is None else Profile.of(strategy, situation.contract.effort)
         self.best_utility = np.full(len(situation.costs), np.nan)
         if self.best is not None:
             self.best_utility = expected_utility(rule, situation, self.best)
 
-    @once
+    @cached_property
     def truthful_utility(self) -> Floats:
         truthful = Profile.of(Strategy(), self.situation.contract.effort)
         return expected_utility(self._rule, self.situation, truthful)
@@ -65,24 +68,28 @@ class StageGame:
     def __init__(
         self, goal: Goal, contracts: Contracts, costs: Costs, prior: Prior, formulas: Formulas
     ) -> None:
-        self.goal, self.contracts, self.costs = goal, contracts, costs
-        self.prior, self.formulas, self.rule = prior, formulas, goal.rule
-        self.asked, self.recruited = contracts.effort, contracts.effort > 0
+        self.goal = goal
+        self.rule = goal.rule
+        self.traits = goal.traits
+        self.contracts = contracts
+        self.costs = costs
+        self.prior = prior
+        self.formulas = formulas
+        self.asked = contracts.effort
+        self.recruited = contracts.effort > 0
         self.everyone = bool(self.recruited.all())
         self.weights = Weights.of(self.asked, goal.prior.precision)
         self.references = goal.references(self.asked)
-        self.effort_rounding = 1e-9 * self.asked
         self.measurement_unit = np.sqrt(self.asked)
         self.estimate_unit = ratio(self.weights.total, self.measurement_unit)
         """Each turns an error in that report into standard deviations of the designed noise."""
         self._replies: Replies | None = None
-        self._answered: list[bytes] = []
 
-    @once
+    @cached_property
     def truthful(self) -> "Play":
         return Play(self, Profile.of(Strategy(), self.asked))
 
-    @once
+    @cached_property
     def void_limit(self) -> Floats:
         return void_limit(self.asked, self.goal.prior.precision)
 
@@ -94,13 +101,11 @@ class StageGame:
 
     def replies(self, reference: Signal) -> Replies:
         """Best replies are dear to find, so the last are kept while the references are the same."""
-        # Under the paper's rule, noise in the reference costs every strategy the same. It can be
-        # vast, so it is dropped.
-        relevant = reference[:2] if type(self.rule) is QuadraticPay else reference
-        key = [each.tobytes() for each in relevant]
-        if self._replies is None or key != self._answered:
-            kept = reference if relevant is reference else reference._replace(noise=0 * self.asked)
-            self._replies, self._answered = Replies(self.rule, self.facing(kept)), key
+        if self.traits.quadratic:
+            # Noise in the reference costs every strategy the same. It can be vast, so drop it.
+            reference = reference._replace(noise=np.zeros_like(reference.noise))
+        if self._replies is None or not reference.same_as(self._replies.situation.reference):
+            self._replies = Replies(self.rule, self.facing(reference))
         return self._replies
 
     def affected_by(self, odd: Bools) -> Bools:
@@ -110,7 +115,7 @@ class StageGame:
 
     def negligible(self, gain: Floats) -> Bools:
         """Whether each sensor's gain is within rounding of zero."""
-        return gain <= 1e-9 * self.contracts.cost + 1e-13 * self.contracts.gamma
+        return gain <= _ROUNDING * self.contracts.cost + 1e-13 * self.contracts.gamma
 
 
 class Play:
@@ -118,188 +123,188 @@ class Play:
 
     def __init__(self, game: StageGame, wishes: Profile, rings: Sequence[Sharing] = ()) -> None:
         """Each effort becomes the nearest that the sensor can make, and 0 without a contract."""
+        self.game = game
         self.rings = rings
-        self.game, self.effort = game, game.only_recruits(game.costs.snap(wishes.effort))
-        self.profile = Profile(self.effort, *wishes[1:])
+        self.effort = game.only_recruits(game.costs.snap(wishes.effort))
+        self.profile = wishes._replace(effort=self.effort)
         self.cost = game.costs(self.effort)
         self.trust = self.effort / (game.prior.precision + self.effort)
         """A sensor's own estimate over its measurement."""
-        self._effort_error = np.abs(self.effort - game.asked)
-        idle = some(self.effort == 0)
-        self.measures = np.sign(self.effort) if idle else 1.0
-        self.noise = ratio(1.0, np.sqrt(self.effort)) if idle else 1.0 / np.sqrt(self.effort)
+        self.measures = np.sign(self.effort)
+        """1 for a sensor that measures, and 0 for one that does not."""
+        self.noise = ratio(1.0, np.sqrt(self.effort))
         """The standard deviation of each measurement; 0 where there is none."""
 
     def changed(self, rows: Ints, strategy: Strategy) -> "Play":
         """The same, but with the sensors at these rows playing this strategy."""
-        game, profile = self.game, Profile._make([column.copy() for column in self.profile])
-        profile.write(rows, strategy, game.asked[rows])
+        profile = self.profile.copy()
+        profile.write(rows, strategy, self.game.asked[rows])
         rings = [ring for ring in self.rings if not ring.members[rows].any()]
         if isinstance(strategy, RingStrategy):
-            rings.append(Sharing.of(strategy, rows, game.recruited))
-        return Play(game, profile, rings)
+            rings.append(Sharing.of(strategy, rows, self.game.recruited))
+        return Play(self.game, profile, rings)
 
-    def _own(self, report: str) -> Floats:
-        """Each report's multiple of its sensor's own measurement."""
-        if report == "estimate":
-            return self.profile.estimate_scale * self.trust
-        scale = self.profile.measurement_scale
-        return scale * self.measures if isinstance(self.measures, np.ndarray) else scale
+    # What is reported, and so what each sensor faces.
 
-    def _law(self, report: str, rings: Sequence[Sharing] = ()) -> Signal:
-        """One of the two reports, without the noise that it shares with others in a ring."""
-        own = self._own(report)
-        bias, added = self.profile[2:4] if report == "estimate" else self.profile[5:7]
-        gain = own + sum(ring.pooled[report] for ring in rings) if rings else own
-        law = Signal(gain, bias, ratio(own * own, self.effort) + added**2)
-        return law if self.game.everyone else Signal._make(map(self.game.only_recruits, law))
-
-    def _factors(self, report: str, rings: Sequence[Sharing]) -> Iterator[tuple[float, Floats]]:
-        for ring in rings:
-            yield from zip(SIGNS, ring.factors(report, self._own(report), self.effort), strict=True)
+    def _law(self, report: str, rings: Sequence[Sharing]) -> ReportLaw:
+        game = self.game
+        recruited = None if game.everyone else game.recruited
+        return report_law(report, self.profile, rings, game.prior.precision, recruited)
 
     def _reference(self, rings: Sequence[Sharing]) -> Signal:
         references = self.game.references
-        signal = references.signal(self._law(references.reads, rings), self.game.prior.precision)
-        for sign, loading in self._factors(references.reads, rings) if rings else ():
+        law = self._law(references.reads, rings)
+        signal = references.signal(law.alone, self.game.prior.precision)
+        for sign, loading in law.shared:
             signal = signal._replace(noise=signal.noise + sign * references.variance(loading))
         return signal
 
-    @once
+    @cached_property
     def situation(self) -> Situation:
         return self.game.facing(self._reference(self.rings))
 
     @property
     def told_reference(self) -> Signal:
         """The references as they are told to the policies that may know them."""
-        if not self.rings or all(ring.overt for ring in self.rings):
+        if all(ring.overt for ring in self.rings):
             return self.situation.reference
         return self._reference([ring for ring in self.rings if ring.overt])
 
-    @once
-    def replies(self) -> Replies:
-        return self.game.replies(self.situation.reference)
-
-    @once
-    def _gap_situation(self) -> Situation:
+    @cached_property
+    def gap_situation(self) -> Situation:
         """With what sharing does to each gap's variance passed off as noise in the reference."""
-        game, (gain, bias, noise) = self.game, self.situation.reference
         if not self.rings:
             return self.situation
-        own, shared = self._own("estimate"), self._law("estimate", self.rings).gain
-        noise = noise + ((shared - gain) ** 2 - (own - gain) ** 2) / game.prior.precision
-        ours, theirs = (self._factors(r, self.rings) for r in ("estimate", game.references.reads))
-        for (sign, mine), (_, other) in zip(ours, theirs, strict=True):
+        game = self.game
+        gain, bias, noise = self.situation.reference
+        ours = self._law("estimate", self.rings)
+        theirs = self._law(game.references.reads, self.rings)
+        pooling = (ours.alone.gain - gain) ** 2 - (ours.own - gain) ** 2
+        noise = noise + pooling / game.prior.precision
+        for (sign, mine), (_, other) in zip(ours.shared, theirs.shared, strict=True):
             noise = noise + sign * mine * (mine - 2 * game.references.average(other))
         return game.facing(Signal(gain, bias, noise))
 
-    @once
+    @cached_property
+    def risks_void(self) -> bool:
+        """Whether a report may be void, for which no formula allows."""
+        for report in REPORTS:
+            law = self._law(report, self.rings)
+            furthest = np.abs(law.alone.bias) + _NEVER * law.spread(self.game.prior.precision)
+            if not (furthest < self.game.void_limit).all():
+                return True
+        return False
+
+    # Pay and utility.
+
+    @cached_property
     def _expected_pay(self) -> Floats:
         game = self.game
-        if not game.formulas.pay or (self.rings and type(game.rule) not in _BY_THE_GAP):
-            return np.nan * self.cost
-        return game.rule.expected_pay(self._gap_situation, self.profile)
+        if not game.formulas.pay or (self.rings and not game.traits.gap_only):
+            return np.full(len(self.cost), np.nan)
+        return game.rule.expected_pay(self.gap_situation, self.profile)
 
-    @once
+    @cached_property
     def expected_utility(self) -> Floats:
         return self.game.only_recruits(self._expected_pay - self.cost)
 
+    @cached_property
+    def has_expected_utility(self) -> bool:
+        return bool(np.isfinite(self.expected_utility).all()) and not self.risks_void
+
+    @cached_property
+    def expected_payment(self) -> float:
+        game = self.game
+        if self.rings or not game.traits.quadratic:
+            return float((self.expected_utility + self.cost).sum())
+        # Regret has worked out all but the part that the references' noise takes.
+        taken_by_noise = dot(game.contracts.beta, self.situation.reference.noise)
+        return float(game.only_recruits(self._comparable_pay).sum()) - taken_by_noise
+
     def share_of_fines(self, audit_rate: float) -> float:
         """The chance that a recruit's pay is negative, if noise is normal; NaN with no formula."""
-        game, contract = self.game, self.game.contracts
-        if type(game.rule) in (NonNegativePay, FlatPay):
+        game = self.game
+        if game.traits.never_fines:
             return 0.0
-        normal_gap = game.goal.reference != "random_peer" and not game.goal.coalition_proof
-        if type(game.rule) is not QuadraticPay or not normal_gap:
+        if not (game.traits.quadratic and game.references.normal_gap):
             return np.nan
-        mean, variance = expected_gap(self._gap_situation, self.profile)
-        reach = np.sqrt(
-            ratio(contract.gamma - (1 - audit_rate) * contract.expected_pay, contract.beta)
-        )
+        mean, variance = expected_gap(self.gap_situation, self.profile)
+        contract = game.contracts
+        room = contract.gamma - (1 - audit_rate) * game.rule.retainer(contract)
+        reach = np.sqrt(ratio(room, contract.beta))
         spread = np.sqrt(np.maximum(variance, 1e-300))
         fined = ndtr((mean - reach) / spread) + ndtr((-mean - reach) / spread)
         return audit_rate * float(fined[game.recruited].mean())
 
-    @once
-    def risks_void(self) -> bool:
-        """Whether a report may be void, for which no formula allows."""
-        for report in ("estimate", "measurement"):
-            gain, bias, noise = self._law(report, self.rings)
-            shared = sum(sign * loading**2 for sign, loading in self._factors(report, self.rings))
-            spread = np.sqrt(gain**2 / self.game.prior.precision + noise + shared)
-            if not (np.abs(bias) + 8 * spread < self.game.void_limit).all():
-                return True
-        return False
+    # What else each sensor outside a ring could have had.
 
-    @once
-    def has_expected_utility(self) -> bool:
-        return bool(np.isfinite(self.expected_utility).all()) and not self.risks_void
+    @cached_property
+    def replies(self) -> Replies:
+        return self.game.replies(self.situation.reference)
 
-    @once
-    def _compared_pay(self) -> Floats:
+    @cached_property
+    def _comparable_pay(self) -> Floats:
         """On the footing of `replies`, which may have dropped the references' noise."""
         game = self.game
-        same_footing = not self.rings and type(game.rule) is not QuadraticPay
+        same_footing = not self.rings and not game.traits.quadratic
         if same_footing or not game.formulas.pay:
             return self._expected_pay
         return game.rule.expected_pay(self.replies.situation, self.profile)
 
-    @once
-    def _compared_utility(self) -> Floats:
-        return self._compared_pay - self.cost
-
-    @once
+    @cached_property
     def regret(self) -> Floats:
-        """What each sensor outside a ring would gain by its best deviation."""
+        """What it would gain by its best deviation."""
         best = self.replies.best_utility if self.game.formulas.best_reply else np.nan
-        return self.game.only_recruits(np.maximum(best - self._compared_utility, 0.0))
+        return self.game.only_recruits(np.maximum(best - (self._comparable_pay - self.cost), 0.0))
 
-    @once
-    def gain(self) -> Floats:
-        """What each sensor outside a ring expects, less what it would by doing as asked."""
-        return self.game.only_recruits(self._compared_utility - self.replies.truthful_utility)
-
-    @once
-    def expected_payment(self) -> float:
-        game = self.game
-        if self.rings or type(game.rule) is not QuadraticPay:
-            return float((self.expected_utility + self.cost).sum())
-        dropped = dot(game.contracts.beta, self.situation.reference.noise)
-        return float(np.add.reduce(game.only_recruits(self._compared_pay))) - dropped
-
-    @once
+    @cached_property
     def nash_conv(self) -> float:
-        return float(np.add.reduce(self.regret))
+        return float(self.regret.sum())
 
-    @once
+    @cached_property
+    def gain(self) -> Floats:
+        """What it expects, less what it would by doing as asked."""
+        utility = self._comparable_pay - self.cost
+        return self.game.only_recruits(utility - self.replies.truthful_utility)
+
+    # How far play is from the design, and what that does to the estimate.
+
+    @cached_property
     def effort_gap(self) -> float:
-        return float(np.add.reduce(self._effort_error)) / (self.game.weights.supply or 1.0)
+        missed = float(np.abs(self.effort - self.game.asked).sum())
+        return missed / (self.game.weights.supply or 1.0)
 
-    @once
+    @cached_property
     def off_effort(self) -> Bools:
-        off: Bools = self._effort_error > self.game.effort_rounding
+        off: Bools = np.abs(self.effort - self.game.asked) > _ROUNDING * self.game.asked
         return off
 
-    @once
+    @cached_property
     def estimates_as_asked(self) -> bool:
         """Whether every recruit makes the asked effort and reports its estimate truthfully."""
-        own, spread = self.profile, self.game.prior.precision**-0.5
-        lies = abs(own.estimate_scale - 1) + (abs(own.estimate_bias) + own.estimate_noise) / spread
-        return not (self.rings or some(self.off_effort | (self.game.only_recruits(lies) > 1e-9)))
+        own = self.profile
+        added = (abs(own.estimate_bias) + own.estimate_noise) * self.game.prior.precision**0.5
+        lies = self.game.only_recruits(abs(own.estimate_scale - 1) + added) > _ROUNDING
+        return not (self.rings or self.off_effort.any() or lies.any())
 
     @property
     def mse(self) -> float:
         return self.contracted_mse if self.game.formulas.mse else np.nan
 
-    @once
+    @cached_property
     def contracted_mse(self) -> float:
         """The MSE that `contracted` fusion would have."""
-        goal, actual = self.game.goal, self.game.prior
-        total, supply = self.game.weights.total, self.game.weights.supply
-        scale = goal.prior.shrinkage / (goal.prior.precision + supply + goal.fused_precision)
-        law, factors = self._law("estimate", self.rings), self._factors("estimate", self.rings)
-        gain = scale * (dot(total, law.gain) + goal.fused_precision)
-        noise = dot(total**2, law.noise) + sum(sign * dot(total, f) ** 2 for sign, f in factors)
-        rest = noise + goal.fused_precision + dot(total, law.bias) ** 2
-        shared = gain**2 * actual.shared_variance
-        return (gain - 1) ** 2 * actual.variance + shared + scale**2 * rest
+        goal = self.game.goal
+        weights = self.game.weights
+        scale = goal.prior.shrinkage / (
+            goal.prior.precision + weights.supply + goal.fused_precision
+        )
+        law = self._law("estimate", self.rings)
+        gain = scale * (dot(weights.total, law.alone.gain) + goal.fused_precision)
+        own_noise = dot(weights.total**2, law.alone.noise)
+        ring_noise = sum(sign * dot(weights.total, loading) ** 2 for sign, loading in law.shared)
+        bias = dot(weights.total, law.alone.bias)
+        rest = own_noise + ring_noise + goal.fused_precision + bias**2
+        actual = self.game.prior
+        shared_error = gain**2 * actual.shared_variance
+        return (gain - 1) ** 2 * actual.variance + shared_error + scale**2 * rest

@@ -13,6 +13,7 @@ import numpy as np
 from .arrays import Bools, Floats, Ints, dot
 from .strategy import Strategy
 
+REPORTS = ("estimate", "measurement")
 SIGNS = np.array([1.0, -1.0, 1.0])
 """Two reports of different members have the covariance Σ sign·factor·factor. See `factors`."""
 
@@ -48,8 +49,8 @@ class Sharing(NamedTuple):
             values[rows] = getattr(strategy, key)
             return values * members
 
-        reports = "estimate", "measurement"
-        pooled, common = ({r: spread(f"{r}_{k}") for r in reports} for k in ("pooled", "common"))
+        pooled = {report: spread(f"{report}_pooled") for report in REPORTS}
+        common = {report: spread(f"{report}_common") for report in REPORTS}
         return cls(members, pooled, common, strategy.overt)
 
     def factors(self, report: str, own: Floats, effort: Floats) -> Floats:

@@ -1,22 +1,29 @@
 """Linear strategies: an effort, and reports that are a scale, a bias and noise from the truth."""
 
 from dataclasses import dataclass, fields
-from operator import attrgetter
 from types import EllipsisType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, ratio
+from .arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
 class Strategy:
-    """One number for all of a policy's sensors, or an array with one for each.
+    """An effort, and how far each report is from the truthful one. As it comes, it is truthful.
 
-    A sensor with measurement y and local estimate x̂, both as distances from the prior mean, reports
-    `estimate_scale`·x̂ + `estimate_bias` + N(0, `estimate_noise`²), and likewise for y.
-    An `effort` of None is the contracted one.
+    Each field is one number for all of a policy's sensors, or an array with one for each. A report
+    is scale × the true value + bias + normal noise, as a distance from the prior mean.
+
+    Attributes:
+        effort: The precision with which to measure. None is the asked one.
+        estimate_scale: The multiple of its own estimate that a sensor reports.
+        estimate_bias: What it adds to that.
+        estimate_noise: The standard deviation of the noise that it adds.
+        measurement_scale: The multiple of its measurement that it reports.
+        measurement_bias: What it adds to that.
+        measurement_noise: The standard deviation of the noise that it adds.
     """
 
     effort: Floats | float | None = None
@@ -29,7 +36,6 @@ class Strategy:
 
 
 STRATEGY_KEYS = tuple(field.name for field in fields(Strategy))
-_fields = attrgetter(*STRATEGY_KEYS)
 
 
 class Profile(NamedTuple):
@@ -52,20 +58,18 @@ class Profile(NamedTuple):
 
     def write(self, rows: Ints | EllipsisType, strategy: Strategy, asked: Floats) -> None:
         """Put a strategy in these rows, whose sensors were asked these efforts."""
-        for column, value in zip(self, _fields(strategy), strict=True):
+        for key, column in zip(STRATEGY_KEYS, self, strict=True):
+            value = getattr(strategy, key)
             column[rows] = asked if value is None else value
+
+    def copy(self) -> "Profile":
+        return Profile._make([column.copy() for column in self])
 
     def take(self, rows: Ints | slice) -> "Profile":
         return type(self)._make(column[rows] for column in self)
 
     def strategy(self, **changes: Any) -> Strategy:
         return Strategy(*self._replace(**changes))
-
-    def as_reference(self) -> "Signal":
-        """Each sensor's reported measurement. With no effort there is no measurement to scale."""
-        gain = self.measurement_scale * (self.effort > 0)
-        noise = ratio(gain * gain, self.effort) + self.measurement_noise**2
-        return Signal(gain, self.measurement_bias, noise)
 
 
 class Signal(NamedTuple):
@@ -77,3 +81,8 @@ class Signal(NamedTuple):
 
     def take(self, rows: Ints | slice) -> "Signal":
         return type(self)._make(column[rows] for column in self)
+
+    def same_as(self, other: "Signal") -> bool:
+        # Comparing bytes is ten times as quick as `np.array_equal`, and is done in every round.
+        pairs = zip(self, other, strict=True)
+        return all(ours.tobytes() == theirs.tobytes() for ours, theirs in pairs)

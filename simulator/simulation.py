@@ -1,10 +1,9 @@
 """Playing a scenario to the end, and recording it."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,15 +15,14 @@ from .engine.departures import Event
 from .engine.model import SensingGame
 from .parallel.hosts import POLICY_TIME_LIMIT, is_limit
 from .paths import real_path
+from .progress import Progress as Progress
+from .progress import showing_progress
 from .results.folders import staged
 from .results.parquet import StoredTable
 from .results.recorder import Recorder
 from .results.run import Run
 from .results.totals import Totals
 from .scenario import Scenario
-
-Progress = Callable[[int, int], None]
-"""Called with the amount done and the amount in all."""
 
 
 def simulate(
@@ -41,19 +39,36 @@ def simulate(
     progress: Progress | None = None,
     model: type[SensingGame] = SensingGame,
 ) -> Run:
-    """Play the game. The first four options override the scenario's keys.
+    """Play the game.
 
-    With `out`, trajectories stream to that folder, which then holds the saved run. With `workers`,
-    policies run in that many processes. If a policy fails, the `PolicyError` has the rounds played
-    until then as its `run`, and `out` holds them too. `model` may be a subclass of `SensingGame`,
-    which ends the run early by setting `running` to False.
+    Args:
+        scenario: The game to play.
+        rounds: How many rounds, in place of the scenario's.
+        seed: The seed, in place of the scenario's.
+        record_every: Keep the sensors' rows of every k-th round only, and of the last.
+        record_sensors: Keep the rows of these sensors only; or "all", or "none".
+        out: A folder to which trajectories stream, and which then holds the saved run.
+        overwrite: Whether to replace a result that is already in `out`.
+        workers: How many processes the policies run in. By default, none.
+        policy_time_limit: The seconds that a policy has for each answer. Without workers there is
+            a limit only if one is given, and it cannot interrupt compiled code.
+        progress: A function that is called with the rounds played and the rounds in all.
+        model: A subclass of `SensingGame`. It can end the run by setting `running` to False.
 
-    A policy has `policy_time_limit` seconds for each answer. Without workers there is a limit only
-    if one is given, and it cannot interrupt compiled code.
+    Returns:
+        The `Run`, whose frames hold the rounds, the sensors' rows and their totals.
+
+    Raises:
+        PolicyError: If a policy fails. Its `run` has the rounds until then, as does `out`.
     """
-    keys = {"rounds": rounds, "seed": seed, "record.every": record_every}
-    changes = {**keys, "record.sensors": record_sensors}
-    if changes := {key: value for key, value in changes.items() if value is not None}:
+    options = {
+        "rounds": rounds,
+        "seed": seed,
+        "record.every": record_every,
+        "record.sensors": record_sensors,
+    }
+    changes = {key: value for key, value in options.items() if value is not None}
+    if changes:
         scenario = scenario.override(changes)
     out = None if out is None else real_path(out)
     with ExitStack() as stack:
@@ -61,8 +76,10 @@ def simulate(
         recorder = Recorder(scenario, folder / "sensors.parquet" if folder else None)
         stack.callback(recorder.close)
         game = stack.enter_context(closing(_start(model, scenario, workers, policy_time_limit)))
-        frames, failure = _play(game, scenario.rounds, recorder, progress)
-        design, sensors = scenario.design(), recorder.finish()
+        with showing_progress("Rounds", progress) as advance:
+            frames, failure = _play(game, scenario.rounds, recorder, advance)
+        design = scenario.design()
+        sensors = recorder.finish()
         if out and folder:
             sensors = StoredTable(folder / "sensors.parquet")
             sensors.path = out / "sensors.parquet"  # where it is about to go
@@ -72,7 +89,7 @@ def simulate(
     if failure:
         failure.run = run
         raise failure
-    _warn_of_voids(game.events, scenario.goal.coalition_proof)
+    _warn_of_voids(game.events, scenario.goal.rule.prices_void_reports)
     return run
 
 
@@ -81,10 +98,12 @@ def _start(
 ) -> SensingGame:
     if not (isinstance(model, type) and issubclass(model, SensingGame)):
         raise InputError(f"model must be a subclass of SensingGame, not {model!r}.")
-    # A subclass need not take the arguments that are not in use.
-    hosting: dict[str, Any] = {"workers": workers, "policy_time_limit": time_limit}
-    game = model(scenario, **hosting if workers is not None or is_limit(time_limit) else {})
-    if isinstance(collector := game.datacollector, Collector):  # the run has its own records
+    if workers is not None or is_limit(time_limit):
+        game = model(scenario, workers=workers, policy_time_limit=time_limit)
+    else:  # a subclass need not take the arguments that are not in use
+        game = model(scenario)
+    collector = game.datacollector
+    if isinstance(collector, Collector):  # the run has its own records
         collector.keeps_sensors = False
         collector.keeps_figures = model is not SensingGame or bool(scenario.mechanism.estimator)
     return game
@@ -92,40 +111,47 @@ def _start(
 
 @np.errstate(over="ignore", invalid="ignore")  # absurd reports are named in the events
 def _play(
-    model: SensingGame, rounds: int, recorder: Recorder, progress: Progress | None
+    model: SensingGame, rounds: int, recorder: Recorder, advance: Progress
 ) -> tuple[dict[str, pd.DataFrame], PolicyError | None]:
-    ledger, failure = model.ledger, None
-    figures, totals = np.empty((len(FIGURES), rounds)), Totals(model)
-    latest, step = vars(ledger).copy(), model.stepper()
+    """The run's frames, and the failure that ended it early, if one did."""
+    ledger = model.ledger
+    figures = np.empty((len(FIGURES), rounds))
+    totals = Totals(model)
+    step = model.stepper()
+    failure = None
     for round_ in range(1, rounds + 1):
+        last_completed = ledger.snapshot()
         try:
             step()
         except PolicyError as error:
             failure = error
             model.events.append(Event(round_, error.sensor, "policy_failed", str(error)))
-            vars(ledger).update(latest)  # back to the last round that was completed
+            ledger.restore(last_completed)
             break
-        latest = vars(ledger).copy()
         recorder.record(round_, ledger)
-        totals.add()
+        totals.add(model.latest)
         figures[:, round_ - 1] = read_figures(model)
         if round_ == 1:
             _check_attributes(model)
-        if progress:
-            progress(round_, rounds)
+        advance(round_, rounds)
         if not model.running:
             break
     recorder.record(model.round, ledger, last=True)
-    events = {
-        name: pd.Series([getattr(event, name) for event in model.events], dtype=kind)
-        for name, kind in Event.__annotations__.items()
-    }
     played = pd.DataFrame(dict(zip(FIGURES, figures[:, : totals.rounds], strict=True)), copy=False)
     frames = {
         "rounds": played.astype({"round": int, "recruits": int}),
-        "events": pd.DataFrame(events),
+        "events": _events_frame(model.events),
+        "totals": totals.frame(),
     }
-    return frames | {"totals": totals.frame()}, failure
+    return frames, failure
+
+
+def _events_frame(events: list[Event]) -> pd.DataFrame:
+    columns = {
+        name: pd.Series([getattr(event, name) for event in events], dtype=kind)
+        for name, kind in Event.__annotations__.items()
+    }
+    return pd.DataFrame(columns)
 
 
 def _check_attributes(model: SensingGame) -> None:
@@ -138,16 +164,18 @@ def _check_attributes(model: SensingGame) -> None:
         )
 
 
-def _warn_of_voids(events: list[Event], coalition_proof: bool) -> None:
-    if voids := [event for event in events if event.event == "void_report"]:
-        first, others = voids[0], len({event.sensor for event in voids}) - 1
-        fate = "left out of the estimate and are not paid"
-        if coalition_proof:
-            fate = "fused and paid, or fined, as reports of the prior mean"
-        warnings.warn(
-            f"Sensor {first.sensor!r} sent an unusable report in round {first.round}: "
-            f"{first.detail}.{f' So did {others} more.' if others else ''} Such reports are "
-            f"{fate}. The run's events list them.",
-            GameWarning,
-            stacklevel=3,
-        )
+def _warn_of_voids(events: list[Event], priced: bool) -> None:
+    voids = [event for event in events if event.event == "void_report"]
+    if not voids:
+        return
+    first = voids[0]
+    said = (
+        f"Sensor {first.sensor!r} sent an unusable report in round {first.round}: {first.detail}."
+    )
+    if others := len({event.sensor for event in voids}) - 1:
+        said += f" So did {others} more."
+    if priced:
+        said += " Such reports are fused and paid, or fined, as reports of the prior mean."
+    else:
+        said += " Such reports are left out of the estimate and are not paid."
+    warnings.warn(f"{said} The run's events list them.", GameWarning, stacklevel=3)

@@ -27,11 +27,12 @@ from support import CASES, ROOT, command
 from sensing_game import Scenario, analysis, simulate
 from sensing_game.agents.policies.catalogue import POLICIES
 from sensing_game.mechanism.costs import COST_KINDS
+from sensing_game.mechanism.rules.catalogue import PAYMENTS
 from sensing_game.mechanism.rules.fusion import FUSIONS
 from sensing_game.mechanism.rules.references import REFERENCES
 from sensing_game.scenarios import scripts
 from sensing_game.simulator.scenario import sections
-from sensing_game.simulator.scenario.validation import PAYMENTS, Keys
+from sensing_game.simulator.scenario.validation import Keys
 
 LAYERS = ("mechanism", "agents", "simulator", "analysis", "scenarios", "cli")
 SOURCES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...mechanism.arrays import Bools, Floats
-from ...mechanism.rules.payment import QuadraticPay
-from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
+from ...mechanism.rules.traits import traits_of
+from ...mechanism.strategy import STRATEGY_KEYS, Profile, Signal, Strategy
 from ..policy import Reactive, View
 from .options import Share, options
 
@@ -31,8 +31,9 @@ class BestResponse(Reactive):
         """A row for each of `STRATEGY_KEYS`, and a column for each sensor. So has `_best`."""
         self._behind: Bools = np.zeros(view.size, bool)
         """Who is not yet playing its best reply."""
-        self._answered: list[bytes] = []
+        self._answered: Signal | None = None
         """The references that `_best` replies to."""
+        self._ignores_noise = traits_of(view.rule).quadratic
         self._started = False
         self._has_inertia = bool(np.any(self.inertia))
 
@@ -59,12 +60,13 @@ class BestResponse(Reactive):
 
     def _answer(self, view: View) -> None:
         """Find the best replies, unless nothing that they depend on has changed."""
-        # Under the paper's rule, noise in the reference costs every strategy the same.
-        relevant = (view.reference or ())[: 2 if type(view.rule) is QuadraticPay else 3]
-        references = [each.tobytes() for each in relevant]
-        if references == self._answered and not view.new_contract:
+        reference = view.reference
+        if reference and self._ignores_noise:
+            reference = reference._replace(noise=np.zeros(view.size))
+        unchanged = reference and self._answered and reference.same_as(self._answered)
+        if unchanged and not view.new_contract:
             return
-        self._answered = references
+        self._answered = reference
         self._best = np.array(Profile.of(view.best_reply(view.reference), view.contract.effort))
         # A change within rounding is none. Under coalition-proof pay it would snowball.
         tolerance = _ROUNDING * _natural_units(view.prior_precision)

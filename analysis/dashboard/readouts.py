@@ -71,7 +71,7 @@ def cautions(game: LiveGame) -> list[str]:
     """Why the game does something that would otherwise look like a fault."""
     said, scenario = [], game.played
     peak = game.history.peak_nash_conv / (scenario.design().total_payment or np.inf)
-    if scenario.goal.coalition_proof and peak > _OVERSHOT:
+    if scenario.goal.traits.charges_for_harm and peak > _OVERSHOT:
         said.append(
             f"NashConv reached {shown(float(f'{peak:.2g}'))} times the promised pay. "
             "Coalition-proof pay rewards each sensor for offsetting the others' errors, so "
@@ -84,7 +84,7 @@ def cautions(game: LiveGame) -> list[str]:
             "Monitoring cannot tell a learner that starts off its contract from a cheat, and may "
             "evict it. To watch it catch only attackers, set Start to contract."
         )
-    if scenario.mechanism.monitoring and scenario.goal.coalition_proof and game.log.left:
+    if scenario.mechanism.monitoring and scenario.goal.traits.charges_for_harm and game.log.left:
         said.append(
             "Under coalition-proof pay a learner answers a cheat by offsetting its reports, and "
             "monitoring may evict it for that. The learning rule truthful does not."
@@ -146,7 +146,8 @@ def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
         return "No round has been played."
     if any(ring.members[row] for ring in play.rings):
         return "It is in a ring, whose members\ndo not choose efforts alone."
-    inexact = game.inexact is not None and game.inexact[row]
+    unknown = game.latest.known.inexact
+    inexact = unknown is not None and unknown[row]
     if (
         inexact
         or game.played.misjudged

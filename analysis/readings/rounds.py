@@ -1,19 +1,17 @@
 """Items played as rounds. Whoever read an item is recruited for it, and reports truthfully."""
 
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...mechanism.arrays import Floats, Ints
+from ...mechanism.arrays import Floats
 from ...mechanism.contract import Reports
 from ...mechanism.costs import COST_KINDS, Costs
 from ...mechanism.errors import InputError
-from ...mechanism.plan import Goal, write_contracts
-from ...mechanism.recruiting import Recruitment
-from ...mechanism.rules.references import Reference
+from ...mechanism.plan import quadratic_contracts
+from ...mechanism.rules.payment import QuadraticPay
 from ...simulator.limits import LARGEST, SMALLEST
 from .fit import Model
 from .inputs import Readings
@@ -39,25 +37,6 @@ def cost_keys(precision: Floats, cost: float | None) -> dict[str, np.ndarray]:
     return {"sample_precision": precision, "sample_cost": price, "max_samples": ones}
 
 
-class _Peers(Reference):
-    """All items at once, a row a reading: each ring of peers closes within its item."""
-
-    def __init__(self, asked: Floats, peer: Ints) -> None:
-        super().__init__(asked, 0.0)
-        self.peer = peer
-
-    def average(self, values: Floats) -> Floats:
-        return values[self.peer]
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Rings(Goal):
-    peer: Ints
-
-    def references(self, asked: Floats) -> Reference:
-        return _Peers(asked, self.peer)
-
-
 def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
     """A row an item: what the model promises for its sensors, and what their readings give."""
     prior, effort = model.prior, model.precision[readings.sensor]
@@ -71,11 +50,11 @@ def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
     everyone = np.arange(len(effort))
     peer = everyone + 1
     peer[ends - 1] = ends - counts
-    goal = _Rings(prior, np.inf, peer=peer)
     curves = COST_KINDS[KIND].build(**cost_keys(effort, cost), startup=0 * effort)
-    costs, recruited = Costs([(everyone, curves)]), Recruitment(effort, 0.0, 0.0)
-    contracts = write_contracts(costs, recruited, "m1", goal)
-    pay = goal.rule.pay(contracts, reports, goal.references(effort).average(measurement))
+    costs = Costs([(everyone, curves)])
+    beta = costs.supporting_slope(effort, prior.precision)
+    contracts = quadratic_contracts(effort, costs(effort), beta, 1 / effort[peer], prior.precision)
+    pay = QuadraticPay().pay(contracts, reports, measurement[peer])
     # As in a run, a sensor with nobody to be compared with gets its expected pay.
     pay = np.where(peer == everyone, contracts.expected_pay, pay)
     return pd.DataFrame(

@@ -28,6 +28,8 @@ class Recruitment(NamedTuple):
     """No recruitment under the same rules costs less."""
     peer_premium: float
     """What having a second recruit added to the cost."""
+    price: float = np.nan
+    """Of a unit of precision, if one price supports all the efforts."""
 
 
 def recruit(

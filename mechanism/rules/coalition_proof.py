@@ -12,23 +12,57 @@ Completing the square splits this into the paper's rule against the reference R 
 S is the sum of the others' e, and a side payment that the sensor's own report does not touch.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Bools, Floats, ratio
 from ..contract import Contracts
 from ..strategy import Signal
-from .references import Honest, sum_of_others
+from .payment import QuadraticPay
+from .references import Honest, Reference, sum_of_others
+
+
+class CoalitionProofPay(QuadraticPay):
+    """The paper's rule against the `Offsetting` reference, which also gives the side payment."""
+
+    traits = replace(QuadraticPay.traits, charges_for_harm=True)
+    needs_one_price = True
+    prices_void_reports = True  # paying nothing would let a member escape its fine
+
+    def build_references(
+        self, kind: str, asked: Floats, honest_precision: float, prior: float
+    ) -> Reference:
+        return Offsetting(asked, honest_precision, prior)
+
+    @classmethod
+    def scenario_conflict(cls, reference: str, kind: str) -> str:
+        if reference != "honest":
+            return (
+                'payment = "coalition_proof" needs a reference that no ring can reach. Set '
+                'reference = "honest", and add [honest] with its precision.'
+            )
+        if kind in ("m2", "paper"):
+            return (
+                f'payment = "coalition_proof" cannot go with kind = "{kind}": its proof needs '
+                "efforts that one price supports, and full effort may not be one. Remove kind."
+            )
+        return ""
 
 
 class Offsetting(Honest):
     """The honest reading, moved against the errors in the other recruits' estimates."""
 
     reads = "estimate"
+    normal_gap = False
 
     def __init__(self, asked: Floats, honest_precision: float, prior: float) -> None:
         super().__init__(asked, honest_precision)
-        self._prior, self._total = prior, (prior + asked) * (asked > 0)
-        self._half, self._rest = ratio(0.5, self._total), sum_of_others(asked)
+        self._prior = prior
+        self._total = (prior + asked) * (asked > 0)
+        """a, in the formulas above."""
+        self._half = ratio(0.5, self._total)
+        self._others_effort = sum_of_others(asked)
 
     def average(self, values: Floats) -> Floats:
         return -self._half * sum_of_others(self._total * values)
@@ -42,19 +76,18 @@ class Offsetting(Honest):
     def signal(self, reported: Signal, prior: float) -> Signal:
         """Its `noise` is net of the side payment, so that the paper's formula gives all the pay."""
         trust = ratio(self.asked, self._total)
-        shift, bias = self.average(reported.gain - trust), self.average(reported.bias)
+        shift = self.average(reported.gain - trust)
+        bias = self.average(reported.bias)
         refunded = (2 * (1 - trust) + shift) * shift / prior + bias * bias
         return Signal(1 + shift, bias, 1 / self.honest_precision - refunded)
 
     def draw(
         self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
     ) -> Floats:
-        return honest * (1 + self._half * self._rest) + self.average(reported)
+        return honest * (1 + self._half * self._others_effort) + self.average(reported)
 
     def side_payment(self, contracts: Contracts, reference: Floats, honest: float) -> Floats:
-        price, others = (
-            ratio(contracts.beta, self._total**2),
-            2 * self._total * (honest - reference),
-        )
-        expected = self.asked * self._rest / self.honest_precision
-        return price * (others * (others / 4 - self._prior * honest) + expected)
+        price = ratio(contracts.beta, self._total**2)
+        others_errors = 2 * self._total * (honest - reference)  # S
+        expected = self.asked * self._others_effort / self.honest_precision
+        return price * (others_errors * (others_errors / 4 - self._prior * honest) + expected)

@@ -10,9 +10,11 @@ from ..contract import Contracts, Reports, Situation
 from ..strategy import Profile, Strategy
 from . import cut_pay
 from .payment import QuadraticPay, expected_gap
+from .traits import Traits
 
 _NO_CUT = 100.0
 """At this cutoff the cut is never reached, to double precision."""
+_CUTOFF_STEP = 1.25
 
 
 def _chi_squared(degrees: int, value: Floats) -> Floats:
@@ -25,6 +27,19 @@ class NonNegativePay(QuadraticPay):
     """A sensor is paid while its squared gap is under `cutoff` times the expected one."""
 
     cutoff: float = 1.0
+
+    traits = Traits(
+        pure=True, own_reports_only=True, gap_only=True, one_best_reply=True, never_fines=True
+    )
+
+    @classmethod
+    def scenario_conflict(cls, reference: str, kind: str) -> str:
+        if reference != "random_peer":
+            return ""
+        return (
+            'nonnegative = true cannot go with reference = "random_peer": against a mixture of '
+            'peers, cut-off pay has no known best reply. Use "peer", "pooled" or "honest".'
+        )
 
     def pay(self, contract: Contracts, reports: Reports, reference: Floats) -> Floats:
         return np.maximum(super().pay(contract, reports, reference), 0.0)
@@ -60,7 +75,8 @@ class NonNegativePay(QuadraticPay):
             return contracts(cutoff).expected_pay >= ordinary.expected_pay
 
         cutoff = np.full(len(variance), float(self.cutoff))
-        if not (covered := covers(cutoff)).all():
+        covered = covers(cutoff)
+        if not covered.all():
             ample = 2 + ordinary.expected_pay / (ordinary.beta * variance)
             cutoff = np.where(covered, cutoff, first_true(covers, cutoff, ample))
         rows = np.arange(len(cutoff))
@@ -68,5 +84,5 @@ class NonNegativePay(QuadraticPay):
             trial = situation._replace(contract=contracts(cutoff)).take(rows)
             strays = self.best_effort(trial) != trial.contract.effort
             rows = rows[strays & (cutoff[rows] < _NO_CUT)]
-            cutoff[rows] *= 1.25
+            cutoff[rows] *= _CUTOFF_STEP
         return contracts(cutoff)

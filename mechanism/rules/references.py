@@ -18,6 +18,8 @@ class Reference(ABC):
 
     reads = "measurement"
     """The report that references are made of."""
+    normal_gap = False
+    """Whether pay is a function of a normal gap, when noise and reports are normal."""
 
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         self.asked = asked
@@ -65,6 +67,8 @@ class Reference(ABC):
 class Peer(Reference):
     """The next recruit in roster order, wrapping round."""
 
+    normal_gap = True
+
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         super().__init__(asked, honest_precision)
         self.peer = np.arange(len(asked))
@@ -106,6 +110,8 @@ class RandomPeer(Reference):
 class Pooled(Reference):
     """The other recruits together, weighted by contracted effort."""
 
+    normal_gap = True
+
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         super().__init__(asked, honest_precision)
         self.pool = sum_of_others(asked)
@@ -131,6 +137,8 @@ class Pooled(Reference):
 
 class Honest(Reference):
     """The honest sensor's measurement."""
+
+    normal_gap = True
 
     def average(self, values: Floats) -> Floats:
         return np.zeros_like(values)

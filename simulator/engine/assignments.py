@@ -1,11 +1,13 @@
 """Who plays which policy, and where each starts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from ...agents.policies.catalogue import make_policies, make_policy
 from ...agents.policies.steady import Fixed
+from ...agents.policy import Policy
 from ...mechanism.arrays import Floats, Ints
 from ...mechanism.costs import Costs
 from ...mechanism.errors import InputError
@@ -24,11 +26,23 @@ def assignments(scenario: Scenario, asked: Floats) -> Iterator[Assignment]:
         if attackers.share is None:
             rows = scenario.roster.find(attackers.sensors or [])
         else:
-            share, placement = attackers.share, attackers.placement
-            rows = place_attackers(free, share, recruits, placement, scenario.seed, number)
+            rows = place_attackers(
+                free, attackers.share, recruits, attackers.placement, scenario.seed, number
+            )
         free = np.setdiff1d(free, rows)
         if len(rows):
             yield Assignment(rows, attackers.policy, "contract", (1, number))
+
+
+def with_policies(assigned: Iterable[Assignment]) -> Iterator[tuple[Assignment, Policy]]:
+    """Each assignment with a fresh policy. One is split if its sensors need several policies."""
+    for each in assigned:
+        if not each.own_keys:
+            yield each, make_policy(each.policy)
+            continue
+        for part, (places, policy) in enumerate(make_policies(each.policy, each.own_keys)):
+            key = (*each.key, part) if part else each.key
+            yield each._replace(rows=each.rows[places], key=key), policy
 
 
 def count_attackers(share: float, recruits: int) -> int:
@@ -39,7 +53,8 @@ def count_attackers(share: float, recruits: int) -> int:
 def place_attackers(
     free: Ints, share: float, recruits: int, placement: str, seed: int, number: int
 ) -> Ints:
-    count, rng = count_attackers(share, recruits), stream(seed, Stream.PLACEMENT, number)
+    count = count_attackers(share, recruits)
+    rng = stream(seed, Stream.PLACEMENT, number)
     if placement == "ring":
         return np.sort(np.roll(free, rng.integers(max(len(free), 1)))[:count])
     return np.sort(rng.permutation(free)[:count])

@@ -4,12 +4,12 @@ from typing import Any
 
 from ..scenario import Scenario
 from .model import SensingGame
-from .world import World
+from .world import Draw, World
 
 
 class _AsForecast(World):
-    def draw(self, forecast: float = 0.0) -> None:
-        super().draw()
+    def draw(self, forecast: float = 0.0) -> Draw:
+        return super().draw()
 
 
 class BelievedGame(SensingGame):
@@ -22,6 +22,8 @@ class BelievedGame(SensingGame):
     def __init__(self, scenario: Scenario, **keys: Any) -> None:
         super().__init__(scenario, **keys)
         if self.memory:
-            played, self.memory, self.prior_will_hold = self.played, 0.0, True
-            degrees, sensors = played.actual.noise_degrees, len(played.roster)
-            self.world = _AsForecast(self.crowd.game.prior, degrees, sensors, played.seed)
+            self.memory = 0.0
+            self._prior_is_right = True
+            degrees = self.played.actual.noise_degrees
+            sensors = len(self.played.roster)
+            self.world = _AsForecast(self.crowd.game.prior, degrees, sensors, self.played.seed)

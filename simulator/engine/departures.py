@@ -25,7 +25,10 @@ class Departures:
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
         self._voids = np.zeros(len(roster), int)
-        self.gone, self.removed = np.zeros((2, len(roster)), bool)
+        self.gone = np.zeros(len(roster), bool)
+        """Who was evicted, or quit."""
+        self.removed = np.zeros(len(roster), bool)
+        """Whose agent is no longer among the model's."""
         self.events: list[Event] = []
         self.round = 0
         """The round in progress, or between rounds the last one."""
@@ -56,7 +59,8 @@ class Departures:
 
     def recruit_again(self, estimator: Estimator) -> None:
         reachable = estimator.recruit_without(np.flatnonzero(self.gone).tolist())
-        plan, count = estimator.plan, len(estimator.references.recruits)
+        plan = estimator.plan
+        count = len(estimator.references.recruits)
         detail = f"{count} recruits promise an MSE of {plan.mse:.4g} for {plan.total_payment:.4g}"
         event = "recruited" if reachable else "target_lost"
         self.events.append(Event(self.round, "", event, detail))

@@ -3,33 +3,42 @@
 import numpy as np
 
 from ...agents.policy import Policy
-from ...mechanism.arrays import Bools, Floats, Ints, some
+from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.sharing import RingStrategy
 from ...mechanism.strategy import STRATEGY_KEYS, Profile, Strategy
 
-_TRUTHFUL = [(key, getattr(Strategy, key)) for key in STRATEGY_KEYS[1:]]
+_TRUTHFUL = {key: getattr(Strategy(), key) for key in STRATEGY_KEYS if key != "effort"}
 
 
 class Group:
     def __init__(
         self, rows: Ints, policy: Policy, start: Profile, noise: np.random.Generator
     ) -> None:
-        self.rows, self.policy, self.strategy, self._noise = rows, policy, start.strategy(), noise
+        self.rows = rows
+        self.policy = policy
+        self.strategy = start.strategy()
+        self._noise = noise
         self.told: tuple[str, ...] = ()
-        self.owed_contract = self.owed_reference = True
+        self.reports = False
+        """Whether its policy has a `report` of its own."""
+        self.learns = False
+        """Whether its policy is sent each round's outcome."""
+        self.owed_contract = True
+        self.owed_reference = True
         self.waits = False
         """Whether its policy need not be asked again until it is owed something."""
+        self.off_truth: set[str] = set()
+        """The keys on which its strategy is not the truthful one."""
+        # In a large crowd, a slice is several times as quick as a list of rows.
         contiguous = rows[-1] - rows[0] == len(rows) - 1
         self._all = slice(rows[0], rows[-1] + 1) if contiguous else rows
-        self._target: slice | Ints = self._all
-        self._own: Bools | None = None
-        self.off_truth: set[str] = set()
-        """The keys on which its strategy may not be the truthful one."""
+        self._kept: Bools | None = None
+        """Which of its sensors it still plays, once it has given some up."""
 
     @property
     def ring(self) -> RingStrategy | None:
         """Its strategy, if that is a ring's and the ring is whole."""
-        whole = self._own is None
+        whole = self._kept is None
         return self.strategy if whole and isinstance(self.strategy, RingStrategy) else None
 
     def share(self, values: Floats) -> Floats:
@@ -40,31 +49,29 @@ class Group:
         """Another group plays these sensors. This one plays on unaware, to keep its draws."""
         lost = np.isin(self.rows, rows)
         if lost.any():
-            self._own = ~lost if self._own is None else self._own & ~lost
-            self._target = self.rows[self._own]
+            self._kept = ~lost if self._kept is None else self._kept & ~lost
 
     def write(self, column: np.ndarray, values: np.ndarray | float) -> None:
-        own = self._own
-        column[self._target] = (
-            values if own is None or np.ndim(values) == 0 else np.asarray(values)[own]
-        )
+        """Put the group's values into its rows of a column that has a row for every sensor."""
+        if self._kept is None:
+            column[self._all] = values
+        else:
+            column[self.rows[self._kept]] = np.broadcast_to(values, len(self.rows))[self._kept]
 
     def play(self, strategy: Strategy, profile: Profile, asked: Floats) -> None:
         """Write the strategy into the group's rows of the profile."""
-        self.strategy, before, self.off_truth = strategy, self.off_truth, set()
+        self.strategy = strategy
         self.write(profile.effort, asked[self._all] if strategy.effort is None else strategy.effort)
-        for key, truthful in _TRUTHFUL:
-            value = getattr(strategy, key)
-            if value != truthful if isinstance(value, float) else _differs(value, truthful):
-                self.off_truth.add(key)
-            if key in self.off_truth or key in before:
-                self.write(getattr(profile, key), value)
+        before = self.off_truth
+        self.off_truth = {key for key in _TRUTHFUL if _lies(strategy, key)}
+        for key in self.off_truth | before:
+            self.write(getattr(profile, key), getattr(strategy, key))
 
     def add_noise(self, reports: Floats, deviation: Floats) -> None:
         noise = self._noise.standard_normal(len(self.rows))
         self.write(reports, reports[self._all] + deviation[self._all] * noise)
 
 
-def _differs(values: Floats, truthful: float) -> bool:
-    values = np.asarray(values)
-    return bool(values.item(0) != truthful) or some(values != truthful)
+def _lies(strategy: Strategy, key: str) -> bool:
+    differs = getattr(strategy, key) != _TRUTHFUL[key]
+    return bool(differs.any() if isinstance(differs, np.ndarray) else differs)

@@ -4,13 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...mechanism.arrays import Floats
-from ...mechanism.rules.payment import QuadraticPay
+from ...mechanism.arrays import Bools, Floats
+from ...mechanism.contract import Contracts
 from ..scenario import Scenario
-from .crowd import Crowd
+from .rounds import Known
 
 FEWEST_ROUNDS = 30
 """That a sensor waits before it trusts its own mean."""
+_FALSE_ALARM = np.exp(-7)
+"""About one in a thousand: the chance that a sensor which breaks even ever thinks otherwise."""
+
+
+def _errors_allowed(rounds: Floats) -> Floats:
+    """The standard errors that a running mean never strays by, however often it is looked at.
+
+    This is Robbins's normal-mixture bound, √(2·ln(1/α) + ln n).
+    """
+    errors: Floats = np.sqrt(np.log(rounds) - 2 * np.log(_FALSE_ALARM))
+    return errors
 
 
 class Quitting:
@@ -21,30 +32,44 @@ class Quitting:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._patience, self._audit_rate = scenario.roster.patience, scenario.audit_rate
+        self._patience = scenario.roster.patience
+        self._audit_rate = scenario.audit_rate
         # Pay is a square, so it persists as the square of what persists in the gap.
         self._widening = ((1 + scenario.memory**2) / (1 - scenario.memory**2)) ** 0.5
-        self._losing = np.zeros(len(self._patience), int)
-        self._sums = np.zeros((3, len(self._patience)))
+        sensors = len(self._patience)
+        self._losing_streak = np.zeros(sensors, int)
+        self._rounds = np.zeros(sensors)
+        self._total = np.zeros(sensors)
+        self._squares = np.zeros(sensors)
+        """These three are over the rounds in which no formula gave a sensor's utility."""
 
-    def review(self, crowd: Crowd, utility: Floats) -> Iterator[tuple[int, float]]:
-        """Those who quit after this round, each with its mean. `utility` is the steadied one."""
-        contracts = crowd.game.contracts
-        formula, recruited = crowd.has_expected_utility, crowd.game.recruited
-        exact = np.full(len(utility), formula)
-        if crowd.unstated is not None:
-            exact &= ~crowd.game.affected_by(crowd.unstated)
-        self._sums += np.array([np.ones(len(utility)), utility, utility**2]) * (recruited & ~exact)
-        rounds = np.maximum(self._sums[0], 1)
-        mean, square = self._sums[1:] / rounds
-        spread = np.sqrt(np.maximum(square - mean**2, 0.0))
-        if not formula and isinstance(crowd.game.rule, QuadraticPay):
-            # Pay that comes seldom shows no spread until it has come, so use the designed one.
-            designed = (contracts.gamma - contracts.expected_pay) * (2 / self._audit_rate) ** 0.5
-            spread = np.maximum(spread, designed)
-        # The margin widens with time, so that looking every round seldom misleads.
-        most = mean + self._widening * spread * np.sqrt((14 + np.log(rounds)) / rounds)
-        most = np.where(exact, utility, np.where(rounds >= FEWEST_ROUNDS, most, 0.0))
-        self._losing = (self._losing + 1) * (recruited & (most < -1e-12 * contracts.gamma))
-        for row in np.flatnonzero(self._losing >= self._patience).tolist():
-            yield row, float((utility if exact[row] else mean)[row])
+    def review(self, known: Known, utility: Floats) -> Iterator[tuple[int, float]]:
+        """Those who quit after this round, each with its mean. `utility` has low variance."""
+        game = known.play.game
+        exact = np.full(len(utility), known.has_expected_utility)
+        if known.unstated is not None:
+            exact &= ~game.affected_by(known.unstated)
+        self._add(utility, game.recruited & ~exact)
+        rounds = np.maximum(self._rounds, 1)
+        mean = self._total / rounds
+        spread = np.sqrt(np.maximum(self._squares / rounds - mean**2, 0.0))
+        if not known.has_expected_utility and game.traits.gap_only:
+            # Pay that comes seldom shows no spread until it has come.
+            spread = np.maximum(spread, self._designed_spread(game.contracts))
+        margin = self._widening * spread * _errors_allowed(rounds) / np.sqrt(rounds)
+        at_most = np.where(rounds >= FEWEST_ROUNDS, mean + margin, 0.0)
+        at_most = np.where(exact, utility, at_most)
+        loses = game.recruited & (at_most < -1e-12 * game.contracts.gamma)
+        self._losing_streak = np.where(loses, self._losing_streak + 1, 0)
+        for row in np.flatnonzero(self._losing_streak >= self._patience).tolist():
+            yield row, float(utility[row] if exact[row] else mean[row])
+
+    def _add(self, utility: Floats, sampled: Bools) -> None:
+        self._rounds += sampled
+        self._total += utility * sampled
+        self._squares += utility**2 * sampled
+
+    def _designed_spread(self, contracts: Contracts) -> Floats:
+        """The standard deviation of a truthful sensor's pay, under the paper's rule."""
+        spread: Floats = (contracts.gamma - contracts.expected_pay) * (2 / self._audit_rate) ** 0.5
+        return spread

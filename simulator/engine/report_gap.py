@@ -1,7 +1,7 @@
 """How far a round's reports were from truthful ones."""
 
 from ...agents.ledger import Ledger
-from ...mechanism.arrays import dot
+from ...mechanism.arrays import Floats, dot
 from ...mechanism.exact import StageGame
 
 
@@ -12,18 +12,16 @@ def report_gap(ledger: Ledger, game: StageGame) -> float:
     that cancel, and the second sees small ones that all lean one way.
     """
     gap = 0.0
-    if (
-        ledger.reported_estimate is ledger.estimate
-        and ledger.reported_measurement is ledger.measurement
-    ):
-        return gap
-    for reported, true, unit in (
-        (ledger.reported_estimate, ledger.estimate, game.estimate_unit),
-        (ledger.reported_measurement, ledger.measurement, game.measurement_unit),
-    ):
-        if reported is not true:
-            lie = (reported - true) * unit
-            each = dot(lie, lie) / max(len(game.references.recruits), 1)
-            fused = dot(lie, game.measurement_unit)
-            gap += max(each, fused * fused / (game.goal.prior.precision + game.weights.supply))
+    if ledger.reported_estimate is not ledger.estimate:
+        gap += _size((ledger.reported_estimate - ledger.estimate) * game.estimate_unit, game)
+    if ledger.reported_measurement is not ledger.measurement:
+        lie = ledger.reported_measurement - ledger.measurement
+        gap += _size(lie * game.measurement_unit, game)
     return gap
+
+
+def _size(lie: Floats, game: StageGame) -> float:
+    """`lie` is in standard deviations of each sensor's designed noise."""
+    mean_square = dot(lie, lie) / max(len(game.references.recruits), 1)
+    fused = dot(lie, game.measurement_unit)
+    return max(mean_square, fused * fused / (game.goal.prior.precision + game.weights.supply))

@@ -1,116 +1,145 @@
 """Each sensor's totals over a run, whether or not its rounds are recorded."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from ...mechanism.arrays import Bools, Floats, some
-from ...mechanism.exact import Play
+from ...mechanism.arrays import Bools, Floats
 from ..engine.counterfactuals import pay_for
 from ..engine.model import SensingGame
+from ..engine.rounds import Known, Round
 from .standard_errors import FEWEST_AUDITS, Batches
+
+
+class _Sample:
+    """The running sums that give each sensor's mean, and its standard error."""
+
+    def __init__(self, sensors: int, memory: float) -> None:
+        self.total = np.zeros(sensors)
+        self._squares = np.zeros(sensors)
+        self._batches = Batches(memory) if memory else None
+
+    def add(self, values: Floats) -> None:
+        self.total += values
+        self._squares += values * values
+
+    def end_round(self, rounds: int) -> None:
+        if self._batches and rounds % self._batches.length == 0:
+            self._batches.close(self.total.copy())
+
+    def error(self, rounds: float) -> Floats:
+        variance = np.maximum(self._squares / rounds - (self.total / rounds) ** 2, 0)
+        error: Floats = np.sqrt(variance / (rounds - 1 or np.nan))
+        if self._batches:
+            return np.where(self._squares > 0, self._batches.errors(rounds), error)
+        return error
+
+
+class _Straying(NamedTuple):
+    """Who left their contracts in a round, and what each sensor gained over doing as asked."""
+
+    who: Bools
+    gain: Floats
 
 
 class Totals:
     def __init__(self, model: SensingGame) -> None:
-        self._model, self._game, sensors = model, model.crowd.game, len(model.ledger.names)
-        self.rounds, self._strayed = 0, np.zeros(sensors, np.int32)
-        self._payment, self._utility, self._squares = np.zeros((3, sensors))
-        self._gain, self._noisy_gain, self._noisy_squares = np.zeros((3, sensors))
-        self._forgone, self._sampled = np.zeros(0), np.zeros(sensors, bool)
-        self._play: Play | None = None
-        self._last: tuple[Bools, Floats] | None = None
-        self._repeats = 0
-        self._batches = Batches(model.memory) if model.memory else None
+        sensors = len(model.ledger.names)
+        self._model = model
+        self._game = model.crowd.game
+        self.rounds = 0
+        self._payment = np.zeros(sensors)
+        self._utility = _Sample(sensors, model.memory)
+        self._rounds_strayed = np.zeros(sensors, np.int32)
+        self._gain = np.zeros(sensors)
+        self._sampled_gain = _Sample(sensors, model.memory)
+        """The part of the gain that no formula gave, and so has a standard error."""
+        self._ever_sampled = np.zeros(sensors, bool)
+        self._forgone: Floats | None = None
+        """What each cheat that was evicted goes on losing in every round."""
+        self._last_known: Known | None = None
+        self._last_straying: _Straying | None = None
 
-    def add(self) -> None:
-        model, ledger = self._model, self._model.ledger
-        if model.crowd.play is self._play and model.inexact is None:
-            self._repeats += 1  # who strays, and what that gains, follow from the strategies
-        else:
-            self._add_repeats()
-            self._add_strays()
-        if model.crowd.game is not self._game:
-            self._note_evictions()
-        if len(self._forgone):
-            self._gain -= self._forgone
+    def add(self, played: Round) -> None:
         self.rounds += 1
-        self._payment += ledger.payment
-        self._utility += ledger.utility
-        self._squares += ledger.utility * ledger.utility
-        if self._batches and self.rounds % self._batches.length == 0:
-            self._batches.close(np.array([self._utility, self._noisy_gain]))
+        self._payment += played.earned
+        self._utility.add(self._model.ledger.utility)
+        self._add_straying(played)
+        if played.play.game is not self._game:
+            self._note_evictions()
+            self._game = played.play.game
+        if self._forgone is not None:
+            self._gain -= self._forgone
+        self._utility.end_round(self.rounds)
+        self._sampled_gain.end_round(self.rounds)
 
-    def _add_strays(self) -> None:
-        model, ledger = self._model, self._model.ledger
-        strays = model.crowd.play.off_effort
+    def _add_straying(self, played: Round) -> None:
+        inexact = played.known.inexact
+        # Where formulas hold, who strays and what that gains follow from the strategies alone.
+        if played.known is not self._last_known or inexact is not None:
+            self._last_known = played.known
+            self._last_straying = self._straying(played)
+        if self._last_straying is None:
+            return
+        who, gain = self._last_straying
+        self._rounds_strayed += who
+        self._gain += gain
+        if inexact is not None:
+            self._sampled_gain.add(np.where(inexact, gain, 0.0))
+            self._ever_sampled |= inexact
+
+    def _straying(self, played: Round) -> _Straying | None:
+        ledger = self._model.ledger
+        who = played.play.off_effort
         if ledger.reported_estimate is not ledger.estimate:
-            strays = strays | (ledger.reported_estimate != ledger.estimate)
+            who = who | (ledger.reported_estimate != ledger.estimate)
         if ledger.reported_measurement is not ledger.measurement:
-            strays = strays | (ledger.reported_measurement != ledger.measurement)
-        self._play, self._last = (model.crowd.play if model.inexact is None else None), None
-        if some(strays):
-            self._last = strays, (gain := self._gain_over_truthful())
-            self._strayed += strays
-            self._gain += gain
-            if model.inexact is not None:
-                self._noisy_gain += (noisy := np.where(model.inexact, gain, 0.0))
-                self._noisy_squares += noisy * noisy
-                self._sampled |= model.inexact
+            who = who | (ledger.reported_measurement != ledger.measurement)
+        return _Straying(who, self._gain_over_truthful(played)) if who.any() else None
 
-    def _add_repeats(self) -> None:
-        if self._repeats and self._last:
-            self._strayed += self._last[0] * np.int32(self._repeats)
-            self._gain += self._last[1] * self._repeats
-        self._repeats = 0
-
-    def _gain_over_truthful(self) -> Floats:
+    def _gain_over_truthful(self, played: Round) -> Floats:
         """What each sensor got, less what doing as asked would have, against the same reference.
 
-        It is an exact expectation but for the sensors in `inexact`, and NaN with no formula.
+        It is an exact expectation wherever one is known, and NaN if the rule has no formula.
         """
-        model, play = self._model, self._model.crowd.play
-        if model.inexact is None or not play.game.formulas.pay:
+        play = played.play
+        inexact = played.known.inexact
+        if inexact is None or not play.game.formulas.pay:
             return play.gain
         truthful = play.game.truthful
-        sent = model.world.measure(truthful)
-        pay = pay_for(model.estimator, sent, model.reference, model.honest_reading)
-        return np.where(model.inexact, model.ledger.utility - (pay - truthful.cost), play.gain)
+        reports = played.draw.seen_by(truthful)
+        pay = pay_for(self._model.estimator, reports, played.reference, played.honest)
+        return np.where(inexact, played.utility - (pay - truthful.cost), play.gain)
 
     def _note_evictions(self) -> None:
         """A cheat that is evicted goes on losing whatever doing as asked would have left it."""
-        model, before, self._game = self._model, self._game, self._model.crowd.game
-        evicted = [event.sensor for event in model.events if event.event == "evicted"]
-        rows = model.played.roster.find(evicted)
-        rows = rows[before.recruited[rows] & (self._strayed[rows] > 0)]
-        self._forgone = self._forgone if len(self._forgone) else np.zeros(len(self._gain))
-        self._forgone[rows] = np.maximum(before.contracts.expected_pay - before.truthful.cost, 0)[
-            rows
-        ]
+        before = self._game
+        evicted = [event.sensor for event in self._model.events if event.event == "evicted"]
+        rows = self._model.played.roster.find(evicted)
+        rows = rows[before.recruited[rows] & (self._rounds_strayed[rows] > 0)]
+        surplus = np.maximum(before.contracts.expected_pay - before.truthful.cost, 0)
+        if self._forgone is None:
+            self._forgone = np.zeros(len(surplus))
+        self._forgone[rows] = surplus[rows]
 
     def frame(self) -> pd.DataFrame:
-        self._add_repeats()
-        ledger, rounds = self._model.ledger, self.rounds or np.nan
-
-        def error(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
-            variance = np.maximum(squares / rounds - (total / rounds) ** 2, 0)
-            return np.asarray(np.sqrt(variance / ((rounds - 1) or np.nan)))
-
-        squares = np.array([self._squares, self._noisy_squares])
-        errors = error(np.array([self._utility, self._noisy_gain]), squares)
-        if self._batches:
-            errors = np.where(squares > 0, self._batches.errors(rounds), errors)
-        if (rate := self._model.played.audit_rate) < 1 and rate * rounds < FEWEST_AUDITS:
-            errors[1] = np.where(self._sampled, np.inf, errors[1])
+        ledger = self._model.ledger
+        rounds = self.rounds or np.nan
+        gain_error = self._sampled_gain.error(rounds)
+        audit_rate = self._model.played.audit_rate
+        if audit_rate < 1 and audit_rate * rounds < FEWEST_AUDITS:
+            gain_error = np.where(self._ever_sampled, np.inf, gain_error)
         columns = {
             "name": ledger.names,
             "policy": pd.Categorical.from_codes(ledger.policy, ledger.policy_names),
             "last_effort": ledger.effort,
             "last_regret": ledger.regret,
-            "rounds_off_contract": self._strayed,
+            "rounds_off_contract": self._rounds_strayed,
             "mean_payment": self._payment / rounds,
-            "mean_utility": self._utility / rounds,
-            "mean_utility_se": errors[0],
-            "mean_gain": np.where(self._strayed > 0, self._gain / rounds, 0.0),
-            "mean_gain_se": errors[1],
+            "mean_utility": self._utility.total / rounds,
+            "mean_utility_se": self._utility.error(rounds),
+            "mean_gain": np.where(self._rounds_strayed > 0, self._gain / rounds, 0.0),
+            "mean_gain_se": gain_error,
         }
         return pd.DataFrame(columns)

@@ -1,6 +1,5 @@
 """A scenario: everything that defines a game, checked when it is made."""
 
-import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
@@ -12,46 +11,50 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.named_code import import_named, searching
+from ...agents.named_code import searching
 from ...mechanism.arrays import Ints
 from ...mechanism.costs import Costs
 from ...mechanism.drift import Drift
-from ...mechanism.errors import InputError, suggestion
-from ...mechanism.plan import Goal, make_plan
+from ...mechanism.errors import InputError
+from ...mechanism.goal import Goal
+from ...mechanism.plan import make_plan
 from ...mechanism.prior import Prior
 from ...mechanism.recruiting import Solved
-from ...mechanism.rules.nonnegative import NonNegativePay
+from ...mechanism.recruiting.catalogue import RECRUITERS
+from ...mechanism.recruiting.one_price import OnePrice
+from ...mechanism.recruiting.recruiter import Candidates
 from ...mechanism.rules.payment import PaymentRule
-from ..limits import MAX_SCENARIO_BYTES
 from ..paths import real_path
-from ..shipped import shipped
-from ..tables.files import read_bytes, to_utf8
 from .design import Design
+from .files import find_file, read_keys
 from .overrides import with_value
 from .portable import as_plain, imported, walk
 from .roster import Roster
 from .roster_table import RosterTable
-from .validation import PAYMENTS, validated
+from .rules import make_rule
+from .validation import validated
 
 
 class Scenario:
     """Everything that defines a game. It takes the keys of a scenario file, and never changes.
 
-    Each table is a dict, and `*` marks what is required.
+    Args:
+        **keys: `rounds`, `seed` and the tables below, each a dict. `*` marks what is required.
 
-    rounds, seed
-    world      prior_variance*, prior_mean, shared_error_variance, persistence
-    mechanism  target_mse*, kind, reference, fusion, payment, estimator, nonnegative, pay_cutoff,
-               margin, reserve, monitoring, time_limit, memory_limit
-    sensors*   a list of groups, or a DataFrame with a row for each sensor. A group has a cost*
-               ("quadratic", "linear", "power", "log", "saturating", "samples", "table" or a
-               function) and its keys: scale, max_effort, exponent, knee, sample_precision,
-               sample_cost, max_samples, efforts, costs, startup. Also count, name, policy, start,
-               quit_after, cost_factor, roster, encoding, decimal, population, population_seed
-    honest     precision*, cost, audit_rate, fused
-    actual     cost_factor, noise_degrees, shared_error_variance, persistence, noise_persistence
-    attackers  a list of tables: policy*, and share or sensors, placement
-    record     every, sensors, attributes
+            world      prior_variance*, prior_mean, shared_error_variance, persistence
+            mechanism  target_mse*, kind, reference, fusion, payment, estimator, nonnegative,
+                       pay_cutoff, margin, reserve, monitoring, time_limit, memory_limit
+            sensors*   a list of groups, or a DataFrame with a row for each sensor. A group has a
+                       cost* ("quadratic", "linear", "power", "log", "saturating", "samples",
+                       "table" or a function) and its keys: scale, max_effort, exponent, knee,
+                       sample_precision, sample_cost, max_samples, efforts, costs, startup. Also
+                       count, name, policy, start, quit_after, cost_factor, roster, encoding,
+                       decimal, population, population_seed
+            honest     precision*, cost, audit_rate, fused
+            actual     cost_factor, noise_degrees, shared_error_variance, persistence,
+                       noise_persistence
+            attackers  a list of tables: policy*, and share or sensors, placement
+            record     every, sensors, attributes
 
     >>> group = {"count": 4, "cost": "quadratic", "scale": 1, "max_effort": 3}
     >>> Scenario(world={"prior_variance": 1}, mechanism={"target_mse": 0.2}, sensors=[group])
@@ -65,34 +68,31 @@ class Scenario:
     def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
         """Read a TOML file or, where there is none, the shipped scenario of that name.
 
-        `changes` are as for `override`, and are made before any check.
+        Args:
+            path: The file, or a name such as "demo".
+            changes: As for `override`. They are made before any check.
+
+        Returns:
+            The scenario.
         """
-        name, known = str(path), shipped()
-        path = Path(name) if real_path(name).is_file() else known.get(name, Path(name))
-        real = real_path(path)
-        if not real.exists() and not path.suffix:
-            hint = suggestion(name, known)
-            raise InputError(f"{name!r} is no file and no shipped scenario. {hint}")
-        if real.is_file() and real.stat().st_size > MAX_SCENARIO_BYTES:
-            limit = MAX_SCENARIO_BYTES // 10**6
-            raise InputError(f"{path} is over {limit} MB. List a large crowd in a roster file.")
-        text = bytes(to_utf8(read_bytes(str(path)), str(path), None)).decode()
-        try:
-            keys = tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(
-                f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a "
-                'decimal point, as in cost = "linear" and scale = 0.5.'
-            ) from None
-        return cls._made(keys, changes or {}, path)
+        file = find_file(path)
+        return cls._made(read_keys(file), changes or {}, file)
 
     def override(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with these dotted keys set, as in {"mechanism.target_mse": 0.1}. None unsets."""
+        """A copy with some keys changed.
+
+        Args:
+            changes: Dotted keys and their values, as in {"mechanism.target_mse": 0.1}. None unsets.
+
+        Returns:
+            The new scenario. This one stays as it is.
+        """
         changed = self._made(self.values, changes, self.file)
         changed._solved = self._solved
         # Designing can take seconds, and most changes that a study makes leave the design alone.
         if "_design" in vars(self) and self._design_inputs() == changed._design_inputs():
-            changed._design, changed.goal = self._design, self.goal
+            changed._design = self._design
+            changed.goal = self.goal
         return changed
 
     @classmethod
@@ -109,14 +109,21 @@ class Scenario:
         return scenario
 
     def _build(self, keys: Mapping[str, Any], file: Path | None) -> None:
-        self.file, self.folder = file, file and real_path(file).parent
+        self.file = file
+        self.folder = real_path(file).parent if file else None
         self.values = {"world": {}, "mechanism": {}, **keys, "sensors": self._groups(keys)}
         checked = validated(self.values)
         self.values = walk(self.values, lambda _, value: value)  # the caller keeps its own dicts
-        self.rounds, self.seed = checked.rounds, checked.seed
-        self.world, self.actual, self.honest = checked.world, checked.actual, checked.honest
-        self.mechanism, self.record = checked.mechanism, checked.record
-        self.sensors, self.attackers = tuple(checked.sensors), tuple(checked.attackers)
+        self.keys_given = checked.keys_given()
+        self.rounds = checked.rounds
+        self.seed = checked.seed
+        self.world = checked.world
+        self.actual = checked.actual
+        self.honest = checked.honest
+        self.mechanism = checked.mechanism
+        self.record = checked.record
+        self.sensors = tuple(checked.sensors)
+        self.attackers = tuple(checked.attackers)
         self.roster = Roster(self.sensors, self.seed, self.folder)
         self._solved: Solved = {}
         for names in (self.record.sensors, *(each.sensors for each in self.attackers)):
@@ -132,22 +139,29 @@ class Scenario:
         for number, group in enumerate(groups):
             if isinstance(group, pd.DataFrame):
                 group = {"roster": group}
-            if isinstance(group, Mapping) and not isinstance(
-                group.get("roster"), RosterTable | None
-            ):
-                options = group.get("encoding"), group.get("decimal")
-                table = RosterTable.read(group["roster"], self.folder, *options)
+            roster = group.get("roster") if isinstance(group, Mapping) else None
+            if not isinstance(roster, RosterTable | None):
+                encoding, decimal = group.get("encoding"), group.get("decimal")
+                table = RosterTable.read(roster, self.folder, encoding, decimal)
                 groups[number] = {**group, "roster": table}
         return groups
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, rosters included, from which `Scenario(**values)` makes this again."""
+        """The scenario as plain data.
+
+        Returns:
+            Plain values, rosters included, from which `Scenario(**values)` makes this again.
+        """
         values = {**self.values, "rounds": self.rounds, "seed": self.seed}
         plain: dict[str, Any] = walk(values, as_plain)
         return plain
 
     def design(self) -> Design:
-        """Whom to recruit and what to post."""
+        """Whom to recruit and what to post. It is worked out once, on first use.
+
+        Returns:
+            The `Design`, with its contracts, its promised MSE and its total pay.
+        """
         return self._design
 
     def __repr__(self) -> str:
@@ -159,7 +173,8 @@ class Scenario:
     @cached_property
     def _design(self) -> Design:
         try:
-            plan = make_plan(self.roster.costs, self.goal, self.roster.names.__getitem__)
+            candidates = Candidates(self.roster.costs, self.roster.names.__getitem__)
+            plan = make_plan(candidates, self.goal)
         except InputError as error:
             raise (InputError(f"{self.file}: {error}") if self.file else error) from None
         honest = self.honest if self.goal.honest_precision else None
@@ -174,22 +189,27 @@ class Scenario:
 
     @cached_property
     def goal(self) -> Goal:
-        rules, honest = self.mechanism, self.honest
-        used = honest is not None and (honest.fused or rules.reference == "honest")
+        keys = self.mechanism
+        with searching(self.folder):
+            rule = make_rule(keys)
+        recruiter = RECRUITERS[keys.kind](keys)
+        if rule.needs_one_price and not recruiter.uses_one_price:
+            recruiter = OnePrice()
+        honest_precision = self.honest.precision if self.honest else 0.0
+        fused = self.honest is not None and self.honest.fused
         prior = Prior(self.world.prior_variance, self.world.shared_error_variance)
         return Goal(
-            prior,
-            rules.target_mse,
-            rules.kind,
-            rules.reference,
-            self._rule(),
-            rules.margin,
-            honest.precision if honest and used else 0.0,
-            honest.precision if honest and honest.fused else 0.0,
-            rules.time_limit,
-            rules.memory_limit,
-            coalition_proof=rules.payment == "coalition_proof",
-            reserve=rules.reserve,
+            prior=prior,
+            target_mse=keys.target_mse,
+            recruiter=recruiter,
+            reference=keys.reference,
+            rule=rule,
+            margin=keys.margin,
+            honest_precision=honest_precision if fused or keys.reference == "honest" else 0.0,
+            fused_precision=honest_precision if fused else 0.0,
+            time_limit=keys.time_limit,
+            memory_limit=keys.memory_limit,
+            reserve=keys.reserve,
             drift=Drift(self.world.persistence, prior) if self.world.persistence else None,
             solved=self._solved,
         )
@@ -246,19 +266,6 @@ class Scenario:
         if chosen == "all":
             return np.arange(len(self.roster))
         return self.roster.find([] if chosen == "none" else chosen)
-
-    def _rule(self) -> PaymentRule:
-        if self.mechanism.nonnegative:
-            return NonNegativePay(self.mechanism.pay_cutoff)
-        rule = self.mechanism.payment
-        if isinstance(rule, str):
-            with searching(self.folder):
-                rule = PAYMENTS.get(rule) or import_named(rule)
-        if isinstance(rule, type) and issubclass(rule, PaymentRule):
-            rule = rule()
-        if not isinstance(rule, PaymentRule):
-            raise InputError(f"mechanism.payment is {rule!r}, which is not a PaymentRule.")
-        return rule
 
     def with_same_population(self) -> "Scenario":
         """A copy whose drawn population stays as it is under any other seed."""

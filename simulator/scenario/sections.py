@@ -11,6 +11,9 @@ from ...agents.policies.options import NonNegative, Number, Share, checked
 from ...agents.policies.steady import Fixed
 from ...mechanism.errors import InputError, suggestion
 from ...mechanism.recruiting import Budget
+from ...mechanism.recruiting.catalogue import RECRUITERS
+from ...mechanism.rules.fusion import FUSIONS
+from ...mechanism.rules.references import REFERENCES
 from ..limits import LARGEST, MAX_SAMPLES, MAX_SENSORS, SMALLEST
 
 STARTS = ("contract", "random", "idle")
@@ -34,6 +37,16 @@ def _moderate(value: float) -> float:
     if value and not SMALLEST <= abs(value) <= LARGEST:
         raise InputError(f"must be between {SMALLEST:g} and {LARGEST:g} in size. Use other units.")
     return value
+
+
+def _one_of(table: Mapping[str, Any]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in table:
+            *others, last = map(repr, table)
+            raise InputError(f"must be {', '.join(others)} or {last}, not {name!r}.")
+        return name
+
+    return AfterValidator(check)
 
 
 Amount = Annotated[NonNegative, AfterValidator(_moderate)]
@@ -83,9 +96,9 @@ class Actual(Section):
 
 class Mechanism(Section):
     target_mse: Positive
-    kind: Literal["auto", "paper", "m1", "m2", "envelope"] = "auto"
-    reference: Literal["peer", "honest", "random_peer", "pooled"] = "peer"
-    fusion: Literal["contracted", "reported", "robust"] = "contracted"
+    kind: Annotated[str, _one_of(RECRUITERS)] = "auto"
+    reference: Annotated[str, _one_of(REFERENCES)] = "peer"
+    fusion: Annotated[str, _one_of(FUSIONS)] = "contracted"
     payment: Any = "quadratic"
     estimator: Any = None
     nonnegative: StrictBool = False

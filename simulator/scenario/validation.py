@@ -6,17 +6,10 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError
 
 from ...agents.policies.options import complaint
-from ...mechanism.errors import InputError, suggestion
-from ...mechanism.rules.payment import ClaimedPrecisionPay, FlatPay, QuadraticPay
+from ...mechanism.errors import InputError
 from ..limits import MAX_ROUNDS
+from .rules import check_rule
 from .sections import Actual, Attackers, Honest, Mechanism, Record, Section, Seed, Sensors, World
-
-PAYMENTS = {
-    "quadratic": QuadraticPay,
-    "coalition_proof": QuadraticPay,
-    "flat": FlatPay,
-    "claimed_precision": ClaimedPrecisionPay,
-}
 
 
 class Keys(Section):
@@ -30,65 +23,53 @@ class Keys(Section):
     sensors: list[Sensors]
     attackers: list[Attackers] = Field(default_factory=list)
 
+    def keys_given(self) -> list[str]:
+        """The dotted keys that were set, such as "sensors.count"."""
+        keys = set()
+        for name in self.model_fields_set:
+            value = getattr(self, name)
+            for table in value if isinstance(value, list) else [value]:
+                if isinstance(table, Section):
+                    keys |= {f"{name}.{key}" for key in table.model_fields_set}
+                elif table is not None:
+                    keys.add(name)
+        return sorted(keys)
+
 
 def validated(values: Mapping[str, Any]) -> Keys:
     try:
         keys = Keys(**values)
     except ValidationError as error:
         raise InputError(_first_complaint(error)) from None
-    _check_combination(keys.mechanism, keys.honest)
+    check_rule(keys.mechanism)
+    _check_honest_sensor(keys.mechanism.reference, keys.honest)
     return keys
 
 
 def _first_complaint(error: ValidationError) -> str:
     found = error.errors()[0]
-    place, text = ".".join(map(str, found["loc"])), complaint(found)
+    place = ".".join(map(str, found["loc"]))
+    text = complaint(found)
     if found["type"] == "less_than_equal":
         text += " That is a limit of the program."
     joiner = " " if text.startswith(("must", "is ")) else ": "
     return f"{place}{joiner}{text}" if place else text
 
 
-def _check_combination(rules: Mechanism, honest: Honest | None) -> None:
-    payment, audits = rules.payment, honest is not None and honest.audit_rate < 1
-    if isinstance(payment, str) and ":" not in payment and payment not in PAYMENTS:
-        problem = (
-            f"mechanism.payment: there is no rule {payment!r}. {suggestion(payment, PAYMENTS)}"
+def _check_honest_sensor(reference: str, honest: Honest | None) -> None:
+    if reference == "honest" and honest is None:
+        raise InputError(
+            'reference = "honest" needs an honest sensor. Add [honest] with its precision.'
         )
-    elif payment == "coalition_proof" and rules.reference != "honest":
-        problem = (
-            'payment = "coalition_proof" needs a reference that no ring can reach. Set reference = '
-            '"honest", and add [honest] with its precision.'
-        )
-    elif payment == "coalition_proof" and rules.kind in ("m2", "paper"):
-        problem = (
-            f'payment = "coalition_proof" cannot go with kind = "{rules.kind}": its proof needs '
-            "efforts that one price supports, and full effort may not be one. Remove kind."
-        )
-    elif payment == "coalition_proof" and rules.nonnegative:
-        problem = (
-            'payment = "coalition_proof" cannot go with nonnegative = true: its proof rests on '
-            "fining a ring for the harm that it does. Remove one of them."
-        )
-    elif rules.reference == "honest" and honest is None:
-        problem = 'reference = "honest" needs an honest sensor. Add [honest] with its precision.'
-    elif audits and rules.reference != "honest":
-        problem = (
-            f'audit_rate has no meaning with reference = "{rules.reference}": an audit is a '
+    if honest is None or honest.audit_rate == 1:
+        return
+    if reference != "honest":
+        raise InputError(
+            f'audit_rate has no meaning with reference = "{reference}": an audit is a '
             'comparison with the honest sensor. Set reference = "honest", or remove audit_rate.'
         )
-    elif audits and honest and honest.fused:
-        problem = (
+    if honest.fused:
+        raise InputError(
             "fused = true cannot go with an audit_rate below 1: the target would be missed in "
             "every round with no audit. Remove one of them."
         )
-    elif rules.nonnegative and rules.reference == "random_peer":
-        problem = (
-            'nonnegative = true cannot go with reference = "random_peer": against a mixture of '
-            'peers, cut-off pay has no known best reply. Use "peer", "pooled" or "honest".'
-        )
-    elif rules.nonnegative and payment != "quadratic":
-        problem = "nonnegative = true redesigns the quadratic payment rule. Remove it, or payment."
-    else:
-        return
-    raise InputError(problem)

@@ -10,7 +10,7 @@ from support import QUADRATIC, ROOT, assert_mean, case, command, game
 from sensing_game import Policy, Run, Scenario, Sensor, Strategy, check, simulate, stress
 from sensing_game.agents import Estimator
 from sensing_game.analysis import convergence, deviate, deviate_together, random_starts
-from sensing_game.analysis.evidence import Estimate, pays, without_luck
+from sensing_game.analysis.evidence import Estimate, controlled_mse, pays
 from sensing_game.analysis.reports.verdict import judge
 from sensing_game.mechanism import GameWarning, PaymentRule, QuadraticPay
 
@@ -262,10 +262,12 @@ def test_no_means_that_a_gain_is_ruled_out():
 def test_the_luck_correction_steadies_the_mse_and_keeps_it_positive():
     rng = np.random.default_rng(0)
     truthful = rng.standard_normal((400, 30)) ** 2
-    steadied = without_luck(2 * truthful + 0.1 * rng.standard_normal((400, 30)) ** 2, truthful, 1.0)
+    steadied = controlled_mse(
+        2 * truthful + 0.1 * rng.standard_normal((400, 30)) ** 2, truthful, 1.0
+    )
     assert steadied.mean() == pytest.approx(2.1, rel=0.01)
     assert steadied.std() < 0.2 * (2 * truthful).mean(axis=1).std()
-    assert (without_luck(1e-3 * rng.random((400, 30)), truthful, 1.0) > 0).all()
+    assert (controlled_mse(1e-3 * rng.random((400, 30)), truthful, 1.0) > 0).all()
 
 
 def test_a_stress_test_uses_that_correction():
@@ -383,4 +385,4 @@ def test_sensors_that_gain_only_by_each_others_lies_are_not_cleared():
 def test_the_correction_for_luck_does_not_inflate_samples_of_one_round():
     truthful, own = np.random.default_rng(0).normal(size=(2, 500, 30, 1))
     errors = zip((truthful + own) ** 2, truthful**2, strict=True)
-    assert_mean([without_luck(*pair, 1.0).mean() for pair in errors], 2.0)
+    assert_mean([controlled_mse(*pair, 1.0).mean() for pair in errors], 2.0)

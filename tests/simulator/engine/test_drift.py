@@ -55,7 +55,7 @@ def test_play_starts_in_the_steady_state():
     scenario, first = drifting(actual__noise_persistence=0.9), []
     for seed in range(600):
         (model := SensingGame(scenario, rng=seed)).step()
-        first.append([model.truth**2, model.squared_error, model.world.noise[0] ** 2])
+        first.append([model.truth**2, model.squared_error, model.latest.draw.noise[0] ** 2])
     assert_mean(first, [1.0, 0.2, 1.0])
 
 

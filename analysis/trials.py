@@ -1,0 +1,164 @@
+"""The record of one game in an experiment, and how it is gathered round by round."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mechanism.arrays import Floats, Ints
+from ..mechanism.exact import StageGame
+from ..simulator.engine.counterfactuals import low_variance_utility
+from ..simulator.engine.model import SensingGame
+from ..simulator.engine.rounds import Round
+
+_CELLS_AT_ONCE = 100_000
+"""Rounds are summed over the sensors in blocks of this many entries, to bound the memory."""
+
+
+class Totals(NamedTuple):
+    """Sums over sensors, with an entry for each round."""
+
+    watched: Floats
+    """The utility of the sensors in question."""
+    outsiders: Floats
+    """The utility of the other first recruits."""
+    payment: Floats
+    """The pay of everyone."""
+
+    def minus(self, other: "Totals") -> "Totals":
+        """If either has one round only, that stands for all."""
+        return Totals._make(ours - theirs for ours, theirs in zip(self, other, strict=True))
+
+
+class Exact(NamedTuple):
+    """Whether formulas give a game's figures, which are then the same in every round and seed."""
+
+    pay: bool = False
+    mse: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One game. Its arrays have a row for each round."""
+
+    utility: Floats
+    """As paid, with a column for each watched sensor."""
+    squared_error: Floats
+    expected: Totals
+    """Expectations as far as the formulas allow, so with less noise than what was paid."""
+    paid: Totals
+    expected_error: Floats
+    """NaN where no formula gives it."""
+    truthful_error: Floats
+    """The squared error of truthful reports, on the same draws; NaN after a wrong forecast."""
+    negative_share: float
+    """The share of payments that are fines. It is NaN after one round, with no formula."""
+    evictions: int
+    sampled_pay: bool
+    """Whether the `expected` totals of any round rest on what was paid."""
+    exact: Exact
+
+    @property
+    def rounds(self) -> int:
+        return len(self.squared_error)
+
+
+class _Block(NamedTuple):
+    """Some rounds of a `Trial`."""
+
+    utility: Floats
+    squared_error: Floats
+    expected: Totals
+    paid: Totals
+    expected_error: Floats
+    truthful_error: Floats
+    fines: int
+
+
+class TrialLog:
+    """Gathers the rounds of a game in which the sensors at `rows` are watched."""
+
+    def __init__(self, first_game: StageGame, rows: Ints) -> None:
+        self._game = first_game
+        self._rows = rows
+        self._outsiders = first_game.recruited.copy()
+        self._outsiders[rows] = False
+        self._waiting: list[Round] = []
+        self._expected_utility: list[Floats] = []
+        self._blocks: list[_Block] = []
+        self._payments = 0
+        self._sampled_pay = False
+
+    def add(self, model: SensingGame) -> None:
+        """Take in the round that the model has just played."""
+        played = model.latest
+        self._waiting.append(played)
+        self._expected_utility.append(low_variance_utility(played, model.estimator))
+        self._payments += model.recruits
+        if played.sent.unstated is not None or not played.play.has_expected_utility:
+            self._sampled_pay = True
+        if len(self._waiting) * len(self._outsiders) > _CELLS_AT_ONCE:
+            self._sum_up()
+
+    def _sum_up(self) -> None:
+        rounds = self._waiting
+        earned = np.array([played.earned for played in rounds])
+        cost = np.array([played.play.cost for played in rounds])
+        utility = earned - cost
+        block = _Block(
+            utility=utility[:, self._rows],
+            squared_error=np.array([played.squared_error for played in rounds]),
+            expected=self._totals(np.array(self._expected_utility), cost),
+            paid=self._totals(utility, cost),
+            expected_error=np.array([played.known.expected_mse for played in rounds]),
+            truthful_error=self._truthful_error(rounds),
+            fines=int((earned < 0).sum()),
+        )
+        self._blocks.append(block)
+        self._waiting = []
+        self._expected_utility = []
+
+    def _totals(self, utility: Floats, cost: Floats) -> Totals:
+        return Totals(
+            watched=utility[:, self._rows].sum(axis=1),
+            outsiders=utility[:, self._outsiders].sum(axis=1),
+            payment=utility.sum(axis=1) + cost.sum(axis=1),
+        )
+
+    def _truthful_error(self, rounds: list[Round]) -> Floats:
+        """What `contracted` fusion would have made of these draws, had all done as first asked."""
+        goal = self._game.goal
+        truthful = self._game.truthful
+        weight = self._game.weights.total * truthful.trust
+        signal = np.array([played.draw.signal for played in rounds])
+        noise = np.array([played.draw.noise for played in rounds])
+        evidence = signal * weight.sum() + np.einsum("rs,s->r", noise, weight * truthful.noise)
+        if goal.fused_precision:
+            evidence += goal.fused_precision * np.array([played.honest for played in rounds])
+        precision = goal.prior.precision + self._game.weights.supply + goal.fused_precision
+        truth = np.array([played.draw.truth for played in rounds])
+        error: Floats = (goal.prior.shrinkage * evidence / precision - truth) ** 2
+        if goal.drift:  # after a wrong forecast its mean is not known, so it is no control variate
+            error[[not played.known.prior_is_right for played in rounds]] = np.nan
+        return error
+
+    def trial(self, exact: Exact, evictions: int, share_of_fines: float) -> Trial:
+        """`share_of_fines` is the formula's, or NaN to count the fines that were seen."""
+        if self._waiting:
+            self._sum_up()
+        blocks = self._blocks
+        squared_error = np.concatenate([block.squared_error for block in blocks])
+        if np.isnan(share_of_fines) and len(squared_error) > 1:
+            share_of_fines = sum(block.fines for block in blocks) / max(self._payments, 1)
+        return Trial(
+            utility=np.concatenate([block.utility for block in blocks]),
+            squared_error=squared_error,
+            expected=Totals(*np.hstack([block.expected for block in blocks])),
+            paid=Totals(*np.hstack([block.paid for block in blocks])),
+            expected_error=np.concatenate([block.expected_error for block in blocks]),
+            truthful_error=np.concatenate([block.truthful_error for block in blocks]),
+            negative_share=share_of_fines,
+            evictions=evictions,
+            sampled_pay=self._sampled_pay,
+            exact=exact,
+        )
