@@ -10,9 +10,9 @@ from ...mechanism.arrays import Floats, Ints
 from ...mechanism.exact import expected_utility
 from ...mechanism.strategy import STRATEGY_KEYS
 from ...simulator.display import Displayed
+from ...simulator.progress import Progress, showing_progress
 from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
-from ...simulator.progress import Progress, showing_progress
 from ..evidence import Estimate, Pays, pays
 from ..experiment import Experiment, check_rounds
 

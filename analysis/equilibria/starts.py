@@ -11,8 +11,8 @@ import pandas as pd
 
 from ...mechanism.errors import InputError
 from ...simulator.parallel.tasks import map_tasks, replication_seed
-from ...simulator.scenario import Scenario
 from ...simulator.progress import Progress
+from ...simulator.scenario import Scenario
 from ...simulator.simulation import simulate
 from ..variations import everyone_plays, same_crowd, under_reference
 from .settling import REPORT_WINDOW, convergence
