@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...mechanism.arrays import Floats
 from ...mechanism.exact import Play
-from ...mechanism.rules.nonnegative import NonNegativePay
-from ...mechanism.rules.payment import QuadraticPay
-from ...mechanism.strategy import Signal
+from ...mechanism.strategy import Profile, Strategy
 from ...simulator.display import Displayed
+from ...simulator.engine.exactness import Claim
 from ...simulator.scenario import Scenario
 from ..experiment import Experiment, check_rounds
 from .explanation import explain
 from .regrets import Regrets, find_regrets
+
+_NUDGE = 1e-10
+_JUMP = 1e-7
+"""Two efforts are tied if that relative change in a reference moves the best by this share."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -124,32 +128,26 @@ def _keeps_the_prior(scenario: Scenario, play: Play) -> bool:
 
 def _why_weak(experiment: Experiment) -> str:
     """Why each best reply is not shown to be the only one, whatever the others do; or ""."""
-    scenario, rule, situation = (
-        experiment.scenario,
-        experiment.game.rule,
-        experiment.start.situation,
-    )
-    rules = scenario.mechanism
     if not experiment.game.recruited.any():
         return "nobody is recruited"
-    if rules.reference != "honest":
-        return "a sensor's reported measurement never touches its own pay, so it can lie for free"
-    if rules.fusion == "reported" or rules.monitoring or not experiment.plain_estimator:
-        return (
-            "a sensor's reported measurement never touches its own pay, yet the estimator uses it, "
-            "so the sensor can do harm for nothing"
-        )
-    if scenario.goal.coalition_proof:
-        return "a sensor's best report offsets the others' errors, so it depends on what they do"
-    if type(rule) not in (QuadraticPay, NonNegativePay) or not isinstance(rule, QuadraticPay):
-        return "this payment rule is not known to have only one best reply"
-    gain, bias, noise = situation.reference
-    less, more = (
-        rule.best_effort(situation._replace(reference=Signal(gain * nudge, bias, noise)))
-        for nudge in (1 - 1e-10, 1 + 1e-10)
-    )
-    tied = np.abs(more - less) > 1e-7 * more + situation.costs.resolution()
-    if tied.any():
+    for claim in (Claim.MEASUREMENT_UNUSED, Claim.ONE_BEST_REPLY):
+        if not experiment.exactness.holds(claim):
+            return experiment.exactness.reasons(claim)[0]
+    if _has_tied_efforts(experiment.start):
         return "some sensor does equally well at two efforts"
     losing = ~experiment.game.negligible(-experiment.start.expected_utility)
     return "some sensor would rather send no usable report, and go unpaid" if losing.any() else ""
+
+
+def _has_tied_efforts(play: Play) -> bool:
+    """Whether the slightest change in the reward for precision makes some best effort jump."""
+    reference = play.situation.reference
+
+    def best_effort(factor: float) -> Floats:
+        situation = play.game.facing(reference._replace(gain=factor * reference.gain))
+        return Profile.of(
+            play.game.rule.best_reply(situation) or Strategy(), play.game.asked
+        ).effort
+
+    low, high = best_effort(1 - _NUDGE), best_effort(1 + _NUDGE)
+    return bool((np.abs(high - low) > _JUMP * high + play.game.costs.resolution()).any())

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...agents.answers import pay_by
+from ...agents.answers import as_applied
 from ...mechanism.arrays import Floats, Ints, ratio
 from ...mechanism.contract import Reports, Situation
-from ...mechanism.rules.nonnegative import NonNegativePay
 from ...mechanism.rules.payment import PaymentRule, QuadraticPay
 from ...mechanism.strategy import Profile, Signal
+from ...simulator.engine.exactness import Claim
 from ..experiment import Experiment
 from .candidates import Candidate, posterior_mean
 from .recording import Block, Played
@@ -41,15 +41,17 @@ class CounterfactualPay:
         self._game = experiment.game
         self._scenario = experiment.scenario
         self._rows = rows
-        rule = self._game.rule
-        has_formula = self._game.formulas.pay and type(rule) is NonNegativePay
-        self.control_rule: PaymentRule = rule if has_formula else QuadraticPay()
+        self._pays_by_rule = experiment.exactness.holds(Claim.PAY_BY_RULE)
+        has_formula = experiment.exactness.holds(Claim.EXPECTED_PAY) and self._game.traits.gap_only
+        self.control_rule: PaymentRule = self._game.rule if has_formula else QuadraticPay()
         """A rule whose expected pay has a formula, and which is as like the game's as may be."""
 
     def reproduces(self, played: Played) -> bool:
         """Whether the rule gives what was paid from each sensor's own reports and reference."""
         rule = self._game.rule
-        if self.control_rule is rule or type(rule) is QuadraticPay:
+        if not self._pays_by_rule:
+            return False
+        if self._game.traits.own_reports_only:
             return True
         # Half the entries get wild reports. A rule that looks across sensors pays the rest amiss.
         wild = np.random.default_rng(0).random(played.pay.shape) < 0.5
@@ -124,9 +126,8 @@ class CounterfactualPay:
             prior_precision=game.goal.prior.precision,
             max_effort=game.costs.max_effort[rows],
         )
-        missing = np.isnan(reference.ravel())
-        pay = pay_by(rule, contracts, reports, np.where(missing, 0.0, reference.ravel()))
-        rate = self._scenario.audit_rate
-        otherwise = rule.retainer(contracts) if rate < 1 else contracts.expected_pay
-        pay = np.where(missing, otherwise, otherwise + (pay - otherwise) / rate)
-        return pay.reshape(reference.shape)
+        audit_rate = self._scenario.audit_rate
+        references = reference.flatten()
+        void = np.isnan(references) & (audit_rate == 1)
+        pay = as_applied(rule, audit_rate).pay(contracts, reports, np.where(void, 0.0, references))
+        return np.where(void, contracts.expected_pay, pay).reshape(reference.shape)

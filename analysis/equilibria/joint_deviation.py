@@ -12,8 +12,10 @@ from ...mechanism.arrays import Floats, Ints
 from ...simulator.display import Displayed
 from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
+from ..effects import TrialPair
 from ..evidence import LOOKS, Pays, pays
-from ..experiment import Experiment, Trial, check_rounds
+from ..experiment import Experiment, check_rounds
+from ..trials import Trial
 
 _BATCHES = 30
 
@@ -83,12 +85,12 @@ def deviate_together(
     pay = float(experiment.game.contracts.expected_pay[rows].sum())
     for look in range(LOOKS):
         before, after = experiment.pair(rounds * 2**look, rows, policy)
-        effect = experiment.effect([(before, after)], _BATCHES)
+        effect = experiment.effect([TrialPair(before, after)], _BATCHES)
         verdict = pays(effect.gain, pay, LOOKS)
         if verdict != "undecided":
             break
 
-    exact_pay = before.exact_pay and after.exact_pay
+    exact_pay = before.exact.pay and after.exact.pay
     members = _simulated_gains(experiment, rows, before, after)
     members.insert(1, "gain", _exact_gains(experiment, rows, policy) if exact_pay else np.nan)
     in_time = bool(experiment.memory)
@@ -97,14 +99,14 @@ def deviate_together(
         members=members,
         total_gain=effect.gain.mean,
         outsiders_gain=effect.outsiders_gain.mean if exact_pay else np.nan,
-        mse_before=experiment.effect([(before, before)], _BATCHES).mse.mean,
+        mse_before=experiment.effect([TrialPair(before, before)], _BATCHES).mse.mean,
         mse_after=effect.mse.mean,
         simulated_harm=harm,
         simulated_harm_se=harm_error,
-        exact=exact_pay and before.exact_mse and after.exact_mse,
+        exact=exact_pay and before.exact.mse and after.exact.mse,
         total_gain_se=effect.gain.error,
         verdict=verdict,
-        rounds=len(after.squared_error),
+        rounds=after.rounds,
         attack=policy_label(policy),
         attackers=len(rows),
         others=experiment.others,

@@ -6,12 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from ...agents.estimator import Estimator
 from ...agents.hosting.subclassed import Subclassed
 from ...mechanism.arrays import Floats, Ints
 from ...mechanism.rules.payment import PaymentRule
-from ...simulator.engine.counterfactuals import stated_reference
-from ...simulator.engine.formulas import PAYING, overrides
+from ...simulator.engine.counterfactuals import low_variance_utility, stated_reference
 from ...simulator.engine.model import SensingGame
 from ..experiment import Experiment
 
@@ -78,8 +76,6 @@ class Recording:
         self._rounds = experiment.rounds()
         self.shares_measurements = np.zeros(len(experiment.names), bool)
         """Who was seen to report from a policy that also holds other sensors' measurements."""
-        self.pays_by_rule = True
-        """Whether the estimator pays what the payment rule says."""
 
     def blocks(self, rounds: int) -> Iterator[Block]:
         """Play this many more rounds."""
@@ -88,49 +84,46 @@ class Recording:
             played = []
             stated = []
             for model in islice(self._rounds, min(longest, rounds - start)):
-                self._note_dependence(model)
+                self._note_sharing(model)
                 played.append(self._played(model))
                 stated.append(self._stated(model))
             yield Block(played=Played(**_stacked(played)), stated=Stated(**_stacked(stated)))
 
-    def _note_dependence(self, model: SensingGame) -> None:
-        """Note anything by which one sensor's deviation could change more than its own reports."""
-        crowd = model.crowd
-        own_pay = overrides(model.estimator, Estimator, "receive", *PAYING)
-        self.pays_by_rule = not (own_pay or model.estimator.own_rules)
-        if crowd.nonlinear is None:
+    def _note_sharing(self, model: SensingGame) -> None:
+        sent = model.latest.sent
+        if sent.by_policy is None:
             return
-        differs = np.not_equal(crowd.sent, crowd.as_stated)  # a row for each of the two reports
-        for group in crowd.groups:
+        differs = sent.reports.measurement != sent.as_stated.measurement
+        differs |= sent.reports.estimate != sent.as_stated.estimate
+        for group in model.crowd.groups:
             if len(group.rows) > 1 and not isinstance(group.policy, Subclassed):
-                shares = bool(group.ring) or differs[:, group.rows].any()
+                shares = bool(group.ring) or differs[group.rows].any()
                 self.shares_measurements[group.rows] |= shares
 
     def _played(self, model: SensingGame) -> Played:
         rows = self.rows
-        measurement, estimate = model.crowd.sent
-        side_payment = model.estimator.side_payment(model.reference, model.honest_reading)
+        latest = model.latest
+        side_payment = model.estimator.side_payment(latest.reference, latest.honest)
         return Played(
-            signal=np.full(len(rows), model.world.signal),
-            noise=model.world.noise[rows],
-            reference=model.reference[rows],
-            estimate=estimate[rows],
-            measurement=measurement[rows],
-            pay=(model.ledger.payment - side_payment)[rows],
-            cost=model.ledger.cost[rows],
-            utility=model.steadied_utility()[rows],
+            signal=np.full(len(rows), latest.draw.signal),
+            noise=latest.draw.noise[rows],
+            reference=latest.reference[rows],
+            estimate=latest.sent.reports.estimate[rows],
+            measurement=latest.sent.reports.measurement[rows],
+            pay=(latest.earned - side_payment)[rows],
+            cost=latest.play.cost[rows],
+            utility=low_variance_utility(latest, model.estimator)[rows],
         )
 
     def _stated(self, model: SensingGame) -> Stated:
         rows = self.rows
-        play = model.crowd.play
+        play = model.latest.play
         if play.risks_void or play.rings:
             return Stated(**{field.name: np.zeros(len(rows)) for field in fields(Stated)})
-        _, estimate = model.crowd.as_stated
         law = play.situation.reference
         return Stated(
-            estimate=estimate[rows],
-            reference=stated_reference(model.crowd, model.estimator, model.honest_reading)[rows],
+            estimate=model.latest.sent.as_stated.estimate[rows],
+            reference=stated_reference(model.latest, model.estimator)[rows],
             expected_pay=self._control_rule.expected_pay(play.situation, play.profile)[rows],
             reference_gain=law.gain[rows],
             reference_bias=law.bias[rows],

@@ -7,6 +7,7 @@ import numpy as np
 from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.exact import StageGame
 from ...mechanism.strategy import Profile
+from ...simulator.engine.exactness import Claim
 from ..evidence import WORTHWHILE
 from ..experiment import Experiment
 from .counterfactual_pay import ROUNDING
@@ -56,7 +57,7 @@ def find_regrets(experiment: Experiment, rounds: int) -> Regrets:
     game = experiment.game
     start = experiment.start
     # The linear best reply is the best of all only against normal noise.
-    heavy_tails = bool(experiment.scenario.actual.noise_degrees)
+    heavy_tails = not experiment.exactness.holds(Claim.NORMAL_NOISE)
     regrets = Regrets(
         game=game,
         regret=start.regret,

@@ -15,6 +15,7 @@ import numpy as np
 from ...agents.policies.steady import Plays
 from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.strategy import Profile
+from ...simulator.engine.exactness import Claim
 from ..evidence import LOOKS, WORTHWHILE, Estimate
 from ..experiment import Experiment
 from .candidates import Candidate, candidates
@@ -61,8 +62,9 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Simulate
 
     fit = study.fit_references(rounds // 3)
     situation = experiment.start.situation.take(rows)._replace(reference=fit.law)
-    reply_is_proved = game.formulas.pay and game.formulas.best_reply and study.pay_is_separable
-    heavy_tails = bool(experiment.scenario.actual.noise_degrees)
+    has_formulas = experiment.exactness.holds(Claim.EXPECTED_PAY | Claim.BEST_LINEAR_REPLY)
+    reply_is_proved = has_formulas and study.pay_is_separable
+    heavy_tails = not experiment.exactness.holds(Claim.NORMAL_NOISE)
     tried = candidates(
         game.rule, situation, reply_is_proved=reply_is_proved, heavy_tails=heavy_tails
     )
@@ -122,7 +124,7 @@ class _Study:
         regression = ReferenceRegression(len(self._rows))
         for block in self._play(rounds):
             regression.add(block)
-            if not (self._recording.pays_by_rule and self._pay.reproduces(block.played)):
+            if not self._pay.reproduces(block.played):
                 self.pay_is_separable = False
         return regression.fit()
 
