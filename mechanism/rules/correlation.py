@@ -16,92 +16,136 @@ consensus away from truthful sensors adds no evidence against them, and no evide
 dropped after an eviction.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints, ratio, some
+from ..arrays import Bools, Floats, Ints, ratio
+from . import suspects
 
-Errors = NDArray[np.float32]
-"""Standardised errors about the consensus, by report, round and sensor; 0 where there was none."""
-Sums = tuple[Floats, Floats]
-"""Over a set of sensors: the sum of effort times report, and the sum of effort."""
-
+_REPORTS = 2
 _SHIFTS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])[:, None, None, None]
-"""The multiples of u that are tried as s."""
-_LARGE, _LIMIT = 2.0, 4.0
-"""Each shift is also tried only in rounds with a large |u|, for bursts. u and w stop at a limit."""
-_BATCHES = 16
-"""How many batches of rounds are kept, to choose camps and partners from."""
-_BLOCK = 64
-"""New partners are sought among this many sensors, over this many rounds."""
-_BOTH = np.arange(2)[:, None]
-"""Indexes each of the two reports with its own row of places."""
+"""The multiples of u that are tried as s: from a faint ring's to a blatant one's."""
+_KINDS = 4
+"""Of test: against the camp and the partner, each in all rounds and in those with a large |u|."""
+_LARGE = 2.0
+"""What counts as a large |u|. Those rounds are where a ring that attacks in bursts shows."""
+_LIMIT = 4.0
+"""u and w are cut off here, so that one freak round decides nothing."""
+_START_DELAY = 4
+"""Batch b starts a martingale of weight d/((b + d)(b + d + 1)), for this d. These sum to 1."""
+
+_LONGEST_BATCH = 16
+_SHORTEST_BATCH = 2
+_BATCH_ENTRIES = 2**20
+"""A batch has as many rounds, between those limits, as keep it within this many sensor-rounds."""
+_KEPT_BATCHES = 16
+"""How many batches are kept, to choose camps and partners from."""
+_LARGEST_ERROR = 1e6
+"""In standard deviations. Kept errors are cut off here, so that their squares stay finite."""
+
+
+class _Pool(NamedTuple):
+    """A set of sensors, as the sums that give its mean and that mean's precision."""
+
+    weighted: Floats
+    """Σ effort·report."""
+    effort: Floats
+
+
+class _SetSums(NamedTuple):
+    """For each sensor, a quantity's sums over several sets. Only `own` holds the sensor itself."""
+
+    own: Floats
+    camp: Floats
+    outside_camp: Floats
+    partner: Floats
+    outside_both: Floats
+
+
+class _Contrasts(NamedTuple):
+    """Each is by report, round and sensor."""
+
+    u: Floats
+    w: Floats
 
 
 class CorrelationTest:
     """Rounds are judged in batches, which keeps the cost of one low. Time and memory are O(n)."""
 
     def __init__(self, sensors: int, false_alarm_rate: float) -> None:
-        rounds = int(np.clip(2**20 // sensors, 2, 16))
-        self._rate, self._rounds = false_alarm_rate, 0
-        self._values, self._effort = np.zeros((2, rounds, sensors)), np.zeros((rounds, sensors))
-        self._history: Errors = np.zeros((2, _BATCHES * rounds, sensors), np.float32)
-        self._direction: Errors = np.zeros((2, sensors), np.float32)
-        self._camp: Bools = np.zeros((2, sensors), bool)
-        self._partner: Ints = np.tile(np.arange(sensors), (2, 1))
-        self._evidence = np.zeros((len(_SHIFTS), 4, 2, sensors))
+        self._rate = false_alarm_rate
+        self._rounds = 0
+        self._batch_size = int(np.clip(_BATCH_ENTRIES // sensors, _SHORTEST_BATCH, _LONGEST_BATCH))
+        self._values = np.zeros((_REPORTS, self._batch_size, sensors))
+        self._effort = np.zeros((self._batch_size, sensors))
+        self._errors = np.zeros((_REPORTS, _KEPT_BATCHES * self._batch_size, sensors), np.float32)
+        """Of the kept batches: standardised, about the consensus, and 0 where there was none."""
+        self._direction = np.zeros((_REPORTS, sensors), np.float32)
+        self._camp: Bools = np.zeros((_REPORTS, sensors), bool)
+        self._partner: Ints = np.tile(np.arange(sensors), (_REPORTS, 1))
+        self._evidence = np.zeros((len(_SHIFTS), _KINDS, _REPORTS, sensors))
         """Each martingale, by shift, kind of test, report and sensor."""
-        self._gone, self._caught = np.zeros(sensors, bool), 0
+        self._gone = np.zeros(sensors, bool)
+        self._caught = 0
 
     def observe(self, values: Floats, effort: Floats, leaving: Iterable[int]) -> dict[int, int]:
         """Take in both reports of a round, each as a measurement, and who is leaving anyway.
 
-        Returns the sensors to evict, each with the report that gave it away.
+        Returns the sensors to evict, clearest first, each with the report that gave it away.
         """
-        batch, place = divmod(self._rounds, len(self._effort))
-        self._values[:, place], self._effort[place] = values, effort
+        batch, place = divmod(self._rounds, self._batch_size)
+        self._values[:, place] = values
+        self._effort[place] = effort
         self._rounds += 1
-        for row in leaving:
-            self._gone[row] = True
-        if place + 1 < len(self._effort):
+        self.drop(leaving)
+        if place + 1 < self._batch_size:
             return {}
         self._effort[:, self._gone] = 0.0
         self._weigh(batch)
         caught = self._judge()
         self._remember(batch)
-        if len(rows := np.flatnonzero((effort > 0) & ~self._gone)) > 2:
-            self._choose_suspects(rows, effort[rows], batch + 1)
+        rows = np.flatnonzero((effort > 0) & ~self._gone)
+        if len(rows) > 2:  # the test needs a sensor, a suspect and another
+            self._choose_suspects(rows, effort[rows], batches=batch + 1)
         return caught
+
+    def drop(self, leaving: Iterable[int]) -> None:
+        """Go on without these sensors."""
+        for row in leaving:
+            self._gone[row] = True
+
+    def keep(self, spared: Collection[int]) -> None:
+        """Go on with these sensors, although `observe` has just named them."""
+        self._gone[list(spared)] = False
+        self._caught -= len(spared)
+
+    def forget_evidence(self) -> None:
+        """Start afresh, because the wrong camp was suspected."""
+        self._evidence[:] = 0.0
 
     def _weigh(self, batch: int) -> None:
         """Add the evidence of this batch, against the suspects that earlier ones gave."""
         effort = self._effort
-        if not some(effort != effort[0]):  # as is usual, and then one row serves for all rounds
+        if (effort == effort[0]).all():  # as is usual, and then one row serves for all rounds
             effort = effort[:1]
-        sums = self._set_sums(effort * self._values), self._set_sums(np.array([effort, effort]))
-        own, camp, rest, paired, unpaired = zip(*sums, strict=True)
-        u, w = np.stack([_contrasts(own, camp, rest), _contrasts(own, paired, unpaired)], 1)
-        both = np.array([u, u * (np.abs(u) > _LARGE)])
-        along, squares = (
-            np.einsum("lkcrs,kcrs->lkcs", both, other).reshape(4, 2, -1) for other in (w, u)
+        weighted = _set_sums(effort * self._values, self._camp, self._partner)
+        efforts = _set_sums(np.array([effort] * _REPORTS), self._camp, self._partner)
+        own = _Pool(weighted.own, efforts.own)
+        with_camp = _contrasts(
+            own,
+            _Pool(weighted.camp, efforts.camp),
+            _Pool(weighted.outside_camp, efforts.outside_camp),
         )
-        # A ring may start at any time, so each batch starts a martingale. The weights sum to 1.
-        self._evidence += 4 / (batch + 4) / (batch + 5)
-        self._evidence *= np.exp(_SHIFTS * (along - _SHIFTS / 2 * squares))
-
-    def _set_sums(self, own: Floats) -> tuple[Floats, ...]:
-        """For each sensor: its own entry, the sums over the camp and over the rest, its partner's
-        entry, and the sum over the rest without its partner. No sum holds the sensor itself."""
-        parts = own * self._camp[:, None], own * ~self._camp[:, None]
-        camp, rest = (part.sum(axis=-1, keepdims=True) - part for part in parts)
-        paired = np.array(
-            [each.take(p, axis=1) for each, p in zip(own, self._partner, strict=True)]
+        with_partner = _contrasts(
+            own,
+            _Pool(weighted.partner, efforts.partner),
+            _Pool(weighted.outside_both, efforts.outside_both),
         )
-        paired *= self._partner[:, None] != np.arange(own.shape[-1])
-        outside = ~self._camp[_BOTH, self._partner]
-        return own, camp, rest, paired, rest - paired * outside[:, None]
+        # A ring may start at any time, so each batch starts a martingale.
+        self._evidence += _START_DELAY / (batch + _START_DELAY) / (batch + _START_DELAY + 1)
+        self._evidence *= _likelihood_ratios(with_camp, with_partner)
 
     def _judge(self) -> dict[int, int]:
         """Evict the k clearest cases if each has 1/k of the evidence that one alone would need.
@@ -110,108 +154,87 @@ class CorrelationTest:
         """
         by_report = self._evidence.sum(axis=(0, 1))
         evidence = by_report.sum(axis=0) * ~self._gone
-        alone = self._evidence.size / self._rate
-        rows = np.flatnonzero(evidence >= alone / len(evidence))
+        needed_alone = self._evidence.size / self._rate
+        rows = np.flatnonzero(evidence >= needed_alone / len(evidence))
+        if not len(rows):
+            return {}
         rows = rows[np.argsort(-evidence[rows], kind="stable")]
         counts = self._caught + 1 + np.arange(len(rows))
-        clear = np.flatnonzero(evidence[rows] >= alone / counts)
+        clear = np.flatnonzero(evidence[rows] >= needed_alone / counts)
         rows = rows[: clear.max(initial=-1) + 1]
-        self._gone[rows], self._caught = True, self._caught + len(rows)
+        self._gone[rows] = True
+        self._caught += len(rows)
         reports = by_report[:, rows].argmax(axis=0)
         return dict(zip(rows.tolist(), reports.tolist(), strict=True))
 
     def _remember(self, batch: int) -> None:
-        values, effort = self._values, self._effort
-        consensus = ratio((values * effort).sum(axis=-1), effort.sum(axis=-1))[..., None]
-        first = batch % _BATCHES * len(effort)
-        errors = np.clip((values - consensus) * np.sqrt(effort), -1e6, 1e6)
-        self._history[:, first : first + len(effort)] = errors
+        """Keep this batch's errors, in place of the oldest."""
+        effort = self._effort
+        consensus = ratio((self._values * effort).sum(axis=-1), effort.sum(axis=-1))
+        errors = (self._values - consensus[..., None]) * np.sqrt(effort)
+        first = batch % _KEPT_BATCHES * self._batch_size
+        rounds = slice(first, first + self._batch_size)
+        self._errors[:, rounds] = errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR)
 
     def _choose_suspects(self, rows: Ints, effort: Floats, batches: int) -> None:
-        rounds = len(self._effort)
-        kept = np.arange(max(batches - _BATCHES, 0) * rounds, batches * rounds)
-        errors = self._history.take(kept, axis=1, mode="wrap").take(rows, axis=2)
-        # Measure the errors again about those who are left, as leavers pulled the old consensus.
-        root = np.sqrt(effort / effort.sum()).astype(np.float32)
-        seen = (errors != 0) * root
-        pull = np.einsum("crs,s->cr", errors, root) / (np.einsum("crs,s->cr", seen, root) + 1e-30)
-        errors -= seen * pull[..., None]
-        directions = _leading(errors, self._direction[:, rows])
+        """Choose the camps and partners for the next batch, among the sensors in these rows."""
+        oldest = max(batches - _KEPT_BATCHES, 0)
+        kept = np.arange(oldest * self._batch_size, batches * self._batch_size)
+        errors = self._errors.take(kept, axis=1, mode="wrap").take(rows, axis=2)
+        root_share = np.sqrt(effort / effort.sum()).astype(np.float32)
+        errors = suspects.recentred(errors, root_share)  # leavers pulled the old consensus
+
+        directions = suspects.leading_directions(errors, self._direction[:, rows])
         self._camp[:] = False
-        for report, own in enumerate(errors):
-            direction, camp = _camp(own, root, directions[report])
-            self._direction[report, rows], self._camp[report, rows] = direction, camp
+        for report in range(_REPORTS):
+            direction = suspects.towards_suspects(directions[report], errors[report], root_share)
+            self._direction[report, rows] = direction
+            self._camp[report, rows] = suspects.camp_along(direction, root_share)
+
+        # A partner that has left is replaced by the next sensor that has not.
         places = np.searchsorted(rows, self._partner[:, rows]) % len(rows)
-        self._partner[:, rows] = rows[_partners(errors, root, places)]
+        self._partner[:, rows] = rows[suspects.closest_partners(errors, root_share, places)]
 
 
-def _contrasts(own: Sums, suspects: Sums, others: Sums) -> Floats:
-    """u and w."""
-
-    def contrast(one: Sums, other: Sums) -> Floats:
-        precision = ratio(one[1] * other[1], one[1] + other[1])
-        unit = np.sqrt(np.maximum(precision, 0.0)) * (own[1] > 0)
-        return one[0] * ratio(unit, one[1]) - other[0] * ratio(unit, other[1])
-
-    joined = suspects[0] + others[0], suspects[1] + others[1]
-    clipped: Floats = np.array([contrast(suspects, others), contrast(own, joined)])
-    return clipped.clip(-_LIMIT, _LIMIT, out=clipped)
-
-
-def _leading(errors: Errors, directions: Errors) -> Errors:
-    """Each report's leading eigenvector, by power iteration from the last one."""
-    directions = _unit(directions) + _unit(errors[:, -1]) / np.float32(8)
-    for _ in range(3):
-        scores = _unit(np.einsum("crs,cs->cr", errors, _unit(directions)))
-        directions = np.einsum("crs,cr->cs", errors, scores)
-    return directions
+def _set_sums(own: Floats, camp: Bools, partner: Ints) -> _SetSums:
+    """`own` is by report, round and sensor. The camp and the partners are by report and sensor."""
+    inside = own * camp[:, None]
+    outside = own - inside
+    outside_camp = outside.sum(axis=-1, keepdims=True) - outside
+    of_partner = np.array([own[report].take(partner[report], axis=1) for report in range(_REPORTS)])
+    of_partner *= partner[:, None] != np.arange(own.shape[-1])  # its own partner means none
+    partner_is_outside = ~np.array([camp[report][partner[report]] for report in range(_REPORTS)])
+    return _SetSums(
+        own=own,
+        camp=inside.sum(axis=-1, keepdims=True) - inside,
+        outside_camp=outside_camp,
+        partner=of_partner,
+        outside_both=outside_camp - of_partner * partner_is_outside[:, None],
+    )
 
 
-def _camp(errors: Errors, root: Errors, direction: Errors) -> tuple[Errors, Bools]:
-    """The eigenvector, turned to point at the suspects, and the camp at that end of it.
-
-    `root` is the square root of each sensor's share of the effort.
-    """
-    # Suspect the end with less effort, which lies further out, unless the other agrees too well.
-    if np.einsum("s,s", direction, np.abs(direction)) < 0:
-        direction = -direction
-    freedom = (np.count_nonzero(errors, axis=0) - 2) * (1 - root**2 - _unit(direction) ** 2)
-    scatter = (np.einsum("rs,rs->s", errors, errors) - direction**2) / np.maximum(freedom, 1)
-    larger, smaller = (direction < 0) & (freedom > 1), (direction > 0) & (freedom > 1)
-    if some(larger) and some(smaller):
-        chance = np.exp(-0.05 - 5 / np.sqrt(freedom[larger].sum()))  # about three standard errors
-        if _median(scatter[larger]) < chance * min(_median(scatter[smaller]), 1):
-            direction = -direction
-    outward = np.maximum(direction, 0)
-    return direction, direction * (outward * root).sum() > root * (outward**2).sum() / 2
+def _contrasts(own: _Pool, suspected: _Pool, others: _Pool) -> _Contrasts:
+    """u and w. Both are 0 for a sensor that is absent."""
+    present = own.effort > 0
+    both = _Pool(suspected.weighted + others.weighted, suspected.effort + others.effort)
+    return _Contrasts(u=_difference(suspected, others, present), w=_difference(own, both, present))
 
 
-def _partners(errors: Errors, root: Errors, partners: Ints) -> Ints:
-    """For each report and sensor, the better of its partner and the best match within its block.
-
-    A block holds sensors whose last reports were near each other, so it changes every time.
-    """
-    sensors = len(root)
-    size, everyone = min(_BLOCK, sensors), np.arange(sensors)
-    order = np.argsort(errors[:, -1] / (root + 1e-30))
-    starts = np.minimum(np.arange(0, sensors, size), sensors - size)
-    blocks = order[:, starts[:, None] + everyone[:size]]
-    traces = _unit(errors.swapaxes(1, 2).copy())
-    recent = traces[_BOTH[..., None], blocks, -_BLOCK:]
-    matches = recent @ recent.swapaxes(2, 3)
-    matches[..., everyone[:size], everyone[:size]] = -np.inf
-    rivals = np.empty_like(partners)
-    rivals[_BOTH[..., None], blocks] = np.take_along_axis(blocks, matches.argmax(axis=3), 2)
-    old, new = (np.einsum("csr,csr->cs", traces, traces[_BOTH, p]) for p in (partners, rivals))
-    return np.where((new > old) | (partners == everyone), rivals, partners)
+def _difference(one: _Pool, other: _Pool, present: Bools) -> Floats:
+    """The standardised difference between two sets' means; 0 if either is empty."""
+    precision = ratio(one.effort * other.effort, one.effort + other.effort)
+    unit = np.sqrt(np.maximum(precision, 0.0)) * present
+    difference = one.weighted * ratio(unit, one.effort) - other.weighted * ratio(unit, other.effort)
+    return difference.clip(-_LIMIT, _LIMIT, out=difference)
 
 
-def _unit(vectors: Errors) -> Errors:
-    length = np.sqrt(np.einsum("...i,...i", vectors, vectors))
-    scaled: Errors = vectors / (length[..., None] + np.float32(1e-30))
-    return scaled
-
-
-def _median(values: Floats) -> float:
-    """Ten times as quick as `np.median` on a few values."""
-    return float(np.sort(values)[len(values) // 2])
+def _likelihood_ratios(with_camp: _Contrasts, with_partner: _Contrasts) -> Floats:
+    """The product over a batch of exp(s·w − s²/2), by shift, kind of test, report and sensor."""
+    products = []
+    squares = []
+    for u, w in with_camp, with_partner:
+        for counted in u, u * (np.abs(u) > _LARGE):
+            products.append(np.einsum("crs,crs->cs", counted, w))
+            squares.append(np.einsum("crs,crs->cs", counted, u))
+    ratios: Floats = np.exp(_SHIFTS * (np.array(products) - _SHIFTS / 2 * np.array(squares)))
+    return ratios

@@ -1,92 +1,127 @@
-"""Sequential tests that pick out, from reports alone, sensors that are not doing as asked.
+"""Picking out, from their reports, sensors that are not doing as asked.
 
-When all are truthful, a sensor's report less the others' consensus, standardised, is N(0, 1) and
-independent of that consensus. Each test is a likelihood ratio against this, so a martingale, and by
-Ville's inequality it ever passes 1/α with probability at most α, however long the run. α is shared
-equally among sensors and tests. For a truthful sensor the tests of its two reports are the same
-event, so these tests use half of the false alarm rate. `correlation` has the other half.
+The tests in `residuals` and `correlation` accuse, and `appeals` decides who is then evicted.
+
+When all are truthful each test is a martingale, and by Ville's inequality it ever passes 1/α with
+probability at most α, however long the run. `correlation` has half of the false alarm rate. The
+other half is shared equally among the sensors and the tests in `residuals`, where a truthful
+sensor's two reports count as one because they say the same.
 """
 
 import numpy as np
 
-from ..arrays import Bools, Floats, some
+from ..arrays import Bools, Floats
 from ..contract import Reports
+from .appeals import Appeals, Charge
 from .correlation import CorrelationTest
 from .fusion import Weights
+from .residuals import FAULTS, Scales, Sums, as_measurements, log_evidence, standardise
 
-_FAULTS = ("is biased", "does not follow the truth", "is too noisy", "is too noisy")
-_REPORTS = ("estimate", "measurement")
-_WIDER = np.array([1.5, 6.0])[:, None, None]
-"""The variances that the two tests of noise look for."""
-_GAINED, _LOST = 1 - 1 / _WIDER, np.log(_WIDER)
-_COPIES = 3
+_MOST_COPIES = 3
 """Rounds in a row with another sensor's very measurement. Chance never does that."""
+_MOST_VOIDS = 3
+_CLEAREST = 1.5
+"""Those are accused whose log evidence is within this factor of the strongest."""
 
 
 class Monitor:
-    def __init__(self, sensors: int, false_alarm_rate: float) -> None:
-        self._threshold = np.log(sensors * 2 * len(_FAULTS) / false_alarm_rate)
-        self._sums = np.zeros((5, 2, sensors))
+    """Watches a crowd, a round at a time. `honest_precision` is 0 if there is no honest sensor."""
+
+    def __init__(self, sensors: int, false_alarm_rate: float, honest_precision: float = 0) -> None:
+        self.threshold = np.log(sensors * len(FAULTS) / (false_alarm_rate / 2))
+        """The log evidence at which a test in `residuals` accuses a sensor."""
+        self.sums = Sums.empty(sensors)
+        """Of the rounds since the last accusation."""
+        self.splits: list[str] = []
+        """A sentence for each time that it has evicted from a camp that may be the truthful one."""
+        self._sensors = sensors
         self._copies = np.zeros(sensors, int)
         self._voids = np.zeros(sensors, int)
-        self._together = CorrelationTest(sensors, false_alarm_rate / 2)
+        self._correlation = CorrelationTest(sensors, false_alarm_rate / 2)
+        self._appeals = Appeals(sensors, honest_precision)
         self._weights: Weights | None = None
 
-    def _reweigh(self, weights: Weights, prior: float) -> None:
-        """Work out what depends only on the asked efforts."""
-        self._weights, effort = weights, weights.effort
-        self._present, self._others = effort > 0, prior + np.maximum(weights.supply - effort, 0.0)
-        self._divisor = np.where(self._present, effort, np.inf)
-        self._unit = np.sqrt(effort * self._others / (effort + self._others))
-        self._signal_unit = self._present * np.sqrt(prior)
+    def observe(
+        self, reports: Reports, weights: Weights, void: Bools | None, honest: float = np.nan
+    ) -> dict[int, str]:
+        """Take in a round, with the honest reading if there was one.
 
-    def observe(self, reports: Reports, weights: Weights, void: Bools | None) -> dict[int, str]:
-        """Take in a round. Returns the sensors to evict, each with the reason."""
+        Returns the sensors to evict, each with the reason.
+        """
         if weights is not self._weights:
-            self._reweigh(weights, reports.prior_precision)
-        effort, present = weights.effort, self._present
-        values = np.array([weights.total * reports.estimate / self._divisor, reports.measurement])
-        weighted = effort * values
-        consensus = (weighted.sum(axis=1, keepdims=True) - weighted) / self._others
-        residual, signal = (values - consensus) * self._unit, consensus * self._signal_unit
-        total, along, rounds, spread, squares = self._sums
-        rounds += present
-        total += residual
-        squares += residual * residual
-        along += residual * signal
-        spread += signal * signal
+            self._weights = weights
+            self._scales = Scales.of(weights, reports.prior_precision)
+        scales = self._scales
+        values = as_measurements(reports, scales)
+        self._appeals.record(values, scales.effort, honest)
+        residual, signal = standardise(values, scales)
+        self.sums.add(residual, signal, scales.present)
 
-        noisy = (squares * _GAINED - rounds * _LOST) / 2
-        tests = np.concatenate([_shift(self._sums[:2], self._sums[2:4]), noisy])
-        flagged = self._copiers(reports.measurement, present)
+        evicted = self._exact_copiers(reports.measurement, scales.present)
         if void is not None:
-            self._voids += void
-            repeated = np.flatnonzero(void & (self._voids >= _COPIES)).tolist()
-            flagged |= dict.fromkeys(repeated, "its reports are unusable")
-        if (worst := tests.max()) >= self._threshold:
-            # A liar drags the consensus and so shades everyone, but less than itself. Blame only
-            # the clearest cases, and hear the rest afresh once those are gone.
-            evidence = tests.max(axis=(0, 1))
-            for row in np.flatnonzero(evidence >= max(self._threshold, worst / 1.5)).tolist():
-                test, report = divmod(int(tests[:, :, row].argmax()), 2)
-                flagged[row] = f"its {_REPORTS[report]} {_FAULTS[test]}"
-        for row, report in self._together.observe(values, effort, flagged).items():
-            flagged[row] = f"its {_REPORTS[report]} errs together with other sensors'"
-        if flagged:
-            self._sums[:] = 0.0
-        return flagged
+            evicted |= self._often_void(void)
+        evicted |= self._erring_alone()
+        if evicted:
+            self._appeals.drop(evicted)
+        evicted |= self._erring_together(values, scales.effort, leaving=evicted)
+        if evicted:
+            self.sums = Sums.empty(self._sensors)
+        return evicted
 
-    def _copiers(self, measurement: Floats, present: Bools) -> dict[int, str]:
+    def _exact_copiers(self, measurement: Floats, present: Bools) -> dict[int, str]:
         counted = present & (measurement != 0)
-        ordered = np.sort(measurement[counted])
-        if not some(same := ordered[1:] == ordered[:-1]):
-            self._copies[:] = 0
+        ordered = measurement[counted]
+        ordered.sort()
+        same = ordered[1:] == ordered[:-1]
+        if not same.any():
+            self._copies.fill(0)
             return {}
-        self._copies = (self._copies + 1) * (counted & np.isin(measurement, ordered[1:][same]))
-        caught = np.flatnonzero(self._copies >= _COPIES).tolist()
+        copying = counted & np.isin(measurement, ordered[1:][same])
+        self._copies = np.where(copying, self._copies + 1, 0)
+        caught = np.flatnonzero(self._copies >= _MOST_COPIES).tolist()
         return dict.fromkeys(caught, "its measurement is identical to another sensor's")
 
+    def _often_void(self, void: Bools) -> dict[int, str]:
+        self._voids += void
+        caught = np.flatnonzero(void & (self._voids >= _MOST_VOIDS)).tolist()
+        return dict.fromkeys(caught, "its reports are unusable")
 
-def _shift(score: Floats, information: Floats) -> Floats:
-    """The log likelihood ratio for a shift in mean, averaged over shifts drawn from N(0, 1)."""
-    return (score * score / (1 + information) - np.log1p(information)) / 2
+    def _erring_alone(self) -> dict[int, str]:
+        """The evictions that follow from the tests in `residuals`."""
+        evidence = log_evidence(self.sums)
+        strongest = evidence.max()
+        if not strongest >= self.threshold:
+            return {}
+        # A liar drags the consensus and so shades everyone, but less than itself. Accuse only the
+        # clearest cases, and hear the rest afresh.
+        self.sums = Sums.empty(self._sensors)
+        by_sensor = evidence.max(axis=(0, 1))
+        rows = np.flatnonzero(by_sensor >= max(self.threshold, strongest / _CLEAREST)).tolist()
+        accused = {}
+        for row in rows:
+            own = evidence[..., row]
+            test, report = np.unravel_index(own.argmax(), own.shape)
+            accused[row] = Charge(int(report), FAULTS[test])
+        return self._hear(accused, sorted(rows, key=lambda row: -by_sensor[row]))
+
+    def _erring_together(
+        self, values: Floats, effort: Floats, leaving: dict[int, str]
+    ) -> dict[int, str]:
+        """The evictions that follow from the test in `correlation`."""
+        caught = self._correlation.observe(values, effort, leaving)
+        if not caught:
+            return {}
+        fault = "errs together with other sensors'"
+        accused = {row: Charge(report, fault) for row, report in caught.items()}
+        evicted = self._hear(accused, list(accused))
+        self._correlation.keep(accused.keys() - evicted.keys())
+        self._correlation.drop(evicted)
+        self._appeals.drop(evicted)
+        return evicted
+
+    def _hear(self, accused: dict[int, Charge], clearest_first: list[int]) -> dict[int, str]:
+        ruling = self._appeals.hear(accused, clearest_first)
+        self.splits += ruling.doubts
+        if ruling.overturned:
+            self._correlation.forget_evidence()
+        return {row: charge.reason for row, charge in ruling.evicted.items()}

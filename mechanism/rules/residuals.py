@@ -1,0 +1,124 @@
+"""Sequential tests of each sensor on its own: for bias, for not following the truth, and for noise.
+
+When all are truthful, a sensor's report less the others' consensus, standardised, is N(0, 1) and
+independent of that consensus. Each test is a likelihood ratio against this, so a martingale.
+
+The last axis of every array runs over the sensors. One with no effort is absent, and adds nothing.
+"""
+
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..contract import Reports
+from .fusion import Weights
+
+REPORTS = ("estimate", "measurement")
+"""The order of a sensor's two reports, along the first axis of an array that holds both."""
+FAULTS = ("is biased", "does not follow the truth", "is too noisy", "is too noisy")
+"""What each test finds, in the order of `log_evidence`."""
+
+_SOMEWHAT_NOISY = 1.5
+_VERY_NOISY = 6.0
+"""The variances that the two tests of noise look for, as multiples of the contracted one."""
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What standardises the reports. It depends only on the asked efforts."""
+
+    effort: Floats
+    present: Bools
+    total: Floats
+    """ξx + ξ."""
+    divisor: Floats
+    """ξ, or ∞ for the absent."""
+    others: Floats
+    """The precision of the consensus of the prior and all the other sensors."""
+    residual: Floats
+    """One over the standard deviation of a report less that consensus."""
+    signal: Floats
+    """One over the prior's standard deviation, or 0 for the absent."""
+
+    @classmethod
+    def of(cls, weights: Weights, prior_precision: float) -> "Scales":
+        effort = weights.effort
+        present = effort > 0
+        others = prior_precision + np.maximum(weights.supply - effort, 0.0)
+        return cls(
+            effort=effort,
+            present=present,
+            total=weights.total,
+            divisor=np.where(present, effort, np.inf),
+            others=others,
+            residual=np.sqrt(effort * others / (effort + others)),
+            signal=present * np.sqrt(prior_precision),
+        )
+
+
+def as_measurements(reports: Reports, scales: Scales) -> Floats:
+    """Both reports, with each estimate turned into the measurement that it implies."""
+    return np.array([scales.total * reports.estimate / scales.divisor, reports.measurement])
+
+
+def standardise(values: Floats, scales: Scales) -> tuple[Floats, Floats]:
+    """Each measurement's residual about the others' consensus, and that consensus: the signal."""
+    weighted = scales.effort * values
+    consensus = (weighted.sum(axis=-1, keepdims=True) - weighted) / scales.others
+    return (values - consensus) * scales.residual, consensus * scales.signal
+
+
+@dataclass
+class Sums:
+    """All that the tests need of the rounds so far. All but `rounds` have a row for each report."""
+
+    rounds: Floats
+    """In which the sensor was present."""
+    residual: Floats
+    residual_squared: Floats
+    residual_times_signal: Floats
+    signal_squared: Floats
+
+    @classmethod
+    def empty(cls, sensors: int) -> "Sums":
+        shape = (len(REPORTS), sensors)
+        return cls(
+            rounds=np.zeros(sensors),
+            residual=np.zeros(shape),
+            residual_squared=np.zeros(shape),
+            residual_times_signal=np.zeros(shape),
+            signal_squared=np.zeros(shape),
+        )
+
+    def add(self, residual: Floats, signal: Floats, present: Bools) -> None:
+        self.rounds += present
+        self.residual += residual
+        self.residual_squared += residual * residual
+        self.residual_times_signal += residual * signal
+        self.signal_squared += signal * signal
+
+
+def log_evidence(sums: Sums) -> Floats:
+    """The log likelihood ratio against truthfulness, by test, report and sensor."""
+    twice = np.array(
+        [
+            _shifted(sums.residual, information=sums.rounds),
+            _shifted(sums.residual_times_signal, information=sums.signal_squared),
+            _widened(sums, _SOMEWHAT_NOISY),
+            _widened(sums, _VERY_NOISY),
+        ]
+    )
+    return twice / 2
+
+
+def _shifted(score: Floats, information: Floats) -> Floats:
+    """Twice the log likelihood ratio for a shift in mean, averaged over shifts from N(0, 1)."""
+    precision = 1 + information
+    return score * score / precision - np.log(precision)
+
+
+def _widened(sums: Sums, variance: float) -> Floats:
+    """Twice the log likelihood ratio for residuals of this variance."""
+    return sums.residual_squared * (1 - 1 / variance) - sums.rounds * log(variance)
