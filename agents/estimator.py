@@ -61,7 +61,9 @@ class Estimator(Bystander):
         """Whether its subclass chose any rule that is otherwise the scenario's."""
         self._audit_rate: float = audit_rate or scenario.audit_rate
         rate = false_alarm_rate or scenario.mechanism.monitoring
-        self._monitor = Monitor(len(self.costs), rate) if rate else None
+        self._monitor = Monitor(len(self.costs), rate, self.goal.honest_precision) if rate else None
+        self.honest_reading = np.nan
+        """The honest sensor's reading this round, or NaN if there was none."""
         self._available = np.ones(len(self.costs), bool)
         self.void: Bools | None = None
         """Whose reports were unusable this round, if anyone's."""
@@ -233,7 +235,9 @@ class Estimator(Bystander):
         if self._rounds_unwatched:
             self._rounds_unwatched -= 1
             return {}
-        flagged = self._monitor.observe(reports, self._counted, self.void)
+        flagged = self._monitor.observe(reports, self._counted, self.void, self.honest_reading)
+        for split in self._monitor.take_splits():
+            self.model.departures.note_split(split)
         if flagged and self.goal.drift:
             # A liar leaves the forecast wrong, and truthful sensors would be blamed for that.
             self._rounds_unwatched = self.goal.drift.recovery(self.plan.mse, self._last_move)

@@ -90,6 +90,7 @@ def simulate(
         failure.run = run
         raise failure
     _warn_of_voids(game.events, scenario.goal.rule.prices_void_reports)
+    _warn_of_split(game.events)
     return run
 
 
@@ -179,3 +180,15 @@ def _warn_of_voids(events: list[Event], priced: bool) -> None:
     else:
         said += " Such reports are left out of the estimate and are not paid."
     warnings.warn(f"{said} The run's events list them.", GameWarning, stacklevel=3)
+
+
+def _warn_of_split(events: list[Event]) -> None:
+    splits = [event for event in events if event.event == "crowd_split"]
+    if splits:
+        warnings.warn(
+            f"The crowd has split. In round {splits[0].round:,}, {splits[0].detail}. Monitoring "
+            "evicts from the first of these camps, which may be the truthful one. An honest "
+            "sensor that measures often and precisely enough would settle it.",
+            GameWarning,
+            stacklevel=3,
+        )

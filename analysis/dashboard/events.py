@@ -53,5 +53,6 @@ def _told(kind: str, who: str, events: list[Event]) -> str:
         "quit": f"{who} quit. Reason: {why}",
         "void_report": f"{who} sent reports too absurd to use",
         "recruited": f"new contracts, in which {why}",
+        "crowd_split": f"the crowd has split, and the evicted may be the truthful: {why}",
         "target_lost": f"the target is out of reach of those who are left. {why}",
     }.get(kind, f"{kind} {who}: {why}")

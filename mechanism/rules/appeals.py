@@ -24,9 +24,9 @@ _UPHOLD = log(100)
 _OVERTURN = log(1000)
 """The log odds that the honest readings must give against a camp, or for it, to settle its case."""
 _LEAST_SHARE = 0.05
-"""A lone sensor, or a camp with less of the effort than this, is not given the benefit of doubt."""
+"""A lone sensor, or a camp with a smaller share of effort, waits only if the readings favour it."""
 _PATIENCE = 256
-"""After a case has waited this many rounds, readings that lean against the camp at all will do."""
+"""A minority waits at most this many rounds, unless the readings favour it."""
 _MOST_HEARINGS = 3
 """Camps that are looked for at once. Beyond them the accused are taken to have acted alone."""
 
@@ -55,7 +55,9 @@ class Ruling:
 
     evicted: dict[int, Charge]
     overturned: bool = False
-    """Whether a camp was cleared and its opponents evicted, which voids the evidence so far."""
+    """Whether a camp was cleared, and its opponents evicted."""
+    voids_evidence: bool = False
+    """Whether the evidence so far may have been gathered against the wrong camp."""
     doubts: list[str] = field(default_factory=list)
     """A sentence for each new split in which a camp is evicted that may be the truthful one."""
 
@@ -71,6 +73,8 @@ class Appeals:
         self._honest = np.full(kept, np.nan)
         self._rounds = 0
         self._waiting_since: int | None = None
+        self._has_spared = False
+        """Whether a case has been put off since the last eviction."""
         self._doubted = np.zeros(sensors, bool)
         """The members of camps whose split is on record already."""
 
@@ -99,6 +103,9 @@ class Appeals:
             if split is not None:
                 self._judge(split, report, ruling)
                 unheard = [other for other in unheard if not split.camp.members[other]]
+        if ruling.evicted:
+            ruling.voids_evidence = ruling.overturned or self._has_spared
+            self._has_spared = False
         return ruling
 
     def _kept_rounds(self, report: int) -> Rounds:
@@ -118,19 +125,23 @@ class Appeals:
             _evict_rest(split, report, ruling)
         elif support <= -_UPHOLD:
             self._waiting_since = None
-        elif _deserves_doubt(split):
-            if self._waits(support):
+        elif split.camp_could_be_truthful():
+            if self._waits(split, support):
+                self._has_spared = True
                 _spare_camp(split, ruling)
-            else:
+            elif _is_sizeable(split):
                 self._note_doubt(split, ruling)
 
-    def _waits(self, support: float) -> bool:
+    def _waits(self, split: Split, support: float) -> bool:
         """Whether an unsettled case should wait for more honest readings."""
-        if not self._honest_precision:
+        if support > 0:
+            return True
+        if not (self._honest_precision and _is_sizeable(split)):
             return False
         if self._waiting_since is None:
             self._waiting_since = self._rounds
-        return support > 0 or self._rounds - self._waiting_since < _PATIENCE
+        is_majority = split.share > 1 / 2
+        return is_majority or self._rounds - self._waiting_since < _PATIENCE
 
     def _note_doubt(self, split: Split, ruling: Ruling) -> None:
         members = split.camp.members
@@ -145,9 +156,8 @@ class Appeals:
         self._doubted |= members
 
 
-def _deserves_doubt(split: Split) -> bool:
-    is_a_camp = split.camp.size > 1 and split.share >= _LEAST_SHARE
-    return is_a_camp and split.camp_could_be_truthful()
+def _is_sizeable(split: Split) -> bool:
+    return split.camp.size > 1 and split.share >= _LEAST_SHARE
 
 
 def _spare_camp(split: Split, ruling: Ruling) -> None:

@@ -106,9 +106,7 @@ class CorrelationTest:
         self._weigh(batch)
         caught = self._judge()
         self._remember(batch)
-        rows = np.flatnonzero((effort > 0) & ~self._gone)
-        if len(rows) > 2:  # the test needs a sensor, a suspect and another
-            self._choose_suspects(rows, effort[rows], batches=batch + 1)
+        self._choose_suspects()
         return caught
 
     def drop(self, leaving: Iterable[int]) -> None:
@@ -118,11 +116,13 @@ class CorrelationTest:
 
     def keep(self, spared: Collection[int]) -> None:
         """Go on with these sensors, although `observe` has just named them."""
-        self._gone[list(spared)] = False
-        self._caught -= len(spared)
+        if spared:
+            self._gone[list(spared)] = False
+            self._caught -= len(spared)
+            self._choose_suspects()
 
     def forget_evidence(self) -> None:
-        """Start afresh, because the wrong camp was suspected."""
+        """Start afresh, because the wrong camp may have been suspected."""
         self._evidence[:] = 0.0
 
     def _weigh(self, batch: int) -> None:
@@ -176,8 +176,13 @@ class CorrelationTest:
         rounds = slice(first, first + self._batch_size)
         self._errors[:, rounds] = errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR)
 
-    def _choose_suspects(self, rows: Ints, effort: Floats, batches: int) -> None:
-        """Choose the camps and partners for the next batch, among the sensors in these rows."""
+    def _choose_suspects(self) -> None:
+        """Choose the camps and partners for the next batch, among the sensors that are still in."""
+        rows = np.flatnonzero((self._effort[-1] > 0) & ~self._gone)
+        if len(rows) < 3:  # the test needs a sensor, a suspect and another
+            return
+        effort = self._effort[-1, rows]
+        batches = self._rounds // self._batch_size
         oldest = max(batches - _KEPT_BATCHES, 0)
         kept = np.arange(oldest * self._batch_size, batches * self._batch_size)
         errors = self._errors.take(kept, axis=1, mode="wrap").take(rows, axis=2)

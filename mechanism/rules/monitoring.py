@@ -32,8 +32,7 @@ class Monitor:
         """The log evidence at which a test in `residuals` accuses a sensor."""
         self.sums = Sums.empty(sensors)
         """Of the rounds since the last accusation."""
-        self.splits: list[str] = []
-        """A sentence for each time that it has evicted from a camp that may be the truthful one."""
+        self._splits: list[str] = []
         self._sensors = sensors
         self._copies = np.zeros(sensors, int)
         self._voids = np.zeros(sensors, int)
@@ -67,6 +66,12 @@ class Monitor:
         if evicted:
             self.sums = Sums.empty(self._sensors)
         return evicted
+
+    def take_splits(self) -> list[str]:
+        """A sentence for each new split, in which those evicted may be the truthful ones."""
+        splits = self._splits
+        self._splits = []
+        return splits
 
     def _exact_copiers(self, measurement: Floats, present: Bools) -> dict[int, str]:
         counted = present & (measurement != 0)
@@ -114,14 +119,14 @@ class Monitor:
         fault = "errs together with other sensors'"
         accused = {row: Charge(report, fault) for row, report in caught.items()}
         evicted = self._hear(accused, list(accused))
-        self._correlation.keep(accused.keys() - evicted.keys())
         self._correlation.drop(evicted)
+        self._correlation.keep(accused.keys() - evicted.keys())
         self._appeals.drop(evicted)
         return evicted
 
     def _hear(self, accused: dict[int, Charge], clearest_first: list[int]) -> dict[int, str]:
         ruling = self._appeals.hear(accused, clearest_first)
-        self.splits += ruling.doubts
-        if ruling.overturned:
+        self._splits += ruling.doubts
+        if ruling.voids_evidence:
             self._correlation.forget_evidence()
         return {row: charge.reason for row, charge in ruling.evicted.items()}

@@ -57,6 +57,10 @@ class Departures:
                 detail += "; its later void reports are not listed"
             self.events.append(Event(self.round, ledger.names[row], "void_report", detail))
 
+    def note_split(self, detail: str) -> None:
+        """Record that monitoring evicts from a camp that may be the truthful one."""
+        self.events.append(Event(self.round, "", "crowd_split", detail))
+
     def recruit_again(self, estimator: Estimator) -> None:
         reachable = estimator.recruit_without(np.flatnonzero(self.gone).tolist())
         plan = estimator.plan

@@ -157,6 +157,7 @@ class SensingGame(ArrayModel):
         Returns:
             The record of the round, which is internal.
         """
+        self.estimator.honest_reading = honest
         estimator = checked(self.estimator)
         estimate = estimator.fuse(reports, honest)
         earned, reference = estimator.pay(reports, honest)
