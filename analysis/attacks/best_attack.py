@@ -11,7 +11,8 @@ from ...simulator.display import Displayed
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
 from ..evidence import LOOKS, Pays, pays
-from ..experiment import Effect, Experiment, check_rounds
+from ..effects import Effect
+from ..experiment import Experiment, check_rounds
 from ..variations import same_crowd
 from .search import TRUTHFUL, Objective, Search, blind_spot
 from .tactics import Coalition, Tactic, presets_for
@@ -87,7 +88,7 @@ def find_attack(
             effect = fresh(tactic, _FRESH_SEEDS * 2**look)
 
     policy = tactic.policy_for(coalition)
-    played = next(experiment.rounds(rows, policy)).crowd.play.profile.take(rows)
+    played = next(experiment.rounds(rows, policy)).latest.play.profile.take(rows)
     members = pd.DataFrame({"name": [experiment.names[row] for row in rows], **played._asdict()})
     assumptions = (
         f"{len(rows):,} of the {experiment.game.recruited.sum():,} recruits attack. "

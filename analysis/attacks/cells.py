@@ -9,8 +9,9 @@ from ...mechanism.arrays import Ints
 from ...simulator.engine.assignments import place_attackers
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
+from ..effects import TrialPair
 from ..evidence import LOOKS, WORTHWHILE, Estimate, pays
-from ..experiment import Experiment, Trial
+from ..experiment import Experiment
 from .search import QUITTING, TRUTHFUL, Objective, Search
 from .tactics import Coalition, Tactic
 
@@ -112,10 +113,10 @@ class Cells:
 
     def _play(
         self, tactic: Tactic, rings: list[Ints], wanted: Callable[[Cell], bool]
-    ) -> tuple[Cell, list[tuple[Trial, Trial]]]:
+    ) -> tuple[Cell, list[TrialPair]]:
         """Replications are added while either verdict is open, if the cell is `wanted`."""
         experiment, (rounds, replications, *_) = self._experiment, self._settings
-        pairs: list[tuple[Trial, Trial]] = []
+        pairs: list[TrialPair] = []
         for look in range(LOOKS):
             while (number := len(pairs)) < replications * 2**look:
                 ring, seed = rings[number], self._seeds[number]
@@ -137,27 +138,25 @@ class Cells:
         more = (cell["mse_ratio_high"] - calm) * ((asked[self._heaviest].sum() / usual) ** 2 - 1)
         return bool(cell["mse_ratio"] + more > 1 + self._settings.tolerance)
 
-    def _best_ring_gain(
-        self, tactic: Tactic, pairs: list[tuple[Trial, Trial]], probe: bool
-    ) -> float:
+    def _best_ring_gain(self, tactic: Tactic, pairs: list[TrialPair], probe: bool) -> float:
         """The most that a member gains in any one ring whose gain is beyond chance.
 
         With `probe`, the attack is also tried on the rings that are most unlike the rest.
         """
         experiment, rounds = self._experiment, self._settings.rounds
-        pairs = [pair for pair in pairs if pair[1].exact_pay]
+        pairs = [pair for pair in pairs if pair.after.exact.pay]
         for ring in self._unusual_rings(exact=bool(pairs)) if probe and self.attackers else ():
             policy = tactic.policy_for(self._coalition(ring))
             # Only the gain is read here, and where that is exact one round gives it.
-            before, after = experiment.pair(1, ring, policy, self._seeds[0], brief=True)
-            if not after.exact_pay:
-                before, after = experiment.pair(rounds, ring, policy, self._seeds[0], brief=True)
-            pairs.append((before, after))
+            pair = experiment.pair(1, ring, policy, self._seeds[0], brief=True)
+            if not pair.after.exact.pay:
+                pair = experiment.pair(rounds, ring, policy, self._seeds[0], brief=True)
+            pairs.append(pair)
         gains = (
-            (after.totals[0] - before.totals[0])[0]
-            if after.exact_pay
-            else experiment.effect([(before, after)], 10).gain.interval(0.01)[0]
-            for before, after in pairs
+            pair.change().watched[0]
+            if pair.after.exact.pay
+            else experiment.effect([pair], 10).gain.interval(0.01)[0]
+            for pair in pairs
         )
         return float(max(gains, default=np.nan)) / max(self.attackers, 1)
 
@@ -174,7 +173,7 @@ class Cells:
             places.add(int((sums[self.attackers :] - sums[: -self.attackers]).argmax()))
         return [np.sort(np.roll(recruits, -place)[: self.attackers]) for place in sorted(places)]
 
-    def _cell(self, pairs: list[tuple[Trial, Trial]], rings: list[Ints]) -> Cell:
+    def _cell(self, pairs: list[TrialPair], rings: list[Ints]) -> Cell:
         design, effect = self._scenario.design(), self._experiment.effect(pairs)
         recruits, attackers, settings = len(self._recruits), self.attackers, self._settings
         planned = design.total_payment + design.honest_cost

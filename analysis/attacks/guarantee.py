@@ -2,23 +2,16 @@
 
 import numpy as np
 
-from ...mechanism.plan import Goal, Plan, make_plan
+from ...mechanism.goal import Goal
+from ...mechanism.plan import Plan, make_plan
+from ...mechanism.recruiting.recruiter import Candidates
 from ...simulator.engine.assignments import count_attackers
+from ...simulator.engine.exactness import Claim, exactness_of
 from ...simulator.scenario import Scenario
 
 
 def is_proved(scenario: Scenario) -> bool:
-    """Whether no ring that keeps its contracts can gain, and `worst_mse` holds.
-
-    That needs the world to be as the estimator believes, the estimate to be the one that pay is
-    tied to, and nobody to be evicted. It also needs independent rounds: the proof leaves out what a
-    ring knows from the past, or the harm that a forecast carries forward.
-    """
-    rules, costs = scenario.mechanism, scenario.roster.costs
-    believed = scenario.actual_prior == scenario.goal.prior and scenario.actual_costs is costs
-    plain = rules.fusion == "contracted" and not (rules.estimator or rules.monitoring)
-    normal = not (scenario.actual.noise_degrees or scenario.memory)
-    return scenario.goal.coalition_proof and believed and normal and plain
+    return exactness_of(scenario).holds(Claim.NO_RING_GAINS)
 
 
 def worst_mse(scenario: Scenario, share: float, loss: float) -> float:
@@ -39,7 +32,9 @@ def worst_mse(scenario: Scenario, share: float, loss: float) -> float:
     for gone in {1, count // 2, count - 1, count} - {0}:
         if gone == len(ranked):
             return goal.mse_at(goal.fused_precision)
-        rest = make_plan(costs.take(np.sort(ranked[:-gone])), goal, settle_for_less=True)
+        rest = make_plan(
+            Candidates(costs).take(np.sort(ranked[:-gone])), goal, settle_for_less=True
+        )
         worst = max(worst, _bound(goal, rest, count - gone, budget))
     return worst
 

@@ -13,8 +13,8 @@ import pandas as pd
 
 from ...mechanism.errors import InputError
 from ...simulator.parallel.tasks import map_tasks, replication_seed
+from ...simulator.progress import Progress
 from ...simulator.scenario import Scenario
-from ...simulator.simulation import Progress
 from ..experiment import check_rounds
 from .cells import Cell, Cells, Settings
 from .defences import standard_defences
@@ -183,7 +183,9 @@ def _search(designs: Designs, threat: Threat, run: Callable[..., list[Any]]) -> 
     outcomes = [by_proof(name, each, threat) for name, each in designs.items() if is_proved(each)]
     settled = threat.open_ended and any(each.holds for each in outcomes)
     # Once a proof settles it, the rest are played only to show what beats them.
-    rest = [name for name in designs if not (settled and designs[name].goal.coalition_proof)]
+    rest = [
+        name for name in designs if not (settled and designs[name].goal.traits.charges_for_harm)
+    ]
     slow = [name for name in rest if "robust" in name or "monitoring" in name]
     for names in [name for name in rest if name not in slow], slow:
         most = min((each.planned_spending for each in outcomes if each.holds), default=np.inf)

@@ -12,6 +12,7 @@ from scipy.optimize import differential_evolution
 
 from ...agents.sensor import Sensor
 from ...mechanism.arrays import Floats
+from ...simulator.engine.exactness import Claim, exactness_of
 from ...simulator.scenario import Scenario
 from ..evidence import pays
 from .tactics import LIES, RINGS, Coalition, Family, Tactic, leaning, preset, presets_for
@@ -35,13 +36,8 @@ QUITTING = Tactic("quitting", _Quitter)
 
 def blind_spot(scenario: Scenario) -> str:
     """Why a search that finds no gain shows nothing in this world, as a sentence; or ""."""
-    if scenario.actual.noise_degrees:
-        better = "under heavy-tailed noise, reports that are not linear"
-    elif scenario.misjudged:
-        better = "where the published prior is wrong, reports that use earlier rounds"
-    else:
-        return ""
-    return f"The search cannot rule a gain out: {better} can do better than any that it tries."
+    reason = exactness_of(scenario).why_not(Claim.NORMAL_NOISE | Claim.PAST_IS_USELESS)
+    return f"The search cannot rule a gain out, since {reason}." if reason else ""
 
 
 class Search:
@@ -77,7 +73,7 @@ class Search:
             pair = experiment.pair(self.rounds, coalition.rows, policy, brief=True)
             effect = experiment.effect([pair])
             self._played[key] = effect.gain.mean, effect.mse.mean
-            if pair[1].sampled_pay and tactic is not _UNUSABLE:  # which is paid 0, or as if idle
+            if pair.after.sampled_pay and tactic is not _UNUSABLE:  # which is paid 0, or as if idle
                 gain = experiment.effect([pair], 10).gain
                 self.noisy |= pays(gain, coalition.pay) == "undecided"
         return self._played[key]

@@ -11,8 +11,8 @@ import pandas as pd
 from ...agents.policies.catalogue import check_policy, policy_label
 from ...mechanism.errors import GameWarning, InputError, suggestion
 from ...simulator.parallel.tasks import map_tasks
+from ...simulator.progress import Progress
 from ...simulator.scenario import Scenario
-from ...simulator.simulation import Progress
 from ..experiment import check_rounds
 from ..variations import everyone_plays, same_crowd
 from .cells import SEARCHES, Cell, Cells, Settings
