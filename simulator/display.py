@@ -6,18 +6,33 @@ import pandas as pd
 
 
 class Displayed:
+    """A result that shows its summary at a prompt, and its table too in a notebook."""
+
     def summary(self) -> dict[str, Any]:
-        """The headline figures, as plain values."""
-        shown = (str, int, float, type(None))
-        return {k: v for k, v in vars(self).items() if isinstance(v, shown) and k[0] != "_"}
+        """Give the headline figures.
+
+        Returns:
+            Plain numbers and text, by name.
+        """
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if isinstance(value, str | int | float | None) and not name.startswith("_")
+        }
 
     def table(self) -> pd.DataFrame:
-        """The detail to show beneath them."""
+        """Give the detail that is shown beneath the summary.
+
+        Returns:
+            The result's main frame.
+        """
         return next(value for value in vars(self).values() if isinstance(value, pd.DataFrame))
 
     def _headline(self) -> pd.DataFrame:
-        figures = self.summary().items()
-        shown = {k: f"{v:.6g}" if isinstance(v, float) else str(v) for k, v in figures}
+        shown = {
+            name: f"{value:.6g}" if isinstance(value, float) else str(value)
+            for name, value in self.summary().items()
+        }
         return pd.Series(shown, dtype=object).to_frame(type(self).__name__)
 
     def __repr__(self) -> str:

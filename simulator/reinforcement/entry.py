@@ -11,11 +11,24 @@ if TYPE_CHECKING:
     from .environment import SensingEnv
 
 
-def parallel_env(scenario: Scenario, sensors: Sequence[str | int] | None = None) -> "SensingEnv":
-    """A PettingZoo `ParallelEnv` whose agents are these sensors, by default all the recruits.
+def parallel_env(
+    scenario: Scenario, sensors: Sequence[str | int] | str | int | None = None
+) -> "SensingEnv":
+    """Make a PettingZoo environment in which your own learner plays some of the sensors.
 
-    The other sensors keep their policies. An action is a round's strategy, as seven numbers from −1
-    to 1, of which all zeros is truthful. The reward is the sensor's pay less its cost.
+    An action is a round's strategy, as seven numbers from −1 to 1, of which all zeros is truthful.
+    The reward is the sensor's pay less its cost.
+
+    Args:
+        scenario: The game to play.
+        sensors: The agents, by name or by place in the roster; by default all the recruits. The
+            other sensors keep their policies.
+
+    Returns:
+        A `ParallelEnv`. Call its `reset` to start an episode.
+
+    Raises:
+        InputError: If PettingZoo is not installed, or there would be no agents.
     """
     if not (find_spec("pettingzoo") and find_spec("gymnasium")):
         raise InputError(

@@ -1,7 +1,9 @@
 """A PettingZoo environment whose every step is a step of `SensingGame`."""
 
 import reprlib
-from collections.abc import Mapping, Sequence
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -17,29 +19,45 @@ from .remote import ACTION, LARGEST_OBSERVATION, OBSERVATION, Remote
 
 ByAgent = dict[str, Any]
 
+_SEED_BITS = 53
+"""As many as float64 and JSON hold exactly."""
+
 
 class SensingEnv(ParallelEnv):  # type: ignore[misc]
-    """An agent's episode is terminated when it is evicted or quits, and truncated after the
+    """The game as a PettingZoo `ParallelEnv`. `parallel_env` makes one.
+
+    An agent's episode is terminated when it is evicted or quits, and truncated after the
     scenario's rounds. One that has no contract stays, earns 0, and may be recruited later.
+
+    Args:
+        scenario: The game to play.
+        sensors: The agents, by name or by place in the roster; by default all the recruits.
+
+    Attributes:
+        scenario: The scenario, with the latest episode's seed.
+        game: The episode's game, for the experimenter. It holds the truth, which no agent may know.
+        action_names: What each entry of an action means.
+        observation_names: What each entry of an observation means.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"name": "sensing_game_v0", "render_modes": []}
     render_mode = None
-    action_names, observation_names = ACTION, OBSERVATION
-
+    action_names = ACTION
+    observation_names = OBSERVATION
     game: SensingGame
-    """The episode's game, for the experimenter. It holds the truth, which no agent may know."""
 
-    def __init__(self, scenario: Scenario, sensors: Sequence[str | int] | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, sensors: Sequence[str | int] | str | int | None = None
+    ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(
                 f"Give a Scenario, such as Scenario.from_file('demo'), not {scenario!r}."
             )
         self.scenario = scenario.with_same_population()
-        """The scenario with the latest episode's seed."""
-        rows = np.flatnonzero(self.scenario.design().plan.contracts.effort)
-        if sensors is not None:
-            rows = self.scenario.roster.find([sensors] if isinstance(sensors, int) else sensors)
+        if sensors is None:
+            rows = np.flatnonzero(self.scenario.design().plan.contracts.effort)
+        else:
+            rows = self.scenario.roster.find(_as_list(sensors))
         if not len(rows):
             raise InputError(
                 "There are no agents. Name some sensors, or lower target_mse so that some are "
@@ -51,27 +69,66 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         # A space has a random stream of its own, so agents do not share one.
         self.action_spaces = {name: Box(-1, 1, (len(ACTION),)) for name in self._places}
-        bounds = -LARGEST_OBSERVATION, LARGEST_OBSERVATION, (len(OBSERVATION),)
-        self.observation_spaces = {name: Box(*bounds) for name in self._places}
-        self._seed, self._episodes = scenario.seed, 0
+        self.observation_spaces = {
+            name: Box(-LARGEST_OBSERVATION, LARGEST_OBSERVATION, (len(OBSERVATION),))
+            for name in self._places
+        }
+        self._seed = scenario.seed
+        self._episodes = 0
+        self._was_given_seed = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy plays episodes of its own, unless `reset` has been given a seed.
+
+        Vector environments, such as SuperSuit's, are made by pickling one many times. In
+        Gymnasium, an environment that was never seeded draws its seed from the system.
+        """
+        self.__dict__.update(state)
+        if not self._was_given_seed:
+            self._seed = secrets.randbits(_SEED_BITS)
 
     def action_space(self, agent: str) -> Box:
+        """Describe an agent's actions.
+
+        Args:
+            agent: The sensor's name.
+
+        Returns:
+            A box from −1 to 1, with an entry for each of `action_names`.
+        """
         return self.action_spaces[agent]
 
     def observation_space(self, agent: str) -> Box:
+        """Describe an agent's observations.
+
+        Args:
+            agent: The sensor's name.
+
+        Returns:
+            A box with an entry for each of `observation_names`.
+        """
         return self.observation_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
-        """Start an episode with the draws that `simulate` has under this seed.
+        """Start an episode.
 
-        Without one, the first episode has the scenario's seed, and each later one has a new seed
-        that follows from the last that was given. There are no `options`.
+        Args:
+            seed: Gives the draws that `simulate` has under this seed. Without one, the first
+                episode has the scenario's seed, and each later one a new seed that follows from
+                the last that was given. A copy that was never given one draws its own.
+            options: Not used.
+
+        Returns:
+            The observations and the infos, each by agent.
         """
         chosen = replication_seed(self._seed, self._episodes) if seed is None else seed
         self.scenario = self.scenario.override({"seed": chosen})
         if seed is not None:
-            self._seed, self._episodes = self.scenario.seed, 0
-        self._episodes, self.agents = self._episodes + 1, []
+            self._seed = self.scenario.seed
+            self._episodes = 0
+            self._was_given_seed = True
+        self._episodes += 1
+        self.agents = []  # in case the game cannot start
         self.game = SensingGame(self.scenario)
         self.game.datacollector.keeps_sensors = False
         self.game.set_policy(self.possible_agents, Remote)
@@ -82,25 +139,39 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        """Play one round. Bad actions are refused before anything is played."""
+        """Play one round.
+
+        Args:
+            actions: An action for each name in `agents`.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each by agent.
+
+        Raises:
+            InputError: If an action is missing or malformed. The round is then not played.
+        """
         if not self.agents:
             raise InputError("No episode is in progress. Call reset first.")
         self._remote.actions = self._checked(actions)
-        game, playing, known = self.game, self.agents, len(self.game.events)
+        game = self.game
+        playing = self.agents
+        earlier_events = len(game.events)
         self.agents = []  # if another sensor's policy fails, the episode is over
         game.step()
 
-        rewards, infos = {}, {}
+        rewards = {}
+        terminated = {}
+        infos = {}
         for name in playing:
             row = self._rows[self._places[name]]
             rewards[name] = game.ledger.utility.item(row)
+            terminated[name] = bool(game.departures.gone[row])
             infos[name] = {
                 key: getattr(game.ledger, key).item(row) for key in ("effort", "payment", "cost")
             }
-        for event in game.events[known:]:
+        for event in game.events[earlier_events:]:
             if event.sensor in infos and event.event in ("evicted", "quit"):
                 infos[event.sensor]["left"] = event.event
-        terminated = {n: bool(game.departures.gone[self._rows[self._places[n]]]) for n in playing}
         truncated = {name: not (game.running or terminated[name]) for name in playing}
         observations = self._observations(playing)
         self.agents = [name for name in playing if not (terminated[name] or truncated[name])]
@@ -109,7 +180,8 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
     def _observations(self, agents: list[str]) -> ByAgent:
         game = self.game
         game.announce()
-        contracts, progress = game.ledger.contracts.take(self._rows), game.round / game.last_round
+        contracts = game.ledger.contracts.take(self._rows)
+        progress = game.round / game.last_round
         rows = self._remote.observe(contracts, game.crowd.published, progress)
         return {name: rows[self._places[name]].copy() for name in agents}
 
@@ -134,3 +206,14 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
                 )
             rows[self._places[name]] = action
         return np.clip(rows, -1.0, 1.0)
+
+
+def _as_list(sensors: Any) -> list[Any]:
+    """One sensor or several, with NumPy's whole numbers as Python's."""
+    if isinstance(sensors, np.ndarray | np.generic):
+        sensors = sensors.tolist()
+    if isinstance(sensors, str | Integral):
+        return [sensors]
+    if not isinstance(sensors, Iterable):
+        raise InputError(f"sensors must be names, or places in the roster, not {sensors!r}.")
+    return list(sensors)

@@ -1,24 +1,34 @@
 """Saving a result whole or not at all.
 
-It is written in a scratch folder. Then every file of the old result leaves before any new one
-arrives, and the manifest arrives last. So a reader finds one result whole, or a file missing.
+It is written in a scratch folder, and flushed to disk. Then every file of the old result leaves
+before any new one arrives, and the manifest arrives last. So a reader finds one result whole, or a
+file missing.
 """
 
 import errno
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
 from uuid import uuid4
 
 from ...mechanism.errors import InputError
 from ..paths import real_path
+from .disk import flush_file, flush_names, replace_file
 from .manifest import list_files_in_manifests, stored_results
 from .scratch import is_scratch, remove_abandoned, scratch_folder, sole_writer
 
 REPORT = "report.html"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _CURE = "or ask to overwrite it (--overwrite, or overwrite=True)."
+_CLUTTER = (
+    *(".ds_store", "._*", ".localized", ".fseventsd", ".spotlight-v100", ".trashes"),  # macOS
+    *("thumbs.db", "desktop.ini"),  # Windows
+    *(".directory", "lost+found", ".nfs*"),  # Linux
+    *(".ipynb_checkpoints", ".gitkeep", ".keep", ".gitignore"),  # Jupyter and Git
+)
+"""What systems and tools put in a folder that its user thinks of as empty."""
 
 
 @contextmanager
@@ -40,12 +50,15 @@ def staged(
     with _scratch_for(folder) as scratch, naming(folder):
         yield scratch
         list_files_in_manifests(scratch)
+        for file in filter(Path.is_file, scratch.rglob("*")):
+            flush_file(file)
         folder.mkdir(parents=True, exist_ok=True)
         with sole_writer(folder):
             if _is_used(folder) and not overwrite:
                 cause = f"{folder} already exists: something else was saved there in the meantime."
                 raise _set_aside(scratch, folder, cause)
             _exchange(scratch, folder, replaces)
+            flush_names(folder)  # before the old files are deleted with the scratch folder
 
 
 @contextmanager
@@ -67,7 +80,7 @@ def staged_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
         with sole_writer(path.parent):
             if path.exists() and not overwrite:
                 raise taken
-            (scratch / path.name).replace(path)
+            replace_file(scratch / path.name, path)
 
 
 def _destination(path: str | Path) -> Path:
@@ -107,8 +120,14 @@ def naming(target: Path) -> Iterator[None]:
         raise OSError(error.errno, os.strerror(error.errno), str(target)) from error
 
 
+def is_clutter(entry: Path) -> bool:
+    return any(fnmatchcase(entry.name.lower(), pattern) for pattern in _CLUTTER)
+
+
 def _is_used(folder: Path) -> bool:
-    return folder.is_dir() and not all(map(is_scratch, folder.iterdir()))
+    if not folder.is_dir():
+        return False
+    return not all(is_scratch(entry) or is_clutter(entry) for entry in folder.iterdir())
 
 
 def _set_aside(scratch: Path, folder: Path, cause: str) -> InputError:
@@ -120,20 +139,34 @@ def _set_aside(scratch: Path, folder: Path, cause: str) -> InputError:
 
 
 def _exchange(scratch: Path, folder: Path, replaces: tuple[str, ...]) -> None:
+    """Move the old result's files out of the folder, and then the new one's in."""
     new = {file.name for file in scratch.iterdir()}
-    old, is_result = new | set(replaces), bool(stored_results(scratch))
+    old = new | set(replaces) | _outdated(folder, new, is_result=bool(stored_results(scratch)))
+    old &= {file.name for file in folder.iterdir()}
+    for name in old:
+        if (folder / name).is_dir():
+            raise _set_aside(scratch, folder, f"{folder / name} is a folder, where a file must go.")
+    aside = scratch / ".replaced"
+    aside.mkdir()
+    moves = [(folder / name, aside / name) for name in sorted(old, key=_order)]
+    moves += [(scratch / name, folder / name) for name in sorted(new, key=_order)]
+    _move_all_or_none(moves)
+
+
+def _outdated(folder: Path, new: set[str], is_result: bool) -> set[str]:
+    """The files of the stored results that a new result, or these new files, would spoil."""
+    outdated = set()
     for manifest, files in stored_results(folder).items():
         if is_result or new & files:
             # A scenario and its roster are input too: the new result may have been played from it.
-            kept = (".toml", ".csv") if any(name.endswith(".toml") for name in files) else ()
-            old |= {manifest, REPORT, *(name for name in files if not name.endswith(kept))}
-    old &= {file.name for file in folder.iterdir()}
-    for place in (folder / name for name in old):
-        if place.is_dir():
-            raise _set_aside(scratch, folder, f"{place} is a folder, where a file must go.")
-    (aside := scratch / ".replaced").mkdir()
-    moves = [(folder / name, aside / name) for name in sorted(old, key=_order)]
-    moves += [(scratch / name, folder / name) for name in sorted(new, key=_order)]
+            has_scenario = any(name.endswith(".toml") for name in files)
+            kept = (".toml", ".csv") if has_scenario else ()
+            outdated |= {manifest, REPORT}
+            outdated |= {name for name in files if not name.endswith(kept)}
+    return outdated
+
+
+def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
     begun = 0
     try:
         for source, target in moves:

@@ -14,11 +14,15 @@ from typing import Any
 import numpy as np
 
 from ...mechanism.errors import InputError
+from ..limits import TOO_DEEP, check_nesting_and_digits
 from ..paths import real_path
 
 FORMAT_VERSION = 1
 _PACKAGES = ("sensing-game", "mesa", "numpy", "scipy", "pandas", "pyarrow")
 _LISTING = b'  "result_files": '
+_LISTING_LINE = 2
+"""Counted from 0. It follows the opening brace and the format version."""
+_LONGEST_LINE = 10**6
 _RUN_TABLES = ("sensors", "rounds", "contracts", "events", "totals")
 _UNLISTED = {
     "run.json": ["run.json", *(f"{name}.parquet" for name in _RUN_TABLES)],
@@ -44,6 +48,7 @@ def _versions() -> dict[str, str]:
 
 
 def write_manifest(path: Path, contents: Mapping[str, Any]) -> None:
+    """Write a line for each key, so that the first lines tell what the file is."""
     whole = {"format_version": FORMAT_VERSION, "versions": _versions(), **jsonable(contents)}
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in whole.items())
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
@@ -54,7 +59,8 @@ def list_files_in_manifests(folder: Path) -> None:
     listing = _LISTING + json.dumps(sorted(file.name for file in folder.iterdir())).encode()
     for path, _ in list(_manifests(folder)):
         lines = [line for line in path.read_bytes().splitlines() if not line.startswith(_LISTING)]
-        path.write_bytes(b"\n".join([*lines[:2], listing + b",", *lines[2:], b""]))
+        lines.insert(_LISTING_LINE, listing + b",")
+        path.write_bytes(b"\n".join(lines) + b"\n")
 
 
 def stored_results(folder: Path) -> dict[str, set[str]]:
@@ -62,7 +68,7 @@ def stored_results(folder: Path) -> dict[str, set[str]]:
     results = {}
     for path, line in _manifests(folder):
         files = _UNLISTED.get(path.name, [])
-        with suppress(ValueError):
+        with suppress(ValueError, RecursionError):
             files = json.loads(line.removeprefix(_LISTING).rstrip(b",\r\n"))
         if isinstance(files, list) and path.name in files:  # a renamed copy is the user's own
             results[path.name] = set(map(str, files))
@@ -74,9 +80,9 @@ def _manifests(folder: Path) -> Iterator[tuple[Path, bytes]]:
     for path in folder.glob("*.json"):
         if path.is_file() and os.access(path, os.R_OK):
             with path.open("rb") as file:
-                lines = [file.readline(10**6) for _ in range(4)]
-            if b'"format_version"' in lines[1] and b'"versions"' in lines[2] + lines[3]:
-                yield path, lines[2]
+                _, second, third, fourth = (file.readline(_LONGEST_LINE) for _ in range(4))
+            if b'"format_version"' in second and b'"versions"' in third + fourth:
+                yield path, third
 
 
 @contextmanager
@@ -88,7 +94,9 @@ def reading(path: Path, *required: str) -> Iterator[dict[str, Any]]:
 
 @contextmanager
 def unchanged(manifest: Path) -> Iterator[None]:
-    before = _identity(manifest := real_path(manifest))
+    """Refuse what the block has read if the result was replaced meanwhile."""
+    manifest = real_path(manifest)
+    before = _identity(manifest)
     try:
         yield
     finally:
@@ -104,6 +112,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 def read_manifest(path: Path, *required: str) -> dict[str, Any]:
+    """A manifest's contents, which must have the `required` keys."""
     path = real_path(path)
     try:
         contents = json.loads(path.read_text(encoding="utf-8-sig"))
@@ -116,6 +125,9 @@ def read_manifest(path: Path, *required: str) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}. Restore it from a copy.") from None
+    except RecursionError:
+        raise InputError(f"{path} has {TOO_DEEP}.") from None
+    check_nesting_and_digits(contents, str(path))
     stored = contents.get("format_version") if isinstance(contents, dict) else None
     if isinstance(stored, int) and stored > FORMAT_VERSION:
         raise InputError(

@@ -19,6 +19,9 @@ from ...mechanism.errors import InputError
 from ..limits import free_memory
 
 _NO_MEMORY = re.compile(r"out of memory|bad_alloc|alloc\w* .*failed|launch worker thread", re.I)
+"""Arrow reports some shortages as plain OSErrors, which only their text tells from damage."""
+_BYTES_PER_CELL = 2 * 8
+"""Eight bytes, once for Arrow and once for pandas."""
 _COPY_BYTES = 2**24
 _spare_handles = threading.Semaphore(64 if os.name == "posix" else 0)
 """A process may have only a few hundred files open, and Windows cannot replace an open one."""
@@ -50,9 +53,11 @@ class StoredTable:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._held = path, None
+        self.path = path
+        self._held = None
         with _explained(path):
-            self._written, source = path.stat().st_mtime_ns, open_file(path)
+            self._written = path.stat().st_mtime_ns
+            source = open_file(path)
             self._about = pq.read_metadata(source)
         if _spare_handles.acquire(blocking=False):
             self._held = source
@@ -65,8 +70,8 @@ class StoredTable:
         return vars(self) | {"_held": None}
 
     def bytes_needed(self, more_columns: int = 0) -> int:
-        """To read it whole: eight bytes a cell, once for Arrow and once for pandas."""
-        return int(2 * 8 * len(self) * (self._about.num_columns + more_columns))
+        """The memory that it takes to read it whole."""
+        return int(_BYTES_PER_CELL * len(self) * (self._about.num_columns + more_columns))
 
     def read(self) -> pd.DataFrame:
         cure = "Read part of it with pandas.read_parquet and its `columns` or `filters`."
@@ -77,13 +82,14 @@ class StoredTable:
     def take(self, rows: Ints, columns: list[str]) -> pd.DataFrame:
         """These rows, given in ascending order. Only one row group is in memory at a time."""
         sizes = [self._about.row_group(n).num_rows for n in range(self._about.num_row_groups)]
-        ends = np.cumsum(sizes)
+        starts = np.cumsum(sizes) - sizes
+        rows_by_group = np.split(rows, np.searchsorted(rows, starts[1:]))
         with self._opened() as source, _explained(self.path):
             file = pq.ParquetFile(source, metadata=self._about)
             parts = [
-                file.read_row_group(group, columns).take(own - ends[group] + sizes[group])
-                for group, own in enumerate(np.split(rows, np.searchsorted(rows, ends[:-1])))
-                if len(own)
+                file.read_row_group(group, columns).take(wanted - starts[group])
+                for group, wanted in enumerate(rows_by_group)
+                if len(wanted)
             ]
             return pa.concat_tables(parts or [file.read_row_groups([], columns)]).to_pandas()
 

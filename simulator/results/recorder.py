@@ -18,7 +18,11 @@ from ..limits import free_memory
 from ..scenario import Scenario
 from .parquet import open_file
 
-ROW_BYTES = 8 * len(Ledger.COLUMNS) + 12
+ROW_BYTES = 8 * len(Ledger.COLUMNS) + 3 * 4
+"""The figures as doubles, and the round, the sensor and the policy in four bytes each."""
+_ALWAYS_FITS_BYTES = 10**7
+_USABLE_SHARE = 0.8
+"""Of the free memory or disk."""
 _BUFFER_ROWS = 2**18
 _READ = attrgetter(*Ledger.COLUMNS)
 _LABELS = pa.dictionary(pa.int32(), pa.string())
@@ -32,11 +36,11 @@ class RowWriter(pq.ParquetWriter):  # type: ignore[misc]
     """For frames like the given one, whose last columns may be users' attributes."""
 
     def __init__(self, path: Path, like: pd.DataFrame) -> None:
-        schema, file = _SCHEMA, open_file(path, "w")
-        for name, kind in list(like.dtypes.items())[len(schema) :]:
-            schema = schema.append(
-                pa.field(name, pa.float64() if kind == "float64" else pa.string())
-            )
+        schema = _SCHEMA
+        for name in like.columns[len(_SCHEMA) :]:
+            kind = pa.float64() if like[name].dtype == "float64" else pa.string()
+            schema = schema.append(pa.field(name, kind))
+        file = open_file(path, "w")
         super().__init__(file, schema, use_dictionary=["round", "sensor", "policy"])
         self.file_handle = file  # which `close` closes
 
@@ -48,45 +52,57 @@ class Recorder:
     """Keeps round 1, every k-th round after it, and always the last."""
 
     def __init__(self, scenario: Scenario, file: Path | None) -> None:
-        roster, chosen, self._every = (
-            scenario.roster,
-            scenario.record.sensors,
-            scenario.record.every,
-        )
+        self._every = scenario.record.every
         self._numbers = scenario.recorded_rows()
-        self._rows = slice(None) if chosen == "all" else self._numbers
-        self._attributes: dict[str, list[np.ndarray]] = {n: [] for n in scenario.record.attributes}
-        width, rounds = len(self._numbers), math.ceil((scenario.rounds - 1) / self._every) + 1
-        _check_room(rounds, width, scenario.rounds, file)
-        self._names = pd.CategoricalDtype(
-            roster.names if chosen == "all" else [roster.names[row] for row in self._numbers]
-        )
+        self._attributes: dict[str, list[np.ndarray]] = {
+            name: [] for name in scenario.record.attributes
+        }
+        width = len(self._numbers)
+        recorded_rounds = math.ceil((scenario.rounds - 1) / self._every) + 1
+        _check_room(recorded_rounds, width, scenario.rounds, file)
+
+        names = scenario.roster.names
+        self._rows: slice | np.ndarray = slice(None)  # which copies nothing
+        if scenario.record.sensors != "all":
+            self._rows = self._numbers
+            names = [names[row] for row in self._numbers]
+        self._names = pd.CategoricalDtype(names)
         self._file = file
         self._writer: RowWriter | None = None
-        height = min(rounds, _BUFFER_ROWS // max(width, 1) + 1) if file else rounds
+
+        # The buffer has a line for each round and a column for each sensor.
+        height = recorded_rounds
+        if file:
+            height = min(height, _BUFFER_ROWS // max(width, 1) + 1)
         # One allocation, so that even a small run gets the system's huge pages.
         self._columns = list(np.empty((len(Ledger.COLUMNS), height, width)))
-        self._policy, self._round = np.empty((height, width), np.int16), np.empty(height, np.int32)
-        self._filled = self._latest = 0
+        self._policy = np.empty((height, width), np.int16)
+        self._round = np.empty(height, np.int32)
+        self._filled = 0
+        self._latest_round = 0
         self._labels: list[str] = []
 
     def record(self, round_: int, ledger: Ledger, last: bool = False) -> None:
         due = last or (round_ - 1) % self._every == 0
-        if not (due and len(self._numbers)) or round_ == self._latest:
+        if not (due and len(self._numbers)) or round_ == self._latest_round:
             return
         if self._filled == len(self._round):
             self._flush()
-        line, rows = self._filled, self._rows
-        whole = isinstance(rows, slice)
+        line = self._filled
+        rows = self._rows
         for column, values in zip(self._columns, _READ(ledger), strict=True):
-            column[line] = values if whole else values[rows]
+            column[line] = values[rows]
         for name, kept in self._attributes.items():
             kept.append(ledger.attributes.get(name, np.full(len(ledger.names), np.nan))[rows])
-        self._policy[line], self._round[line] = ledger.policy[rows], round_
-        self._filled, self._latest, self._labels = line + 1, round_, ledger.policy_names
+        self._policy[line] = ledger.policy[rows]
+        self._round[line] = round_
+        self._labels = ledger.policy_names
+        self._latest_round = round_
+        self._filled += 1
 
     def _frame(self) -> pd.DataFrame:
-        lines, width = self._filled, len(self._numbers)
+        lines = self._filled
+        width = len(self._numbers)
         codes = pd.Categorical.from_codes(np.arange(width), dtype=self._names).codes
         policy = self._policy[:lines].reshape(-1)
         labels = {
@@ -141,16 +157,20 @@ class Recorder:
 
 def _check_room(recorded: int, width: int, rounds: int, file: Path | None) -> None:
     needed = recorded * width * ROW_BYTES
-    if needed < 10**7:
+    if needed < _ALWAYS_FITS_BYTES:
         return
-    free = 0.8 * (shutil.disk_usage(file.parent).free if file else free_memory())
-    if needed > free:
-        fits = int(free / (width * ROW_BYTES))
-        cures = [f"record.every = {math.ceil(rounds / (fits - 2))}"] if fits > 2 else []
-        cures += ['record.sensors = "none" or a list of names']
-        cures += [] if file else ["stream to a folder with out="]
-        raise InputError(
-            f"Recording {width:,} sensors in {recorded:,} rounds needs {needed / 1e9:,.1f} GB of "
-            f"{'disk' if file else 'memory'}, and {free / 1e9:,.1f} GB can be spared. "
-            f"This would fit: {'; or '.join(cures)}."
-        )
+    free = _USABLE_SHARE * (shutil.disk_usage(file.parent).free if file else free_memory())
+    if needed <= free:
+        return
+    cures = []
+    rounds_between_ends = int(free / (width * ROW_BYTES)) - 2  # the first and last are always kept
+    if rounds_between_ends > 0:
+        cures.append(f"record.every = {math.ceil(rounds / rounds_between_ends)}")
+    cures.append('record.sensors = "none" or a list of names')
+    if not file:
+        cures.append("stream to a folder with out=")
+    raise InputError(
+        f"Recording {width:,} sensors in {recorded:,} rounds needs {needed / 1e9:,.1f} GB of "
+        f"{'disk' if file else 'memory'}, and {free / 1e9:,.1f} GB can be spared. "
+        f"This would fit: {'; or '.join(cures)}."
+    )

@@ -21,14 +21,23 @@ _READ_AT_ONCE = 200_000
 
 
 class Run(Displayed):
-    """What `simulate` returns. `contracts` are the first that were posted."""
+    """A finished run, as `simulate` and `Run.load` return it.
+
+    Attributes:
+        rounds: A row for each round: the truth, the estimate, the total pay and the regrets.
+        sensors: A row for each recorded sensor and round.
+        contracts: A row for each sensor, with the first contract that was posted for it.
+        events: Void reports, evictions, quits, new designs and policy failures.
+        totals: For every sensor, recorded or not: its last policy, effort and regret, and its
+            mean pay.
+        scenario: The scenario that was played.
+        design_summary: What the design promised, as `Design.summary` gives it.
+    """
 
     rounds: pd.DataFrame
     contracts: pd.DataFrame
     events: pd.DataFrame
-    """Void reports, evictions, quits, new designs and policy failures."""
     totals: pd.DataFrame
-    """For every sensor, recorded or not: its last policy, effort and regret, and its mean pay."""
 
     def __init__(
         self,
@@ -39,8 +48,13 @@ class Run(Displayed):
     ) -> None:
         if isinstance(sensors, Path):
             sensors = StoredTable(real_path(sensors))
-        self._scenario, self.design_summary, self._sensors = scenario, design, sensors
-        self.rounds, self.contracts, self.events, self.totals = (frames[name] for name in _SMALL)
+        self._scenario = scenario
+        self._sensors = sensors
+        self.design_summary = design
+        self.rounds = frames["rounds"]
+        self.contracts = frames["contracts"]
+        self.events = frames["events"]
+        self.totals = frames["totals"]
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -61,25 +75,53 @@ class Run(Displayed):
         return len(self._sensors)
 
     def take_sensors(self, rows: Ints, columns: list[str]) -> pd.DataFrame:
-        """Part of `sensors`, without reading the rest. `rows` are positions, in ascending order."""
+        """Read part of `sensors`, without the rest.
+
+        Args:
+            rows: Positions in `sensors`, in ascending order.
+            columns: The names of the columns to read.
+
+        Returns:
+            Those rows and columns, with a new index from 0.
+        """
         if isinstance(self._sensors, StoredTable):
             return self._sensors.take(rows, columns)
         return pd.DataFrame({name: self._sensors[name].array[rows] for name in columns})
 
     def summary(self) -> dict[str, Any]:
-        """Promised against realised MSE and payment, with standard errors (`…_se`)."""
+        """Set what was promised beside what happened.
+
+        Returns:
+            Plain values by name: the promised and realised MSE and payment of a round, with
+            standard errors (`…_se`); the round in which play settled; and counts of events.
+        """
         return summarise(self.rounds, self.design_summary, self.events, self._persists())
 
     def _persists(self) -> bool:
-        if isinstance(given := self._scenario, Scenario):
-            return bool(given.memory)
-        tables = (given.get(name) or {} for name in ("world", "actual"))
-        return any(t.get("persistence") or t.get("noise_persistence") for t in tables)
+        """Whether rounds resemble their neighbours. A loaded scenario is not built to find out."""
+        if isinstance(self._scenario, Scenario):
+            return bool(self._scenario.memory)
+        tables = (self._scenario.get(name) or {} for name in ("world", "actual"))
+        return any(table.get("persistence") or table.get("noise_persistence") for table in tables)
 
     def table(self) -> pd.DataFrame:
+        """Give the detail that is shown beneath the summary.
+
+        Returns:
+            `totals`, which has a row for each sensor.
+        """
         return self.totals
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write the run to a folder, whole or not at all.
+
+        Args:
+            folder: Where to save it. It is made if need be.
+            overwrite: Whether to replace a result that is already there.
+
+        Raises:
+            InputError: If the folder is in use, or cannot be written.
+        """
         with staged(folder, overwrite) as scratch:
             if isinstance(self._sensors, StoredTable):
                 self._sensors.copy_to(scratch / "sensors.parquet")
@@ -89,6 +131,11 @@ class Run(Displayed):
             self.write_beside_sensors(scratch)
 
     def write_beside_sensors(self, folder: Path) -> None:
+        """Write every file but sensors.parquet, which `simulate` streams there itself.
+
+        Args:
+            folder: A scratch folder that is about to become the saved run.
+        """
         for name in _SMALL:
             write_frame(getattr(self, name), folder / f"{name}.parquet")
         given = self._scenario
@@ -102,7 +149,17 @@ class Run(Displayed):
 
     @classmethod
     def load(cls, folder: str | Path) -> "Run":
-        """Open a saved run. It runs no code: what the scenario names is imported only to replay."""
+        """Open a saved run. It runs no code: what the scenario names is imported only to replay.
+
+        Args:
+            folder: A folder written by `save`, by `simulate(out=…)` or by `run --out`.
+
+        Returns:
+            The run. A large `sensors` frame stays on disk until it is used.
+
+        Raises:
+            InputError: If the folder holds no run, or a damaged one.
+        """
         folder = real_path(folder)
         with reading(folder / "run.json", "scenario", "design") as manifest:
             frames = {name: read_frame(folder / f"{name}.parquet") for name in _SMALL}

@@ -21,7 +21,8 @@ def is_scratch(entry: Path) -> bool:
 @contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
     remove_abandoned(parent)
-    with _owning(scratch := parent / f".partial-{uuid4().hex[:8]}"):
+    scratch = parent / f".partial-{uuid4().hex[:8]}"
+    with _owning(scratch):
         scratch.mkdir()
         yield scratch
 
@@ -34,6 +35,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 
 def remove_abandoned(parent: Path) -> None:
+    """Remove each scratch folder here whose lock nobody holds."""
     with suppress(OSError):
         matches = [_NAME.fullmatch(entry.name) for entry in parent.iterdir()]
         for name in {match[1] for match in matches if match}:
@@ -58,7 +60,7 @@ def _locked(file: Path, wait: bool) -> Iterator[None]:
     On POSIX systems `filelock` leaves its file, and it is not safe to remove it from outside.
     """
     if sys.platform == "win32":
-        with filelock.FileLock(file, -1 if wait else 0):
+        with filelock.FileLock(file, timeout=-1 if wait else 0):
             yield
         return
     import fcntl

@@ -13,6 +13,12 @@ Z95 = float(ndtri(0.975))
 FEWEST_AUDITS = 30
 """Fines fall only in audited rounds. With fewer, a sample of pay does not show its mean."""
 
+_FEWEST_FOR_WAVES = 4
+_ROUNDS_PER_WAVE = 6
+"""The independent rounds that each cosine wave needs, to be slow enough."""
+_MEMORIES_PER_BATCH = 5
+"""A batch is this many times as long as the series remembers."""
+
 
 def correlation(first: Floats, second: Floats) -> float:
     if len(first) < 3 or np.ptp(first) == 0 or np.ptp(second) == 0:
@@ -28,14 +34,25 @@ def mean_and_error(values: Floats, in_time: bool = False) -> tuple[float, float]
     waves are slow enough.
     """
     count = len(values)
-    if not in_time or count < 4:
-        error = float(np.std(values, ddof=1)) / count**0.5 if count > 1 else np.nan
-        return (float(np.mean(values)) if count else np.nan), error
-    alike = max(np.nan_to_num(correlation(values[:-1], values[1:])), 0.0)
-    independent = count * (1 - alike) / (1 + alike)
-    waves = max(int(min(0.4 * count ** (2 / 3), independent / 6)), 2)
+    if count == 0:
+        return np.nan, np.nan
+    mean = float(np.mean(values))
+    if count == 1:
+        return mean, np.nan
+    if not in_time or count < _FEWEST_FOR_WAVES:
+        return mean, float(np.std(values, ddof=1)) / count**0.5
+    waves = _slow_waves(values)
     variance = (dct(values, norm="ortho")[1 : waves + 1] ** 2).mean() / count
-    return float(values.mean()), float(np.sqrt(variance) * _widening(waves))
+    return mean, float(np.sqrt(variance) * _widening(waves))
+
+
+def _slow_waves(values: Floats) -> int:
+    """How many of the series' cosine waves are slow enough to vary as its mean does."""
+    count = len(values)
+    autocorrelation = max(np.nan_to_num(correlation(values[:-1], values[1:])), 0.0)
+    independent_rounds = count * (1 - autocorrelation) / (1 + autocorrelation)
+    usual = 0.4 * count ** (2 / 3)  # the rule of thumb for the equal-weighted cosine estimator
+    return max(int(min(usual, independent_rounds / _ROUNDS_PER_WAVE)), 2)
 
 
 def _widening(degrees: int) -> float:
@@ -45,24 +62,28 @@ def _widening(degrees: int) -> float:
 
 def batch_length(memory: float) -> int:
     """How many rounds make a batch that is nearly independent of the next, at this persistence."""
-    return ceil(5 / (1 - memory)) if memory else 1
+    return ceil(_MEMORIES_PER_BATCH / (1 - memory)) if memory else 1
 
 
 class Batches:
     """Standard errors for running totals whose rounds persist, from their sums over batches."""
 
     def __init__(self, memory: float) -> None:
-        self.length, self._count = batch_length(memory), 0
-        self._totals = self._squares = np.zeros(())
+        self.length = batch_length(memory)
+        self._count = 0
+        self._totals = np.zeros(())
+        self._squares = np.zeros(())
 
     def close(self, totals: Floats) -> None:
         """End a batch, given the totals over all rounds so far."""
         self._squares = self._squares + (totals - self._totals) ** 2
-        self._totals, self._count = totals, self._count + 1
+        self._totals = totals
+        self._count += 1
 
     def errors(self, rounds: float) -> Floats | float:
         """Of the means over this many rounds; NaN with fewer than two batches."""
-        if (count := self._count) < 2:
+        count = self._count
+        if count < 2:
             return np.nan
         variance = np.maximum(self._squares - self._totals**2 / count, 0) / (count - 1)
         return np.asarray(np.sqrt(variance / (self.length * rounds)) * _widening(count - 1))

@@ -22,7 +22,8 @@ def promised_mse(rules: Mechanism, planned: float) -> float:
 def settled_round(distance: Floats, tolerance: float) -> int | None:
     """The first round from which a figure stays within the tolerance; None if there is none."""
     outside = np.flatnonzero(~(distance <= tolerance))
-    first = int(outside[-1]) + 2 if len(outside) else 1
+    last_round_outside = int(outside[-1]) + 1 if len(outside) else 0  # rounds count from 1
+    first = last_round_outside + 1
     return first if first <= len(distance) else None
 
 
@@ -35,11 +36,15 @@ def summarise(
     """
     settled = settled_round(rounds["nash_conv"].to_numpy(), SETTLED * design["total_payment"])
     split = len(rounds) if settled is None else settled - 1
-    summary = {"rounds": len(rounds), "promised_mse": design["mse"]}
-    summary["promised_payment"] = design["total_payment"]
-    for name, column in ("mse", "squared_error"), ("payment", "total_payment"):
+    summary = {
+        "rounds": len(rounds),
+        "promised_mse": design["mse"],
+        "promised_payment": design["total_payment"],
+    }
+    for name, column in {"mse": "squared_error", "payment": "total_payment"}.items():
         values = rounds[column].to_numpy()
-        for when, part in ("", values), ("_before", values[:split]), ("_after", values[split:]):
+        spans = {"": values, "_before": values[:split], "_after": values[split:]}
+        for when, part in spans.items():
             key = f"realised_{name}{when}"
             summary[key], summary[f"{key}_se"] = mean_and_error(part, in_time)
     for column in ("nash_conv", "effort_gap"):

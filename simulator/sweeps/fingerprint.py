@@ -1,4 +1,7 @@
-"""A digest of scenario values that is the same in every process, and sees what names do not."""
+"""A digest of scenario values that is the same in every process, and sees what names do not.
+
+Stored sweeps hold these digests. So what `parts` returns for a value must never change.
+"""
 
 import copyreg
 import dataclasses
@@ -27,6 +30,7 @@ LIBRARIES = sys.stdlib_module_names | {"mesa", "numpy", "pandas", "pydantic", "s
 """Their classes and functions are known by name. Objects that they make are looked into."""
 _UNTRACEABLE = {"globals", "eval", "exec", "__import__", "importlib", "import_module"}
 """Code that uses one of these may read variables that it does not name."""
+_PICKLE_PROTOCOL = 4
 _LOCKS = type(threading.Lock()), type(threading.RLock())
 _GENERATORS = [getattr(draw, "__self__", None) for draw in (random.random, np.random.random)]
 """The global ones, which start differently in each process. Every SciPy distribution holds one."""
@@ -97,7 +101,7 @@ class Fingerprint:
             case CodeType():  # not its file or line numbers, which a notebook changes at will
                 return value.co_code, value.co_consts, value.co_names
             case ModuleType() if self._follow_globals and is_users(value.__name__):
-                return value.__name__, {k: v for k, v in vars(value).items() if k[:2] != "__"}
+                return value.__name__, _attributes(value)
             case ModuleType():
                 return [value.__name__]
             case property():
@@ -113,24 +117,27 @@ class Fingerprint:
             case FunctionType() if _is_of_library(value) and has_name(value):
                 return [name_of(value)]
             case FunctionType():
-                closure = [cell.cell_contents for cell in value.__closure__ or ()]
-                read = self.globals_read(value) if self._follow_globals else None
-                attributes = {k: v for k, v in vars(value).items() if not k.startswith("__")}
-                defaults = value.__defaults__, value.__kwdefaults__
-                return value.__code__, defaults, closure, attributes, read
+                return self._function_parts(value)
             case type():
                 own = {k: v for k, v in vars(value).items() if _is_authored(k, v)}
                 fields = getattr(value, "model_fields", None)  # pydantic keeps defaults there
                 return value.__name__, value.__bases__, type(value), own, fields
         return None
 
+    def _function_parts(self, function: FunctionType) -> Any:
+        closure = [cell.cell_contents for cell in function.__closure__ or ()]
+        variables = self.globals_read(function) if self._follow_globals else None
+        defaults = (function.__defaults__, function.__kwdefaults__)
+        return function.__code__, defaults, closure, _attributes(function), variables
+
     def globals_read(self, function: FunctionType) -> dict[str, Any]:
         """The globals that a user's function names. If it may read others, it is unseen."""
         names = function.__globals__
         if is_installed(names.get("__file__")) or str(names.get("__name__")).startswith(f"{OURS}."):
             return {}
-        codes, loaded = [function.__code__], set()
-        for code in codes:
+        loaded = set()
+        codes = [function.__code__]
+        for code in codes:  # the list grows by the functions that are defined inside
             codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
             for step in dis.get_instructions(code):
                 if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
@@ -155,10 +162,15 @@ class Fingerprint:
         if isinstance(value, np.ufunc) and "(vectorized)" in value.__name__:
             raise TypeError("np.frompyfunc hides its function")
         reducer = copyreg.dispatch_table.get(kind)
-        recipe = reducer(value) if reducer else value.__reduce_ex__(4)
+        recipe = reducer(value) if reducer else value.__reduce_ex__(_PICKLE_PROTOCOL)
         if isinstance(recipe, str):  # pickled by name, as a function under lru_cache is
             return kind, recipe, getattr(value, "__wrapped__", None)
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    """Without those that Python adds."""
+    return {name: held for name, held in vars(value).items() if not name.startswith("__")}
 
 
 def package_of(code: Any) -> str:
@@ -175,9 +187,12 @@ def has_name(code: Any) -> bool:
 
 def is_default(value: Any, name: str) -> bool:
     """Whether this field of a dataclass has its default value."""
-    field, held = value.__dataclass_fields__.get(name), getattr(value, name)
-    default = getattr(field and field.default, "default", field and field.default)  # pydantic's
-    return field is not None and type(held) is type(default) and held == default
+    field = value.__dataclass_fields__.get(name)
+    if field is None:
+        return False
+    held = getattr(value, name)
+    default = getattr(field.default, "default", field.default)  # pydantic's Field wraps it
+    return type(held) is type(default) and held == default
 
 
 def is_users(module: str) -> bool:
@@ -189,7 +204,9 @@ def is_users(module: str) -> bool:
         spec = find_spec(package)
     except ValueError:  # a script, or a relative import
         return True
-    place = (spec.origin or next(iter(spec.submodule_search_locations or ()))) if spec else None
+    if spec is None:
+        return True
+    place = spec.origin or next(iter(spec.submodule_search_locations or ()))
     return place not in ("built-in", "frozen") and not is_installed(place)
 
 

@@ -31,7 +31,7 @@ _MODULES = {
     "agents.policies.adversaries": "Sybil",
 }
 _OLD_NAMES = {
-    n: f"{OURS}.{module}:{n}" for module, names in _MODULES.items() for n in names.split()
+    name: f"{OURS}.{module}:{name}" for module, names in _MODULES.items() for name in names.split()
 }
 """Our classes that users build on, and that have moved since."""
 _STRATEGY = (
@@ -85,7 +85,8 @@ class FirstFingerprint(Fingerprint):
             case type() | FunctionType() if package_of(value) == OURS:
                 return [_OLD_NAMES.get(value.__qualname__, name_of(value))]
             case type() | FunctionType() if package_of(value) in LIBRARIES:
-                self.unseen += [] if has_name(value) and _is_fixed(value) else [value]
+                if not (has_name(value) and _is_fixed(value)):
+                    self.unseen.append(value)
                 return [name_of(value)]
             case FunctionType():
                 self.unseen += filterfalse(_is_fixed, self.globals_read(value).values())
@@ -108,13 +109,19 @@ def _is_fixed(value: Any) -> bool:
 
 
 def _state(value: Any) -> Any:
+    """An object's state, without the fields that version 0.1 did not have."""
     state = value.__getstate__()
     ours = next((cls for cls in type(value).__mro__ if package_of(cls) == OURS), None)
     if not (isinstance(state, dict) and ours):
         return state
     old = _FIELDS.get(ours.__name__, "").split()
     added = {name for name in getattr(ours, "__dataclass_fields__", ()) if name not in old}
-    return {k: v for k, v in state.items() if not (k in added and is_default(value, k))} or None
+    kept = {
+        name: held
+        for name, held in state.items()
+        if not (name in added and is_default(value, name))
+    }
+    return kept or None
 
 
 def _is_authored(name: str, value: Any) -> bool:

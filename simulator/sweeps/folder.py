@@ -13,7 +13,8 @@ import pandas as pd
 
 from ...mechanism.errors import InputError, suggestion
 from ..paths import real_path
-from ..results.folders import naming, writing_to
+from ..results.disk import replace_file
+from ..results.folders import is_clutter, naming, writing_to
 from ..results.manifest import read_manifest, write_manifest
 from ..results.parquet import StoredTable, check_fits, read_frame, write_frame
 from ..results.scratch import remove_abandoned
@@ -24,8 +25,13 @@ from .rows import Rows
 
 Table = Literal["results", "sensors", "rounds", "contracts", "events", "totals"]
 
-_MANIFEST, _JOURNAL, _LOCK, _PARTIAL = "sweep.json", "finished.jsonl", ".lock", ".partial"
-_RESULTS, _DEEP = "results.parquet", "fingerprint_with_globals"
+_MANIFEST = "sweep.json"
+_JOURNAL = "finished.jsonl"
+_RESULTS = "results.parquet"
+_RUN_MANIFEST = "run.json"
+_LOCK = ".lock"
+_PARTIAL = ".partial"
+_WITH_GLOBALS = "fingerprint_with_globals"
 _DIFFERENCES = {
     "vary": "other varied keys or values",
     "replications": "another number of replications",
@@ -35,11 +41,12 @@ _DIFFERENCES = {
 
 
 def lock_folder(path: Path) -> AbstractContextManager[Any]:
+    """Make the folder ready, and keep other sweeps out of it until the block ends."""
     try:
         with writing_to(path):
             Path(os.path.realpath(path)).mkdir(parents=True, exist_ok=True)
             remove_abandoned(path)
-            names = {entry.name for entry in path.iterdir()}
+            names = {entry.name for entry in path.iterdir() if not is_clutter(entry)}
             if _MANIFEST not in names and names - {_LOCK, _PARTIAL}:
                 raise InputError(f"{path} is not empty and holds no sweep. Choose another folder.")
         return filelock.FileLock(path / _LOCK, timeout=0).acquire()
@@ -58,23 +65,27 @@ class SweepFolder:
         """Why the fingerprints cannot show that the stored runs are this sweep's, if so."""
         self.is_old = False
         """Whether version 0.1 started it."""
-        plain, deep = Fingerprint(), Fingerprint(follow_globals=True)
+        with_globals = Fingerprint(follow_globals=True)
         self._manifest = {
             **about,
-            "fingerprint": grid.fingerprint(plain),
-            _DEEP: grid.fingerprint(deep),
+            "fingerprint": grid.fingerprint(Fingerprint()),
+            _WITH_GLOBALS: grid.fingerprint(with_globals),
         }
         if (path / _MANIFEST).exists():
-            self._compare(read_manifest(path / _MANIFEST, *_DIFFERENCES), grid, deep)
+            self._compare(read_manifest(path / _MANIFEST, *_DIFFERENCES), grid, with_globals)
         else:
             self.adopt()
         (path / _JOURNAL).touch()
-        os.truncate(path / _JOURNAL, _read_journal(path, rows, about["trajectories"]))
+        whole_lines = _read_journal(path, rows, about["trajectories"])
+        os.truncate(path / _JOURNAL, whole_lines)  # a kill may have torn the last one
 
     def _compare(self, stored: Mapping[str, Any], grid: Grid, digest: Fingerprint) -> None:
-        ours, self.is_old = self._manifest, _DEEP not in stored
+        """Refuse another sweep's folder, and note any doubt that is left."""
+        ours = self._manifest
+        self.is_old = _WITH_GLOBALS not in stored
         if self.is_old:
-            ours = ours | {"fingerprint": grid.fingerprint(digest := FirstFingerprint())}
+            digest = FirstFingerprint()
+            ours = ours | {"fingerprint": grid.fingerprint(digest)}
         for key, difference in _DIFFERENCES.items():
             if json.dumps(stored[key]) != json.dumps(ours[key]):  # the order of keys counts
                 raise self.refusal(difference)
@@ -83,7 +94,7 @@ class SweepFolder:
             self.doubt = (
                 f"its fingerprint does not cover all of a value of type {kind} that it uses"
             )
-        elif not self.is_old and stored[_DEEP] != ours[_DEEP]:
+        elif not self.is_old and stored[_WITH_GLOBALS] != ours[_WITH_GLOBALS]:
             self.doubt = "a global variable that its code reads has changed"
 
     def refusal(self, difference: str = _DIFFERENCES["fingerprint"]) -> InputError:
@@ -106,9 +117,9 @@ class SweepFolder:
         """The line goes last, as it is what makes the run count as finished."""
         (self.path / _RESULTS).unlink(missing_ok=True)  # it is now out of date
         place = _run_folder(self.path, row["run"])
-        (place / "run.json").unlink(missing_ok=True)
+        (place / _RUN_MANIFEST).unlink(missing_ok=True)
         shutil.rmtree(place, ignore_errors=True)  # what an earlier attempt left
-        for name in sorted(files, key="run.json".__eq__):
+        for name in sorted(files, key=lambda name: name == _RUN_MANIFEST):  # the manifest last
             place.mkdir(parents=True, exist_ok=True)
             with self._replacing(place / name) as file:
                 file.write_bytes(files[name])
@@ -117,7 +128,8 @@ class SweepFolder:
 
     def holds(self, run: int, files: Mapping[str, bytes]) -> bool:
         """Whether the run's stored tables are these."""
-        place, tables = _run_folder(self.path, run), set(files) - {"run.json"}
+        place = _run_folder(self.path, run)
+        tables = set(files) - {_RUN_MANIFEST}
         return all((place / name).read_bytes() == files[name] for name in tables)
 
     def finish(self, results: pd.DataFrame) -> None:
@@ -132,16 +144,26 @@ class SweepFolder:
         try:
             with naming(self.path):
                 yield self.path / _PARTIAL
-            (self.path / _PARTIAL).replace(file)
+                replace_file(self.path / _PARTIAL, file)
         finally:
             (self.path / _PARTIAL).unlink(missing_ok=True)
 
 
 def load_sweep(folder: str | Path, table: Table = "results") -> pd.DataFrame:
-    """A table of a saved sweep, finished or not. It runs no code.
+    """Read a table of a saved sweep, finished or not. It runs no code.
 
-    "results" has a row a run. The others need a sweep with trajectories: they stack that table of
-    every run that did not fail, after the columns that say which run it is.
+    Args:
+        folder: The sweep's `out` folder.
+        table: "results", or one of a run's frames: "sensors", "rounds", "contracts", "events" or
+            "totals". Those need a sweep with trajectories.
+
+    Returns:
+        For "results", a row for each finished run, as `sweep` returns them. Otherwise that frame of
+        every run that did not fail, stacked, after the columns that say which run it is.
+
+    Raises:
+        InputError: If the folder holds no sweep or no such table, or the table would not fit in
+            memory.
     """
     path = real_path(folder)
     if table not in get_args(Table):
@@ -182,9 +204,9 @@ def _read_journal(path: Path, rows: Rows, trajectories: bool) -> int:
                 break
             length += len(line)
             # A run whose line is damaged, or whose files are gone, is simply played again.
-            with suppress(ValueError, LookupError, TypeError):
+            with suppress(ValueError, LookupError, TypeError, RecursionError):
                 row = json.loads(line)
                 needs_files = trajectories and row["error"] is None
-                if not needs_files or (_run_folder(path, row["run"]) / "run.json").exists():
+                if not needs_files or (_run_folder(path, row["run"]) / _RUN_MANIFEST).exists():
                     rows.add(**row)
     return length

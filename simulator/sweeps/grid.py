@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,22 @@ import pandas as pd
 from ...agents.named_code import name_of
 from ...agents.policies.catalogue import POLICIES
 from ...mechanism.errors import InputError
+from ..limits import check_nesting_and_digits
 from ..parallel.attempts import Failure
 from ..parallel.relay import listening, repeat_new
 from ..scenario import Scenario
 from .fingerprint import Fingerprint
 
-MAX_CELLS, MAX_RUNS = 100_000, 1_000_000
+MAX_CELLS = 100_000
+MAX_RUNS = 1_000_000
+
+
+class Cell(NamedTuple):
+    """One combination of the varied values."""
+
+    seed: int
+    keys: dict[str, Any] | Failure
+    """Its scenario's keys, with all rosters and named code; or why it is invalid."""
 
 
 class Grid:
@@ -33,14 +43,13 @@ class Grid:
         self._axes = {key: list(values) for key, values in vary.items()}
         self.labels = {key: _labels(key, values) for key, values in self._axes.items()}
         """For each key, its values as the results show them."""
-        self.cells: list[tuple[int, dict[str, Any] | Failure]] = []
-        """Each cell's seed, and its keys with all rosters and named code, or why it is invalid."""
+        self.cells: list[Cell] = []
         base = scenario.resolved()
         self._contents = [{**base.values, "rounds": base.rounds, "seed": base.seed}]
         self._valid: set[tuple[str, Any]] = set()
         self._refusals: dict[tuple[str, Any], str] = {}
         with listening() as heard:
-            for values, labels in zip(*map(_cells, (self._axes, self.labels)), strict=True):
+            for values, labels in zip(_cells(self._axes), _cells(self.labels), strict=True):
                 self._add(base, values, labels)
         repeat_new(heard, set())
         # A value that is invalid in every cell is a slip; a clash in a few is a result.
@@ -55,16 +64,17 @@ class Grid:
         try:
             cell = base.override(changes)
             # Slow for a large roster, so it is done only where a value brings in code or a file.
-            if re.search(":|roster", str(list(labels.items()))):
+            changed = str(list(labels.items()))
+            if ":" in changed or "roster" in changed:
                 cell = cell.resolved()
                 self._contents.append(cell.values)
         except InputError as error:
-            self.cells.append((base.seed, Failure(str(error), True)))
+            self.cells.append(Cell(seed=base.seed, keys=Failure(str(error), bad_input=True)))
             shown = ", ".join(f"{key} = {label}" for key, label in labels.items())
             for value in labels.items():
                 self._refusals.setdefault(value, f"Cannot sweep with {shown}: {error}")
         else:
-            self.cells.append((cell.seed, cell.values))
+            self.cells.append(Cell(seed=cell.seed, keys=cell.values))
             self._valid.update(labels.items())
 
 
@@ -85,9 +95,9 @@ def _check_shape(vary: Mapping[str, Any], replications: int) -> None:
             raise InputError(f"The values of {key} must be a list, not {values!r}.")
         if not len(values):
             raise InputError(f"There are no values to try for {key}. Give it at least one.")
-    paths = {key: re.sub(r"\[(\d+|\*)\]", r".\1", key).replace(".*", "") + "." for key in vary}
+        check_nesting_and_digits(values, f"A value of {key}")
     for earlier, later in itertools.combinations(vary, 2):
-        if paths[earlier].startswith(paths[later]):
+        if _as_prefix(earlier).startswith(_as_prefix(later)):
             raise InputError(f"Varying {later} would undo {earlier}. Put it first, or drop one.")
     cells = math.prod(len(values) for values in vary.values())
     if cells > MAX_CELLS or cells * int(replications) > MAX_RUNS:
@@ -97,17 +107,29 @@ def _check_shape(vary: Mapping[str, Any], replications: int) -> None:
         )
 
 
-def _labels(key: str, values: list[Any]) -> list[Any]:
-    """Values of one type, since a Parquet column has only one: numbers if they all are, or text."""
+def _as_prefix(key: str) -> str:
+    """The key in a form that begins those of all keys beneath it: sensors[0] gives "sensors.0."."""
+    dotted = re.sub(r"\[(\d+|\*)\]", r".\1", key)
+    return dotted.replace(".*", "") + "."
+
+
+def _check_distinct(key: str, values: list[Any]) -> None:
     seen: set[tuple[Any, ...]] = set()
     for value in values:
-        # What cannot be looked into is the same only as itself.
         fingerprint = Fingerprint(follow_globals=True)
-        if (digest := (fingerprint(value), *map(id, fingerprint.unseen))) in seen:
+        digest = fingerprint(value)
+        # What cannot be looked into is the same only as itself.
+        identity = (digest, *map(id, fingerprint.unseen))
+        if identity in seen:
             raise InputError(
                 f"{key} has the value {_text(value)} twice. Give it once; replications repeat it."
             )
-        seen.add(digest)
+        seen.add(identity)
+
+
+def _labels(key: str, values: list[Any]) -> list[Any]:
+    """Values of one type, since a Parquet column has only one: numbers if they all are, or text."""
+    _check_distinct(key, values)
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     kinds = {type(value) for value in values}
     if kinds == {bool} or (kinds == {int} and all(abs(value) < 2**63 for value in values)):

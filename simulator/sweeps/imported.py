@@ -33,7 +33,8 @@ class Imported(Fingerprint):
 def warn_of_changes(digests: dict[str, str]) -> None:
     """In a worker, compare what it has imported so far. Each name is taken off once checked."""
     for name in [name for name in digests if name.partition(":")[0] in sys.modules]:
-        digest, here = digests.pop(name), None
+        digest = digests.pop(name)
+        here = None
         with suppress(AttributeError):
             here = Fingerprint(follow_globals=True)(pkgutil.resolve_name(name))
         if here != digest:

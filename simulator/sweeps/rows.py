@@ -10,6 +10,9 @@ import pandas as pd
 from ..results.summary import summarise
 
 _HEADLINES = ("promised_mse", "promised_payment", "realised_mse", "realised_payment")
+_ROUGHLY = 1e-6
+_EXACTLY = 1e-9
+"""Relative tolerances for a run that is played again."""
 
 
 def _blank_summary() -> dict[str, Any]:
@@ -26,12 +29,15 @@ class Rows:
         size = math.prod(self._shape)
         self._blank = _blank_summary()
         self._figures = np.full((size, len(self._blank)), np.nan)
-        self._seeds, self._errors = np.zeros(size, object), np.full(size, None)
+        self._seeds = np.zeros(size, object)
+        self._errors = np.full(size, None)
         self.done = np.zeros(size, bool)
 
     def add(self, run: int, seed: int, summary: Mapping[str, Any], error: str | None) -> None:
         self._figures[run] = [summary.get(name) for name in self._blank]
-        self._seeds[run], self._errors[run], self.done[run] = seed, error, True
+        self._seeds[run] = seed
+        self._errors[run] = error
+        self.done[run] = True
 
     def forget(self, is_void: Callable[[int, int, str | None], bool]) -> None:
         """Count as missing the runs whose number, seed and error meet this test."""
@@ -44,10 +50,12 @@ class Rows:
         Version 0.1 agrees only `roughly`: it found some best efforts on a grid, and its other
         figures have been corrected since.
         """
-        names, share = (_HEADLINES, 1e-6) if roughly else (self._blank, 1e-9)
+        names = _HEADLINES if roughly else self._blank
+        tolerance = _ROUGHLY if roughly else _EXACTLY
         stored = dict(zip(self._blank, self._figures[run], strict=True))
-        then, now = np.array([(stored[name], summary.get(name)) for name in names], float).T
-        return bool(np.allclose(then, now, rtol=share, atol=0, equal_nan=True))
+        then = np.array([stored[name] for name in names], float)
+        now = np.array([summary.get(name) for name in names], float)
+        return bool(np.allclose(then, now, rtol=tolerance, atol=0, equal_nan=True))
 
     def keys(self) -> pd.DataFrame:
         """What tells the finished runs apart."""

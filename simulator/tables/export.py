@@ -1,31 +1,61 @@
-"""Writing CSV that is safe to open in a spreadsheet."""
+"""Writing CSV that is safe to open in a spreadsheet.
 
+Text that would run as a formula gets an apostrophe in front. Text that has apostrophes there
+already gets one more, so removing one always restores it.
+"""
+
+import csv
 import re
 from numbers import Number
 from pathlib import Path
 
 import pandas as pd
 
-# Text that already starts with apostrophes gets one more, so removing one always restores it.
-_FORMULA = r"'*(?:[\t\r]|\s*[-=+@＝＋－＠])"
+_SIGN = "[-=+@＝＋－＠]"
+_FORMULA = rf"'*(?:[\t\r]|\s*{_SIGN})"
 _NEGATIVE = r"-\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$"
-_LIVE = re.compile(f"(?!{_NEGATIVE}){_FORMULA}")
+_STARTS_AS_FORMULA = re.compile(f"(?!{_NEGATIVE}){_FORMULA}")
+
+# A spreadsheet that splits on semicolons or tabs starts a new cell after any of these. It heeds
+# a quote only at the start of what it takes for a cell, so quotes protect only a line's first.
+_BREAK = r"[;\t\r\n]"
+_INNER_FORMULA = rf"""'*[" ]*{_SIGN}"""
+_BREAK_BEFORE_FORMULA = re.compile(f"({_BREAK})(?={_INNER_FORMULA})")
+_BREAK_BEFORE_ESCAPED = re.compile(f"({_BREAK})(?='{_INNER_FORMULA})")
+
 ESCAPED = f"^'({_FORMULA})"
+UNESCAPES = ((f"({_BREAK})'({_INNER_FORMULA})", r"\1\2"), (ESCAPED, r"\1"))
+"""The patterns and replacements that restore the text, in order. Both `re` and Arrow read them."""
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Write UTF-8 without the index. Text that would run as a formula gets an apostrophe."""
+    """Write UTF-8 without the index, so that no text runs as a formula."""
     safe = frame.copy(deep=False)
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind not in "biufcmM":
-            cells = frame.iloc[:, position].to_numpy(dtype=object)
-            safe.isetitem(position, pd.Series(map(_inert, cells), frame.index, dtype=object))
-    safe.columns = frame.columns.map(_inert)
+    safe.columns = [_inert(name, is_first=place == 0) for place, name in enumerate(frame.columns)]
+    needs_quotes = any(map(_has_other_separator, frame.columns))
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "biufcmM":  # numbers and times
+            continue
+        cells = frame.iloc[:, place].to_numpy(dtype=object)
+        inert = [_inert(cell, is_first=place == 0) for cell in cells]
+        safe.isetitem(place, pd.Series(inert, frame.index, dtype=object))
+        needs_quotes = needs_quotes or any(map(_has_other_separator, cells))
+    quoting = csv.QUOTE_NONNUMERIC if needs_quotes else csv.QUOTE_MINIMAL
     # With both characters in the line end, a cell that holds either one is quoted.
-    safe.to_csv(path, index=False, encoding="utf-8", lineterminator="\r\n")
+    safe.to_csv(path, index=False, encoding="utf-8", lineterminator="\r\n", quoting=quoting)
 
 
-def _inert(cell: object) -> object:
+def _has_other_separator(cell: object) -> bool:
+    text = str(cell)
+    return ";" in text or "\t" in text
+
+
+def _inert(cell: object, is_first: bool) -> object:
     if not isinstance(cell, str) and isinstance(cell, Number):
         return cell
-    return f"'{cell}" if _LIVE.match(str(cell)) else cell
+    text = str(cell)
+    if _STARTS_AS_FORMULA.match(text):
+        text = f"'{text}"
+    breaks = _BREAK_BEFORE_ESCAPED if is_first else _BREAK_BEFORE_FORMULA
+    text = breaks.sub(r"\1'", text)
+    return cell if text == str(cell) else text  # a missing value stays one

@@ -1,5 +1,6 @@
 """The PettingZoo environment."""
 
+import pickle
 import subprocess
 import sys
 
@@ -184,6 +185,7 @@ def test_a_bad_action_is_refused_and_costs_no_round(actions, message):
     [
         ("demo", None, "Give a Scenario"),
         (case("quadratic"), [], "no agents"),
+        (case("quadratic"), 0.5, "names, or places"),
         (case("quadratic"), ["nobody"], "nobody"),
         (case("quadratic", mechanism__target_mse=2.0), None, "no agents"),
     ],
@@ -212,3 +214,22 @@ def test_only_the_call_needs_pettingzoo():
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert result.stderr.endswith('pip install ".[rl]"\n')
+
+
+def test_copies_play_their_own_episodes_until_a_seed_is_given():
+    def first_rewards(**reset):
+        copies = [pickle.loads(pickle.dumps(env)) for _ in range(3)]
+        return {next(play(copy, **reset))[1]["s0"] for copy in copies}
+
+    env = parallel_env(case("quadratic"))
+    assert len(first_rewards()) == 3
+    assert first_rewards() != first_rewards()
+    assert first_rewards(seed=5) == {next(play(env, seed=5))[1]["s0"]}
+    assert first_rewards() == {next(play(env))[1]["s0"]}  # a seeded one's copies go on as it does
+
+
+@pytest.mark.parametrize(
+    "sensors", [1, "s1", np.int64(1), np.str_("s1"), np.array(1), np.array([1]), [np.uint8(1)]]
+)
+def test_an_agent_may_be_given_in_numpys_types(sensors):
+    assert parallel_env(case("quadratic"), sensors).possible_agents == ["s1"]

@@ -216,7 +216,7 @@ def test_a_sweep_struck_at_any_file_operation_resumes_to_the_same_end(tmp_path, 
 
     start(tmp_path / "whole")
     files = {name: (tmp_path / "whole" / "runs" / "0" / name).read_bytes() for name in RUN_FILES}
-    played = simulate(SMALL).summary(), files
+    played = sweeping._Played(simulate(SMALL).summary(), files)
     monkeypatch.setattr(sweeping._Player, "__call__", lambda *_: played)  # only to save time
     for step in itertools.count():
         folder = tmp_path / f"struck{step}"
