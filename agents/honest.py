@@ -29,6 +29,14 @@ class HonestSensor(Bystander):
         self._stream = rng
         self.reading = np.nan
 
+    def reseed(self, rng: np.random.Generator) -> None:
+        """Take all later draws from another stream.
+
+        Args:
+            rng: The new stream.
+        """
+        self._stream = rng
+
     def measure(self, signal: float) -> float:
         """Take this round's reading, if there is an audit.
 

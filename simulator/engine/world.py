@@ -39,8 +39,7 @@ class World:
     def __init__(self, prior: Prior, noise_degrees: float | None, sensors: int, seed: int) -> None:
         self._degrees = noise_degrees
         self._sensors = sensors
-        self._truths = stream(seed, Stream.TRUTH)
-        self._noises = stream(seed, Stream.NOISE)
+        self.reseed(seed)
         self._spread = prior.variance**0.5
         self._shared_spread = prior.shared_variance**0.5
         self._persistence = 0.0
@@ -48,6 +47,11 @@ class World:
         self._level = 0.0
         """The last truth, as a distance from the long-run mean."""
         self._noise = np.zeros(sensors)
+
+    def reseed(self, seed: int) -> None:
+        """Take all later draws from this seed. What persists from earlier rounds stays."""
+        self._truths = stream(seed, Stream.TRUTH)
+        self._noises = stream(seed, Stream.NOISE)
 
     def persist(self, truth: float, noise: float, mse: float, rng: np.random.Generator) -> float:
         """Give the truth and the noise these persistences, as if they had always had them.

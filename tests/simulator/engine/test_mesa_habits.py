@@ -1,5 +1,8 @@
 """What someone who knows Mesa would try first."""
 
+import copy
+import warnings
+
 import mesa
 import numpy as np
 import pandas as pd
@@ -8,7 +11,7 @@ from support import QUADRATIC, by_sensor, case, game
 
 from sensing_game import Policy, Run, Sensor, Strategy, simulate
 from sensing_game.agents import PolicyError
-from sensing_game.mechanism import InputError
+from sensing_game.mechanism import GameWarning, InputError
 from sensing_game.simulator import SensingGame
 
 
@@ -95,12 +98,86 @@ def test_run_model_stops_and_a_seed_replaces_the_scenarios():
 
 @pytest.mark.skipif(not hasattr(mesa, "batch_run"), reason="this Mesa has no batch_run")
 def test_batch_run():
-    scenario = case("quadratic", rounds=6)
+    scenario = case("quadratic", rounds=6, record__sensors="none")
     rows = mesa.batch_run(
         SensingGame, {"scenario": scenario, "seed": [1, 2]}, display_progress=False
     )
     last = [simulate(scenario, seed=seed).rounds.iloc[-1] for seed in (1, 2)]
     assert [(row["round"], row["truth"]) for row in rows] == [(6, each["truth"]) for each in last]
+
+
+@pytest.mark.skipif(not hasattr(mesa, "batch_run"), reason="this Mesa has no batch_run")
+@pytest.mark.parametrize(
+    ("period", "every", "rounds"), [(-1, 1, [6]), (-1, 4, [6]), (1, 1, [1, 2, 3, 4, 5, 6])]
+)
+def test_batch_run_has_rows_for_sensors_beside_their_own_round(period, every, rounds):
+    keys = {"sensors__policy": Moody, "record__attributes": ["mood"], "record__every": every}
+    scenario = case("quadratic", rounds=6, **keys)
+    rows = mesa.batch_run(
+        SensingGame, {"scenario": scenario}, data_collection_period=period, display_progress=False
+    )
+    found = pd.DataFrame(rows)
+    run = simulate(scenario)
+    expected = run.sensors[run.sensors["round"].isin(rounds)]
+    for name in ("round", "sensor", "payment", "mood"):
+        assert found[name].tolist() == expected[name].tolist()
+    assert found["AgentID"].tolist() == [3, 4, 5, 6] * len(rounds)
+    assert found["sensor_estimate"].tolist() == expected["estimate"].tolist()
+    assert found["estimate"].iloc[-1] == run.rounds["estimate"].iloc[-1]
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("method", ["reset_rng", "reset_randomizer"])
+def test_copies_that_are_seeded_again_have_their_own_futures(method):
+    def future(seed):
+        twin = copy.deepcopy(model)
+        getattr(twin, method)(seed)
+        twin.step()
+        return twin.truth, twin.latest.draw.noise[0], twin.latest.honest - twin.latest.draw.signal
+
+    scenario = case("honest")
+    model = stepped(scenario, 2)
+    assert future(1) == future(1)
+    assert not np.isclose(future(1), future(2)).any()
+    assert future(7)[0] == stepped(scenario, 1, rng=7).truth
+
+
+@pytest.mark.parametrize(("before", "after"), [("truthful", "shirker"), (Moody, Moody)])
+def test_a_new_policy_of_the_same_class_keeps_the_agent(before, after):
+    scenario = case("quadratic", sensors__policy=before)
+    model = stepped(scenario, 2)
+    agent = model.sensors[1]
+    grid = mesa.space.MultiGrid(3, 3, torus=False)
+    grid.place_agent(agent, (1, 2))
+    agent.owner = "Ada"
+    untouched = stepped(scenario, 2)
+    for each in (model, untouched):
+        with warnings.catch_warnings(action="error"):
+            each.set_policy(["s1"], after)
+        each.step()
+    assert model.sensors[1] is agent
+    assert (agent.pos, agent.owner) == ((1, 2), "Ada")
+    assert agent.payment == untouched.sensors[1].payment == model.ledger.payment[1]
+    if after is Moody:  # it started afresh, and its old group no longer calls it
+        assert [sensor.mood for sensor in model.sensors] == [3, 1, 3, 3]
+    agent.remove()
+    model.step()
+    assert model.recruits == 3
+
+
+@pytest.mark.parametrize(("before", "after"), [("truthful", Moody), (Moody, "truthful")])
+def test_a_new_class_is_announced_and_the_old_agent_can_still_be_removed(before, after):
+    model = stepped(case("quadratic", sensors__policy=before), 1)
+    old = model.sensors[1]
+    old.pos = (0, 0)
+    with pytest.warns(GameWarning, match="a new agent for 's1'"):
+        model.set_policy(["s1"], after)
+    assert model.sensors[1] in model.agents
+    assert old not in model.agents
+    old.remove()
+    model.step()
+    assert model.recruits == 3
+    assert sorted(model.agents.get("unique_id")) == [1, 3, 5, 6]
 
 
 class Leaver(Sensor):
