@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,25 +16,36 @@ from .plots.style import COLOURS, add_legend, prepared
 
 TARGETS = (2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 70, 85, 100)
 
-# For each figure: its title, the column that tells its curves apart, its key, and their labels.
-_COMPARISONS: Mapping[str, tuple[str, str, str, Mapping[Any, str]]] = {
-    "samples": (
-        "Finer steps of effort cost less (N = 100)",
-        "max_samples",
-        "sensors.max_samples",
-        {eta: f"η = {eta}" for eta in (2, 4, 100)},
+
+class _Comparison(NamedTuple):
+    """A figure with a curve for each value of one key."""
+
+    title: str
+    key: str
+    column: str
+    """The key's name in the figure's table."""
+    labels: Mapping[Any, str]
+    """By value."""
+
+
+_COMPARISONS = {
+    "samples": _Comparison(
+        title="Finer steps of effort cost less (N = 100)",
+        key="sensors.max_samples",
+        column="max_samples",
+        labels={eta: f"η = {eta}" for eta in (2, 4, 100)},
     ),
-    "crowd_size": (
-        "A larger crowd costs less (η = 2)",
-        "sensors",
-        "sensors.count",
-        {count: f"N = {count}" for count in (100, 500, 1000)},
+    "crowd_size": _Comparison(
+        title="A larger crowd costs less (η = 2)",
+        key="sensors.count",
+        column="sensors",
+        labels={count: f"N = {count}" for count in (100, 500, 1000)},
     ),
-    "m2_against_m1": (
-        "Full effort only costs more (N = 100, η = 2)",
-        "kind",
-        "mechanism.kind",
-        {"m2": "m2", "m1": "m1"},
+    "m2_against_m1": _Comparison(
+        title="Full effort only costs more (N = 100, η = 2)",
+        key="mechanism.kind",
+        column="kind",
+        labels={"m2": "m2", "m1": "m1"},
     ),
 }
 
@@ -42,7 +53,16 @@ _COMPARISONS: Mapping[str, tuple[str, str, str, Mapping[Any, str]]] = {
 def reproduce_paper(
     out: str | Path | None = None, *, seed: int = 0, overwrite: bool = False
 ) -> dict[str, pd.DataFrame]:
-    """The figures' tables, by name. With `out`, each is saved there as CSV beside its picture."""
+    """Work out the four figures of the paper's experiments.
+
+    Args:
+        out: A folder in which to save each figure as a PNG, beside its table as CSV.
+        seed: The seed from which the sensors are drawn.
+        overwrite: Whether to replace what is already in that folder.
+
+    Returns:
+        The figures' tables, named "population", "samples", "crowd_size" and "m2_against_m1".
+    """
     scenario = Scenario(
         seed=seed,
         world={"prior_variance": 1000.0},
@@ -53,9 +73,13 @@ def reproduce_paper(
     targets = [target for target in TARGETS if target >= scenario.goal.mse(costs.max_effort)]
     people = {"least_variance": 1 / costs.max_effort, "full_cost": costs(costs.max_effort)}
     tables = {"population": pd.DataFrame({"name": scenario.roster.names, **people})}
-    for name, (_, column, key, labels) in _COMPARISONS.items():
-        curves = {value: frontier(scenario.override({key: value}), targets) for value in labels}
-        tables[name] = pd.concat(curves, names=[column]).reset_index(column).reset_index(drop=True)
+    for name, comparison in _COMPARISONS.items():
+        curves = {
+            value: frontier(scenario.override({comparison.key: value}), targets)
+            for value in comparison.labels
+        }
+        stacked = pd.concat(curves, names=[comparison.column])
+        tables[name] = stacked.reset_index(comparison.column).reset_index(drop=True)
     if out is not None:
         with staged(out, overwrite) as folder:
             for name, table in tables.items():
@@ -71,7 +95,8 @@ def _population(table: pd.DataFrame) -> Figure:
         2, 2, sharex="col", sharey="row", width_ratios=[4, 1], height_ratios=[1, 3.5]
     )
     corner.remove()
-    variance, cost = table["least_variance"], table["full_cost"]
+    variance = table["least_variance"]
+    cost = table["full_cost"]
     prepared(main, "", "noise variance at full effort", "cost of full effort").set_xscale("log")
     main.scatter(variance, cost, s=18, color=COLOURS[0])
     main.xaxis.set_major_formatter("{x:,.0f}")
@@ -84,12 +109,13 @@ def _population(table: pd.DataFrame) -> Figure:
 
 def _comparison(name: str, table: pd.DataFrame) -> Figure:
     """The curves, and beneath them their differences, which can be too small to see above."""
-    title, column, _, labels = _COMPARISONS[name]
+    comparison = _COMPARISONS[name]
+    labels = comparison.labels
     figure = Figure((7.5, 6), layout="constrained")
     payments, savings = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    wide = table.pivot(index="target_mse", columns=column, values="total_payment")
+    wide = table.pivot(index="target_mse", columns=comparison.column, values="total_payment")
     first = next(iter(labels))
-    prepared(payments, title, "", "least total payment").set(xscale="log", yscale="log")
+    prepared(payments, comparison.title, "", "least total payment").set(xscale="log", yscale="log")
     prepared(savings, "", "target MSE", f"% saved against {labels[first]}")
     for (value, label), colour, marker in zip(labels.items(), COLOURS, "os^", strict=False):
         style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.2}

@@ -9,15 +9,31 @@ from ...mechanism.strategy import STRATEGY_KEYS
 from ..equilibria.deviation import Deviation
 from .style import COLOURS, PROMISE, add_legend, literal, prepared
 
+_MOST_MARKED_POINTS = 30
+_LEAST_SPAN = 0.02
+"""As a share of the largest gain or loss on any curve."""
+_ESTIMATE_KEYS = ("estimate_scale", "estimate_bias", "estimate_noise")
+_MEASUREMENT_KEYS = ("measurement_scale", "measurement_bias", "measurement_noise")
+
 
 def plot_deviation(deviation: Deviation, ax: Axes | None = None, key: str = "effort") -> Axes:
-    """The change in a sensor's utility over one key of its strategy."""
+    """Draw the change in a sensor's utility as it varies one key of its strategy.
+
+    Args:
+        deviation: A result of `deviate`.
+        ax: The axes to draw on; by default new ones.
+        key: The key of `Strategy` to vary, such as "effort" or "estimate_bias".
+
+    Returns:
+        The axes.
+    """
     if key not in STRATEGY_KEYS:
         raise InputError(f"There is no strategy key {key!r}. {suggestion(key, STRATEGY_KEYS)}")
-    curve, words = deviation.curves[deviation.curves["key"] == key], key.replace("_", " ")
+    curve = deviation.curves[deviation.curves["key"] == key]
+    words = key.replace("_", " ")
     ax = prepared(ax, f"{literal(deviation.sensor)} changes its {words}", words, "gain in utility")
     if curve["gain"].notna().any():
-        marker = "." if len(curve) < 30 else None
+        marker = "." if len(curve) < _MOST_MARKED_POINTS else None
         ax.plot(curve["value"], curve["gain"], color=COLOURS[0], marker=marker, label="exact")
     points = curve.dropna(subset="simulated_gain")
     ax.errorbar(
@@ -32,22 +48,31 @@ def plot_deviation(deviation: Deviation, ax: Axes | None = None, key: str = "eff
     )
     ax.axvline(curve.loc[curve["current"], "value"].iloc[0], label="as it plays now", **PROMISE)
     # A curve that is flat but for rounding must look flat.
-    least, (low, high) = 0.02 * deviation.curves["simulated_gain"].abs().max(), ax.get_ylim()
+    least = _LEAST_SPAN * deviation.curves["simulated_gain"].abs().max()
+    low, high = ax.get_ylim()
     ax.set_ylim(min(low, -least), max(high, least))
     add_legend(ax, loc="best")
     return ax
 
 
 def plot_deviations(deviation: Deviation, figure: Figure | None = None) -> Figure:
-    """Every key. The estimate's are above and the measurement's below, on one scale."""
+    """Draw every curve of a deviation: the estimate's above and the measurement's below.
+
+    Args:
+        deviation: A result of `deviate`.
+        figure: An empty figure to draw on; by default a new one.
+
+    Returns:
+        The figure.
+    """
     figure = figure or plt.figure(figsize=(13, 6.2), layout="constrained")
-    layout = [["effort", *STRATEGY_KEYS[1:4]], ["effort", *STRATEGY_KEYS[4:]]]
+    layout = [["effort", *_ESTIMATE_KEYS], ["effort", *_MEASUREMENT_KEYS]]
     axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
     for key in STRATEGY_KEYS:
         plot_deviation(deviation, axes[key], key)
-    reports = [axes[key] for key in STRATEGY_KEYS[1:]]
-    lows, highs = zip(*(ax.get_ylim() for ax in reports), strict=True)
-    for ax, key in zip(reports, STRATEGY_KEYS[1:], strict=True):
+    reports = {key: axes[key] for key in (*_ESTIMATE_KEYS, *_MEASUREMENT_KEYS)}
+    lows, highs = zip(*(ax.get_ylim() for ax in reports.values()), strict=True)
+    for key, ax in reports.items():  # on one scale
         ax.set(ylim=(min(lows), max(highs)), ylabel="")
         ax.set_title(f"… its {key.replace('_', ' ')}", loc="left", fontsize=11)
         ax.legend().remove()

@@ -7,16 +7,23 @@ from .style import COLOURS, PROMISE, add_legend, prepared
 
 
 def plot_equilibria(family: pd.DataFrame, ax: Axes | None = None, column: str = "utility") -> Axes:
-    """A column of `scaled_equilibria`, such as "utility" or "mse", along the family."""
+    """Draw a figure along the family of scaled equilibria.
+
+    Args:
+        family: A result of `scaled_equilibria`.
+        ax: The axes to draw on; by default new ones.
+        column: The column to draw, such as "utility" or "mse".
+
+    Returns:
+        The axes.
+    """
     words = {"utility": "a sensor's utility", "mse": "the estimator's MSE"}.get(column, column)
     ax = prepared(ax, f"Scaled equilibria: {words}", "scale p of all reports", words)
-    ax.plot(
-        family["scale"], family[column], color=COLOURS[-1], linewidth=0.8, label="no equilibrium"
-    )
+    if not family["is_equilibrium"].all():
+        label = "no equilibrium"
+        ax.plot(family["scale"], family[column], color=COLOURS[-1], linewidth=0.8, label=label)
     stable = family[column].where(family["is_equilibrium"])
     ax.plot(family["scale"], stable, color=COLOURS[0], marker=".", label="equilibrium")
-    if family["is_equilibrium"].all():
-        ax.lines[-2].remove()
     ax.axvline(1, label="designed", **PROMISE)
     add_legend(ax)
     return ax

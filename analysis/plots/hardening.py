@@ -9,7 +9,9 @@ from .style import COLOURS, PROMISE, add_legend, prepared
 
 
 def price_finding(result: Any) -> str:
-    share, times = result.settings["share"], result.planned_spending / result.plain_spending
+    """What the picture shows, in a sentence."""
+    share = result.settings["share"]
+    times = result.planned_spending / result.plain_spending
     if not result.holds:
         return f"No design was shown to survive an attack by {share:.0%} of the recruits"
     threat = "attacks by" if result.proved else "the attacks tried by"
@@ -17,11 +19,21 @@ def price_finding(result: Any) -> str:
 
 
 def plot_price(result: Any, ax: Axes | None = None) -> Axes:
-    """For a result of `harden`: what its defences cost, with the least reserve for each share."""
-    share, title = result.settings["share"], price_finding(result)
+    """Draw what a hardened design's defences cost, with the least reserve for each share.
+
+    Args:
+        result: A result of `harden`.
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
+    share = result.settings["share"]
+    title = price_finding(result)
     ax = prepared(ax, title, "share of the recruits that attack", "planned spending a round")
     holds = result.frontier["holds"].isin([True])
-    held, failed = result.frontier[holds], result.frontier[~holds]
+    held = result.frontier[holds]
+    failed = result.frontier[~holds]
     if len(held):
         label = "proved to hold" if result.proved else "held against the attacks tried"
         ax.plot(held["share"], held["planned_spending"], "o-", color=COLOURS[0], label=label)

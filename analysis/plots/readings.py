@@ -9,11 +9,21 @@ from matplotlib.figure import Figure
 from ..readings.playback import Replay
 from .style import COLOURS, add_legend, prepared
 
+_BAR_WIDTH = 0.36
+_BAR_SHIFT = 0.19
 _LABELS = {"shared": "shared error", "independent": "independent errors\n(the paper's model)"}
 
 
 def plot_replay(replay: Replay, figure: Figure | None = None) -> Figure:
-    """Promised beside realised, for the MSE and for pay, under each model."""
+    """Draw promised beside realised, for the MSE and for pay, under each model of the errors.
+
+    Args:
+        replay: A result of `replay`.
+        figure: An empty figure to draw on; by default a new one.
+
+    Returns:
+        The figure.
+    """
     figure = figure or plt.figure(figsize=(10, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2)
     which = "later" if replay.split == "time" else "held-out"
@@ -29,13 +39,14 @@ def plot_replay(replay: Replay, figure: Figure | None = None) -> Figure:
 def _bars(ax: Axes, models: pd.DataFrame, key: str) -> None:
     places = np.arange(len(models))
     sides = (
-        ("promised", -0.19, COLOURS[-1], "promised"),
-        ("realised", 0.19, COLOURS[0], "realised (lines: ± 2 standard errors)"),
+        ("promised", -_BAR_SHIFT, COLOURS[-1], "promised"),
+        ("realised", _BAR_SHIFT, COLOURS[0], "realised (lines: ± 2 standard errors)"),
     )
     for side, shift, colour, label in sides:
-        values, errors = models[f"{side}_{key}"], models.get(f"{side}_{key}_se")
+        values = models[f"{side}_{key}"]
+        errors = models.get(f"{side}_{key}_se")
         spread = None if errors is None else 2 * errors.fillna(0)
-        bars = ax.bar(places + shift, values, 0.36, yerr=spread, color=colour, label=label)
+        bars = ax.bar(places + shift, values, _BAR_WIDTH, yerr=spread, color=colour, label=label)
         ax.bar_label(bars, fmt="{:.4g}", padding=2, fontsize=9)
     ax.set_xticks(places, [_LABELS[name] for name in models["model"]])
     ax.set_xlim(-0.7, len(models) - 0.3)

@@ -19,27 +19,37 @@ from ...simulator.results.run import Run
 from ...simulator.results.summary import SETTLED, promised_mse
 from .style import COLOURS, PROMISE, add_legend, compact, literal, prepared
 
-_MOST_LINES, _MOST_POINTS = 30, 1500
+_MOST_LINES = 30
+_MOST_POINTS = 1500
 _ROWS_AT_ONCE = 500_000
-_EFFORTS = "Efforts against their targets", "effort / effort first asked"
+_BAND_QUANTILES = (0.05, 0.5, 0.95)
+_ROUNDS_FOR_LOG_SCALE = 100
+_SMALLEST_LOG_SHARE = 1e-3
+"""Below this, NashConv's axis is linear, so that it can show 0."""
 
 
 class EffortGroups:
     """The recruits by policy, commonest first. A large group is summed up by three quantiles."""
 
     def __init__(self, asked: Floats, policy: np.ndarray) -> None:
-        self._asked, self._rows = asked, {}
-        for name, _ in Counter(policy[asked > 0].tolist()).most_common():
-            rows = np.flatnonzero((policy == name) & (asked > 0))
-            spread = ": median, 5% to 95%" if len(rows) > _MOST_LINES else ""
-            self._rows[f"{literal(name)} ({len(rows):,}){spread}"] = rows
-        self.banded = {label for label, rows in self._rows.items() if len(rows) > _MOST_LINES}
+        self._asked = asked
+        self._rows: dict[str, Ints] = {}
+        self.banded: set[str] = set()
+        """The labels of the large groups."""
+        for name, count in Counter(policy[asked > 0].tolist()).most_common():
+            label = f"{literal(name)} ({count:,})"
+            if count > _MOST_LINES:
+                label += ": median, 5% to 95%"
+                self.banded.add(label)
+            self._rows[label] = np.flatnonzero((policy == name) & (asked > 0))
 
     def shares(self, effort: Floats) -> dict[str, Floats]:
         """Efforts over the asked ones. The last axis runs over sensors, or over the quantiles."""
-        shares = {label: effort[..., r] / self._asked[r] for label, r in self._rows.items()}
+        shares = {
+            label: effort[..., rows] / self._asked[rows] for label, rows in self._rows.items()
+        }
         for label in self.banded:
-            shares[label] = np.quantile(shares[label], [0.05, 0.5, 0.95], axis=-1).T
+            shares[label] = np.quantile(shares[label], _BAND_QUANTILES, axis=-1).T
         return shares
 
 
@@ -61,14 +71,31 @@ class LateMean(NamedTuple):
         They give no standard error for rounds that are linked `in_time`, so that is then NaN.
         """
         half = np.searchsorted(rounds, rounds // 2, "right")
-        count, total, squared = (v - np.append(0, v)[half] for v in (rounds, sums, squares))
-        mean = total / count
-        variance = np.maximum(squared / count - mean**2, 0) / np.where(count > 1, count - 1, np.nan)
-        return cls(rounds - count + 1, rounds, mean, np.sqrt(variance) * (np.nan if in_time else 1))
+
+        def since_half(running: np.ndarray) -> np.ndarray:
+            return np.asarray(running - np.append(0, running)[half])
+
+        count = since_half(rounds)
+        mean = since_half(sums) / count
+        spread = np.maximum(since_half(squares) / count - mean**2, 0)
+        error = np.sqrt(spread / np.where(count > 1, count - 1, np.nan))
+        if in_time:
+            error = np.full(len(rounds), np.nan)
+        return cls(first=rounds - count + 1, last=rounds, mean=mean, error=error)
+
+    def take(self, places: Ints) -> "LateMean":
+        return LateMean(
+            self.first[places], self.last[places], self.mean[places], self.error[places]
+        )
+
+
+def _effort_axes(ax: Axes | None, rounds: Ints) -> Axes:
+    return _over_rounds(ax, "Efforts against their targets", "effort / effort first asked", rounds)
 
 
 def _over_rounds(ax: Axes | None, title: str, ylabel: str, rounds: Ints) -> Axes:
-    ax, last = prepared(ax, title, "round", ylabel), rounds.max(initial=5)
+    ax = prepared(ax, title, "round", ylabel)
+    last = rounds.max(initial=5)
     if ax.lines:  # other runs, to compare with
         last = max(last, ax.get_xlim()[1])
         ax.set_xscale("linear")
@@ -98,7 +125,7 @@ def draw_efforts(
     departures: Sequence[int],
 ) -> Axes:
     """`shares` are as `groups` gives them, with a row for each round. `departures` are rounds."""
-    ax = _over_rounds(ax, *_EFFORTS, rounds)
+    ax = _effort_axes(ax, rounds)
     if not shares:
         return say(ax, "There are no recruits to show.")
     top = 1.2
@@ -116,7 +143,8 @@ def draw_efforts(
     if marked := sorted(set(departures)):
         foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
         ax.plot(marked, np.zeros(len(marked)), "k^", label="evicted or quit", **foot)
-    legend_height = 0.1 * min(len(shares) + 1 + bool(marked), 5) + 0.04
+    _, labels = ax.get_legend_handles_labels()
+    legend_height = 0.1 * min(len(labels), 5) + 0.04  # as a share of the axes, left free for it
     ax.set_ylim(-0.04 * top, top / (1 - legend_height))
     add_legend(ax, loc="upper right")
     return ax
@@ -130,10 +158,12 @@ def draw_nash_conv(
         return say(ax, "Not known: no formula gives\nthe regrets of this play.")
     if not ax.lines:
         ax.axhline(SETTLED, label=f"tolerance: {SETTLED:.0%}", **PROMISE)
-    share, colour = nash_conv / (payment or 1.0), COLOURS[(len(ax.lines) - 1) % len(COLOURS)]
+    share = nash_conv / (payment or 1.0)
+    earlier_runs = len(ax.lines) - 1
+    colour = COLOURS[earlier_runs % len(COLOURS)]
     ax.plot(rounds, share, color=colour, marker=_dot(rounds), label=label and literal(label))
     top = 5 * max(np.ma.masked_invalid(line.get_ydata()).max() for line in ax.lines)
-    ax.set_yscale("symlog", linthresh=1e-3, linscale=max(0.5, np.log10(top) / 5))
+    ax.set_yscale("symlog", linthresh=_SMALLEST_LOG_SHARE, linscale=max(0.5, np.log10(top) / 5))
     ax.yaxis.get_major_locator().set_params(numticks=8)  # type: ignore[call-arg]
     ax.yaxis.set_minor_locator(NullLocator())
     ax.yaxis.set_major_formatter(lambda share, _: f"{compact(100 * share)}%")
@@ -143,18 +173,23 @@ def draw_nash_conv(
 
 
 def _draw_mean(ax: Axes, late: LateMean, promised: float, may_be_negative: bool) -> Axes:
-    _, rounds, mean, error = late
+    rounds = late.last
+    mean = late.mean
+    error = late.error
     if not len(rounds):
         return say(ax, "No round was played.")
     if not np.isfinite(mean[-1]):
         return say(ax, "The figures are too large to draw.")
-    label = f"later half so far: {mean[-1]:.4g}{' (band: 2 s.e.)' * bool(error[-1] >= 0)}"
+    label = f"later half so far: {mean[-1]:.4g}"
+    if not np.isnan(error[-1]):
+        label += " (band: 2 s.e.)"
     ax.plot(rounds, mean, color=COLOURS[0], marker=_dot(rounds), label=label)
     ax.fill_between(rounds, mean - 2 * error, mean + 2 * error, color=COLOURS[0], alpha=0.15, lw=0)
     ax.axhline(promised, label=f"promised: {promised:.4g}", **PROMISE)
     ax.yaxis.set_major_formatter(lambda value, _: compact(value))
     # The first few means are wild, and would flatten the rest.
-    steady, margin = mean[rounds > rounds[-1] // 5], 2 * np.nan_to_num(error[-1])
+    steady = mean[rounds > rounds[-1] // 5]
+    margin = 2 * np.nan_to_num(error[-1])
     low = min(0.0, steady.min() - margin) if may_be_negative else 0.0
     high = max(1.3 * promised, steady.max() + margin)
     span = high - low or 1.0
@@ -181,7 +216,8 @@ def _thinned(count: int) -> Ints:
 
 def _start_spread_out(ax: Axes) -> Axes:
     """Play mostly settles early, which a linear axis would squeeze against its edge."""
-    if (last := ax.get_xlim()[1]) >= 100:
+    _, last = ax.get_xlim()
+    if last >= _ROUNDS_FOR_LOG_SCALE:
         ax.set(xlim=(1, last), xscale="log", xlabel="round (log scale)")
         ax.xaxis.set_major_formatter("{x:,.0f}")
     return ax
@@ -190,12 +226,12 @@ def _start_spread_out(ax: Axes) -> Axes:
 def _late_mean(run: Run, column: str) -> LateMean:
     values = run.rounds[column].to_numpy()
     late = LateMean.of(
-        np.arange(1, len(values) + 1),
-        values.cumsum(),
-        (values**2).cumsum(),
-        bool(run.scenario.memory),
+        rounds=np.arange(1, len(values) + 1),
+        sums=values.cumsum(),
+        squares=(values**2).cumsum(),
+        in_time=bool(run.scenario.memory),
     )
-    return LateMean._make(field[_thinned(len(values))] for field in late)
+    return late.take(_thinned(len(values)))
 
 
 def _stating(ax: Axes, finding: str, figure: float) -> Axes:
@@ -207,43 +243,79 @@ def _stating(ax: Axes, finding: str, figure: float) -> Axes:
 
 def _over_all_rounds(ax: Axes, run: Run, key: str) -> Axes:
     """The curve forgets the early rounds, but the promise is judged on them too."""
-    mean, error = (run.summary()[f"realised_{key}{end}"] for end in ("", "_se"))
+    summary = run.summary()
+    mean = summary[f"realised_{key}"]
+    error = summary[f"realised_{key}_se"]
     name = "The MSE" if key == "mse" else "Pay"
     return _stating(ax, f"{name} was {mean:.4g} ± {error:.2g} over all rounds", error)
 
 
-def plot_efforts(run: Run, ax: Axes | None = None) -> Axes:
-    """Each recorded first recruit's effort over the asked one; for a crowd, a median and a band."""
-    if not (rows := run.sensor_rows):
-        return say(_over_rounds(ax, *_EFFORTS, np.arange(0)), "No sensors were recorded.")
-    end = np.arange(max(rows - len(run.contracts), 0), rows)
+def _recorded_groups(run: Run) -> tuple[EffortGroups, int]:
+    """The recorded sensors by their last policies, and how many sensors were recorded."""
+    end = np.arange(max(run.sensor_rows - len(run.contracts), 0), run.sensor_rows)
     last = run.take_sensors(end, ["round", "sensor", "policy"])
     last = last[last["round"] == last["round"].max()]
-    asked = run.contracts.set_index("name")["effort"].reindex(last["sensor"].astype(str)).to_numpy()
-    groups, width = EffortGroups(asked, last["policy"].astype(str).to_numpy()), len(last)
-    # A few rounds at a time, as a long run's trajectories may not fit in memory.
-    starts, step = width * _thinned(rows // width), _ROWS_AT_ONCE // width + 1
-    numbers, parts = [], []
-    for some in np.split(starts, range(step, len(starts), step)):
-        frame = run.take_sensors(np.add.outer(some, range(width)).ravel(), ["round", "effort"])
-        numbers += frame["round"].iloc[::width].tolist()
-        parts.append(groups.shares(frame["effort"].to_numpy().reshape(-1, width)))
+    asked = run.contracts.set_index("name")["effort"].reindex(last["sensor"].astype(str))
+    return EffortGroups(asked.to_numpy(), last["policy"].astype(str).to_numpy()), len(last)
+
+
+def _effort_shares(run: Run, groups: EffortGroups, sensors: int) -> tuple[Ints, dict[str, Floats]]:
+    """The rounds to draw, and the groups' shares in them.
+
+    It reads a few rounds at a time, as a long run's trajectories may not fit in memory.
+    """
+    first_rows = sensors * _thinned(run.sensor_rows // sensors)
+    rounds_at_once = _ROWS_AT_ONCE // sensors + 1
+    rounds = []
+    parts = []
+    for start in range(0, len(first_rows), rounds_at_once):
+        rows = np.add.outer(first_rows[start : start + rounds_at_once], range(sensors))
+        frame = run.take_sensors(rows.ravel(), ["round", "effort"])
+        rounds += frame["round"].iloc[::sensors].tolist()
+        parts.append(groups.shares(frame["effort"].to_numpy().reshape(-1, sensors)))
     shares = {label: np.concatenate([part[label] for part in parts]) for label in parts[0]}
-    rounds = np.array(numbers)
+    return np.array(rounds), shares
+
+
+def plot_efforts(run: Run, ax: Axes | None = None) -> Axes:
+    """Draw each first recruit's effort over the asked one; for a crowd, a median and a band.
+
+    Args:
+        run: A result of `simulate`. Only the sensors that it recorded are drawn.
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
+    if not run.sensor_rows:
+        return say(_effort_axes(ax, np.arange(0)), "No sensors were recorded.")
+    groups, sensors = _recorded_groups(run)
+    rounds, shares = _effort_shares(run, groups, sensors)
     left = run.events.loc[run.events["event"].isin(["evicted", "quit"]), "round"].tolist()
     ax = draw_efforts(ax, rounds, groups, shares, left)
     gap = run.summary()["effort_gap"]
-    finding = f"Efforts ended {gap:.1%} off those {'last ' * bool(left)}asked"
+    asked = "last asked" if left else "asked"
+    finding = f"Efforts ended {gap:.1%} off those {asked}"
     if not run.rounds["recruits"].tail(1).any():
         finding = "No recruit was left at the end"
     return _stating(_start_spread_out(ax), finding, gap)
 
 
 def plot_nash_conv(run: Run, ax: Axes | None = None, label: str | None = None) -> Axes:
-    """The sum of regrets over the promised payment. Give each run a `label` to compare several."""
-    lines, payment = _thinned(len(run.rounds)), run.summary()["promised_payment"]
+    """Draw NashConv, the sum of the sensors' regrets, as a share of the promised payment.
+
+    Args:
+        run: A result of `simulate`.
+        ax: The axes to draw on; by default new ones.
+        label: The run's name in the legend, to compare several on the same axes.
+
+    Returns:
+        The axes.
+    """
+    lines = _thinned(len(run.rounds))
+    payment = run.summary()["promised_payment"]
     ax = draw_nash_conv(ax, lines + 1, run.rounds["nash_conv"].to_numpy()[lines], payment, label)
-    last = round(run.summary()["nash_conv"] / (payment or 1.0), 9)
+    last = round(run.summary()["nash_conv"] / (payment or 1.0), 9)  # without rounding error
     if label is None:
         among = " among linear strategies" if run.scenario.actual.noise_degrees else ""
         _stating(ax, f"NashConv{among} ended at {compact(100 * last)}%", last)
@@ -251,17 +323,43 @@ def plot_nash_conv(run: Run, ax: Axes | None = None, label: str | None = None) -
 
 
 def plot_mse(run: Run, ax: Axes | None = None) -> Axes:
+    """Draw the mean squared error of the later half of the rounds so far, against the promise.
+
+    Args:
+        run: A result of `simulate`.
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     promised = promised_mse(run.scenario.mechanism, run.summary()["promised_mse"])
     return _over_all_rounds(draw_mse(ax, _late_mean(run, "squared_error"), promised), run, "mse")
 
 
 def plot_pay(run: Run, ax: Axes | None = None) -> Axes:
+    """Draw the mean total pay of the later half of the rounds so far, against the promise.
+
+    Args:
+        run: A result of `simulate`.
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     ax = draw_pay(ax, _late_mean(run, "total_payment"), run.summary()["promised_payment"])
     return _over_all_rounds(ax, run, "payment")
 
 
 def plot_run(run: Run, figure: Figure | None = None) -> Figure:
-    """All four plots of a run."""
+    """Draw a run's efforts, NashConv, MSE and pay together.
+
+    Args:
+        run: A result of `simulate`.
+        figure: An empty figure to draw on; by default a new one.
+
+    Returns:
+        The figure.
+    """
     figure = figure or plt.figure(figsize=(11, 7), layout="constrained")
     plots = plot_efforts, plot_nash_conv, plot_mse, plot_pay
     for plot, ax in zip(plots, figure.subplots(2, 2).flat, strict=True):

@@ -1,7 +1,7 @@
 """A stress test as heat maps. A cell's colour says no more than its interval does."""
 
 import textwrap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,10 +17,17 @@ from ..attacks.stress_result import METRICS, Stress
 from ..evidence import WORTHWHILE
 from .style import compact, literal, prepared
 
-_FINE, _HATCH = "#dcebf5", "#c4c4c4"
-_MANY_ROWS, _NAMES_HEIGHT = 20, 54
-"""A map with more rows has the defences' names on top too, which take this many points."""
+_FINE = "#dcebf5"
+_HATCH = "#c4c4c4"
 _PALEST, _DARKEST = 0.2, 0.9
+_MANY_ROWS = 20
+"""A map with more rows has the defences' names on top too."""
+_NAMES_HEIGHT = 54
+_KEY_HEIGHT = 34
+"""Both in points."""
+_POINTS_AN_INCH = 72
+_GRAVEST = 10
+"""A cell is darkest this many units past its limit."""
 
 
 class _Words(NamedTuple):
@@ -32,23 +39,57 @@ class _Words(NamedTuple):
 
 
 _WORDS = {
-    "mse_ratio": _Words("the MSE divided by the target", "breaks the target", "lost", "held"),
+    "mse_ratio": _Words(
+        figure="the MSE divided by the target", harm="breaks the target", bad="lost", fine="held"
+    ),
     "spending_ratio": _Words(
-        "spending divided by the plan", "raises spending", "over the plan", "within it"
+        figure="spending divided by the plan",
+        harm="raises spending",
+        bad="over the plan",
+        fine="within it",
     ),
     "attacker_gain": _Words(
-        "an attacker's gain a round, shaded as a share of pay", "pays", "pays", "does not pay"
+        figure="an attacker's gain a round, shaded as a share of pay",
+        harm="pays",
+        bad="pays",
+        fine="does not pay",
     ),
     "truthful_loss": _Words(
-        "another sensor's loss a round, shaded as a share of pay",
-        "costs the other sensors",
-        "a loss",
-        "no loss",
+        figure="another sensor's loss a round, shaded as a share of pay",
+        harm="costs the other sensors",
+        bad="a loss",
+        fine="no loss",
     ),
     "negative_share": _Words(
-        "the share of payments that are negative", "comes with fines", "some", "none"
+        figure="the share of payments that are negative",
+        harm="comes with fines",
+        bad="some",
+        fine="none",
     ),
 }
+
+
+class _Scale(NamedTuple):
+    """How a figure is coloured. Each field is one number, or one for each cell."""
+
+    limit: Any
+    """Above this it is bad."""
+    unit: Any
+    """In which its distance from the limit is measured."""
+
+
+def _scale(result: Stress, metric: str) -> _Scale:
+    if metric == "mse_ratio":
+        return _Scale(limit=1 + result.settings["tolerance"], unit=1.0)
+    if metric == "spending_ratio":
+        return _Scale(limit=1 + WORTHWHILE, unit=1.0)
+    if metric == "negative_share":
+        return _Scale(limit=0.0, unit=0.1)
+    cells = result.cells
+    # Tests stored without their number of recruits have only the share that was asked for.
+    recruits = cells["recruits"].fillna((cells["attackers"] / cells["share"]).max())
+    pay = cells["planned_spending"] / recruits
+    return _Scale(limit=WORTHWHILE * pay, unit=pay)
 
 
 def judged(result: Stress, metric: str) -> pd.DataFrame:
@@ -59,21 +100,19 @@ def judged(result: Stress, metric: str) -> pd.DataFrame:
     if metric not in METRICS:
         raise InputError(f"There is no metric {metric!r}. {suggestion(metric, METRICS)}")
     cells = result.cells
-    value, low, high = (cells[metric + end] for end in ("", "_low", "_high"))
-    # Tests stored without their number of recruits have only the share that was asked for.
-    recruits = cells["recruits"].fillna((cells["attackers"] / cells["share"]).max())
-    pay = cells["planned_spending"] / recruits
-    limit, unit = {
-        "mse_ratio": (1 + result.settings["tolerance"], 1.0),
-        "spending_ratio": (1 + WORTHWHILE, 1.0),
-        "negative_share": (0.0, 0.1),
-    }.get(metric, (WORTHWHILE * pay, pay))
-    bad, fine = low > limit, high <= limit
+    value = cells[metric]
+    low, high = cells[f"{metric}_low"], cells[f"{metric}_high"]
+    limit, unit = _scale(result, metric)
     if metric == "mse_ratio":
-        bad, fine = cells["target"] == "lost", cells["target"] == "held"
+        bad = cells["target"] == "lost"
+        fine = cells["target"] == "held"
     elif metric == "attacker_gain":
-        bad, fine = cells["verdict"] == "pays", cells["verdict"] == "does_not_pay"
-    severity = np.log1p(((low - limit) / unit).clip(0, 10)) / np.log1p(10)
+        bad = cells["verdict"] == "pays"
+        fine = cells["verdict"] == "does_not_pay"
+    else:
+        bad = low > limit
+        fine = high <= limit
+    severity = np.log1p(((low - limit) / unit).clip(0, _GRAVEST)) / np.log1p(_GRAVEST)
     return pd.DataFrame(
         {
             "value": value.mask(value.abs() < 1e-9 * unit, 0.0),  # rounding error
@@ -87,14 +126,14 @@ def finding(result: Stress, metric: str) -> str:
     """What a heat map shows, in a sentence."""
     attacked = result.cells["share"] > 0
     states = judged(result, metric)["state"][attacked]
-    seen, harm = states.groupby(result.cells["defence"], sort=False).agg(set), _WORDS[metric].harm
+    seen = states.groupby(result.cells["defence"], sort=False).agg(set)  # by defence
+    harm = _WORDS[metric].harm
     if len(seen) == 1:
         if "bad" in seen.iloc[0]:
             return f"Some attack {harm}"
-        undecided = "open" in seen.iloc[0]
-        return (
-            f"It is undecided whether an attack {harm}" if undecided else f"No attack tried {harm}"
-        )
+        if "open" in seen.iloc[0]:
+            return f"It is undecided whether an attack {harm}"
+        return f"No attack tried {harm}"
     if safe := [str(name) for name, own in seen.items() if own == {"fine"}]:
         under = "any defence" if len(safe) == len(seen) else " or ".join(safe)
         return f"No attack tried {harm} under {under}"
@@ -107,7 +146,9 @@ def _short(value: float) -> str:
     """Few enough characters to fit a cell."""
     if 0.01 <= abs(value) < 10:
         return f"{value:.2f}"
-    return "–" if np.isnan(value) else compact(value, 3 if 10 <= abs(value) < 1e4 else 1)
+    if np.isnan(value):
+        return "–"
+    return compact(value, digits=3 if 10 <= abs(value) < 1e4 else 1)
 
 
 def _span(counts: pd.Series) -> str:
@@ -126,30 +167,49 @@ def _rows(cells: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def _size(result: Stress, panels: int) -> tuple[float, float]:
+    """In inches: room for the labels and the key, and so much for each cell."""
     columns = result.cells["defence"].nunique()
-    return panels * max(2 + 0.58 * columns, 5.6), 2.2 + 0.235 * len(_rows(result.cells))
+    panel_width = max(2 + 0.58 * columns, 5.6)
+    height = 2.2 + 0.235 * len(_rows(result.cells))
+    return panels * panel_width, height
 
 
 def plot_stress(result: Stress, ax: Axes | None = None, metric: str = "mse_ratio") -> Axes:
-    """One figure for every attack, number of attackers and defence.
+    """Draw a heat map of one figure, for every attack, number of attackers and defence.
 
     Red is shown to be bad for the estimator, blue is shown not to be, and hatched is undecided.
+
+    Args:
+        result: A result of `stress`.
+        ax: The axes to draw on; by default new ones.
+        metric: "mse_ratio", "spending_ratio", "attacker_gain", "truthful_loss" or "negative_share".
+
+    Returns:
+        The axes.
     """
     cells = result.cells.join(judged(result, metric))
-    rows, defences, words = _rows(cells), list(cells["defence"].unique()), _WORDS[metric]
-    ax = ax or plt.subplots(figsize=_size(result, 1), layout="constrained")[1]
+    rows = _rows(cells)
+    defences = list(cells["defence"].unique())
+    if ax is None:
+        _, ax = plt.subplots(figsize=_size(result, 1), layout="constrained")
     crowd = f" (of {_span(cells['recruits'])} recruits)" if cells["recruits"].notna().all() else ""
     title = textwrap.fill(literal(finding(result, metric)), max(6 * len(defences), 44))
     prepared(ax, "", "defence", f"attack × attackers{crowd}" if len(rows) > 8 else "").grid(False)
     above = _NAMES_HEIGHT if len(rows) > _MANY_ROWS else 0
-    ax.set_title(title, loc="left", fontsize=11, y=1, pad=34 + above)
+    ax.set_title(title, loc="left", fontsize=11, y=1, pad=_KEY_HEIGHT + above)
     for place, row in enumerate(rows):
         for cell in row.itertuples():
             _draw_cell(
                 ax, defences.index(cell.defence), place, cell.value, cell.state, cell.severity
             )
     ax.set(xlim=(-0.5, len(defences) - 0.5), ylim=(len(rows) - 0.5, -0.5))
+    _label_sides(ax, rows, defences, on_top_too=bool(above))
+    _add_key(ax, _WORDS[metric], above)
+    return ax
 
+
+def _label_sides(ax: Axes, rows: list[pd.DataFrame], defences: list[str], on_top_too: bool) -> None:
+    """Name the rows and columns, and rule a line between attacks."""
     attacks = [row["attack"].iloc[0] for row in rows]
     labels = [
         f"{literal(attack)} × {_span(row['attackers'])}" if row["attackers"].any() else "no attack"
@@ -159,13 +219,11 @@ def plot_stress(result: Stress, ax: Axes | None = None, metric: str = "mse_ratio
     ax.set_xticks(
         range(len(defences)), map(literal, defences), fontsize=8.5, rotation=35, ha="right"
     )
-    ax.tick_params(top=bool(above), labeltop=bool(above))
+    ax.tick_params(top=on_top_too, labeltop=on_top_too)
     for tick in ax.xaxis.get_major_ticks():
         tick.label2.set(fontsize=8.5, rotation=35, ha="left")
     edges = [row - 0.5 for row in range(1, len(rows)) if attacks[row] != attacks[row - 1]]
     ax.hlines(edges, -0.5, len(defences) - 0.5, color="#888888", linewidth=0.6)
-    _add_key(ax, words, above)
-    return ax
 
 
 def _draw_cell(ax: Axes, x: int, y: int, value: float, state: str, severity: float) -> None:
@@ -177,7 +235,7 @@ def _draw_cell(ax: Axes, x: int, y: int, value: float, state: str, severity: flo
     ax.text(
         x,
         y,
-        _short(value) + "?" * (state == "open"),
+        f"{_short(value)}?" if state == "open" else _short(value),
         ha="center",
         va="center",
         fontsize=8,
@@ -188,6 +246,7 @@ def _draw_cell(ax: Axes, x: int, y: int, value: float, state: str, severity: flo
 
 
 def _add_key(ax: Axes, words: _Words, above: float) -> None:
+    lift = ScaledTranslation(0, above / _POINTS_AN_INCH, ax.figure.dpi_scale_trans)
     key = [
         Patch(facecolor=colormaps["Reds"](0.5), label=words.bad),
         Patch(facecolor=_FINE, label=words.fine),
@@ -199,7 +258,7 @@ def _add_key(ax: Axes, words: _Words, above: float) -> None:
         alignment="left",
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        bbox_transform=ax.transAxes + ScaledTranslation(0, above / 72, ax.figure.dpi_scale_trans),
+        bbox_transform=ax.transAxes + lift,
         ncols=3,
         frameon=False,
         borderpad=0,

@@ -18,7 +18,7 @@ def literal(text: object) -> str:
 
 def compact(value: float, digits: int = 3) -> str:
     """A number in few characters, whatever its size: 0.0123, 4,560 or 7.89e9."""
-    text = f"{value + 0:.{digits}g}"
+    text = f"{value:z.{digits}g}"  # z writes −0 as 0
     if "e" not in text:
         return text
     figures, power = text.split("e")
@@ -28,7 +28,7 @@ def compact(value: float, digits: int = 3) -> str:
 def prepared(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
     """These axes, or new ones, labelled and in the house style."""
     if ax is None:
-        ax = plt.subplots(figsize=(7, 4.2), layout="constrained")[1]
+        _, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
     ax.set_title(title, loc="left", fontsize=11)
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)

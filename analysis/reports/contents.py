@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from .verdict import Verdict
 
-_DOTS_AN_INCH, _PIXELS_AN_INCH = 150, 110
+_DOTS_AN_INCH = 150
+_PIXELS_AN_INCH = 110
 
 
 class Picture(NamedTuple):
@@ -42,4 +43,4 @@ class Contents(NamedTuple):
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

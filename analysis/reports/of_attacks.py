@@ -1,5 +1,7 @@
 """What the reports on a stress test and on a hardened design say."""
 
+from collections import Counter
+
 import pandas as pd
 
 from ..attacks.hardened import PART_NAMES, Hardened
@@ -20,6 +22,7 @@ _INTERVALS = (
     "Brackets hold a 95% interval; without them, it is too narrow to show. "
     "Gains and losses are for one sensor in one round."
 )
+_ROUNDING_ERROR = 1e-12
 _SEARCHES = "worst_gain and worst_damage are the best attacks that a search found."
 
 
@@ -28,8 +31,9 @@ def _answers(holds: pd.Series) -> pd.Series:
 
 
 def _with_interval(mean: float, low: float, high: float) -> str:
-    ends = compact(low), compact(high)
-    return compact(mean) + ("" if ends[0] == ends[1] else f"\n({ends[0]} to {ends[1]})")
+    if compact(low) == compact(high):
+        return compact(mean)
+    return f"{compact(mean)}\n({compact(low)} to {compact(high)})"
 
 
 def _heat_map(result: Stress, metric: str) -> Section:
@@ -44,28 +48,32 @@ def _cells(cells: pd.DataFrame, *more: str) -> pd.DataFrame:
     )
     for name, label in _FIGURES.items():
         figures = cells[[name, f"{name}_low", f"{name}_high"]]
-        rounding = figures.abs() < 1e-12 * (
-            1 if "ratio" in name else cells["planned_spending"].min()
-        )
-        figures = figures.mask(rounding, 0.0)
+        unit = 1 if "ratio" in name else cells["planned_spending"].min()
+        figures = figures.mask(figures.abs() < _ROUNDING_ERROR * unit, 0.0)
         table[label] = [_with_interval(*row) for row in figures.to_numpy()]
     return table
 
 
 def of_stress(result: Stress) -> Contents:
-    cells, defences = result.cells, result.defences
+    cells = result.cells
+    defences = result.defences
     answers = _answers(defences["holds"])
-    count, failed, open_ = (int((answers == each).sum()) for each in ("yes", "no", "undecided"))
-    holds = True if count else None if open_ else False
-    title = {
-        True: f"{count:,} of {counted(len(defences), 'defence')} held against every attack tried.",
-        None: "No defence is shown to hold against every attack.",
-        False: "No defence held against every attack.",
-    }[holds]
+    tally = Counter(answers)
+    held = tally["yes"]
+    holds: bool | None
+    if held:
+        holds = True
+        title = f"{held:,} of {counted(len(defences), 'defence')} held against every attack tried."
+    elif tally["undecided"]:
+        holds = None
+        title = "No defence is shown to hold against every attack."
+    else:
+        holds = False
+        title = "No defence held against every attack."
     undecided = ((cells["verdict"] == "undecided") | (cells["target"] == "undecided")).sum()
     sections = [
         Section(
-            f"Defences: {count:,} held, {failed:,} failed, {open_:,} undecided",
+            f"Defences: {held:,} held, {tally['no']:,} failed, {tally['undecided']:,} undecided",
             "A defence holds if no attack pays and the MSE stays within "
             f"{1 + result.settings['tolerance']:g} times the target, at every number of attackers.",
             table=defences.assign(holds=answers).set_index(["defence", "holds"]).reset_index(),
@@ -88,7 +96,8 @@ def of_stress(result: Stress) -> Contents:
 
 def of_hardened(result: Hardened) -> Contents:
     answer, grounds, *rest = result.findings
-    cells, designs = result.cells, result.designs
+    cells = result.cells
+    designs = result.designs
     parts = result.parts.assign(part=result.parts["part"].map(PART_NAMES))
     tried = designs.assign(holds=_answers(designs["holds"]))
     survived = cells["survives"].isin([True])

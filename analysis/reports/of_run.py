@@ -7,12 +7,17 @@ from ..plots.runs import plot_run
 from .contents import Contents, Picture, Section, counted
 from .verdict import judge
 
+_GRAVEST_FIRST = (False, None, True)
+
 
 def of_run(run: Run) -> Contents:
-    recruited, verdicts = run.contracts["effort"] > 0, judge(run)
-    recruits, kinds = run.contracts[recruited], run.events["event"].tolist()
+    verdicts = judge(run)
+    recruited = run.contracts["effort"] > 0
+    recruits = run.contracts[recruited]
     played = run.totals[recruited | (run.totals["mean_payment"] != 0)]
-    evicted, quit_ = kinds.count("evicted"), kinds.count("quit")
+    events = run.events["event"].tolist()
+    evicted = events.count("evicted")
+    quit_ = events.count("quit")
     left = f"{evicted:,} evicted and {quit_:,} quit" if evicted or quit_ else "Nobody left"
     earned = played["mean_utility"]
     sections = [
@@ -43,5 +48,5 @@ def of_run(run: Run) -> Contents:
         "± is one standard error."
     )
     # The gravest verdict leads, so that a promise kept does not hide cheating that paid.
-    gravest = min(verdicts, key=lambda verdict: [False, None, True].index(verdict.good))
+    gravest = min(verdicts, key=lambda verdict: _GRAVEST_FIRST.index(verdict.good))
     return Contents(gravest.headline, about, verdicts, sections)

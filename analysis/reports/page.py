@@ -20,8 +20,10 @@ from .of_attacks import of_hardened, of_stress
 from .of_replay import of_replay
 from .of_run import of_run
 
-_ALWAYS_SHOWN, _MOST_ROWS = 60, 1000
-"""A longer table than the first is folded away, and one longer than the second is cut."""
+_ALWAYS_SHOWN = 60
+"""A table with more rows is folded away."""
+_MOST_ROWS = 1000
+"""A table with more rows is cut."""
 
 Result = Run | stress_result.Stress | hardened.Hardened | playback.Replay
 
@@ -41,7 +43,20 @@ _KINDS = {
 
 
 def report(source: Result | str | Path, path: str | Path, *, overwrite: bool = False) -> Path:
-    """Write the page for a result of `simulate`, `stress`, `harden` or `replay`, or its folder."""
+    """Write one self-contained HTML page with a result's verdicts, plots and tables.
+
+    Args:
+        source: A result of `simulate`, `stress`, `harden` or `replay`, or the folder in which it
+            was saved.
+        path: The file to write.
+        overwrite: Whether to replace a file that is already there.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        InputError: If the source is no such result, or the file is in the way.
+    """
     with staged_file(path, overwrite) as file, _opened(source) as result:
         file.write_text(_page(result), encoding="utf-8")
     return real_path(path) if str(path).startswith("~") else Path(path)
@@ -55,10 +70,9 @@ def _opened(source: Result | str | Path) -> Iterator[Result]:
         return
     folder = real_path(source)
     stored = stored_results(folder)
-    # A damaged manifest is not among the stored results, and loading it says what is wrong.
-    found = [name for name in _KINDS if name in stored] or [
-        name for name in _KINDS if (folder / name).exists()
-    ]
+    found = [name for name in _KINDS if name in stored]
+    if not found:  # a damaged manifest is not among those, and loading it says what is wrong
+        found = [name for name in _KINDS if (folder / name).exists()]
     if len(found) > 1:
         kinds = " and ".join(_KINDS[name].name for name in found)
         raise InputError(
@@ -77,7 +91,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return "–" if np.isnan(value) else f"{value + 0:.4g}"
+        return "–" if np.isnan(value) else f"{value:z.4g}"
     return "–" if value is None else str(value)
 
 
