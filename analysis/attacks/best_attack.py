@@ -10,34 +10,62 @@ from ...mechanism.errors import InputError
 from ...simulator.display import Displayed
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
-from ..evidence import LOOKS, Pays, pays
 from ..effects import Effect
+from ..evidence import LOOKS, Pays, pays
 from ..experiment import Experiment, check_rounds
 from ..variations import same_crowd
-from .search import TRUTHFUL, Objective, Search, blind_spot
-from .tactics import Coalition, Tactic, presets_for
+from .coalition import Coalition, Figures
+from .search import Objective, Ranking, Search, unsearched
+from .tactics import TRUTHFUL, Tactic, presets_for
 
-_FRESH_SEEDS, _FINALISTS = 10, 3
+_FRESH_SEEDS = 10
+_FINALISTS = 3
+_VAST_LOSS = 1e100
+"""It stands for an infinite one, with which no budget could be worked out."""
 _NOISY = "Noise hid what some of those gain. More rounds would show it."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Attack(Displayed):
+    """The best attack that `find_attack` found.
+
+    Attributes:
+        members: Each member's strategy in round 1. What a ring shares, and who quits, is in
+            `policy` and not here.
+        gain: The members' total gain a round.
+        mse: The estimate's mean squared error under the attack.
+        gain_se: The standard error of `gain`; 0 where that is exact.
+        mse_se: The same for `mse`.
+        attack: Its name, such as a preset's, "searched linear" or "searched ring".
+        policy: Give it to these sensors, as in `[[attackers]]`, to play the attack.
+        verdict: Whether it gains over 1% of the members' pay: "pays", "does_not_pay" or
+            "undecided".
+        assumptions: Who attacked, what the others did, and what the search may have missed.
+    """
+
     members: pd.DataFrame
-    """Each member's strategy in round 1. What a ring shares is in `policy`, not here."""
     gain: float
-    """The members' total gain a round."""
     mse: float
     gain_se: float
     mse_se: float
-    """Both errors are 0 where the figures are exact."""
     attack: str
-    """A preset's name, "searched linear" or "searched ring"."""
     policy: Any
-    """Give it to these sensors, as in `[[attackers]]`, to play the attack."""
     verdict: Pays
-    """Whether it gains over 1% of the members' pay."""
     assumptions: str
+
+
+@dataclass(frozen=True)
+class _Finalist:
+    tactic: Tactic
+    effect: Effect
+
+    @property
+    def figures(self) -> Figures:
+        return Figures(gain=self.effect.gain.mean, mse=self.effect.mse.mean)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.effect.gain.error == self.effect.mse.error == 0
 
 
 def find_attack(
@@ -50,11 +78,22 @@ def find_attack(
     simulations: int = 60,
     others: Literal["fixed", "adapt"] = "fixed",
 ) -> Attack:
-    """The best attack found for these sensors against the scenario's defences.
+    """Search for the best attack by some sensors, against the scenario's defences.
 
-    For "damage" they maximise the MSE while losing at most `loss` times their expected pay. The
-    `others` hold their strategies of round 1, or with "adapt" go on playing their policies.
     It is a search, so a better attack may exist.
+
+    Args:
+        scenario: The game.
+        sensors: The recruits who attack, by name or by place in the roster.
+        objective: "gain" for their total utility, or "damage" for the MSE.
+        loss: For "damage", the most that they will lose, as a multiple of their expected pay.
+        rounds: The length of each simulated game.
+        simulations: How many games may be spent on tuning, where no formula applies.
+        others: "fixed" if the other sensors hold their strategies of round 1, or "adapt" if they
+            go on playing their policies.
+
+    Returns:
+        The attack, with its gain and MSE on seeds that the search has not seen.
     """
     check_rounds(rounds)
     if objective not in ("gain", "damage") or not loss >= 0:
@@ -62,42 +101,75 @@ def find_attack(
     if others not in ("fixed", "adapt"):
         raise InputError(f'others must be "fixed" or "adapt", not {others!r}.')
     experiment = Experiment(same_crowd(scenario), adapt=others == "adapt", departures=True)
-    coalition = Coalition(experiment, rows := experiment.recruits(sensors), min(loss, 1e100))
+    coalition = Coalition(experiment, experiment.recruits(sensors), min(loss, _VAST_LOSS))
     search = Search(coalition, rounds, simulations)
+    ranking = search.ranking(objective)
 
-    def fresh(tactic: Tactic, count: int = _FRESH_SEEDS) -> Effect:
-        policy = tactic.policy_for(coalition)
-        seeds = (replication_seed(scenario.seed, number + 1) for number in range(count))
-        return experiment.effect([experiment.pair(rounds, rows, policy, s, True) for s in seeds])
-
-    # The search has fitted itself to the luck of its own seed, budget included.
-    judged = []
-    for tactic in search.ranking(objective):
-        effect = fresh(tactic)
-        if objective == "gain" or tactic is TRUTHFUL or coalition.affords(effect.gain.mean):
-            judged.append((tactic, effect))
-        if len(judged) == _FINALISTS or (judged and not effect.gain.error + effect.mse.error):
-            break
-    if objective == "gain" and max(effect.gain.mean for _, effect in judged) < 0:
-        judged.append((TRUTHFUL, fresh(TRUTHFUL)))
-    tactic, effect = min(
-        judged, key=lambda j: search.badness(objective, j[1].gain.mean, j[1].mse.mean)
-    )
+    finalists = _finalists(coalition, ranking, objective, rounds)
+    best = min(finalists, key=lambda finalist: search.score(objective, finalist.figures))
     for look in range(1, LOOKS):
-        if objective == "gain" and pays(effect.gain, coalition.pay, LOOKS) == "undecided":
-            effect = fresh(tactic, _FRESH_SEEDS * 2**look)
+        if objective == "gain" and pays(best.effect.gain, coalition.pay, LOOKS) == "undecided":
+            best = _on_fresh_seeds(coalition, best.tactic, rounds, _FRESH_SEEDS * 2**look)
 
-    policy = tactic.policy_for(coalition)
-    played = next(experiment.rounds(rows, policy)).latest.play.profile.take(rows)
-    members = pd.DataFrame({"name": [experiment.names[row] for row in rows], **played._asdict()})
-    assumptions = (
-        f"{len(rows):,} of the {experiment.game.recruited.sum():,} recruits attack. "
-        f"{experiment.others} The search tried steady linear strategies, rings that share, and the "
-        f"presets {', '.join(presets_for(scenario))}; a better attack may exist."
+    verdict = pays(best.effect.gain, coalition.pay, LOOKS)
+    assumptions = _assumptions(coalition)
+    doubt = unsearched(experiment.exactness) or (_NOISY if ranking.noisy else "")
+    if objective == "gain" and verdict != "pays" and doubt:
+        verdict = "undecided"
+        assumptions += f" {doubt}"
+    policy = best.tactic.policy_for(coalition)
+    return Attack(
+        members=_first_strategies(coalition, policy),
+        gain=best.effect.gain.mean,
+        mse=best.effect.mse.mean,
+        gain_se=best.effect.gain.error,
+        mse_se=best.effect.mse.error,
+        attack=best.tactic.label,
+        policy=policy,
+        verdict=verdict,
+        assumptions=assumptions,
     )
-    figures = effect.gain.mean, effect.mse.mean, effect.gain.error, effect.mse.error
-    verdict = pays(effect.gain, coalition.pay, LOOKS)
-    reason = blind_spot(scenario) or _NOISY * search.noisy
-    if objective == "gain" and verdict != "pays" and reason:
-        verdict, assumptions = "undecided", f"{assumptions} {reason}"
-    return Attack(members, *figures, str(tactic), policy, verdict, assumptions)
+
+
+def _finalists(
+    coalition: Coalition, ranking: Ranking, objective: Objective, rounds: int
+) -> list[_Finalist]:
+    """The search has fitted itself to the luck of its seed, budget included, so others judge it."""
+    finalists = []
+    for tactic in ranking.tactics:
+        judged = _on_fresh_seeds(coalition, tactic, rounds)
+        if objective == "gain" or tactic is TRUTHFUL or coalition.affords(judged.figures.gain):
+            finalists.append(judged)
+        if len(finalists) == _FINALISTS or (finalists and judged.is_exact):
+            break
+    if objective == "gain" and all(finalist.figures.gain < 0 for finalist in finalists):
+        finalists.append(_on_fresh_seeds(coalition, TRUTHFUL, rounds))
+    return finalists
+
+
+def _on_fresh_seeds(
+    coalition: Coalition, tactic: Tactic, rounds: int, count: int = _FRESH_SEEDS
+) -> _Finalist:
+    experiment = coalition.experiment
+    policy = tactic.policy_for(coalition)
+    seeds = [replication_seed(experiment.scenario.seed, number + 1) for number in range(count)]
+    pairs = [experiment.pair(rounds, coalition.rows, policy, seed, brief=True) for seed in seeds]
+    return _Finalist(tactic=tactic, effect=experiment.effect(pairs))
+
+
+def _first_strategies(coalition: Coalition, policy: Any) -> pd.DataFrame:
+    experiment = coalition.experiment
+    first_round = next(experiment.rounds(coalition.rows, policy)).latest
+    strategies = first_round.play.profile.take(coalition.rows)
+    names = [experiment.names[row] for row in coalition.rows]
+    return pd.DataFrame({"name": names, **strategies._asdict()})
+
+
+def _assumptions(coalition: Coalition) -> str:
+    experiment = coalition.experiment
+    return (
+        f"{len(coalition.rows):,} of the {experiment.game.recruited.sum():,} recruits attack. "
+        f"{experiment.others} The search tried steady linear strategies, rings that share, void "
+        f"reports, quitting, and the presets {', '.join(presets_for(experiment.scenario))}; a "
+        "better attack may exist."
+    )

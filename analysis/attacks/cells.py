@@ -1,34 +1,51 @@
-"""The cells of a stress test: attacks by rings of one size on one design, with their verdicts."""
+"""Playing the cells of a stress test: attacks by rings of one size, on one design."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...mechanism.arrays import Ints
+from ...mechanism.arrays import Floats, Ints
 from ...simulator.engine.assignments import place_attackers
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
 from ..effects import TrialPair
-from ..evidence import LOOKS, WORTHWHILE, Estimate, pays
+from ..evidence import LOOKS, WORTHWHILE, pays
 from ..experiment import Experiment
-from .search import QUITTING, TRUTHFUL, Objective, Search
-from .tactics import Coalition, Tactic
+from .cell import HEAVIEST, MARKOV_SHARE, Cell, Interval, target_verdict
+from .coalition import Coalition
+from .quitters import ALL_QUIT
+from .search import BATCHES, Objective, Search
+from .tactics import TRUTHFUL, Given, Tactic, playable
 
 SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
 _TARGET_LOOKS = 2
 """An open verdict on the target gets fewer looks than one on the gain."""
-_MARKOV = 0.01
-"""An MSE is never negative, so by Markov's inequality its mean is seldom under this share of a
-sample's. That decides a vast MSE whose samples differ too much for Student's interval."""
-_SEARCH_SIMULATIONS, _FINALISTS = 8, 4
-HEAVIEST = ", by the recruits asked for the most effort"
-_ABOUT_GAIN = ("attacker_gain", "pays", "verdict")
+_SEARCH_SIMULATIONS = 8
+_FINALISTS = 4
+_DOUBT_FOR_ONE_RING = 0.01
+_ROUNDING = 1e-9
 
-Cell = dict[str, Any]
+Wanted = Callable[[Cell], bool]
+"""Whether a cell is worth more evidence."""
 
 
-class Settings(NamedTuple):
+def is_search(attack: Any) -> bool:
+    return isinstance(attack, str) and attack in SEARCHES
+
+
+def _always(cell: Cell) -> bool:
+    return True
+
+
+def _if_affordable(cell: Cell) -> bool:
+    return cell.affordable
+
+
+@dataclass(frozen=True)
+class Settings:
     rounds: int
     replications: int
     tolerance: float
@@ -41,178 +58,204 @@ class Cells:
     """Attackers are neighbours among the recruits, at a place that changes with the replication."""
 
     def __init__(self, scenario: Scenario, share: float, settings: Settings) -> None:
+        self._scenario = scenario
+        self._settings = settings
         self._experiment = Experiment(scenario, adapt=True, departures=True)
-        self._scenario, self._settings = scenario, settings
-        self._recruits = recruits = self._experiment.game.references.recruits
-        first = scenario.seed if settings.seed is None else settings.seed
+        recruits = self._experiment.game.references.recruits
+        self._recruits = recruits
+        self._mean_pay = scenario.design().total_payment / len(recruits)
+
+        first_seed = scenario.seed if settings.seed is None else settings.seed
         most = settings.replications * 2 ** (LOOKS - 1)
-        self._seeds = [replication_seed(first, number + 1) for number in range(most)]
+        self._seeds = [replication_seed(first_seed, number + 1) for number in range(most)]
         self._rings = [
-            place_attackers(recruits, share, len(recruits), "ring", s, 0) for s in self._seeds
+            place_attackers(recruits, share, len(recruits), "ring", seed, 0) for seed in self._seeds
         ]
-        self.attackers = len(self._rings[0])
-        game = self._experiment.game
-        self._heaviest, self._ablest = (
-            np.sort(recruits[np.argsort(-effort[recruits], kind="stable")[: self.attackers]])
-            for effort in (game.asked, game.costs.max_effort)
-        )
-        """The recruits who are asked for the most effort, and those who could supply the most."""
-        self._pay = scenario.design().total_payment / len(recruits)
+        self._attackers = len(self._rings[0])
 
     def all(self, attacks: Mapping[str, Any]) -> Iterator[Cell]:
         """In the order given. A search does at least as well as any affordable attack before it."""
         cells: list[Cell] = []
-        search = None
         for label, attack in attacks.items():
-            if isinstance(attack, str) and attack in SEARCHES:
-                search = search or Search(
-                    self._coalition(self._rings[0]), self._settings.rounds, _SEARCH_SIMULATIONS
-                )
-                cells.append(self._searched(search, SEARCHES[attack], cells, attacks))
+            if is_search(attack):
+                judged = [attacks[cell.attack] for cell in cells]
+                cell = self._searched(SEARCHES[attack], cells, judged)
             else:
-                cells.append(self.judge(Tactic(label, attack)))
-            yield cells[-1] | {"attack": label}
+                has_best_reply = self._experiment.start.replies.best is not None
+                cell = self._judge(playable(Given(label, attack), has_best_reply))
+            cells.append(replace(cell, attack=label))
+            yield cells[-1]
 
     def _coalition(self, ring: Ints) -> Coalition:
         return Coalition(self._experiment, ring, self._settings.loss)
 
-    def _searched(
-        self, search: Search, objective: Objective, earlier: list[Cell], attacks: Mapping[str, Any]
-    ) -> Cell:
-        def allowed(cell: Cell) -> bool:
-            return objective == "gain" or bool(cell["affordable"])
+    def _ring_with_most(self, values: Floats) -> Ints:
+        """The recruits, neighbours or not, that have the largest of these values."""
+        order = np.argsort(-values[self._recruits], kind="stable")
+        return np.sort(self._recruits[order[: self._attackers]])
 
-        figure = "attacker_gain" if objective == "gain" else "mse_ratio"
-        finalists = [
-            *search.ranking(objective, [*attacks.values()][: len(earlier)])[:_FINALISTS],
-            TRUTHFUL,
-        ]
-        judged = (self.judge(tactic, allowed) for tactic in finalists)
-        best = next(filter(allowed, judged), None)
-        found = [best or self.judge(TRUTHFUL), *earlier]
-        if objective == "damage" and self._coalition(self._ablest).irreplaceable:
-            found.append(self._play(QUITTING, [self._ablest] * len(self._seeds), allowed)[0])
-        cell = max([found[0], *filter(allowed, found)], key=lambda cell: cell[figure])
-        unsure = objective == "gain" and search.noisy and not cell["pays"]
-        return cell | {"verdict": "undecided"} if unsure else cell
+    # Searches.
 
-    def judge(self, tactic: Tactic, wanted: Callable[[Cell], bool] = bool) -> Cell:
-        """A few random rings can all miss the recruits who gain most, or who do the most harm. So
-        before a verdict reassures, those are tried too."""
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self._coalition(self._rings[0]), self._settings.rounds, _SEARCH_SIMULATIONS)
+
+    def _searched(self, objective: Objective, earlier: list[Cell], judged: list[Any]) -> Cell:
+        allowed = _always if objective == "gain" else _if_affordable
+        ranking = self._search.ranking(objective, judged)
+        found = self._first_allowed(ranking.tactics[:_FINALISTS], allowed)
+        if objective == "gain":
+            best = max([found, *earlier], key=lambda cell: cell.attacker_gain.mean)
+            return replace(best, verdict="undecided") if ranking.noisy and not best.pays else best
+
+        rivals = list(earlier)
+        ablest = self._ring_with_most(self._experiment.game.costs.max_effort)
+        if self._coalition(ablest).irreplaceable:
+            quitting, _ = self._play(ALL_QUIT, [ablest] * len(self._seeds), allowed)
+            rivals.append(quitting)
+        return max([found, *filter(allowed, rivals)], key=lambda cell: cell.mse_ratio.mean)
+
+    def _first_allowed(self, tactics: list[Tactic], allowed: Wanted) -> Cell:
+        for tactic in [*tactics, TRUTHFUL]:
+            cell = self._judge(tactic, allowed)
+            if allowed(cell):
+                return cell
+        return self._judge(TRUTHFUL)
+
+    # One attack.
+
+    def _judge(self, tactic: Tactic, wanted: Wanted = _always) -> Cell:
+        """Play random rings and, before a verdict reassures, those that may gain or harm most."""
         cell, pairs = self._play(tactic, self._rings, wanted)
-        best = self._best_ring_gain(tactic, pairs, probe=cell["verdict"] == "does_not_pay")
-        if cell["verdict"] == "does_not_pay" and best > WORTHWHILE * self._pay:
-            cell["verdict"] = "undecided"  # it does not on average, but some ring gains
-        if cell["target"] == "held" and self._heaviest_may_harm(cell):
-            heavy, _ = self._play(tactic, [self._heaviest] * len(self._seeds), wanted)
-            if heavy["target"] != "held" and wanted(heavy):
-                gains = () if cell["verdict"] == "does_not_pay" else _ABOUT_GAIN
-                cell = heavy | {key: cell[key] for key in cell if key.startswith(gains)}
-                cell["found"] += HEAVIEST
-        return cell | {"best_ring_gain": best}
+        reassuring = cell.verdict == "does_not_pay"
+        best_gain = self._best_ring_gain(tactic, pairs, try_unusual_rings=reassuring)
+        if reassuring and best_gain > WORTHWHILE * self._mean_pay:
+            cell = replace(cell, verdict="undecided")  # it does not on average, but some ring gains
+        if cell.target == "held":
+            cell = self._by_heaviest_if_worse(cell, tactic, wanted)
+        return replace(cell, best_ring_gain=best_gain)
 
     def _play(
-        self, tactic: Tactic, rings: list[Ints], wanted: Callable[[Cell], bool]
+        self, tactic: Tactic, rings: list[Ints], wanted: Wanted
     ) -> tuple[Cell, list[TrialPair]]:
-        """Replications are added while either verdict is open, if the cell is `wanted`."""
-        experiment, (rounds, replications, *_) = self._experiment, self._settings
+        """Replications are doubled while either verdict is open, if the cell is `wanted`."""
+        rounds = self._settings.rounds
         pairs: list[TrialPair] = []
         for look in range(LOOKS):
-            while (number := len(pairs)) < replications * 2**look:
-                ring, seed = rings[number], self._seeds[number]
-                policy = tactic.policy_for(self._coalition(ring)) if self.attackers else None
-                pairs.append(experiment.pair(rounds, ring, policy, seed, True, fines=look == 0))
-            cell = self._cell(pairs, rings) | {"found": str(tactic)}
-            open_target = cell["target"] == "undecided" and look + 1 < _TARGET_LOOKS
-            if not (cell["verdict"] == "undecided" or open_target) or not wanted(cell):
+            for number in range(len(pairs), self._settings.replications * 2**look):
+                ring = rings[number]
+                seed = self._seeds[number]
+                policy = tactic.policy_for(self._coalition(ring)) if self._attackers else None
+                pairs.append(
+                    self._experiment.pair(rounds, ring, policy, seed, brief=True, fines=look == 0)
+                )
+            cell = self._cell(tactic, pairs, rings[: len(pairs)])
+            open_target = cell.target == "undecided" and look + 1 < _TARGET_LOOKS
+            if not (cell.verdict == "undecided" or open_target) or not wanted(cell):
                 break
         return cell, pairs
 
-    def _heaviest_may_harm(self, cell: Cell) -> bool:
-        """The harm that a ring does grows as the square of its weight in the estimate."""
-        if not self.attackers:
-            return False
-        asked, scenario = self._experiment.game.asked, self._scenario
-        usual = np.mean([asked[ring].sum() for ring in self._rings[: cell["replications"]]])
-        calm = scenario.design().mse / scenario.mechanism.target_mse
-        more = (cell["mse_ratio_high"] - calm) * ((asked[self._heaviest].sum() / usual) ** 2 - 1)
-        return bool(cell["mse_ratio"] + more > 1 + self._settings.tolerance)
-
-    def _best_ring_gain(self, tactic: Tactic, pairs: list[TrialPair], probe: bool) -> float:
-        """The most that a member gains in any one ring whose gain is beyond chance.
-
-        With `probe`, the attack is also tried on the rings that are most unlike the rest.
-        """
-        experiment, rounds = self._experiment, self._settings.rounds
-        pairs = [pair for pair in pairs if pair.after.exact.pay]
-        for ring in self._unusual_rings(exact=bool(pairs)) if probe and self.attackers else ():
-            policy = tactic.policy_for(self._coalition(ring))
-            # Only the gain is read here, and where that is exact one round gives it.
-            pair = experiment.pair(1, ring, policy, self._seeds[0], brief=True)
-            if not pair.after.exact.pay:
-                pair = experiment.pair(rounds, ring, policy, self._seeds[0], brief=True)
-            pairs.append(pair)
-        gains = (
-            pair.change().watched[0]
-            if pair.after.exact.pay
-            else experiment.effect([pair], 10).gain.interval(0.01)[0]
-            for pair in pairs
+    def _by_heaviest_if_worse(self, cell: Cell, tactic: Tactic, wanted: Wanted) -> Cell:
+        """The cell of the recruits asked for the most effort, unless the target holds there too."""
+        heaviest = self._ring_with_most(self._experiment.game.asked)
+        if not (self._attackers and self._might_lose_target(heaviest, cell)):
+            return cell
+        heavy, _ = self._play(tactic, [heaviest] * len(self._seeds), wanted)
+        if heavy.target == "held" or not wanted(heavy):
+            return cell
+        heavy = replace(heavy, found=heavy.found + HEAVIEST)
+        if cell.verdict == "does_not_pay":
+            return heavy
+        return replace(  # the random rings' gain must not be hidden
+            heavy,
+            verdict=cell.verdict,
+            attacker_gain=cell.attacker_gain,
+            attacker_pay=cell.attacker_pay,
         )
-        return float(max(gains, default=np.nan)) / max(self.attackers, 1)
 
-    def _unusual_rings(self, exact: bool) -> list[Ints]:
-        """The ring with the most regret, if any has some. Where it is cheap to try them, also those
-        that can save the most cost, and whose contracts are the steepest and the flattest."""
-        start, recruits = self._experiment.start, self._recruits
-        beta, regret = start.game.contracts.beta, np.nan_to_num(start.regret)
-        scores = [regret] if regret.max() > WORTHWHILE * self._pay else []
-        scores += [start.cost, beta, -beta] if exact else []
-        places = set()
-        for score in scores:
-            sums = np.cumsum(np.append(0.0, np.tile(score[recruits], 2)))
-            places.add(int((sums[self.attackers :] - sums[: -self.attackers]).argmax()))
-        return [np.sort(np.roll(recruits, -place)[: self.attackers]) for place in sorted(places)]
+    def _might_lose_target(self, ring: Ints, cell: Cell) -> bool:
+        """The harm that a ring does grows as the square of its weight in the estimate."""
+        asked = self._experiment.game.asked
+        usual_weight = np.mean([asked[each].sum() for each in self._rings[: cell.replications]])
+        unattacked = self._scenario.design().mse / self._scenario.mechanism.target_mse
+        harm = cell.mse_ratio.high - unattacked
+        more_harm = harm * ((asked[ring].sum() / usual_weight) ** 2 - 1)
+        return bool(cell.mse_ratio.mean + more_harm > 1 + self._settings.tolerance)
 
-    def _cell(self, pairs: list[TrialPair], rings: list[Ints]) -> Cell:
-        design, effect = self._scenario.design(), self._experiment.effect(pairs)
-        recruits, attackers, settings = len(self._recruits), self.attackers, self._settings
+    def _best_ring_gain(
+        self, tactic: Tactic, pairs: list[TrialPair], try_unusual_rings: bool
+    ) -> float:
+        """The most that a member gains in any one ring whose gain is beyond chance."""
+        gains = [self._sure_gain(pair) for pair in pairs if pair.after.exact.pay]
+        if try_unusual_rings and self._attackers:
+            rings = self._unusual_rings(cheap_to_try=bool(gains))
+            gains += [self._sure_gain(self._pair_for_gain(tactic, ring)) for ring in rings]
+        return max(gains, default=np.nan) / max(self._attackers, 1)
+
+    def _pair_for_gain(self, tactic: Tactic, ring: Ints) -> TrialPair:
+        """Where the gain is exact, one round gives it."""
+        policy = tactic.policy_for(self._coalition(ring))
+        seed = self._seeds[0]
+        pair = self._experiment.pair(1, ring, policy, seed, brief=True)
+        if pair.after.exact.pay:
+            return pair
+        return self._experiment.pair(self._settings.rounds, ring, policy, seed, brief=True)
+
+    def _sure_gain(self, pair: TrialPair) -> float:
+        if pair.after.exact.pay:
+            return float(pair.change().watched[0])
+        low, _ = self._experiment.effect([pair], BATCHES).gain.interval(_DOUBT_FOR_ONE_RING)
+        return low
+
+    def _unusual_rings(self, cheap_to_try: bool) -> list[Ints]:
+        """The rings of neighbours that are most unlike the rest.
+
+        They are the one with the most regret, if any has some. Where it is cheap, they are also
+        those that can save the most cost, and whose contracts are the steepest and the flattest.
+        """
+        start = self._experiment.start
+        regret = np.nan_to_num(start.regret)
+        scores = [regret] if regret.max() > WORTHWHILE * self._mean_pay else []
+        if cheap_to_try:
+            scores += [start.cost, start.game.contracts.beta, -start.game.contracts.beta]
+        places = sorted({self._place_with_most(score) for score in scores})
+        return [np.sort(np.roll(self._recruits, -place)[: self._attackers]) for place in places]
+
+    def _place_with_most(self, values: Floats) -> int:
+        """Where the ring of neighbours with the largest total of these values begins."""
+        twice_round = np.tile(values[self._recruits], 2)
+        running = np.cumsum(np.append(0.0, twice_round))
+        return int((running[self._attackers :] - running[: -self._attackers]).argmax())
+
+    def _cell(self, tactic: Tactic, pairs: list[TrialPair], rings: list[Ints]) -> Cell:
+        design = self._scenario.design()
+        effect = self._experiment.effect(pairs)
+        members = max(self._attackers, 1)
+        outsiders = max(len(self._recruits) - self._attackers, 1)
+        gain = effect.gain.scaled(1 / members)
+        mse_ratio = effect.mse.scaled(1 / self._scenario.mechanism.target_mse)
         planned = design.total_payment + design.honest_cost
         spending = effect.payment._replace(mean=effect.payment.mean + design.honest_cost)
-        gain = effect.gain.scaled(1 / max(attackers, 1))
-        mse = effect.mse.scaled(1 / self._scenario.mechanism.target_mse)
-        figures: dict[str, tuple[Estimate, float, float]] = {
-            "mse_ratio": (mse, mse.mean * _MARKOV, np.inf),
-            "spending_ratio": (spending.scaled(1 / planned), -np.inf, np.inf),
-            "attacker_gain": (gain, -np.inf, np.inf),
-            "truthful_loss": (
-                effect.outsiders_gain.scaled(-1 / max(recruits - attackers, 1)),
-                -np.inf,
-                np.inf,
-            ),
-            "negative_share": (effect.negative_share, 0.0, 1.0),
-        }
-        cell: Cell = {"attackers": attackers}
-        for name, (estimate, least, most) in figures.items():
-            low, high = np.clip(estimate.interval(), least, most)
-            cell |= {name: estimate.mean + 0, f"{name}_low": low + 0, f"{name}_high": high + 0}
-
-        verdict, (low, high) = pays(gain, self._pay, LOOKS), mse.interval(0.05 / LOOKS)
-        limit, contracts = 1 + settings.tolerance, self._experiment.game.contracts
-        own_pay = np.mean([contracts.expected_pay[ring].sum() for ring in rings[: len(pairs)]])
-        return cell | {
-            "evictions": effect.evictions,
-            "planned_spending": planned,
-            "pays": verdict == "pays",
-            "target_lost": mse.mean > limit,
-            "verdict": verdict,
-            "target": "lost"
-            if max(low, mse.mean * _MARKOV) > limit
-            else "held"
-            if high <= limit
-            else "undecided",
-            "actual_share": attackers / recruits,
-            "recruits": recruits,
-            "replications": len(pairs),
-            "budget": settings.loss * own_pay / max(attackers, 1),
-            "affordable": bool(-effect.gain.mean <= (settings.loss + 1e-9) * own_pay),
-        }
+        expected_pay = self._experiment.game.contracts.expected_pay
+        ring_pay = float(np.mean([expected_pay[ring].sum() for ring in rings]))
+        limit = 1 + self._settings.tolerance
+        return Cell(
+            attack=tactic.label,
+            found=tactic.label,
+            attackers=self._attackers,
+            recruits=len(self._recruits),
+            replications=len(pairs),
+            mse_ratio=Interval.of(mse_ratio, least=mse_ratio.mean * MARKOV_SHARE),
+            spending_ratio=Interval.of(spending.scaled(1 / planned)),
+            attacker_gain=Interval.of(gain),
+            truthful_loss=Interval.of(effect.outsiders_gain.scaled(-1 / outsiders)),
+            negative_share=Interval.of(effect.negative_share, least=0.0, most=1.0),
+            verdict=pays(gain, self._mean_pay, LOOKS),
+            target=target_verdict(mse_ratio, limit),
+            target_lost=mse_ratio.mean > limit,
+            evictions=effect.evictions,
+            planned_spending=planned,
+            attacker_pay=ring_pay / members,
+            budget=self._settings.loss * ring_pay / members,
+            affordable=bool(-effect.gain.mean <= (self._settings.loss + _ROUNDING) * ring_pay),
+        )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import count, product
 from math import isclose
@@ -15,12 +16,13 @@ from ...mechanism.errors import InputError
 from ...simulator.parallel.tasks import map_tasks, replication_seed
 from ...simulator.progress import Progress
 from ...simulator.scenario import Scenario
-from ..experiment import check_rounds
-from .cells import Cell, Cells, Settings
+from ..experiment import Experiment, check_rounds
+from .cell import Cell
+from .cells import Cells, Settings
 from .defences import standard_defences
 from .guarantee import is_proved, worst_mse
 from .hardened import Hardened
-from .search import blind_spot
+from .search import unsearched
 from .stress_test import labelled, under_attack
 from .threat import (
     Outcome,
@@ -92,7 +94,7 @@ def harden(
 
     # The search has fitted itself to the luck of its seeds, so the choice is judged on others.
     fresh = threat._replace(
-        settings=threat.settings._replace(seed=replication_seed(plain.seed, 10**6))
+        settings=replace(threat.settings, seed=replication_seed(plain.seed, 10**6))
     )
     judged: list[tuple[Outcome, Designs, list[list[Cell]]]] = []
     for outcome in finalists:
@@ -106,7 +108,11 @@ def harden(
         judged.append((verdict, steps, played))
     choice, steps, played = min(judged, key=lambda each: rank(each[0]))
     design = [*steps.values()][-1]
-    if blind := blind_spot(design) if choice.holds and threat.open_ended else "":
+    if (
+        blind := unsearched(Experiment(design).exactness)
+        if choice.holds and threat.open_ended
+        else ""
+    ):
         choice = choice._replace(holds=None)
 
     shares = [share * part / 3 for part in (1, 2)]
@@ -122,7 +128,7 @@ def harden(
         if is_proved(design)
         else np.nan
     )
-    settings = {"share": share, **threat.settings._asdict(), "scenario": design.to_dict()}
+    settings = {"share": share, **vars(threat.settings), "scenario": design.to_dict()}
     return Hardened(
         holds=choice.holds,
         proved=choice.proved,
@@ -134,7 +140,9 @@ def harden(
         mse_ratio_bound=bound,
         beaten_by=choice.beaten_by,
         parts=_parts(steps, played),
-        cells=pd.DataFrame(played[-1]).assign(survives=[survives(cell) for cell in played[-1]]),
+        cells=pd.DataFrame([c.row() for c in played[-1]]).assign(
+            survives=[survives(cell) for cell in played[-1]]
+        ),
         designs=pd.DataFrame(outcomes),
         frontier=pd.DataFrame(frontier)[["share", "reserve", "planned_spending", "holds"]],
         settings=settings | ({"blind_spot": blind} if blind else {}),
@@ -145,8 +153,8 @@ def harden(
 def _with_proof(verdict: Outcome, cells: list[Cell]) -> Outcome:
     """A proof settles what simulations leave open. If they contradict it, neither is trusted."""
     for cell in cells:
-        if cell["pays"] or (harms(cell) and -cell["attacker_gain_low"] <= cell["budget"]):
-            return verdict._replace(holds=None, beaten_by=cell["attack"])
+        if cell.pays or (harms(cell) and -cell.attacker_gain.low <= cell.budget):
+            return verdict._replace(holds=None, beaten_by=cell.attack)
     return verdict._replace(holds=True, proved=True, beaten_by="")
 
 
@@ -220,14 +228,14 @@ def _parts(steps: Designs, played: list[list[Cell]]) -> pd.DataFrame:
     """What each part adds to the price, and which attacks stop paying or harming once it is in."""
     rows, price, paying, harming = [], 0.0, list[str](), list[str]()
     for (part, design), cells in zip(steps.items(), played, strict=True):
-        by_name = {cell["attack"]: cell for cell in cells}
-        stopped = [name for name in paying if by_name[name]["verdict"] == "does_not_pay"]
+        by_name = {cell.attack: cell for cell in cells}
+        stopped = [name for name in paying if by_name[name].verdict == "does_not_pay"]
         calmed = [
             name
             for name in harming
-            if not by_name[name]["affordable"] or by_name[name]["target"] == "held"
+            if not by_name[name].affordable or by_name[name].target == "held"
         ]
-        paying = [name for name, cell in by_name.items() if cell["pays"]]
+        paying = [name for name, cell in by_name.items() if cell.pays]
         harming = [name for name, cell in by_name.items() if harms(cell)]
         rows.append(
             {

@@ -1,202 +1,218 @@
 """The search for a coalition's best attack, for its own gain or for damage.
 
-It starts from the presets, and tunes two families of attack on the exact formulas. Where those do
-not describe the game, it screens the results on paired simulations and tunes the best of them.
+It lists the presets, and tunes each family of attack on the exact formulas. Where those do not
+describe the game, it screens variants of the results on paired simulations, and tunes the best.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import differential_evolution
 
-from ...agents.sensor import Sensor
-from ...mechanism.arrays import Floats
-from ...simulator.engine.exactness import Claim, exactness_of
-from ...simulator.scenario import Scenario
+from ...simulator.engine.exactness import Claim, Exactness
 from ..evidence import pays
-from .tactics import LIES, RINGS, Coalition, Family, Tactic, leaning, preset, presets_for
+from .coalition import Coalition, Figures
+from .families import SUBTLE_RINGS, VAST_SHIFT, Lie, Parameters, Sharing
+from .optimisers import compass_search, evolve
+from .quitters import ALL_QUIT, SomeQuit
+from .tactics import (
+    IDLE_RING,
+    TRUTHFUL,
+    UNUSABLE,
+    Given,
+    Tactic,
+    Tuned,
+    playable,
+    preset,
+    presets_for,
+)
 
 Objective = Literal["gain", "damage"]
 
-TRUTHFUL = Tactic("truthful", "truthful")
-_UNUSABLE = Tactic("unusable reports", {"kind": "free_rider", "estimate_bias": 1e200})
-_IDLE_RING = Tactic("idle colluder", {"kind": "colluder", "scale": 0.0})
+BATCHES = 10
+"""A lone game is cut into this many batches of rounds, to see how noisy its gain is."""
+
+_SEARCH_SEES_ALL = Claim.NORMAL_NOISE | Claim.PAST_IS_USELESS | Claim.PASSIVE_ESTIMATOR
+"""The attacks that are searched are linear, have no memory, and aim at no estimator's reactions."""
+_UNKNOWN = 1e300
+"""The score of an attack whose figures are not known. Optimisers need it to be finite."""
+_NEVER_VOID = 4.0
+"""Parameters up to this size make lies of at most 27 standard deviations."""
+_STARTS_KEPT = 3
+_TONED_DOWN = (1.0, 0.5, 0.15)
+_PLAIN_LEANS = (0.2, 1.5)
 
 
-class _Quitter(Sensor):
-    """Leaves after its first round. That costs it nothing, and the rest may not make up for it."""
-
-    def learn(self, payment: float, reference: float) -> None:
-        self.remove()
-
-
-QUITTING = Tactic("quitting", _Quitter)
-
-
-def blind_spot(scenario: Scenario) -> str:
-    """Why a search that finds no gain shows nothing in this world, as a sentence; or ""."""
-    reason = exactness_of(scenario).why_not(Claim.NORMAL_NOISE | Claim.PAST_IS_USELESS)
+def unsearched(exactness: Exactness) -> str:
+    """Why a search that finds no gain shows nothing in this game, as a sentence; or ""."""
+    reason = exactness.why_not(_SEARCH_SEES_ALL)
     return f"The search cannot rule a gain out, since {reason}." if reason else ""
+
+
+@dataclass(frozen=True)
+class Ranking:
+    tactics: list[Tactic]
+    """All that were tried, the best first."""
+    noisy: bool
+    """Whether noise hid the gain of any of them, so that the order may be wrong."""
 
 
 class Search:
     """It plays on the scenario's own seed, so that others are left to judge what it finds."""
 
     def __init__(self, coalition: Coalition, rounds: int, simulations: int) -> None:
-        self.coalition, self.rounds, self._simulations = coalition, rounds, simulations
-        self._played: dict[tuple[str, bytes], tuple[float, float]] = {}
-        self._worked_out: dict[tuple[str, bytes], tuple[float, float]] = {}
-        """The gain and MSE of what has been tried, by simulation and by the formulas."""
-        self.noisy = False
-        """Whether noise hid the gain of something in the last ranking, so that it may be wrong."""
-        experiment = coalition.experiment
-        play = experiment.steady_play(next(experiment.rounds(coalition.rows, "truthful")))
-        self._exact_gain = play is not None and play.has_expected_utility
-        self._exact_mse = self._exact_gain and experiment.game.formulas.mse
+        self._coalition = coalition
+        self._experiment = coalition.experiment
+        self._rounds = rounds
+        self._simulations = simulations
+        self._worked_out: dict[Parameters, Figures] = {}
+        self._played: dict[tuple[str, Parameters | None], Figures] = {}
+        self._noisy = False
 
-    def badness(self, objective: Objective, gain: float, mse: float) -> float:
+        first_round = next(self._experiment.rounds(coalition.rows, "truthful"))
+        play = self._experiment.steady_play(first_round)
+        self._gain_is_exact = play is not None and play.has_expected_utility
+        self._mse_is_exact = self._gain_is_exact and self._experiment.game.formulas.mse
+
+    def ranking(self, objective: Objective, judged: Collection[Any] = ()) -> Ranking:
+        """Try everything, but for the presets whose policies are `judged` already."""
+        self._noisy = False
+        presets = [each for each in self._presets(objective) if each.policy not in judged]
+        tuned = [self._tuned_by_formula(family, objective) for family in (Lie, Sharing)]
+        formulas_suffice = self._gain_is_exact if objective == "gain" else self._mse_is_exact
+        if not formulas_suffice:
+            tuned = [variant for each in tuned for variant in self._variants(each, objective)]
+            tuned += self._tuned_by_simulation(tuned, objective)
+
+        plain_lie, *elaborate = tuned
+        simplest_first = [TRUTHFUL, plain_lie, *presets, *elaborate, *self._quitting(objective)]
+        # The sort is stable, so the simplest wins a tie.
+        tactics = sorted(simplest_first, key=partial(self._simulated_score, objective))
+        return Ranking(tactics=tactics, noisy=self._noisy)
+
+    def score(self, objective: Objective, figures: Figures) -> float:
         """Lower is a better attack. Any that is affordable is better than any that is not."""
-        coalition = self.coalition
-        if np.isnan(gain + mse):
-            return 1e300
+        coalition = self._coalition
+        if np.isnan(figures.gain + figures.mse):
+            return _UNKNOWN
         if objective == "gain":
-            return -gain / coalition.pay
-        if coalition.affords(gain):
-            return -mse / coalition.experiment.scenario.mechanism.target_mse
-        return (-gain - coalition.budget) / coalition.pay
+            return -figures.gain / coalition.pay
+        if coalition.affords(figures.gain):
+            return -figures.mse / self._experiment.scenario.mechanism.target_mse
+        overspent = -figures.gain - coalition.budget
+        return overspent / coalition.pay
 
-    def _figures(self, tactic: Tactic) -> tuple[float, float]:
-        if (key := (str(tactic), tactic.knobs.tobytes())) not in self._played:
-            coalition, experiment = self.coalition, self.coalition.experiment
-            policy = tactic.policy_for(coalition)
-            pair = experiment.pair(self.rounds, coalition.rows, policy, brief=True)
-            effect = experiment.effect([pair])
-            self._played[key] = effect.gain.mean, effect.mse.mean
-            if pair.after.sampled_pay and tactic is not _UNUSABLE:  # which is paid 0, or as if idle
-                gain = experiment.effect([pair], 10).gain
-                self.noisy |= pays(gain, coalition.pay) == "undecided"
-        return self._played[key]
+    # Attacks that need no tuning.
 
-    def ranking(self, objective: Objective, judged: Collection[Any] = ()) -> list[Tactic]:
-        """All that was tried, the best first. Presets that are `judged` already are left out."""
-        self.noisy = False
-        tried = [TRUTHFUL, *(t for t in self._presets(objective) if t.policy not in judged)]
-        tuned = [self._tuned(family, objective) for family in (LIES, RINGS)]
-
-        def badness(tactic: Tactic) -> float:
-            return float(f"{round(self.badness(objective, *self._figures(tactic)), 11):.10g}")
-
-        if not (self._exact_gain if objective == "gain" else self._exact_mse):
-            tuned = [each for tactic in tuned for each in self._variants(tactic, objective)]
-            best = min(tuned, key=badness)
-
-            def by_simulation(knobs: Floats) -> float:
-                tuned.append(best._replace(knobs=knobs))
-                return badness(tuned[-1])
-
-            _descend(by_simulation, best.family or LIES, best.knobs, self._simulations, step=0.4)
-        # The simplest wins a tie.
-        return sorted(tried[:1] + tuned[:1] + tried[1:] + tuned[1:], key=badness)
-
-    def _presets(self, objective: Objective) -> list[Tactic]:
-        coalition, experiment = self.coalition, self.coalition.experiment
-        names = presets_for(experiment.scenario)
-        tactics = [Tactic(name, preset(name, self.rounds)) for name in names] + [_IDLE_RING]
-        if experiment.start.replies.best is None:  # which colluders need
-            tactics = [tactic for tactic in tactics if "colluder" not in tactic.label]
+    def _presets(self, objective: Objective) -> list[Given]:
+        coalition = self._coalition
+        names = presets_for(self._experiment.scenario)
+        tactics = [Given(name, preset(name, self._rounds)) for name in names]
+        tactics.append(IDLE_RING)
         if objective == "damage":
-            saboteur = {"kind": "saboteur", "loss": coalition.budget / coalition.pay}
-            tactics += [Tactic("lean", saboteur), *[QUITTING] * coalition.irreplaceable]
-        return [*tactics, _UNUSABLE]
+            loss = coalition.budget / coalition.pay
+            tactics.append(Given("lean", {"kind": "saboteur", "loss": loss}))
+            if coalition.irreplaceable:
+                tactics.append(ALL_QUIT)
+        tactics.append(UNUSABLE)
+        has_best_reply = self._experiment.start.replies.best is not None
+        return [playable(tactic, has_best_reply) for tactic in tactics]
 
-    def _tuned(self, family: Family, objective: Objective) -> Tactic:
-        coalition = self.coalition
+    def _quitting(self, objective: Objective) -> list[Tactic]:
+        some_quit = SomeQuit(for_gain=objective == "gain")
+        return [some_quit] if some_quit.is_promising(self._coalition) else []
 
-        def by_formula(knobs: Floats) -> float:
-            if (key := (family.name, knobs.tobytes())) not in self._worked_out:
-                strategy, wild = family.strategy(coalition, knobs), np.abs(knobs).max() > 4
-                self._worked_out[key] = coalition.by_formula(strategy, wild)
-            return self.badness(objective, *self._worked_out[key])
+    # Tuning on the formulas.
 
-        def spent(knobs: Floats) -> Floats:
+    def _formula_score(self, objective: Objective, parameters: Parameters) -> float:
+        if parameters not in self._worked_out:
+            strategy = parameters.strategy(self._coalition)
+            may_be_void = np.abs(parameters.as_array()).max() > _NEVER_VOID
+            self._worked_out[parameters] = self._coalition.by_formula(strategy, may_be_void)
+        return self.score(objective, self._worked_out[parameters])
+
+    def _tuned_by_formula(self, family: type[Parameters], objective: Objective) -> Tuned:
+        score = partial(self._formula_score, objective)
+
+        def using_the_budget(attack: Parameters) -> Parameters:
             """The most harm lies where the budget is used up, which steps seldom land on."""
             if objective == "gain":
-                return knobs
-            furthest = np.copysign(family.high[family.lean], knobs[family.lean])
-            return min(knobs, leaning(coalition, family, knobs, furthest), key=by_formula)
+                return attack
+            return min(attack, attack.leaning_furthest().within_budget(self._coalition), key=score)
 
-        knobs = family.truthful
-        if by_formula(knobs) < 1e300:
-            starts = [
-                min(
-                    map(spent, sorted(family.starts(coalition), key=by_formula)[:3]), key=by_formula
-                )
-            ]
-            if family is LIES:
-                starts += [spent(family.truthful), self._evolved(family, by_formula)]
-            ends = (spent(_descend(by_formula, family, start, 90)) for start in starts)
-            knobs = spent(_descend(by_formula, family, min(ends, key=by_formula), 120, step=0.3))
-        budgets = int(objective == "damage" and self._exact_gain)
-        return Tactic(f"searched {family.name}", None, family, knobs, budgets=budgets)
+        def improved(attack: Parameters, evaluations: int, step: float) -> Parameters:
+            return using_the_budget(compass_search(score, attack, evaluations, step))
 
-    def _evolved(self, family: Family, badness: Callable[[Floats], float]) -> Floats:
-        rng = np.random.default_rng(self.coalition.experiment.scenario.seed)
-        truthful, low, high = family.truthful, family.low, family.high
-        reach = rng.random((20, 1)) ** 2  # most good attacks are mild
-        first = truthful + reach * (rng.uniform(low, high, (20, len(low))) - truthful)
-        bounds = list(zip(low, high, strict=True))
-        found: Floats = differential_evolution(
-            badness, bounds, maxiter=8, init=first, x0=truthful, polish=False, seed=rng
-        ).x
-        return found
+        best = family()
+        if score(best) < _UNKNOWN:
+            promising = sorted(family.starts(self._coalition), key=score)[:_STARTS_KEPT]
+            starts = [min(map(using_the_budget, promising), key=score)]
+            if family is Lie:
+                starts.append(using_the_budget(Lie()))
+                starts.append(evolve(score, Lie, self._experiment.scenario.seed))
+            best = min((improved(start, evaluations=90, step=1.0) for start in starts), key=score)
+            best = improved(best, evaluations=120, step=0.3)
+        keeps_to_budget = objective == "damage" and self._gain_is_exact
+        return Tuned(best, rounds_of_budget=1 if keeps_to_budget else None)
 
-    def _variants(self, tactic: Tactic, objective: Objective) -> list[Tactic]:
-        """A defence that cuts off or catches large lies is best attacked by mild or rare ones, or
-        by spending the whole run's budget before anyone can be evicted."""
-        family = tactic.family or LIES
-        knobs = [
-            family.truthful + part * (tactic.knobs - family.truthful) for part in (1, 0.5, 0.15)
-        ]
-        if objective == "damage":
-            lean = np.arange(len(family.truthful)) == family.lean
-            knobs += [np.where(lean, value, family.truthful) for value in (0.2, 1.5)]
-        elif family is RINGS:
-            knobs += family.starts(self.coalition)[3:]
-        elif np.isnan(self.coalition.by_formula(family.strategy(self.coalition, knobs[0]))[0]):
-            knobs += family.starts(self.coalition)[:6]
-        variants = [
-            *(tactic._replace(knobs=each) for each in knobs),
-            tactic._replace(timing="rare"),
-        ]
-        if objective == "damage" and self.coalition.experiment.may_depart:
-            furthest = np.where(lean, np.copysign(family.high, tactic.knobs), tactic.knobs)
-            variants.append(tactic._replace(knobs=furthest, timing="once", budgets=self.rounds))
+    # Tuning on simulations.
+
+    def _simulated_score(self, objective: Objective, tactic: Tactic) -> float:
+        score = self.score(objective, self._simulated(tactic))
+        return float(f"{round(score, 11):.10g}")  # so that rounding errors break no tie
+
+    def _simulated(self, tactic: Tactic) -> Figures:
+        key = tactic.label, tactic.parameters if isinstance(tactic, Tuned) else None
+        if key in self._played:
+            return self._played[key]
+        coalition = self._coalition
+        policy = tactic.policy_for(coalition)
+        pair = self._experiment.pair(self._rounds, coalition.rows, policy, brief=True)
+        effect = self._experiment.effect([pair])
+        self._played[key] = Figures(gain=effect.gain.mean, mse=effect.mse.mean)
+        if pair.after.sampled_pay and tactic is not UNUSABLE:  # which is paid 0, or as if idle
+            gain = self._experiment.effect([pair], BATCHES).gain
+            self._noisy |= pays(gain, coalition.pay) == "undecided"
+        return self._played[key]
+
+    def _variants(self, tactic: Tuned, objective: Objective) -> list[Tuned]:
+        """Attacks that the formulas would not have chosen.
+
+        A defence that cuts off or catches large lies is best attacked by mild or rare ones, or by
+        spending the whole run's budget before anyone can be evicted.
+        """
+        found = tactic.parameters
+        attacks = [found.toned_down(part) for part in _TONED_DOWN]
+        attacks += self._other_starts(found, objective)
+        variants = [replace(tactic, parameters=attack) for attack in attacks]
+        variants.append(replace(tactic, timing="rare"))
+        if objective == "damage" and self._experiment.may_depart:
+            variants.append(Tuned(found.leaning_furthest(), "once", rounds_of_budget=self._rounds))
         return variants
 
+    def _other_starts(self, found: Parameters, objective: Objective) -> list[Parameters]:
+        if objective == "damage":
+            return [type(found)().with_lean(lean) for lean in _PLAIN_LEANS]
+        if isinstance(found, Sharing):
+            return list(SUBTLE_RINGS)
+        starts: list[Parameters] = []
+        if self._formula_score(objective, found) == _UNKNOWN:
+            starts += Lie.one_at_a_time("effort_share", "estimate_scale")
+        if not self._experiment.exactness.holds(Claim.PASSIVE_ESTIMATOR):
+            starts.append(VAST_SHIFT)  # which may alarm it into posting better contracts
+        return starts
 
-def _descend(
-    badness: Callable[[Floats], float],
-    family: Family,
-    knobs: Floats,
-    evaluations: int,
-    step: float = 1.0,
-) -> Floats:
-    """Compass search. It also tries each knob at truthful and at zero, and truthful wins a tie."""
-    least = badness(knobs)
-    while evaluations > 0 and step > 1e-3:
-        before = least
-        for knob in dict.fromkeys((family.lean, *range(len(knobs)))):
-            truthful = family.truthful[knob]
-            tries = [knobs[knob] + step, knobs[knob] - step, 0.0, truthful]
-            for value in dict.fromkeys(
-                np.clip(tries, family.low[knob], family.high[knob]).tolist()
-            ):
-                if value != knobs[knob] and evaluations > 0:
-                    trial = np.where(np.arange(len(knobs)) == knob, value, knobs)
-                    found, evaluations = badness(trial), evaluations - 1
-                    if found < least - 1e-12 or (found <= least + 1e-12 and value == truthful):
-                        knobs, least = trial, found
-        if least > before - 1e-6:
-            step /= 3
-    return knobs
+    def _tuned_by_simulation(self, candidates: list[Tuned], objective: Objective) -> list[Tuned]:
+        """All that a compass search tries, as it sets out from the best of the candidates."""
+        best = min(candidates, key=partial(self._simulated_score, objective))
+        tried = []
+
+        def score(parameters: Parameters) -> float:
+            tactic = replace(best, parameters=parameters)
+            tried.append(tactic)
+            return self._simulated_score(objective, tactic)
+
+        compass_search(score, best.parameters, self._simulations, step=0.4)
+        return tried

@@ -14,9 +14,9 @@ from ...simulator.results.manifest import reading, write_manifest
 from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.tables import write_csv
 from ..evidence import WORTHWHILE
-from .cells import HEAVIEST
+from .cell import HEAVIEST
+from .cell import METRICS as METRICS
 
-METRICS = ("mse_ratio", "spending_ratio", "attacker_gain", "truthful_loss", "negative_share")
 MANIFEST = "stress.json"
 
 

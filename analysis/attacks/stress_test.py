@@ -1,10 +1,12 @@
-"""Attacks against defences, on paired seeds."""
+"""`stress`: attacks against defences, on paired seeds."""
 
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,15 +15,23 @@ from ...mechanism.errors import GameWarning, InputError, suggestion
 from ...simulator.parallel.tasks import map_tasks
 from ...simulator.progress import Progress
 from ...simulator.scenario import Scenario
-from ..experiment import check_rounds
+from ..experiment import Experiment, check_rounds
 from ..variations import everyone_plays, same_crowd
-from .cells import SEARCHES, Cell, Cells, Settings
+from .cells import SEARCHES, Cells, Settings, is_search
 from .defences import standard_defences
-from .search import blind_spot
+from .search import unsearched
 from .stress_result import Stress
 from .tactics import preset, presets_for
 
 SHARES = (0.05, 0.1, 0.3)
+MOST_REPLICATIONS = 10_000
+
+
+class _Task(NamedTuple):
+    """All the attacks on one defence at one share. A share of 0 is the unattacked game."""
+
+    defence: str
+    share: float
 
 
 def stress(
@@ -40,37 +50,56 @@ def stress(
 ) -> Stress:
     """Play every attack, at every share of the recruits, against every defence.
 
-    An attack is a policy, or "worst_gain" or "worst_damage" for the best that a search finds.
-    By default they are those two and every preset, with "coaster" only where the truth drifts.
-    A defence is a standard one's name, or a label with scenario keys to change. Attackers are
-    neighbours in the roster, and the rest play `others`. The target is lost where the MSE is more
-    than `tolerance` above it. A cell whose verdicts are open gets up to four times `replications`.
+    Args:
+        scenario: The game.
+        attacks: Policies, in a list or by your own labels. "worst_gain" and "worst_damage" are the
+            best that a search finds. By default: those two and every preset, with "coaster" only
+            where the truth drifts.
+        shares: The shares of the recruits that attack. They are neighbours in the roster.
+        defences: Names of standard defences, or your own labels with the scenario keys to change.
+            By default: all the standard ones that the scenario allows.
+        others: The policy of the sensors that do not attack.
+        rounds: The length of each game.
+        replications: The games for each cell. One whose verdict is open gets up to four times that.
+        tolerance: The target is lost where the MSE is more than this share above it.
+        workers: The number of processes; by default one for each core.
+        executor: Your own executor, to use in place of those processes.
+        progress: Called with the amount done and the amount in all.
+
+    Returns:
+        A cell for each attack, share and defence, and what they show.
     """
     check_rounds(rounds)
-    if not 2 <= replications <= 10_000:
+    if not 2 <= replications <= MOST_REPLICATIONS:
         raise InputError(f"replications must be from 2 to 10,000, not {replications}.")
-    if not 0 <= tolerance < float("inf"):
+    if not 0 <= tolerance < inf:
         raise InputError(f"tolerance must be 0 or more, such as 0.25, not {tolerance}.")
     if not len(shares) or not all(0 < share <= 1 for share in shares):
         raise InputError(f"shares must list numbers above 0 and at most 1, not {list(shares)}.")
     base = under_attack(scenario, others)
-    defended, policies = _defended(base, defences), labelled(attacks, rounds, base)
-    work = partial(_cells, defended, policies, Settings(rounds, replications, tolerance))
-    tasks = [(defence, share) for defence in defended for share in sorted({0.0, *shares})]
+    defended = _defended(base, defences)
+    policies = labelled(attacks, rounds, base)
+
+    work = partial(_rows, defended, policies, Settings(rounds, replications, tolerance))
+    tasks = [_Task(defence, share) for defence in defended for share in sorted({0.0, *shares})]
     # Monitored games take longest, so they start first and no worker is left with one at the end.
-    order = sorted(tasks, key=lambda task: not defended[task[0]].mechanism.monitoring)
-    parts = map_tasks(work, order, workers=workers, executor=executor, progress=progress)
-    cells = pd.DataFrame([cell for task in tasks for cell in parts[order.index(task)]])
+    queue = sorted(tasks, key=lambda task: not defended[task.defence].mechanism.monitoring)
+    done = map_tasks(work, queue, workers=workers, executor=executor, progress=progress)
+    rows_of = dict(zip(queue, done, strict=True))
+    cells = pd.DataFrame([row for task in tasks for row in rows_of[task]])
+
     settings: dict[str, Any] = {
         "rounds": rounds,
         "replications": replications,
         "tolerance": tolerance,
     }
     searches = [label for label, attack in policies.items() if attack == "worst_gain"]
+    found_nothing = cells["attack"].isin(searches) & ~cells["pays"]
     for name, defence in defended.items():
-        unsure = cells["attack"].isin(searches) & (cells["defence"] == name) & ~cells["pays"]
-        if unsure.any() and (reason := blind_spot(defence)):
-            cells.loc[unsure, "verdict"], settings["blind_spot"] = "undecided", reason
+        unsure = found_nothing & (cells["defence"] == name)
+        if unsure.any() and (doubt := unsearched(Experiment(defence).exactness)):
+            cells.loc[unsure, "verdict"] = "undecided"
+            settings["blind_spot"] = doubt
     return Stress(cells, settings | {"others": policy_label(others), "scenario": base.to_dict()})
 
 
@@ -85,40 +114,49 @@ def under_attack(scenario: Scenario, others: Any) -> Scenario:
 def labelled(
     attacks: Sequence[Any] | Mapping[str, Any] | None, rounds: int, base: Scenario
 ) -> dict[str, Any]:
+    """The attacks by label, checked, and in a form that a worker can play."""
     if attacks is None:
         attacks = (*presets_for(base), *SEARCHES)
     if not len(attacks):
         raise InputError("attacks is empty. Give at least one.")
     if not isinstance(attacks, Mapping):
-        labels = [policy_label(attack) for attack in attacks]
-        numbered = (
-            f"{x} {labels[:n].count(x) + 1}" if labels.count(x) > 1 else x
-            for n, x in enumerate(labels)
-        )
-        attacks = dict(zip(numbered, attacks, strict=True))
+        attacks = dict(zip(_distinct_labels(attacks), attacks, strict=True))
     policies = {}
+    searches = {}
     for label, attack in attacks.items():
-        attack = preset(attack, rounds)
-        if attack not in list(SEARCHES):
-            check_policy(attack)
-            attack = base.override({"sensors.policy": attack}).resolved().sensors[0].policy
-        policies[label] = attack
-    # Searches come last, so that each can be held to the best of the others.
-    return dict(sorted(policies.items(), key=lambda item: item[1] in list(SEARCHES)))
+        if is_search(attack):
+            searches[label] = attack
+        else:
+            policy = preset(attack, rounds)
+            check_policy(policy)
+            policies[label] = base.override({"sensors.policy": policy}).resolved().sensors[0].policy
+    return policies | searches  # which come last, so that each is held to the best of the others
+
+
+def _distinct_labels(attacks: Sequence[Any]) -> list[str]:
+    """Each policy's name, with a number where several have the same."""
+    names = [policy_label(attack) for attack in attacks]
+    seen: Counter[str] = Counter()
+    labels = []
+    for name in names:
+        seen[name] += 1
+        labels.append(f"{name} {seen[name]}" if names.count(name) > 1 else name)
+    return labels
 
 
 def _defended(
     base: Scenario, defences: Sequence[str] | Mapping[str, Mapping[str, Any]] | None
 ) -> dict[str, Scenario]:
-    standard, scenarios = standard_defences(base), {}
     if defences is not None and not len(defences):
         raise InputError("defences is empty. Give at least one.")
+    standard = standard_defences(base)
+    changes = defences if isinstance(defences, Mapping) else standard
+    scenarios = {}
     for name in standard if defences is None else defences:
-        known = defences if isinstance(defences, Mapping) else standard
-        if name not in known:
+        if name not in changes:
             raise InputError(f"There is no defence {name!r}. {suggestion(name, standard)}")
         try:
-            scenarios[name] = same_crowd(base.override(known[name]))
+            scenarios[name] = same_crowd(base.override(changes[name]))
         except InputError as error:
             if defences is not None:
                 raise InputError(f"The defence {name}: {error}") from None
@@ -126,13 +164,11 @@ def _defended(
     return scenarios
 
 
-def _cells(
-    defended: Mapping[str, Scenario],
-    attacks: Mapping[str, Any],
-    settings: Settings,
-    task: tuple[str, float],
-) -> list[Cell]:
-    """All attacks on one defence at one share. A share of 0 is the unattacked game."""
-    defence, share = task
-    cells = Cells(defended[defence], share, settings).all(attacks if share else {"none": None})
-    return [{"attack": cell["attack"], "share": share, "defence": defence} | cell for cell in cells]
+def _rows(
+    defended: Mapping[str, Scenario], attacks: Mapping[str, Any], settings: Settings, task: _Task
+) -> list[dict[str, Any]]:
+    cells = Cells(defended[task.defence], task.share, settings)
+    return [
+        {"attack": cell.attack, "share": task.share, "defence": task.defence} | cell.row()
+        for cell in cells.all(attacks if task.share else {"none": None})
+    ]

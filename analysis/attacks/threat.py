@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from ...mechanism.errors import InputError
 from ...simulator.scenario import Scenario
-from .cells import SEARCHES, Cell, Cells, Settings
+from .cell import Cell
+from .cells import SEARCHES, Cells, Settings
 from .guarantee import worst_mse
 
 _FIRST = {"copier": 0, "pooler": 1, "sybil": 2, "worst_damage": 3}
@@ -28,18 +29,18 @@ class Threat(NamedTuple):
 
 def harms(cell: Cell) -> bool:
     """An attack that loses the target counts only if its members can afford it."""
-    return bool(cell["affordable"] and cell["target"] == "lost")
+    return bool(cell.affordable and cell.target == "lost")
 
 
 def _may_harm(cell: Cell) -> bool:
-    may_afford = cell["affordable"] or -cell["attacker_gain_high"] <= cell["budget"]
-    return bool(may_afford and cell["target"] != "held")
+    may_afford = cell.affordable or -cell.attacker_gain.high <= cell.budget
+    return bool(may_afford and cell.target != "held")
 
 
 def survives(cell: Cell) -> bool | None:
-    if cell["pays"] or harms(cell):
+    if cell.pays or harms(cell):
         return False
-    return None if cell["verdict"] == "undecided" or _may_harm(cell) else True
+    return None if cell.verdict == "undecided" or _may_harm(cell) else True
 
 
 class Outcome(NamedTuple):
@@ -96,8 +97,8 @@ def by_play(name: str, scenario: Scenario, threat: Threat, most: float = inf) ->
         cells = _played(design, threat)
         outcomes.append(summed_up(name, design, cells))
         # While a gain is open the design cannot hold, so only a sure harm is worth mending.
-        counts = harms if any(cell["verdict"] == "undecided" for cell in cells) else _may_harm
-        harmful = {c["attack"]: threat.attacks[c["attack"]] for c in cells if counts(c)}
+        counts = harms if any(cell.verdict == "undecided" for cell in cells) else _may_harm
+        harmful = {c.attack: threat.attacks[c.attack] for c in cells if counts(c)}
         if harmful and not outcomes[-1].attack_pays:
             suffices = partial(_keeps_target, threat._replace(attacks=harmful))
             percent = _least_reserve(scenario, suffices, 5, percent, most)
@@ -162,7 +163,7 @@ def _played(design: Scenario, threat: Threat) -> list[Cell]:
 def summed_up(name: str, design: Scenario, cells: list[Cell]) -> Outcome:
     failed = [cell for cell in cells if survives(cell) is False]
     open_ = [cell for cell in cells if survives(cell) is None]
-    worst = max(failed or open_, key=lambda cell: (cell["pays"], cell["mse_ratio"]), default=None)
+    worst = max(failed or open_, key=lambda cell: (cell.pays, cell.mse_ratio.mean), default=None)
     calm = design.design().mse / design.mechanism.target_mse
     return Outcome(
         name,
@@ -170,7 +171,7 @@ def summed_up(name: str, design: Scenario, cells: list[Cell]) -> Outcome:
         spending(design),
         False if failed else None if open_ else True,
         False,
-        worst["attack"] if worst else "",
-        any(cell["pays"] for cell in cells),
-        max((cell["mse_ratio"] for cell in cells if cell["affordable"]), default=calm),
+        worst.attack if worst else "",
+        any(cell.pays for cell in cells),
+        max((cell.mse_ratio.mean for cell in cells if cell.affordable), default=calm),
     )

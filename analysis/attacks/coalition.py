@@ -1,0 +1,58 @@
+"""The recruits who attack together: what they are paid, and what they can afford to lose."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...mechanism.arrays import Ints
+from ...mechanism.rules.payment import expected_gap
+from ...mechanism.strategy import Profile, Strategy
+from ..experiment import Experiment
+
+_ROUNDING = 1e-12
+
+
+class Figures(NamedTuple):
+    """What an attack gives in a round. Both are NaN where they are not known."""
+
+    gain: float
+    """The members' total."""
+    mse: float
+
+
+class Coalition:
+    """Some recruits, who may lose at most `loss` times their pay in order to do harm."""
+
+    def __init__(self, experiment: Experiment, rows: Ints, loss: float = 1.0) -> None:
+        self.experiment = experiment
+        self.rows = rows
+        self.situation = experiment.start.situation.take(rows)
+        contract = self.situation.contract
+        self.pay = float(contract.expected_pay.sum())
+        self.budget = loss * self.pay
+        self.noise_sd = float(contract.effort.mean()) ** -0.5
+        """The standard deviation of a typical member's measurement."""
+        _, gap_variance = expected_gap(self.situation, Profile.of(Strategy(), contract.effort))
+        self.steepness = experiment.game.rule.steepness(contract, gap_variance)
+        self._utility_before = float(experiment.start.expected_utility[rows].sum())
+
+    def by_formula(self, strategy: Strategy, may_be_void: bool = True) -> Figures:
+        """The members' gain, and the MSE of `contracted` fusion, if the rest play as at first.
+
+        Under drift they are for one round with a sound forecast, and only guide the search.
+        Checking for void reports is slow, so a caller who knows that there are none may skip it.
+        """
+        play = self.experiment.start.changed(self.rows, strategy)
+        if may_be_void and play.risks_void:
+            return Figures(gain=np.nan, mse=np.nan)
+        utility = float(play.expected_utility[self.rows].sum())
+        return Figures(gain=utility - self._utility_before, mse=play.contracted_mse)
+
+    @property
+    def irreplaceable(self) -> bool:
+        """Whether all the other sensors together could not supply the effort that is asked."""
+        game = self.experiment.game
+        return bool(np.delete(game.costs.max_effort, self.rows).sum() < game.weights.supply)
+
+    def affords(self, gain: float, rounds_of_budget: int = 1) -> bool:
+        return -gain <= self.budget * rounds_of_budget + _ROUNDING * self.pay
