@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+_ADDED_BY_MESA = ("observables",)
+"""Mesa 3.5 sets these on every subclass of a model, so they are not the user's."""
+
 
 def _depth(instance: object, name: str) -> float:
     """How far up its classes the name is defined: 0 on the instance itself, and ∞ nowhere."""
@@ -21,5 +24,5 @@ def overridden(instance: object, base: type) -> list[str]:
     if type(instance) is base:
         return []
     below = 1 + type(instance).__mro__.index(base)
-    names = [name for name in vars(base) if not name.startswith("_")]
+    names = [name for name in vars(base) if not name.startswith("_") and name not in _ADDED_BY_MESA]
     return [name for name in names if _depth(instance, name) < below]
