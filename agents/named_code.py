@@ -13,19 +13,21 @@ import cloudpickle
 
 from ..mechanism.errors import InputError
 
+_OUR_PACKAGE = __name__.partition(".")[0]
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib"), Path(sys.base_prefix, "DLLs")
 
 
 @contextmanager
 def searching(folder: Path | None) -> Iterator[None]:
     """Look for modules in this folder too, after the installed ones."""
-    added = [str(folder)] if folder and str(folder) not in sys.path else []
-    sys.path.extend(added)
+    if folder is None or str(folder) in sys.path:
+        yield
+        return
+    sys.path.append(str(folder))
     try:
         yield
     finally:
-        for entry in added:
-            sys.path.remove(entry)
+        sys.path.remove(str(folder))
 
 
 def import_named(path: str) -> Any:
@@ -43,7 +45,7 @@ def import_named(path: str) -> Any:
         ) from error
     # Workers may not be able to import a module that is not installed, so it travels whole.
     file = getattr(loaded, "__file__", None)
-    if file and not is_installed(file) and not module.startswith(__name__.partition(".")[0] + "."):
+    if file and not is_installed(file) and not module.startswith(f"{_OUR_PACKAGE}."):
         cloudpickle.register_pickle_by_value(loaded)
     return found
 

@@ -12,7 +12,12 @@ from ...simulator.scenario.sections import STARTS
 from ..variations import for_everyone, under_payment, under_reference
 
 MOST_SENSORS = 100_000
-OWN, NOBODY = "as in the scenario", "none"
+OWN = "as in the scenario"
+NOBODY = "none"
+_USUAL_SHARE = 0.2
+_LARGEST_RESERVE_PERCENT = 1000
+_LARGEST_SEED = 2**128
+_LONGEST_TEXT = 40
 REFERENCES = ("peer", "random_peer", "pooled", "honest")
 LEARNERS: tuple[Any, ...] = (
     "best_response",
@@ -65,24 +70,25 @@ def _shared(descriptions: set[str]) -> str:
 
 
 def _quoted(text: str) -> str:
-    return repr(text[:40]) if text.strip() else "blank"
+    return repr(text[:_LONGEST_TEXT]) if text.strip() else "blank"
 
 
 def _whole(text: str, what: str, least: int, most: int) -> int:
     digits = text.strip().replace(",", "")
-    if digits.isdecimal() and len(digits) < 40 and least <= int(digits) <= most:
+    if digits.isdecimal() and len(digits) < _LONGEST_TEXT and least <= int(digits) <= most:
         return int(digits)
-    span = f"from {least:,} to {most:,}" if most < 10**9 else f"of {least} or more"
+    span = f"of {least} or more" if most == _LARGEST_SEED else f"from {least:,} to {most:,}"
     raise InputError(f"{what} must be a whole number {span}, not {_quoted(text)}.")
 
 
 def _number(text: str, complaint: str, most: float = np.inf) -> float:
     try:
-        if 0 <= (value := float(text)) <= most:
-            return value
+        value = float(text)
     except ValueError:
-        pass
-    raise InputError(f"{complaint}, not {_quoted(text)}.")
+        value = np.nan
+    if not 0 <= value <= most:
+        raise InputError(f"{complaint}, not {_quoted(text)}.")
+    return value
 
 
 def _percentage(text: str, what: str, most: float) -> float:
@@ -94,7 +100,9 @@ class Controls:
     """A control that is left as it started changes nothing, so any scenario plays as written."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._base, assigned, attackers = scenario, scenario.roster.assignments, scenario.attackers
+        self._base = scenario
+        assigned = scenario.roster.assignments
+        attackers = scenario.attackers
         groups = enumerate(scenario.sensors)
         self._counts = {number: group.count for number, group in groups if group.roster is None}
         self.resizable = bool(self._counts)
@@ -110,7 +118,7 @@ class Controls:
             start=_shared({each.start if each.start in STARTS else OWN for each in assigned}),
             reference=scenario.mechanism.reference,
             adversary=_described(self._attack.policy) if self._attack else adversary,
-            share=f"{100 * getattr(self._attack, 'share', 0.2):g}",
+            share=f"{100 * getattr(self._attack, 'share', _USUAL_SHARE):g}",
             seed=str(scenario.seed),
             payment="nonnegative" if rules.nonnegative else payment,
             fusion=rules.fusion,
@@ -121,21 +129,24 @@ class Controls:
 
     def options(self, control: str) -> list[str]:
         """What a menu offers, the scenario's own choice included."""
-        offered, own = list(MENUS.get(control, self._learners)), getattr(self.initial, control)
+        offered = list(MENUS.get(control, self._learners))
+        own = getattr(self.initial, control)
         return offered if own in offered else [own, *offered]
 
     def locked(self, settings: Settings) -> dict[str, str]:
         """The controls that the others leave no choice in, with what each then shows."""
-        locks = {
-            "size": not self.resizable,
-            "share": settings.adversary in (NOBODY, OWN),
-            "reference": settings.payment == "coalition_proof",
-        }
-        shown = settings._replace(reference="honest")
-        return {key: getattr(shown, key) for key, locked in locks.items() if locked}
+        locked = {}
+        if not self.resizable:
+            locked["size"] = settings.size
+        if settings.adversary in (NOBODY, OWN):
+            locked["share"] = settings.share
+        if settings.payment == "coalition_proof":
+            locked["reference"] = "honest"
+        return locked
 
     def scenario(self, settings: Settings) -> Scenario:
-        base, changes = self._base, dict[str, Any]()
+        base = self._base
+        changes: dict[str, Any] = {}
         settings = settings._replace(**self.locked(settings))
         moved = {
             key for key, text in settings._asdict().items() if text != getattr(self.initial, key)
@@ -159,16 +170,19 @@ class Controls:
             rate = 0 if settings.monitoring == OFF else float(settings.monitoring.partition("%")[0])
             changes["mechanism.monitoring"] = rate / 100
         if "reserve" in moved:
-            changes["mechanism.reserve"] = _percentage(settings.reserve, "The reserve", 1000)
+            changes["mechanism.reserve"] = _percentage(
+                settings.reserve, "The reserve", _LARGEST_RESERVE_PERCENT
+            )
         if moved & {"adversary", "share"} and settings.adversary != OWN:
             changes["attackers"] = self._attackers(settings)
         if "seed" in moved:
-            changes["seed"] = _whole(settings.seed, "The seed", 0, 2**128)
+            changes["seed"] = _whole(settings.seed, "The seed", 0, _LARGEST_SEED)
         return base.override(changes) if moved else base
 
     def _resized(self, text: str) -> dict[str, Any]:
         """The groups keep their proportions, and at least one sensor each."""
-        counts, now = np.array(list(self._counts.values())), len(self._base.roster)
+        counts = np.array(list(self._counts.values()))
+        now = len(self._base.roster)
         least = now - int(counts.sum()) + len(counts)
         spare = _whole(text, "The crowd size", least, max(MOST_SENSORS, now)) - least
         weights = counts - 1 if counts.max() > 1 else counts

@@ -7,7 +7,9 @@ from itertools import groupby
 from ...simulator.engine.departures import Event
 from ...simulator.engine.model import SensingGame
 
-MOST_LINES, _MOST_NAMES = 200, 6
+MOST_LINES = 200
+_MOST_NAMES = 6
+_MOST_REASONS = 2
 
 
 class EventLog:
@@ -32,7 +34,7 @@ class EventLog:
         game.events.clear()
 
 
-def _some(items: Iterable[str], most: int, separator: str = ", ") -> str:
+def _listed(items: Iterable[str], most: int, separator: str = ", ") -> str:
     distinct = list(dict.fromkeys(items))
     more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
     return separator.join(distinct[:most]) + more
@@ -40,14 +42,15 @@ def _some(items: Iterable[str], most: int, separator: str = ", ") -> str:
 
 def _named(game: SensingGame, rows: list[int]) -> str:
     """With their policies, so that one can see whether a defence caught the right sensors."""
-    ledger, by_policy = game.ledger, dict[str, list[str]]()
+    ledger = game.ledger
+    by_policy: dict[str, list[str]] = {}
     for row in rows:
         by_policy.setdefault(ledger.policy_names[ledger.policy[row]], []).append(ledger.names[row])
-    return " and ".join(f"{_some(names, _MOST_NAMES)} ({p})" for p, names in by_policy.items())
+    return " and ".join(f"{_listed(names, _MOST_NAMES)} ({p})" for p, names in by_policy.items())
 
 
 def _told(kind: str, who: str, events: list[Event]) -> str:
-    why = _some((event.detail for event in events), 2, "; ")
+    why = _listed((event.detail for event in events), _MOST_REASONS, "; ")
     return {
         "evicted": f"evicted {who}. Reason: {why}",
         "quit": f"{who} quit. Reason: {why}",

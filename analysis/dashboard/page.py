@@ -8,7 +8,6 @@ from typing import Any
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
-from solara.components.applayout import appbar_portal, apptitle_portal, sidebar_portal
 
 from ...simulator.scenario import Scenario
 from . import server
@@ -16,10 +15,14 @@ from .controls import DEVIATIONS, MENUS, RINGS, Controls
 from .css import CSS
 from .game import LiveGame, explained
 from .pictures import Pictures
+from .portals import find_portals
 from .readouts import cautions, describe_design, describe_play, sensor_facts, tiles, utility_curve
 
 ROUNDS_A_FRAME = 5
-_MOST_DEVIANTS, _EVENTS_IN_VIEW = 50, 3
+_PAUSE_MS = 21
+"""One of the steps of Mesa's own slider, as ROUNDS_A_FRAME is."""
+_MOST_DEVIANTS = 50
+_EVENTS_IN_VIEW = 3
 _FIELDS = {
     "The crowd": {
         "size": "Crowd size",
@@ -45,8 +48,13 @@ component: Callable[[Callable[..., None]], Callable[..., Any]] = solara.componen
 @component
 def Layout(children: list[Any]) -> None:
     """Solara calls this in place of its own, whose sidebar covers the plots in a narrow window."""
-    sidebar = sidebar_portal.use_portal()
-    title, buttons = apptitle_portal.use_portal(), appbar_portal.use_portal()
+    portals = find_portals()
+    if portals is None:
+        solara.AppLayout(children=[solara.Div([solara.Style(CSS), *children])])
+        return
+    sidebar = portals.sidebar()
+    title = portals.title()
+    buttons = portals.buttons()
     with solara.Div(classes=["layout"]):
         solara.Style(CSS)
         solara.Div([solara.Div(title), *buttons], classes=["top"])
@@ -63,7 +71,8 @@ def Page() -> None:
     arguments: dict[str, Any] = {"current": lambda: current.current, "pace": pace}
     game = solara.use_reactive(solara.use_memo(lambda: LiveGame(**arguments), []))
     refusal = solara.use_reactive("")
-    pause, frame = solara.use_reactive(21), solara.use_reactive(ROUNDS_A_FRAME)
+    pause = solara.use_reactive(_PAUSE_MS)
+    frame = solara.use_reactive(ROUNDS_A_FRAME)
 
     def restart(make: Callable[[], Scenario]) -> None:
         try:
@@ -72,7 +81,9 @@ def Page() -> None:
             cause = explained(error).removeprefix(f"{scenario.file}: ")
             refusal.value = f"{cause} The game below keeps the last settings that worked."
         else:
-            current.current, refusal.value, game.value = fresh.played, "", fresh
+            current.current = fresh.played
+            refusal.value = ""
+            game.value = fresh
 
     def stop() -> None:
         """Mesa's playing thread outlives its tab, and holds up Ctrl-C, unless the model stops."""
@@ -104,8 +115,8 @@ def Speed(pause: Any, frame: Any) -> None:
     Those are only hidden, and would round any value that is not one of their steps.
     """
     with solara.Div(classes=["speed"]):
-        Slider("Rounds a frame", frame, 1, 99, step=2)
-        Slider("Pause, ms", pause, 1, 491, step=10)
+        Slider("Rounds a frame", frame, least=1, most=99, step=2)
+        Slider("Pause, ms", pause, least=1, most=491, step=10)
 
 
 @component
@@ -148,8 +159,11 @@ def Board(game: LiveGame, drawn: threading.Event) -> None:
     pictures = solara.use_memo(Pictures, [])
     with game.lock:
         course = game.history.course()
-        figures, round_, events = tiles(game, course), game.round, list(game.log.lines)
-        (state, kind), notices = describe_play(game), cautions(game)
+        figures = tiles(game, course)
+        round_ = game.round
+        events = list(game.log.lines)
+        state, kind = describe_play(game)
+        notices = cautions(game)
     image = solara.use_memo(lambda: course and pictures.course(game, course), [game, round_])
     with solara.Div():
         solara.Text(game.failure, classes=["alert", "failure"])
@@ -196,8 +210,10 @@ def SensorPanel(game: LiveGame, pictures: Pictures) -> None:
     name = picked if picked in recruits else next(iter(recruits))
     row = recruits[name]
     with game.lock:
-        facts, curve = sensor_facts(game, row), utility_curve(game, row)
-        already, gone = game.deviants.get(row), row in game.log.left
+        facts = sensor_facts(game, row)
+        curve = utility_curve(game, row)
+        already = game.deviants.get(row)
+        gone = row in game.log.left
     is_ring = deviation.value in RINGS
     size = min(together.value, len(recruits)) if is_ring else 1
 

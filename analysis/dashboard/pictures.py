@@ -13,10 +13,14 @@ from .game import LiveGame
 from .history import Course
 from .readouts import UtilityCurve, promised_error
 
+_MOST_MARKED_POINTS = 30
+
 
 def _wiped(ax: Axes) -> Axes:
-    for artist in (*ax.lines, *ax.collections, *ax.texts, *filter(None, [ax.get_legend()])):
+    for artist in (*ax.lines, *ax.collections, *ax.texts):
         artist.remove()
+    if legend := ax.get_legend():
+        legend.remove()
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(AutoLocator())
     return ax
@@ -32,12 +36,14 @@ class Pictures:
     """Making axes and laying them out cost more than drawing, so both are done once."""
 
     def __init__(self) -> None:
-        self._course, self._curve = Figure((8.8, 5.7), dpi=110), Figure((3.7, 2.7), dpi=120)
+        self._course = Figure((8.8, 5.7), dpi=110)
+        self._curve = Figure((3.7, 2.7), dpi=120)
         margins = {"left": 0.1, "right": 0.975, "top": 0.945, "bottom": 0.09}
         spacing = margins | {"wspace": 0.31, "hspace": 0.44}
         self._course.subplots(2, 2, gridspec_kw=spacing)
         self._curve.subplots(gridspec_kw={"left": 0.21, "right": 0.97, "top": 0.97, "bottom": 0.17})
-        self._drawn: tuple[bytes | str, bytes] = b"", b""
+        self._drawn_curve: bytes | str = b""
+        self._curve_image = b""
 
     def course(self, game: LiveGame, course: Course) -> bytes:
         efforts, nash_conv, mse, pay = map(_wiped, self._course.axes)
@@ -57,25 +63,26 @@ class Pictures:
     def utility(self, curve: UtilityCurve | str) -> bytes:
         """The curve seldom changes between frames, so the last image is kept."""
         key = curve if isinstance(curve, str) else np.hstack(curve).tobytes()
-        if key != self._drawn[0]:
+        if key != self._drawn_curve:
             ax = prepared(_wiped(self._curve.axes[0]), "", "effort", "expected utility")
             if isinstance(curve, str):
                 say(ax, curve).set_xticks([])
             else:
                 _draw_utility(ax, curve)
-            self._drawn = key, _png(self._curve)
-        return self._drawn[1]
+            self._drawn_curve = key
+            self._curve_image = _png(self._curve)
+        return self._curve_image
 
 
 def _draw_utility(ax: Axes, curve: UtilityCurve) -> None:
-    efforts, truthful, as_reported, asked, effort = curve
-    marker = "." if len(np.unique(efforts)) < 30 else ""
-    ax.plot(efforts, truthful, color=COLOURS[0], marker=marker, label="if truthful")
-    if not np.array_equal(truthful, as_reported):
-        ax.plot(efforts, as_reported, color=COLOURS[1], marker=marker, label="as it reports")
-    now = as_reported[np.abs(efforts - effort).argmin()]
-    ax.plot(effort, now, "o", color=COLOURS[1], label="now")
-    ax.axvline(asked, label="asked", **PROMISE)
+    efforts = curve.efforts
+    marker = "." if len(np.unique(efforts)) < _MOST_MARKED_POINTS else ""
+    ax.plot(efforts, curve.truthful, color=COLOURS[0], marker=marker, label="if truthful")
+    if not np.array_equal(curve.truthful, curve.as_reported):
+        ax.plot(efforts, curve.as_reported, color=COLOURS[1], marker=marker, label="as it reports")
+    now = curve.as_reported[np.abs(efforts - curve.effort).argmin()]
+    ax.plot(curve.effort, now, "o", color=COLOURS[1], label="now")
+    ax.axvline(curve.asked, label="asked", **PROMISE)
     ax.relim()
     ax.autoscale()
     add_legend(ax, loc="best")

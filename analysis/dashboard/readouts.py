@@ -8,11 +8,14 @@ from ...mechanism.arrays import Floats
 from ...mechanism.exact import expected_utility
 from ...mechanism.strategy import Profile, Strategy
 from ...simulator.results.summary import promised_mse
+from ..plots.runs import LateMean
 from ..plots.style import compact
 from .game import LiveGame
 from .history import Course
 
 _NO_FORMULA = "No formula gives its expected\nutility in this game."
+_ROUNDING_ERROR = 1e-12
+_CURVE_POINTS = 81
 _OVERSHOT = 100
 """A NashConv of this many times the promised pay is play that has run away."""
 
@@ -38,15 +41,20 @@ def shown(value: float) -> str:
         return "–"
     if abs(value) >= 1e6:
         return compact(value)
-    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value + 0:.4g}"
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:z.4g}"
+
+
+def _roughly(value: float) -> str:
+    return shown(float(f"{value:.2g}"))
 
 
 def _unless_rounding(value: float, scale: float) -> float:
-    return 0.0 if abs(value) < 1e-12 * scale else value
+    return 0.0 if abs(value) < _ROUNDING_ERROR * scale else value
 
 
 def describe_design(game: LiveGame) -> str:
-    design, scenario = game.played.design(), game.played
+    scenario = game.played
+    design = scenario.design()
     text = (
         f"The design (mechanism {design.mechanism}) recruits {design.recruits:,} of "
         f"{len(game.ledger.names):,} sensors."
@@ -63,17 +71,23 @@ def describe_play(game: LiveGame) -> tuple[str, str]:
     if not game.round:
         return "No round has been played.", "open"
     found = game.convergence()
-    kind = "good" if found.designed else "bad" if found.decided else "open"
+    if found.designed:
+        kind = "good"
+    elif found.decided:
+        kind = "bad"
+    else:
+        kind = "open"
     return f"So far, play {found}.", kind
 
 
 def cautions(game: LiveGame) -> list[str]:
     """Why the game does something that would otherwise look like a fault."""
-    said, scenario = [], game.played
+    said = []
+    scenario = game.played
     peak = game.history.peak_nash_conv / (scenario.design().total_payment or np.inf)
     if scenario.goal.traits.charges_for_harm and peak > _OVERSHOT:
         said.append(
-            f"NashConv reached {shown(float(f'{peak:.2g}'))} times the promised pay. "
+            f"NashConv reached {_roughly(peak)} times the promised pay. "
             "Coalition-proof pay rewards each sensor for offsetting the others' errors, so "
             "sensors that all reply at once overshoot, and best replies diverge. Choose a "
             "learning rule with inertia, or start from the contract."
@@ -97,36 +111,55 @@ def promised_error(game: LiveGame) -> float:
 
 
 def tiles(game: LiveGame, course: Course | None) -> list[Tile]:
-    payment, counts = game.played.design().total_payment, game.log.counts
-    share = _unless_rounding(game.nash_conv, payment) / (payment or 1.0)
-    nash_conv, basis = f"{shown(100 * share)}%", "of the promised pay"
-    if np.isnan(share):
-        nash_conv, basis = "–", "no formula gives it" if course else basis
-    linear = ("linear strategies only",) if game.played.actual.noise_degrees else ()
+    payment = game.played.design().total_payment
     present = np.count_nonzero(game.ledger.contracts.effort[~game.departures.gone])
+    left = tuple(f"{game.log.counts[how]:,} {how}" for how in ("evicted", "quit"))
     gap = f"{game.effort_gap:.1%}" if course and game.recruits else "–"
-    found = [
+    mse_tile = Tile("MSE", "–", (f"promised {shown(promised_error(game))}",))
+    pay_tile = Tile("Pay", "–", (f"promised {shown(payment)}",))
+    if course:
+        overall_mse, overall_pay = course.means
+        mse_tile = _with_means(mse_tile, course.mse, overall_mse)
+        pay_tile = _with_means(pay_tile, course.pay, overall_pay)
+    return [
         Tile("Round", f"{game.round:,}", ()),
-        Tile("Recruits", f"{present:,}", tuple(f"{counts[k]:,} {k}" for k in ("evicted", "quit"))),
+        Tile("Recruits", f"{present:,}", left),
         Tile("Efforts off by", gap, ("of those asked",)),
-        Tile("NashConv", nash_conv, (basis, *linear)),
+        _nash_conv_tile(game, payment),
+        mse_tile,
+        pay_tile,
     ]
-    for place, (title, promised) in enumerate((("MSE", promised_error(game)), ("Pay", payment))):
-        value, notes = "–", [f"promised {shown(promised)}"]
-        if course:
-            first, last, mean, error = (field[-1] for field in (course.mse, course.pay)[place])
-            spread = "" if np.isnan(error) else f" ± {shown(float(f'{error:.2g}'))}"
-            title, value = f"{title}, rounds {first:,} to {last:,}", shown(mean) + spread
-            notes.append(f"all rounds {shown(course.means[place])}")
-        found.append(Tile(title, value, tuple(notes)))
-    return found
+
+
+def _nash_conv_tile(game: LiveGame, payment: float) -> Tile:
+    share = _unless_rounding(game.nash_conv, payment) / (payment or 1.0)
+    value = "–" if np.isnan(share) else f"{shown(100 * share)}%"
+    notes = ["no formula gives it" if game.round and np.isnan(share) else "of the promised pay"]
+    if game.played.actual.noise_degrees:
+        notes.append("linear strategies only")
+    return Tile("NashConv", value, tuple(notes))
+
+
+def _with_means(blank: Tile, late: LateMean, overall: float) -> Tile:
+    value = shown(late.mean[-1])
+    if not np.isnan(late.error[-1]):
+        value += f" ± {_roughly(late.error[-1])}"
+    title = f"{blank.title}, rounds {late.first[-1]:,} to {late.last[-1]:,}"
+    return Tile(title, value, (*blank.notes, f"all rounds {shown(overall)}"))
 
 
 def sensor_facts(game: LiveGame, row: int) -> dict[str, str]:
     """Its contract, and its latest round."""
-    ledger, contract = game.ledger, game.ledger.contract(row)
-    terms = "Asked effort", "Its cost", "β", "γ", "Expected pay"
-    facts = {term: shown(float(value)) for term, value in zip(terms, contract, strict=True)}
+    ledger = game.ledger
+    contract = ledger.contract(row)
+    terms = {
+        "Asked effort": contract.effort,
+        "Its cost": contract.cost,
+        "β": contract.beta,
+        "γ": contract.gamma,
+        "Expected pay": contract.expected_pay,
+    }
+    facts = {term: shown(float(value)) for term, value in terms.items()}
     latest = {"Effort": ledger.effort, "Last pay": ledger.payment, "Regret": ledger.regret}
     for term, column in latest.items():
         value = _unless_rounding(column[row], float(contract.cost))
@@ -137,7 +170,7 @@ def sensor_facts(game: LiveGame, row: int) -> dict[str, str]:
 def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
     """The curve, or why there is none."""
     play = game.crowd.play
-    situation, asked = play.situation, float(game.ledger.contract(row).effort)
+    asked = float(game.ledger.contract(row).effort)
     if left := game.log.left.get(row):
         return f"It {'quit' if left.event == 'quit' else 'was evicted'} in round {left.round:,}."
     if not asked:
@@ -158,13 +191,15 @@ def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
     effort = float(play.profile.effort[row])
     # In a large crowd the asked effort is a sliver of what the sensor could do.
     top = min(play.game.costs.max_effort[row], max(3 * asked, 1.2 * effort))
-    grid = np.sort([*np.linspace(0, top, 81), asked, effort])
+    grid = np.sort([*np.linspace(0, top, _CURVE_POINTS), asked, effort])
     rows = np.full(len(grid), row)
-    situation = situation.take(rows)
+    situation = play.situation.take(rows)
     efforts = situation.costs.snap(grid)
-    profiles = Profile.of(Strategy(), efforts), play.profile.take(rows)._replace(effort=efforts)
     rule = game.played.goal.rule
-    truthful, as_reported = (expected_utility(rule, situation, each) for each in profiles)
+    truthful = expected_utility(rule, situation, Profile.of(Strategy(), efforts))
+    as_reported = expected_utility(
+        rule, situation, play.profile.take(rows)._replace(effort=efforts)
+    )
     if not np.isfinite([truthful, as_reported]).all():
         return _NO_FORMULA
     return UtilityCurve(efforts, truthful, as_reported, asked, effort)

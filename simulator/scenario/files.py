@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...mechanism.errors import InputError, suggestion
-from ..limits import MAX_SCENARIO_BYTES
+from ..limits import MAX_SCENARIO_BYTES, TOO_DEEP, TOO_LONG, check_nesting_and_digits
 from ..paths import real_path
 from ..shipped import shipped
 from ..tables.files import read_bytes, to_utf8
@@ -31,9 +31,15 @@ def read_keys(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is over {limit} MB. List a large crowd in a roster file.")
     text = bytes(to_utf8(read_bytes(str(path)), str(path), None)).decode()
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        keys = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a "
             'decimal point, as in cost = "linear" and scale = 0.5.'
         ) from None
+    except RecursionError:
+        raise InputError(f"{path} is not valid TOML here: it has {TOO_DEEP}.") from None
+    except ValueError:  # from int()
+        raise InputError(f"{path} has {TOO_LONG}.") from None
+    check_nesting_and_digits(keys, str(path))
+    return keys

@@ -1,7 +1,7 @@
 """One [[sensors]] group, checked and spread out to a row for each sensor."""
 
-from collections.abc import Iterator
-from typing import Any, NoReturn
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,26 @@ from .sections import Sensors, check_start
 
 FUNCTION = "a function"
 _COST_KEYS = tuple(dict.fromkeys(key for kind in COST_KINDS.values() for key in kind.keys))
+_LARGEST_EXPONENT = 100
+
+
+class Playing(NamedTuple):
+    """The rows of a group that share a policy and a start."""
+
+    rows: Ints
+    policy: Any
+    start: Any
+    own_keys: list[dict[str, Any]]
+    """For each row, the policy's keys that its roster sets; empty if it sets none."""
 
 
 class GroupRows:
     """A key in the group fills the blanks of the roster column of the same name."""
 
     def __init__(self, group: Sensors, number: int, seed: int, room: int) -> None:
-        self._keys, self._title = vars(group).copy(), f"sensors.{number}"
+        """`room` is how many more sensors the scenario may have."""
+        self._keys = vars(group).copy()
+        self._title = f"sensors.{number}"
         self._table: RosterTable | None = group.roster
         self._columns: dict[str, np.ndarray] = {}
         if self._table is None:
@@ -31,13 +44,15 @@ class GroupRows:
         else:
             if group.population or "count" in group.model_fields_set:
                 self._refuse(None, "a roster lists its own sensors. Remove count and population.")
-            self._columns, self._source = self._table.columns, np.arange(self._table.size)
+            self._columns = self._table.columns
+            self._source = np.arange(self._table.size)
             self._check_numbers()
             copies = np.nan_to_num(self._columns.get("count", np.ones(self._table.size)), nan=1)
         if copies.sum() > room:
             self._refuse(None, f"a scenario can have at most {MAX_SENSORS:,} sensors.")
         self._copies = copies.astype(int)
         self._source = np.repeat(np.arange(len(copies)), self._copies)
+        """For each sensor, the row of the table that it comes from."""
         self.size = len(self._source)
         if self.size > len(copies):
             self._columns = {key: column[self._source] for key, column in self._columns.items()}
@@ -66,7 +81,7 @@ class GroupRows:
                 rule = f"a whole number from 1 to {most:,}"
                 bad = (column < 1) | (column > most) | (np.floor(column) < column)
             else:
-                most_amount = 100 if key == "exponent" else LARGEST
+                most_amount = _LARGEST_EXPONENT if key == "exponent" else LARGEST
                 rule = f"a positive number ({SMALLEST:g} to {most_amount:g})"
                 bad = (column < SMALLEST) | (column > most_amount)
             if key != "count":
@@ -78,7 +93,8 @@ class GroupRows:
         fallback = np.nan if self._keys[key] is None else float(self._keys[key])
         if key not in self._columns:
             return np.full(len(rows), fallback)
-        return np.where(np.isnan(values := self._columns[key][rows]), fallback, values)
+        values = self._columns[key][rows]
+        return np.where(np.isnan(values), fallback, values)
 
     def _split(self, key: str) -> Iterator[tuple[Any, Ints]]:
         """Each distinct value of a column of words, with its rows."""
@@ -86,49 +102,62 @@ class GroupRows:
             yield self._keys[key], np.arange(self.size)
             return
         column = self._columns[key]
-        try:
-            codes, _ = pd.factorize(column)
-        except TypeError:  # a DataFrame may hold tables of keys, or costs, that cannot be hashed
-            labels = [id(value) if callable(value) else repr(value) for value in column]
-            codes, _ = pd.factorize(np.array(labels, object))
-        order = np.argsort(codes, kind="stable")
-        merged: dict[Any, tuple[Any, list[Ints]]] = {}
-        for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        merged: dict[Any, tuple[Any, list[Ints]]] = {}  # "Best response" joins "best_response"
+        for rows in _rows_with_equal_cells(column):
             value = column[rows[0]]
             if isinstance(value, str) and ":" not in value:
                 value = "_".join(value.lower().replace("-", " ").split()) or self._keys[key]
             label = value if isinstance(value, str) else id(value)
-            merged.setdefault(label, (value, []))[1].append(rows)
+            _, parts = merged.setdefault(label, (value, []))
+            parts.append(rows)
         for value, parts in merged.values():
             yield value, np.sort(np.concatenate(parts))
 
     def costs(self) -> Iterator[tuple[str, Ints, dict[str, np.ndarray]]]:
         """For each kind of cost: its name, its rows, and an array for each of its keys."""
         for cost, rows in self._split("cost"):
-            first, parameters = int(rows[0]), {"startup": self._numbers("startup", rows)}
+            parameters = {"startup": self._numbers("startup", rows)}
             if callable(cost) or (isinstance(cost, str) and ":" in cost):
-                name, kind = FUNCTION, FUNCTION_KIND
+                name = FUNCTION
+                kind = FUNCTION_KIND
                 parameters["cost"] = np.fromiter([cost] * len(rows), object)
             elif isinstance(cost, str) and cost in COST_KINDS:
-                name, kind = cost, COST_KINDS[cost]
+                name = cost
+                kind = COST_KINDS[cost]
             else:
                 what = "cost is missing" if cost is None else f"there is no cost {cost!r}"
-                self._refuse(first, f"{what}. {suggestion(str(cost or ''), COST_KINDS)}")
-            takes = f"The cost {name!r} takes {', '.join(kind.keys)}."
-            for key in _COST_KEYS:
-                if key not in kind.keys:
-                    if (row := self._first_filled(key, rows)) is not None:
-                        self._refuse(row, f"{key} does not apply here. {takes}")
-                elif key not in LISTS:
-                    parameters[key] = values = self._numbers(key, rows)
-                    if (bad := ~(values > 0)).any():
-                        what = "must be above 0" if values[bad][0] == 0 else "is missing"
-                        self._refuse(int(rows[bad][0]), f"{key} {what}. {takes}")
+                self._refuse(int(rows[0]), f"{what}. {suggestion(str(cost or ''), COST_KINDS)}")
+            parameters |= self._amounts(name, kind.keys, rows)
             if name == "table":
-                tables = [self._levels(int(row)) for row in (rows if self._table else rows[:1])]
-                for key, lists in zip(LISTS, zip(*tables, strict=True), strict=True):
-                    parameters[key] = np.resize(np.fromiter(lists, object), len(rows))
+                parameters |= self._tables(rows)
             yield name, rows, parameters
+
+    def _amounts(self, name: str, keys: Sequence[str], rows: Ints) -> dict[str, Floats]:
+        """The numbers that this kind of cost takes. Each must be given, and no other."""
+        takes = f"The cost {name!r} takes {', '.join(keys)}."
+        amounts = {}
+        for key in _COST_KEYS:
+            if key not in keys:
+                row = self._first_filled(key, rows)
+                if row is not None:
+                    self._refuse(row, f"{key} does not apply here. {takes}")
+            elif key not in LISTS:
+                values = self._numbers(key, rows)
+                bad = ~(values > 0)
+                if bad.any():
+                    what = "must be above 0" if values[bad][0] == 0 else "is missing"
+                    self._refuse(int(rows[bad][0]), f"{key} {what}. {takes}")
+                amounts[key] = values
+        return amounts
+
+    def _tables(self, rows: Ints) -> dict[str, np.ndarray]:
+        """Each row's efforts and costs. Without a roster they are all the same, and read once."""
+        distinct = rows if self._table else rows[:1]
+        efforts, costs = zip(*(self._levels(int(row)) for row in distinct), strict=True)
+        return {
+            "efforts": np.resize(np.fromiter(efforts, object), len(rows)),
+            "costs": np.resize(np.fromiter(costs, object), len(rows)),
+        }
 
     def _first_filled(self, key: str, rows: Ints) -> int | None:
         if self._table is None:
@@ -139,11 +168,14 @@ class GroupRows:
         filled = cells.astype(bool) if key in LISTS else cells > 0
         return int(rows[filled.argmax()]) if filled.any() else None
 
+    def _list(self, key: str, row: int) -> Sequence[float]:
+        if key in self._columns and self._columns[key][row]:
+            return list(self._columns[key][row])
+        return self._keys[key] or []
+
     def _levels(self, row: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        efforts, costs = (
-            (self._columns[key][row] if key in self._columns else None) or self._keys[key] or []
-            for key in LISTS
-        )
+        efforts = self._list("efforts", row)
+        costs = self._list("costs", row)
         if len(efforts) != len(costs):
             self._refuse(
                 row, f"there are {len(efforts)} efforts but {len(costs)} costs. Pair them."
@@ -160,23 +192,31 @@ class GroupRows:
                 )
         return tuple(effort for effort, _ in levels), tuple(cost for _, cost in levels)
 
-    def policies(self) -> Iterator[tuple[Ints, Any, Any, list[dict[str, Any]]]]:
-        """The rows that share each policy and start, with the policy's keys for each row."""
+    def policies(self) -> Iterator[Playing]:
         starts = list(self._split("start"))
-        for policy, playing in self._split("policy"):
-            for start, starting in starts:
-                rows = np.intersect1d(playing, starting, True) if len(starts) > 1 else playing
+        for policy, with_policy in self._split("policy"):
+            for start, with_start in starts:
+                rows = with_policy
+                if len(starts) > 1:
+                    rows = np.intersect1d(with_policy, with_start, assume_unique=True)
                 if not len(rows):
                     continue
-                own_keys = self._own_keys(rows)
-                distinct = {repr(k): (row, k) for row, k in zip(rows, own_keys, strict=False)}
-                for row, keys in (distinct.values() or [(rows[0], {})]) if self._table else ():
-                    try:
-                        check_policy(with_keys(policy, keys))
-                        check_start(start)
-                    except InputError as error:
-                        self._refuse(int(row), str(error))
-                yield rows, policy, start, own_keys
+                playing = Playing(rows, policy, start, self._own_keys(rows))
+                if self._table:  # a group's own keys were checked with its section
+                    self._check_policy(playing)
+                yield playing
+
+    def _check_policy(self, playing: Playing) -> None:
+        """Each distinct set of keys is checked once, and a fault is laid to a row that has it."""
+        own_keys = playing.own_keys or [{}]
+        rows_and_keys = zip(playing.rows, own_keys, strict=False)
+        distinct = {repr(keys): (row, keys) for row, keys in rows_and_keys}
+        for row, keys in distinct.values():
+            try:
+                check_policy(with_keys(playing.policy, keys))
+                check_start(playing.start)
+            except InputError as error:
+                self._refuse(int(row), str(error))
 
     def _own_keys(self, rows: Ints) -> list[dict[str, Any]]:
         """Each row's filled `policy.KEY` cells; nothing if no row has any."""
@@ -197,9 +237,24 @@ class GroupRows:
             if not stem:
                 return [f"s{row}" for row in range(first, first + self.size)]
             return [stem] if self.size == 1 else [f"{stem}{row}" for row in range(self.size)]
-        copy = np.where(self._copies[self._source] > 1, ranges(0 * self._copies, self._copies), -1)
-        pairs = enumerate(zip(self._columns["name"].tolist(), copy.tolist(), strict=True))
-        return [
-            (str(name) if n < 0 else f"{name}{n}") if name else f"{stem or 's'}{first + row}"
-            for row, (name, n) in pairs
-        ]
+        copies = self._copies[self._source].tolist()
+        copy_numbers = ranges(np.zeros_like(self._copies), self._copies).tolist()
+        names = []
+        for row, name in enumerate(self._columns["name"].tolist()):
+            if not name:
+                names.append(f"{stem or 's'}{first + row}")
+            elif copies[row] > 1:
+                names.append(f"{name}{copy_numbers[row]}")
+            else:
+                names.append(str(name))
+        return names
+
+
+def _rows_with_equal_cells(column: np.ndarray) -> list[Ints]:
+    try:
+        codes, _ = pd.factorize(column)
+    except TypeError:  # a DataFrame may hold tables of keys, or costs, that cannot be hashed
+        labels = [id(value) if callable(value) else repr(value) for value in column]
+        codes, _ = pd.factorize(np.array(labels, object))
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)

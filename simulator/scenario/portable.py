@@ -25,9 +25,11 @@ def walk(value: Any, change: Callable[[str, Any], Any], key: str = "") -> Any:
 
 
 def as_plain(key: str, value: Any) -> Any:
+    """A leaf as JSON can hold it. Code becomes its name."""
     if isinstance(value, RosterTable):
         columns = value.to_lists()
-        return columns | walk({k: columns[k] for k in columns.keys() & _CODE_KEYS}, as_plain)
+        code_columns = {name: columns[name] for name in columns.keys() & _CODE_KEYS}
+        return columns | walk(code_columns, as_plain)
     if hasattr(value, "tolist"):
         return value.tolist()
     if value is None or isinstance(value, str | int | float):
@@ -36,9 +38,12 @@ def as_plain(key: str, value: Any) -> Any:
 
 
 def imported(key: str, value: Any) -> Any:
+    """A leaf with any code that it names as "module:name" loaded."""
     if isinstance(value, RosterTable):
-        words = value.columns.keys() & _CODE_KEYS
-        loaded = {k: np.fromiter((imported(k, v) for v in value.columns[k]), object) for k in words}
+        loaded = {
+            name: np.fromiter((imported(name, cell) for cell in value.columns[name]), object)
+            for name in value.columns.keys() & _CODE_KEYS
+        }
         return RosterTable(value.columns | loaded, value.size, value.place)
     named = key in _CODE_KEYS and isinstance(value, str) and ":" in value
     return import_named(value) if named else value

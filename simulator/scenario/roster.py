@@ -16,6 +16,11 @@ from ..limits import MAX_SENSORS
 from .group_rows import FUNCTION, GroupRows
 from .sections import Sensors
 
+_FROM_ROSTER = 0
+"""Begins the key of an assignment that a [[sensors]] group makes, and not an attacker."""
+_NAMES_SEARCHED = 2000
+"""For a hint. A search of millions would be slow."""
+
 
 class Assignment(NamedTuple):
     """Which sensors play which policy, and from what start."""
@@ -30,20 +35,30 @@ class Assignment(NamedTuple):
 
 
 class Roster:
+    """The sensors of all the groups, numbered from 0 in the order in which they are listed."""
+
     def __init__(self, groups: Sequence[Sensors], seed: int, folder: Path | None) -> None:
         self._folder = folder
         self.names: list[str] = []
         self.assignments: list[Assignment] = []
         self._parts: dict[str, list[tuple[Ints, dict[str, np.ndarray]]]] = defaultdict(list)
-        patience, factors = [], []
+        patience = []
+        factors = []
         for number, group in enumerate(groups):
             first = len(self.names)
             sensors = GroupRows(group, number, seed, MAX_SENSORS - first)
             for kind, rows, parameters in sensors.costs():
                 self._parts[kind].append((first + rows, parameters))
-            for place, (rows, policy, start, own_keys) in enumerate(sensors.policies()):
-                key = 0, number, place
-                self.assignments.append(Assignment(first + rows, policy, start, key, own_keys))
+            for place, playing in enumerate(sensors.policies()):
+                self.assignments.append(
+                    Assignment(
+                        rows=first + playing.rows,
+                        policy=playing.policy,
+                        start=playing.start,
+                        key=(_FROM_ROSTER, number, place),
+                        own_keys=playing.own_keys,
+                    )
+                )
             patience.append(sensors.optional("quit_after", np.inf))
             factors.append(sensors.optional("cost_factor", 1.0))
             self.names += sensors.names(first)
@@ -53,7 +68,7 @@ class Roster:
         self.cost_factor = np.concatenate(factors)
         named = any(group.name or group.roster for group in groups)
         if named and len(set(self.names)) < len(self.names):
-            name = Counter(self.names).most_common(1)[0][0]
+            [(name, _)] = Counter(self.names).most_common(1)
             raise InputError(f"More than one sensor is named {name!r}. Give each its own name.")
 
     def __len__(self) -> int:
@@ -65,15 +80,22 @@ class Roster:
         return Costs(list(self._blocks()))
 
     def _blocks(self) -> Iterator[tuple[Ints, Any]]:
+        """For each kind of cost, its sensors' rows in order, and their curves."""
         for kind, parts in self._parts.items():
             rows = np.concatenate([rows for rows, _ in parts])
             order = np.argsort(rows, kind="stable")
-            keys = {key: np.concatenate([p[key] for _, p in parts])[order] for key in parts[0][1]}
+            by_group = [parameters for _, parameters in parts]
+            keys = {
+                key: np.concatenate([parameters[key] for parameters in by_group])[order]
+                for key in by_group[0]
+            }
             if kind == FUNCTION:
-                names = {f for f in keys["cost"] if isinstance(f, str)}
+                names = {cost for cost in keys["cost"] if isinstance(cost, str)}
                 with searching(self._folder):
                     named = {name: import_named(name) for name in names}
-                functions = [named[f] if isinstance(f, str) else f for f in keys.pop("cost")]
+                functions = [
+                    named[cost] if isinstance(cost, str) else cost for cost in keys.pop("cost")
+                ]
                 yield rows[order], FUNCTION_KIND.build(functions, **keys)
             else:
                 yield rows[order], COST_KINDS[kind].build(**keys)
@@ -93,6 +115,6 @@ class Roster:
             elif str(sensor).isdecimal() and int(sensor) < len(self):
                 rows.append(int(sensor))
             else:
-                hint = suggestion(str(sensor), self.names[:2000])
+                hint = suggestion(str(sensor), self.names[:_NAMES_SEARCHED])
                 raise InputError(f"There is no sensor {sensor!r}. {hint}")
         return np.unique(np.array(rows, int))

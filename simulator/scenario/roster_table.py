@@ -1,5 +1,6 @@
 """A roster's columns: read from a file or a DataFrame, or drawn as in the paper."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -66,12 +67,13 @@ class RosterTable:
         return self if len(kept) == len(self.columns) else replace(self, columns=kept)
 
     def to_lists(self) -> dict[str, list[Any]]:
-        return {
-            key: (
-                np.where(np.isnan(column), np.array(None), column) if key in NUMBERS else column
-            ).tolist()
-            for key, column in self.columns.items()
-        }
+        """The columns as plain lists, in which a blank number is None."""
+        lists = {}
+        for key, column in self.columns.items():
+            if key in NUMBERS:
+                column = np.where(np.isnan(column), np.array(None), column)
+            lists[key] = column.tolist()
+        return lists
 
 
 def _values(table: Table, column: str) -> Iterator[Any]:
@@ -79,9 +81,20 @@ def _values(table: Table, column: str) -> Iterator[Any]:
     try:
         numbers = table.numbers(column).tolist()
     except InputError:
-        cells = table.text(column)
-        return ((parse_value(c) if c else None) if isinstance(c, str) else c for c in cells)
-    return (None if n != n else int(n) if n.is_integer() else n for n in numbers)
+        return map(_from_text, table.text(column))
+    return map(_from_number, numbers)
+
+
+def _from_text(cell: Any) -> Any:
+    if not isinstance(cell, str):  # a DataFrame may hold anything
+        return cell
+    return parse_value(cell) if cell else None
+
+
+def _from_number(number: float) -> float | None:
+    if math.isnan(number):
+        return None
+    return int(number) if number.is_integer() else number
 
 
 def paper_population(count: int, max_samples: int, rng: np.random.Generator) -> dict[str, Any]:
@@ -89,9 +102,10 @@ def paper_population(count: int, max_samples: int, rng: np.random.Generator) -> 
 
     A larger crowd from the same seed begins with the smaller one.
     """
-    precision, component, noise = rng.random((count, 3)).T
-    cost = np.abs(np.where(component < 0.5, 50, 100) + 10 * ndtri(np.maximum(noise, 1e-16)))
-    return {
-        "sample_precision": (0.0001 + 0.0099 * precision) / max_samples,
-        "sample_cost": cost / max_samples,
-    }
+    # A row of three uniform draws for each sensor. The normal one is made from the third.
+    for_precision, for_mean, for_noise = rng.random((count, 3)).T
+    precision = 0.0001 + 0.0099 * for_precision
+    mean_cost = np.where(for_mean < 0.5, 50, 100)
+    noise = ndtri(np.maximum(for_noise, 1e-16))  # a draw of 0 would give −∞
+    cost = np.abs(mean_cost + 10 * noise)
+    return {"sample_precision": precision / max_samples, "sample_cost": cost / max_samples}

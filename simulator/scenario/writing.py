@@ -12,6 +12,10 @@ import tomli_w
 from ...mechanism.errors import GameWarning
 from ..tables import write_csv
 
+_UNIMPORTABLE = ("<lambda>", "<locals>", "<an instance", "__main__:")
+"""Marks of a name that leads to no code in another process."""
+_COMMENT_WIDTH = 98
+
 
 def write_scenario(values: Mapping[str, Any], folder: Path, notes: Sequence[str]) -> None:
     """Write `Scenario.to_dict()` as scenario.toml under these notes, with its rosters."""
@@ -23,15 +27,16 @@ def write_scenario(values: Mapping[str, Any], folder: Path, notes: Sequence[str]
             group = group | {"roster": file, "encoding": None, "decimal": "."}
         groups.append(group)
     text = tomli_w.dumps(_filled({**values, "sensors": groups}))
-    if any(mark in str(values) for mark in ("<lambda>", "<locals>", "<an instance", "__main__:")):
+    if any(mark in str(values) for mark in _UNIMPORTABLE):
         warnings.warn(
             "The scenario holds code that cannot be imported by name, so scenario.toml will not "
             'run as it is. Put that code in a module, and name it as "module:name".',
             GameWarning,
             stacklevel=3,
         )
-    comments = (f"# {line}\n" for note in notes for line in textwrap.wrap(_printable(note), 98))
-    (folder / "scenario.toml").write_text(f"{''.join(comments)}\n{text}", encoding="utf-8")
+    lines = [line for note in notes for line in textwrap.wrap(_printable(note), _COMMENT_WIDTH)]
+    comments = "".join(f"# {line}\n" for line in lines)
+    (folder / "scenario.toml").write_text(f"{comments}\n{text}", encoding="utf-8")
 
 
 def _printable(text: str) -> str:

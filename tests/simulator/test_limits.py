@@ -77,8 +77,10 @@ MONSTERS = {
 
 
 @pytest.mark.parametrize("name", MONSTERS)
-def test_a_monstrous_value_is_refused_in_a_line(name):
+def test_a_monstrous_value_is_refused_in_a_line(tmp_path, name):
     text, cause = MONSTERS[name]
+    (tmp_path / "monster.toml").write_text(f"seed = {text}")
+    assert_one_line(command("design", tmp_path / "monster.toml"), cause)
     assert_one_line(command("design", "quadratic", "--set", f"seed={text}"), cause)
     assert_one_line(command("sweep", "quadratic", "--vary", f"seed={text}"), cause)
 
