@@ -20,14 +20,18 @@ from . import attacks, equilibria, play, readings, showing, sweeps
 from .output import Answer, complain, emit
 
 _MODULES = (play, equilibria, attacks, sweeps, readings, showing)
+_BAD_INPUT = 2
+"""The exit code."""
 
 
 def _fail(message: object) -> NoReturn:
     complain("error", message)
-    raise typer.Exit(2)
+    raise typer.Exit(_BAD_INPUT)
 
 
 def _guarded(command: Callable[..., Answer]) -> Callable[..., None]:
+    """The command, with its answer printed and its expected errors told in a line."""
+
     @functools.wraps(command)
     def call(**options: Any) -> None:
         from ..agents.policy import PolicyError
@@ -60,6 +64,14 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the `sensing-game` command.
+
+    Args:
+        arguments: The words after `sensing-game`; by default those of the command line.
+
+    Raises:
+        SystemExit: Always, with the exit code: 0 for success, and 2 for bad input.
+    """
     os.environ.setdefault("MPLBACKEND", "agg")
     app = typer.Typer(
         help="Design payments for sensors whose answers cannot be checked, play the game, and "
@@ -88,8 +100,10 @@ def _terminate(*_: object) -> NoReturn:
 
 @contextmanager
 def _ending_cleanly() -> Iterator[None]:
+    """Clear up after SIGTERM, and report output that cannot be written."""
     in_main = threading.current_thread() is threading.main_thread()
-    if ours := in_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+    handles_sigterm = in_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    if handles_sigterm:
         signal.signal(signal.SIGTERM, _terminate)
     try:
         try:
@@ -103,7 +117,7 @@ def _ending_cleanly() -> Iterator[None]:
             complain("error", f"Cannot write to standard output: {error.strerror or error}.")
         with suppress(OSError):  # or Python would try again as it exits
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)
     finally:
-        if ours:
+        if handles_sigterm:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)

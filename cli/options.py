@@ -51,4 +51,5 @@ def load_scenario(name: str, changes: list[str] | None, **keys: Any) -> "Scenari
 
     pairs = (key_and_text(change, "--set") for change in changes or ())
     values = {key: parse_value(text) for key, text in pairs}
-    return Scenario.from_file(name, values | {k: v for k, v in keys.items() if v is not None})
+    flags = {key: value for key, value in keys.items() if value is not None}
+    return Scenario.from_file(name, values | flags)

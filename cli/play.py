@@ -12,6 +12,9 @@ from .output import Answer, Commands, number, progress_bar, table
 if TYPE_CHECKING:
     from ..simulator import Design, Run, Scenario
 
+_ROUNDS_SHOWN = 6
+_EVENTS_SHOWN = 10
+
 
 def _promise(design: "Design") -> str:
     if not design.recruits:
@@ -100,7 +103,7 @@ def run(
     verdicts = judge(played)
     blocks += [f"{verdict.headline} {verdict.detail}" for verdict in verdicts]
     if len(played.events):
-        blocks.append(table(played.events, 10))
+        blocks.append(table(played.events, _EVENTS_SHOWN))
     if out:
         blocks.append(f"Saved in {out}. For a page to share: sensing-game report {out}")
     data = {
@@ -128,8 +131,10 @@ def _course(played: "Run") -> Any:
     """A few rounds, spaced to show the approach to equilibrium."""
     import numpy as np
 
-    last, settled = len(played.rounds), played.summary()["settled_round"]
-    marks = np.unique([*np.rint(np.geomspace(1, settled or last, 6)).astype(int), last])
+    last = len(played.rounds)
+    settled = played.summary()["settled_round"]
+    approach = np.rint(np.geomspace(1, settled or last, _ROUNDS_SHOWN)).astype(int)
+    marks = np.unique([*approach, last])
     rows = played.rounds.iloc[marks - 1]
     gap = rows["effort_gap"].map("{:.1%}".format)
     shown = rows[["round"]].assign(gap=gap, regret=rows["nash_conv"])
@@ -139,19 +144,19 @@ def _course(played: "Run") -> Any:
 def _outcome(summary: dict[str, Any]) -> list[Any]:
     import pandas as pd
 
-    last, settled = summary["rounds"], summary["settled_round"] or 1
+    last = summary["rounds"]
+    settled = summary["settled_round"] or 1
     spans = {f"all {last:,} rounds": ""}
     if settled > 1:
         before = f"before it settled in round {settled:,}"
         spans |= {before: "_before", "after": "_after"}
-    rows = [
-        {"": title, "promised": number(summary[f"promised_{name}"])}
-        | {
-            span: number(summary[f"realised_{name}{when}"], summary[f"realised_{name}{when}_se"])
-            for span, when in spans.items()
-        }
-        for title, name in (("MSE", "mse"), ("payment", "payment"))
-    ]
+    rows = []
+    for name, title in {"mse": "MSE", "payment": "payment"}.items():
+        row = {"": title, "promised": number(summary[f"promised_{name}"])}
+        for span, ending in spans.items():
+            key = f"realised_{name}{ending}"
+            row[span] = number(summary[key], summary[f"{key}_se"])
+        rows.append(row)
     return ["Means for one round, ± one standard error:", table(pd.DataFrame(rows))]
 
 

@@ -8,6 +8,8 @@ import typer
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, load_scenario
 from .output import Answer, Commands, table
 
+_TARGETS_SHOWN = (3, 5, 10, 20, 50)
+
 
 def paper(
     out: Out = None,
@@ -20,9 +22,12 @@ def paper(
 
     tables = reproduce_paper(out, seed=seed, overwrite=overwrite)
     blocks: list[Any] = []
-    for frame in list(tables.values())[1:]:
-        column, some = frame.columns[0], frame[frame["target_mse"].isin([3, 5, 10, 20, 50])]
-        wide = some.pivot(index=column, columns="target_mse", values="total_payment")
+    for name, frame in tables.items():
+        if name == "population":
+            continue
+        compared = frame.columns[0]
+        shown = frame[frame["target_mse"].isin(_TARGETS_SHOWN)]
+        wide = shown.pivot(index=compared, columns="target_mse", values="total_payment")
         blocks.append(table(wide.rename(columns="MSE {:g}".format).reset_index()))
     ending = (
         f"Saved four figures and their tables in {out}."

@@ -19,6 +19,11 @@ from .options import (
 from .output import Answer, Commands, complain, number, progress_bar, table
 
 _TOKENS = re.compile(r"""  "(?:\\.|[^"\\])*"  |  '[^']*'  |  .  """, re.VERBOSE | re.DOTALL)
+"""Quoted text as a whole, or else one character."""
+_CELLS_SHOWN = 40
+_MACHINE_FAILED = 1
+_INTERRUPTED = 130
+"""Exit codes."""
 
 
 def _split(key: str, text: str) -> list[str]:
@@ -27,9 +32,13 @@ def _split(key: str, text: str) -> list[str]:
 
     if not text.strip():
         return []
-    values, depth = [""], 0
+    values = [""]
+    depth = 0
     for token in _TOKENS.findall(text):
-        depth += (token in ("{", "[")) - (token in ("}", "]"))
+        if token in ("{", "["):
+            depth += 1
+        elif token in ("}", "]"):
+            depth -= 1
         if token == "," and not depth:
             values.append("")
         else:
@@ -61,7 +70,7 @@ def _by_cell(results: Any, replications: int) -> Any:
     varied = results.columns[1 : results.columns.get_loc("replication")]
     cells = results.groupby(results["run"] // replications)
     shown = results[varied].iloc[::replications].reset_index(drop=True)
-    for name, title in ("mse", "MSE"), ("payment", "payment"):
+    for name, title in {"mse": "MSE", "payment": "payment"}.items():
         realised = cells[f"realised_{name}"]
         errors = realised.sem() if replications > 1 else cells[f"realised_{name}_se"].first()
         shown[f"promised {title}"] = cells[f"promised_{name}"].mean()
@@ -117,17 +126,18 @@ def sweep(
     except KeyboardInterrupt:
         kept = f"Finished runs are in {out}, and the same command does the rest."
         complain("interrupted", kept if out else "Nothing was saved. With --out, a sweep resumes.")
-        raise typer.Exit(130) from None
+        raise typer.Exit(_INTERRUPTED) from None
     failed = int(results["error"].count())
     blocks: list[Any] = [
         f"Runs: {len(results):,}, with {replications:,} for each combination of values. "
         "Means ± one standard error:",
-        table(_by_cell(results, replications), 40),
+        table(_by_cell(results, replications), _CELLS_SHOWN),
     ]
     if out:
         blocks.append(f"Saved {out / 'results.parquet'}, with a row for each run.")
     data = {"runs": len(results), "failed": failed, "results": results}
-    return Answer(data, blocks, int(any(map(is_machine_failure, results["error"].dropna()))))
+    may_succeed_later = any(map(is_machine_failure, results["error"].dropna()))
+    return Answer(data, blocks, exit_code=_MACHINE_FAILED if may_succeed_later else 0)
 
 
 COMMANDS: Commands = {"sweep": sweep}

@@ -23,9 +23,11 @@ for name, changes in designs.items():
     attacks = [find_attack(variant, range(size)) for size in sizes]
     each = [attack.gain / size for attack, size in zip(attacks, sizes, strict=True)]
     paying = [len(attack.members) for attack in attacks if attack.verdict == "pays"]
-    print(f"{name}: {f'a ring of {paying[0]} already gains' if paying else 'no gain was found'}.")
+    finding = f"a ring of {paying[0]} already gains" if paying else "no gain was found"
+    print(f"{name}: {finding}.")
     gains.plot(sizes, each, marker="o")
-    errors.plot(sizes, [13 * attack.mse for attack in attacks], marker="o", label=name)
+    ratios = [attack.mse / scenario.mechanism.target_mse for attack in attacks]
+    errors.plot(sizes, ratios, marker="o", label=name)
 gains.set(title="The best gain found", xlabel="ring size, of 12", ylabel="gain a member a round")
 errors.set(title="Its harm", xlabel="ring size, of 12", ylabel="MSE over target")
 errors.legend()

@@ -24,10 +24,10 @@ persistences = [0.5, 0.8, 0.9, 0.97]
 for label, key in ("no forecast", "actual.persistence"), ("with a forecast", "world.persistence"):
     variants = [coasting.override({key: each}) for each in persistences]
     runs = [simulate(variant, rounds=5000, record_sensors="none") for variant in variants]
-    utility, error = np.transpose(
-        [r.totals.loc[0, ["mean_utility", "mean_utility_se"]] for r in runs]
-    )
-    print(f"A coaster makes {utility[2]:+.2f} ± {error[2]:.2f} a round there ({label}).")
+    utility = np.array([run.totals.loc[0, "mean_utility"] for run in runs])
+    error = np.array([run.totals.loc[0, "mean_utility_se"] for run in runs])
+    place = persistences.index(0.9)
+    print(f"A coaster makes {utility[place]:+.2f} ± {error[place]:.2f} a round there ({label}).")
     right.errorbar(persistences, utility, 1.96 * error, marker="o", capsize=3, label=label)
 right.axhline(0, color="grey", linestyle=":", label="doing as asked")
 right.set(

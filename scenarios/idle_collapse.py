@@ -17,7 +17,8 @@ honest = peer.override({"mechanism.reference": "honest", "honest.precision": 1.0
 figure, axes = plt.subplots(2, 2, figsize=(11, 7), layout="constrained")
 for name, scenario, column in ("a peer", peer, 0), ("an honest sensor", honest, 1):
     run = simulate(scenario)
-    working, late = (run.totals["last_effort"] > 0).sum(), run.rounds["squared_error"][100:]
+    working = (run.totals["last_effort"] > 0).sum()
+    late = run.rounds["squared_error"][100:]
     print(f"Against {name}, {working} of 20 still measure and the MSE ends at {late.mean():.3f}.")
     plot_efforts(run, axes[0, column]).set_title(f"Efforts against {name}", loc="left")
     axes[0, column].set(xscale="linear", xlabel="round")

@@ -22,8 +22,9 @@ scenario = Scenario.from_file("quadratic")
 rules = ["quadratic", "flat", "claimed_precision"]
 runs = [simulate(scenario.override({"mechanism.payment": rule}), rounds=4000) for rule in rules]
 for rule, run in zip(rules, runs, strict=True):
-    effort, found = run.totals["last_effort"].mean(), run.summary()
-    mse, pay = found["realised_mse"], found["realised_payment"]
+    effort = run.totals["last_effort"].mean()
+    mse = run.summary()["realised_mse"]
+    pay = run.summary()["realised_payment"]
     print(f"{rule}: effort {effort:g}, MSE {mse:.2f}, pay {pay:.1f}.")
 
 own = check(
@@ -34,9 +35,8 @@ print(f"AgreementBonus: is doing as asked an equilibrium? {own.is_equilibrium}."
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for ax, name, title in (axes[0], "mse", "MSE"), (axes[1], "payment", "Total payment a round"):
-    means, errors = (
-        [run.summary()[f"realised_{name}{end}"] for run in runs] for end in ("", "_se")
-    )
+    means = [run.summary()[f"realised_{name}"] for run in runs]
+    errors = [run.summary()[f"realised_{name}_se"] for run in runs]
     ax.bar(rules, means, yerr=2 * np.array(errors), capsize=4, label="realised ± 2 standard errors")
     ax.axhline(
         runs[0].summary()[f"promised_{name}"], color="black", linestyle="--", label="promised"

@@ -6,9 +6,14 @@ import numpy as np
 from sensing_game import Scenario
 from sensing_game.simulator import parallel_env
 
-GENERATIONS, CANDIDATES, KEPT = 14, 20, 5
-TRIAL_ROUNDS, TEST_ROUNDS = 25, 3000
-TRUTHFUL = np.zeros(7)
+GENERATIONS = 14
+CANDIDATES = 20
+KEPT = 5
+TRIAL_ROUNDS = 25
+TEST_ROUNDS = 3000
+ACTION_SIZE = 7
+TRUTHFUL = np.zeros(ACTION_SIZE)
+MOST_OVER_ASKED = 3  # a sensor's maximum effort over its asked one, in both designs
 
 DESIGNS = {
     "paper's pay": Scenario.from_file("quadratic"),
@@ -21,30 +26,36 @@ def rewards(scenario: Scenario, actions: np.ndarray, rounds: int, seed: int) -> 
 
     Every action meets the same draws, which cancels much of the noise in pay.
     """
-    env, earned = parallel_env(scenario.override({"rounds": rounds})), []
+    env = parallel_env(scenario.override({"rounds": rounds}))
+    earned = []
     for action in actions:
         env.reset(seed=seed)
         while env.agents:
-            earned.append(sum(env.step(dict.fromkeys(env.agents, action))[1].values()) / 4)
+            _, by_agent, *_ = env.step(dict.fromkeys(env.agents, action))
+            earned.append(sum(by_agent.values()) / len(by_agent))
     return np.reshape(earned, (len(actions), rounds))
 
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for name, scenario in DESIGNS.items():
     # The cross-entropy method: try actions near the current one, and move towards the best few.
-    rng, action, spread = np.random.default_rng(0), TRUTHFUL, np.full(7, 0.25)
+    rng = np.random.default_rng(0)
+    action = TRUTHFUL
+    spread = np.full(ACTION_SIZE, 0.25)
     efforts = [1.0]
     for generation in range(GENERATIONS):
-        tried = np.clip(action + spread * rng.standard_normal((CANDIDATES, 7)), -1, 1)
+        tried = np.clip(action + spread * rng.standard_normal((CANDIDATES, ACTION_SIZE)), -1, 1)
         scores = rewards(scenario, tried, TRIAL_ROUNDS, generation).mean(axis=1)
         best = tried[scores.argsort()[-KEPT:]]
         spread = 0.5 * spread + 0.5 * np.sqrt(((best - action) ** 2).mean(axis=0))
         action = best.mean(axis=0)
-        efforts.append(1 + action[0] if action[0] < 0 else 3 ** action[0])
+        more_effort = action[0]
+        efforts.append(1 + more_effort if more_effort < 0 else MOST_OVER_ASKED**more_effort)
 
     # The learner has fitted itself to its own draws, so it is judged on others.
     learnt, truthful = rewards(scenario, np.array([action, TRUTHFUL]), TEST_ROUNDS, GENERATIONS)
-    gain, error = (learnt - truthful).mean(), (learnt - truthful).std() / TEST_ROUNDS**0.5
+    gain = (learnt - truthful).mean()
+    error = (learnt - truthful).std() / TEST_ROUNDS**0.5
     print(
         f"{name}: the ring found {'an' if gain > 3 * error else 'no'} exploit. Each sensor gains "
         f"{gain:+.2f} ± {error:.2f} a round over truthful play, at {efforts[-1]:.0%} of the asked "
