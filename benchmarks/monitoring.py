@@ -1,5 +1,6 @@
 """What monitoring at a rate of 1% catches on the `paper` scenario, whom it wrongs, and its cost."""
 
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ from measure import seconds, show
 from numpy.typing import NDArray
 
 from sensing_game.agents import Policy, Strategy, View
+from sensing_game.mechanism import GameWarning
 from sensing_game.simulator import Scenario, simulate
 
 Floats = NDArray[np.float64]
@@ -54,9 +56,18 @@ def watched(**changes: Any) -> Scenario:
     return Scenario.from_file("paper", settings | {"record.sensors": "none"} | changes)
 
 
-def ring(what: str, policy: Ring, share: float = 0.3, rounds: int = 400) -> None:
+def ring(
+    what: str, policy: Ring, share: float = 0.3, rounds: int = 400, audit_rate: float = 0
+) -> None:
     scenario = watched(attackers=[{"share": share, "policy": policy}])
-    most, caught, wronged = [], [], []
+    if audit_rate:
+        hardest = scenario.design().contracts["effort"].max()
+        honest = {"precision": hardest, "audit_rate": audit_rate}
+        scenario = scenario.override({"mechanism.reference": "honest", "honest": honest})
+    most = []
+    caught = []
+    wronged = []
+    split = 0
     for seed in SEEDS:
         run = simulate(scenario, rounds=rounds, seed=seed)
         members = run.totals.loc[run.totals["policy"] != "truthful", "name"]
@@ -65,13 +76,15 @@ def ring(what: str, policy: Ring, share: float = 0.3, rounds: int = 400) -> None
         most.append(when[int(np.ceil(0.75 * len(when))) - 1])
         caught.append(np.isfinite(when).mean())
         wronged.append(len(evicted) - np.isfinite(when).sum())
-    figure = f"{np.median(most):4.0f}  {np.mean(caught):4.0%}  {np.mean(wronged):5.2f}"
+        split += (run.events["event"] == "crowd_split").any()
+    figure = f"{np.median(most):4.0f}  {np.mean(caught):4.0%}  {np.mean(wronged):5.2f}  {split:2}"
     show(f"{what}, {rounds:,} rounds", figure)
 
 
 def rings() -> None:
     print(f"Rings of 30% of the recruits, {len(SEEDS)} seeds: the median round by which three")
-    print("quarters are out, the share out by the end, and truthful sensors evicted in a run")
+    print("quarters are out, the share out by the end, truthful sensors evicted in a run, and")
+    print("the runs that record a split")
     for jitter in (1e-6, 0.01, 0.3, 0.6, 1.0):
         ring(f"copiers with a jitter of {jitter:g}", Ring(jitter=jitter))
     for only in ("estimate", "measurement"):
@@ -85,6 +98,14 @@ def rings() -> None:
         ring(f"fabricators in {share:.0%} of rounds", Ring("invent", rounds=share), rounds=1000)
     for jitter in (0.3, 1.0):
         ring(f"70% of recruits copy with a jitter of {jitter:g}", Ring(jitter=jitter), share=0.7)
+
+
+def with_an_honest_sensor() -> None:
+    print("The same, with an honest sensor as precise as the hardest-working recruit")
+    for share in (0.3, 0.7):
+        for name, policy in [("copy", Ring()), ("invent", Ring("invent"))]:
+            for rate in (1.0, 0.2):
+                ring(f"{share:.0%} {name}, {rate:.0%} audited", policy, share, audit_rate=rate)
 
 
 def single_sensors() -> None:
@@ -109,6 +130,8 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", GameWarning)  # splits are counted from the events
     rings()
+    with_an_honest_sensor()
     single_sensors()
     cost()
