@@ -6,6 +6,11 @@ from typing import NamedTuple
 
 from .prior import Prior
 
+_RECOVERED = 10
+"""A forecast has recovered once its error is a prior standard deviation divided by this."""
+_LARGEST_MOVE = 1e12
+"""In prior standard deviations. It keeps the wait finite after an infinite estimate."""
+
 
 class Drift(NamedTuple):
     """The next truth is a·x + N(0, (1 − a²)·σ²), where a is the `persistence`.
@@ -20,6 +25,7 @@ class Drift(NamedTuple):
 
     @property
     def _renewed(self) -> float:
+        """1 − a², in a form that keeps its digits when a is near 1."""
         return (1 - self.persistence) * (1 + self.persistence)
 
     def prior_after(self, mse: float) -> Prior:
@@ -32,8 +38,9 @@ class Drift(NamedTuple):
         """How many truthful rounds cut a false move of the estimate to a tenth of a prior standard
         deviation. Each keeps the share a·Σ/P of the forecast's error."""
         variance = self.prior_after(mse).variance
-        size = 10 * min(max(1.0, abs(move) / variance**0.5), 1e12)
-        return ceil(log(size) / -(log(self.persistence) + log(min(mse / variance, 1.0))))
+        deviations = min(max(1.0, abs(move) / variance**0.5), _LARGEST_MOVE)
+        log_kept = log(self.persistence) + log(min(mse / variance, 1.0))
+        return ceil(log(_RECOVERED * deviations) / -log_kept)
 
     def mse(self, total_effort: float) -> float:
         """The MSE Σ that this effort keeps up, round after round.
@@ -43,9 +50,10 @@ class Drift(NamedTuple):
         """
         if total_effort <= 0:
             return self.long_run.variance
-        if not (noise := 1 / total_effort + self.long_run.shared_variance):
+        noise = 1 / total_effort + self.long_run.shared_variance  # 1/J
+        if noise == 0:
             return 0.0
-        fresh = self._renewed * self.long_run.variance
+        fresh = self._renewed * self.long_run.variance  # q
         linear = fresh / noise + self._renewed
         root: float = (linear**2 + 4 * self.persistence**2 * fresh / noise) ** 0.5
         return 2 * fresh / (linear + root)

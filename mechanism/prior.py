@@ -22,6 +22,7 @@ class Prior:
 
     @cached_property
     def shrinkage(self) -> float:
+        """The share of z's variance that is the truth's."""
         return self.variance / (self.variance + self.shared_variance)
 
     @property
@@ -30,6 +31,7 @@ class Prior:
         return self.shrinkage * self.shared_variance
 
     def mse(self, total_effort: float) -> float:
+        """Of the best estimate of x, from measurements with this much precision in all."""
         return self.floor + self.shrinkage**2 / (self.precision + total_effort)
 
     def effort_for(self, mse: float) -> float:

@@ -20,6 +20,9 @@ HEADROOM = 1.05
 TIE = 1e-9
 """Slopes closer than this, relatively, are taken as equal."""
 
+_FAVOUR = 1e-12
+"""The share by which a preferred effort's reward is raised, so that it wins despite rounding."""
+
 
 class Pieces(NamedTuple):
     """Stretches [low, high] of effort that sensors can be asked for."""
@@ -34,7 +37,9 @@ class Pieces(NamedTuple):
 
     @classmethod
     def points(cls, owner: Ints, effort: Floats) -> "Pieces":
-        return cls(owner, effort, effort, np.zeros(len(owner)), np.zeros(len(owner), bool))
+        """Pieces of one effort each."""
+        step = np.zeros(len(owner))
+        return cls(owner, low=effort, high=effort, step=step, convex=np.zeros(len(owner), bool))
 
     @classmethod
     def join(cls, parts: "list[Pieces]") -> "Pieces":
@@ -58,14 +63,14 @@ class Curves(ABC):
     discrete = False
 
     def parameters(self) -> dict[str, Floats]:
+        """The fields that have an entry for each sensor."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def identity(self) -> bytes:
         """Equal only for equal curves."""
-        return b"".join(
-            [type(self).__name__.encode(), *map(np.ndarray.tobytes, self.parameters().values())]
-        )
+        arrays = [values.tobytes() for values in self.parameters().values()]
+        return type(self).__name__.encode() + b"".join(arrays)
 
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, **{name: value[rows] for name, value in self.parameters().items()})
@@ -88,7 +93,7 @@ class Curves(ABC):
     def favoured_effort(self, weight: Floats, prior: float, prefer: Floats) -> Floats:
         """The best effort, which is `prefer` where that is as good but for rounding."""
         best = self.best_effort(weight, prior)
-        preferred = self.utility(prefer, weight * (1 + 1e-12), prior)
+        preferred = self.utility(prefer, weight * (1 + _FAVOUR), prior)
         return np.where(self.utility(best, weight, prior) <= preferred, prefer, best)
 
     def snap(self, effort: Floats) -> Floats:
@@ -113,8 +118,13 @@ class Curves(ABC):
 
     def all_pieces(self) -> Pieces:
         """Every effort that the sensors can make, implementable or not."""
-        top = self.max_effort
-        return Pieces(np.arange(len(top)), 0 * top, top, self.least_effort(), self.convex())
+        return Pieces(
+            owner=np.arange(len(self.max_effort)),
+            low=np.zeros_like(self.max_effort),
+            high=self.max_effort,
+            step=self.least_effort(),
+            convex=self.convex(),
+        )
 
     def effort_at_price(self, price: float, low: Floats, high: Floats) -> Floats:
         """The effort that minimises c(ξ) − price·ξ on convex pieces [low, high]."""

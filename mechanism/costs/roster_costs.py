@@ -10,12 +10,23 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .curves import Curves, Pieces
+from .sampled import Function
 from .samples import Samples
 from .smooth import Linear, Log, Power, Quadratic, Saturating
-from .tabulated import Function, Table
+from .tabulated import Table
+
+
+class Block(NamedTuple):
+    """The sensors of a roster whose costs are of one family."""
+
+    rows: Ints
+    """Their places in the roster, in rising order."""
+    curves: Curves
 
 
 class CostKind(NamedTuple):
+    """A cost that a scenario can name."""
+
     keys: tuple[str, ...]
     build: Callable[..., Curves]
     """Takes an array for each key, and one for `startup`."""
@@ -24,7 +35,12 @@ class CostKind(NamedTuple):
 def _samples(
     sample_precision: Floats, sample_cost: Floats, max_samples: Floats, startup: Floats
 ) -> Samples:
-    return Samples(max_samples * sample_precision, sample_cost, startup, sample_precision)
+    return Samples(
+        max_effort=max_samples * sample_precision,
+        scale=sample_cost,
+        startup=startup,
+        step=sample_precision,
+    )
 
 
 COST_KINDS: Mapping[str, CostKind] = {
@@ -44,7 +60,7 @@ class Costs:
 
     def __init__(self, blocks: Sequence[tuple[Ints, Curves]]) -> None:
         """Each block gives the rows, in rising order, that its curves describe."""
-        self._blocks = [block for block in blocks if len(block[0])]
+        self._blocks = [Block(rows, curves) for rows, curves in blocks if len(rows)]
         self._count = sum(len(rows) for rows, _ in blocks)
         for _, curves in self._blocks:
             for values in curves.parameters().values():
@@ -56,7 +72,7 @@ class Costs:
     def _gather(self, method: str, *arguments: Any, dtype: type = float) -> Any:
         """Call a method of every block on its share of each array, and join the answers."""
         if len(self._blocks) == 1:
-            return getattr(self._blocks[0][1], method)(*arguments)
+            return getattr(self._blocks[0].curves, method)(*arguments)
         arrays = (value.shape for value in arguments if isinstance(value, np.ndarray))
         joined: Any = np.empty(np.broadcast_shapes((self._count,), *arrays), dtype)
         for rows, curves in self._blocks:
@@ -70,19 +86,25 @@ class Costs:
 
     @cached_property
     def _places(self) -> tuple[Ints, Ints]:
-        block, place = np.empty((2, self._count), int)
+        """For each sensor, the number of its block and its place in that block."""
+        block = np.empty(self._count, int)
+        place = np.empty(self._count, int)
         for number, (rows, _) in enumerate(self._blocks):
-            block[rows], place[rows] = number, np.arange(len(rows))
+            block[rows] = number
+            place[rows] = np.arange(len(rows))
         return block, place
 
     def take(self, rows: Ints) -> "Costs":
         """The costs of these sensors, in this order."""
         if len(self._blocks) == 1:
-            return Costs([(np.arange(len(rows)), self._blocks[0][1].take(rows))])
-        block, place = (column[rows] for column in self._places)
-        shares = (np.flatnonzero(block == number) for number in range(len(self._blocks)))
-        pairs = zip(shares, self._blocks, strict=True)
-        return Costs([(share, curves.take(place[share])) for share, (_, curves) in pairs])
+            return Costs([Block(np.arange(len(rows)), self._blocks[0].curves.take(rows))])
+        block_of, place_of = self._places
+        blocks_wanted = block_of[rows]
+        taken = []
+        for number, block in enumerate(self._blocks):
+            new_rows = np.flatnonzero(blocks_wanted == number)
+            taken.append(Block(new_rows, block.curves.take(place_of[rows[new_rows]])))
+        return Costs(taken)
 
     def scaled(self, factor: Floats | float) -> "Costs":
         """These costs times one factor, or times a factor for each sensor."""
@@ -91,12 +113,14 @@ class Costs:
 
     @cached_property
     def max_effort(self) -> Floats:
+        """The most that each sensor can do."""
         top = self.snap(np.full(self._count, np.inf))
         top.flags.writeable = False
         return top
 
     @cached_property
     def discrete(self) -> Bools:
+        """Whether each sensor can make only separate efforts."""
         return self.least_effort() > 0
 
     @cached_property
@@ -109,9 +133,12 @@ class Costs:
         """This very object if no formula has a `startup`. Tables and functions keep theirs."""
         if not any(curves.has_startup for _, curves in self._blocks):
             return self
-        return Costs([(rows, replace(c, startup=0 * c.startup)) for rows, c in self._blocks])
+        return Costs(
+            [(rows, replace(curves, startup=np.zeros(len(rows)))) for rows, curves in self._blocks]
+        )
 
     def __call__(self, effort: Floats) -> Floats:
+        """What these efforts cost."""
         return self._floats("cost", effort)
 
     def slope(self, effort: Floats) -> Floats:
@@ -162,10 +189,11 @@ class Costs:
 
     def digest(self) -> bytes:
         """Equal only for equal costs, in the same order."""
-        parts = (
-            part for rows, curves in self._blocks for part in (rows.tobytes(), curves.identity())
-        )
-        return sha256(b"".join(sha256(part).digest() for part in parts)).digest()
+        whole = sha256()
+        for rows, curves in self._blocks:
+            whole.update(sha256(rows.tobytes()).digest())
+            whole.update(sha256(curves.identity()).digest())
+        return whole.digest()
 
     def twins(self) -> Ints:
         """For each sensor, the first in the roster that has the very same cost."""
@@ -173,8 +201,10 @@ class Costs:
         for rows, curves in self._blocks:
             if len(np.unique(curves.scale)) == len(rows):
                 continue
+            # Sorting by every parameter puts twins in runs, each in roster order.
             columns = np.array(list(curves.parameters().values()))
             order = np.lexsort(columns)
-            fresh = np.append(True, np.diff(columns[:, order]).any(axis=0))
-            first[rows[order]] = rows[order[fresh]][np.cumsum(fresh) - 1]
+            starts_a_run = np.append(True, np.diff(columns[:, order]).any(axis=0))
+            leaders = rows[order[starts_a_run]]
+            first[rows[order]] = leaders[np.cumsum(starts_a_run) - 1]
         return first

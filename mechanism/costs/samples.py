@@ -44,12 +44,12 @@ class Samples(Curves):
         # k samples beat both none and k + 1 at some β if k(k + 1) exceeds this.
         hurdle = self.startup * prior / (self.scale * self.step) * (1 + TIE)
         low = self.snap((np.floor(np.sqrt(hurdle + 0.25) - 0.5) + 1) * self.step)
-        count = len(low)
-        return Pieces(np.arange(count), low, self.max_effort, self.step, np.zeros(count, bool))
+        return self.all_pieces()._replace(low=low)
 
     def _chords(self, effort: Floats, prior: float) -> tuple[Floats, Floats]:
         """The steepest chord over t that arrives at this effort, and the next one that leaves."""
-        rate, total = self.slope(effort), prior + effort
+        rate = self.slope(effort)
+        total = prior + effort
         from_idle = self.cost(effort) * prior * total / effort
         arriving = np.maximum(from_idle, rate * total * (total - self.step))
         return arriving, rate * total * (total + self.step)

@@ -17,9 +17,24 @@ from .curves import HEADROOM, TIE, Curves, Pieces
 CLEARANCE = 1e-5
 """The share by which an asked effort keeps away from an end of the arc, where it would tie."""
 
+_NEWTON_STEPS = 100
+_NEWTON_ACCURACY = 1e-10
+"""Newton's method stops at a step this small, in the logarithm of effort."""
+_NO_EFFORT = 1e-30
+"""The share of the maximum effort that stands in for none, whose logarithm is not finite."""
+_AT_FLOOR = 1e-9
+"""A root this near the least that was tried, in the logarithm of effort, is no root."""
+_LEAST_WEIGHT = 1e-300
+_LEAST_RATE = 1e-12
+"""They keep a logarithm and a quotient finite."""
+_BRANCH_POINT = 1 / np.e - 1e-15
+"""Lambert's W is real down to −1/e. This stays just inside."""
+
 
 @dataclass(frozen=True, eq=False)
 class Smooth(Curves):
+    """A new formula gives `_shape`, `slope`, `_turns` and `_root`. The rest follows from those."""
+
     @abstractmethod
     def _turns(self, prior: float) -> tuple[Floats | float, Floats | float]:
         """Where g starts to rise and where it stops, were effort unbounded."""
@@ -29,10 +44,12 @@ class Smooth(Curves):
         """The effort at which g = weight where g rises, or one beyond that stretch's nearer end."""
 
     def _rising(self, prior: float) -> tuple[Floats, Floats]:
+        """Where g starts to rise and where it stops, among the efforts that can be made."""
         start, stop = self._turns(prior)
         return self.snap(np.asarray(start)), self.snap(np.asarray(stop))
 
     def _g(self, effort: Floats, prior: float) -> Floats:
+        """The cost's slope over t: the β at which a small change of this effort gains nothing."""
         return self.slope(effort) * (prior + effort) ** 2
 
     def _chord(self, effort: Floats, prior: float) -> Floats:
@@ -50,6 +67,7 @@ class Smooth(Curves):
         return np.where(stop == self.max_effort, stop, end)
 
     def _steepest_chord(self, prior: float) -> Floats:
+        """The least β at which no other effort beats the maximum."""
         from_idle = self._chord(np.zeros_like(self.scale), prior)
         from_arc = self._chord(self._arc_end(prior), prior)
         return np.maximum(np.maximum(from_idle, from_arc), self._g(self.max_effort, prior))
@@ -61,6 +79,7 @@ class Smooth(Curves):
 
     @cached_property
     def _all_meet(self) -> dict[float, bool]:
+        """The answers of `_single_peaked`, by prior precision."""
         return {}
 
     def _single_peaked(self, prior: float) -> bool:
@@ -79,20 +98,25 @@ class Smooth(Curves):
         root = self.snap(self._root(weight, prior))
         if self._single_peaked(prior):
             return root
-        at_root, at_top = (self.utility(e, weight, prior) for e in (root, self.max_effort))
+        at_root = self.utility(root, weight, prior)
+        at_top = self.utility(self.max_effort, weight, prior)
         best = np.where(at_top > at_root, self.max_effort, root)
         return np.where(np.maximum(at_root, at_top) > 0, best, 0.0)
 
     def pieces(self, prior: float, strict: bool) -> Pieces:
-        top, owner = self.max_effort, np.arange(len(self.scale))
-        low, high = np.zeros_like(top), top.copy()
-        if (bent := ~self.meets_condition(prior)).any():
+        top = self.max_effort
+        low = np.zeros_like(top)
+        high = top.copy()
+        bent = ~self.meets_condition(prior)
+        if bent.any():
             low[bent], high[bent] = self.take(bent)._arc(prior, CLEARANCE if strict else 0.0)
-        arcs = Pieces(owner, low, high, np.zeros_like(top), self.convex())
-        apart = (high < top) | (low >= high)
-        return Pieces.join([arcs.take(low < high), Pieces.points(owner[apart], top[apart])])
+        arcs = self.all_pieces()._replace(low=low, high=high)
+        top_is_apart = (high < top) | (low >= high)
+        tops = Pieces.points(arcs.owner, top)
+        return Pieces.join([arcs.take(low < high), tops.take(top_is_apart)])
 
     def _arc(self, prior: float, clearance: float) -> tuple[Floats, Floats]:
+        """The ends of the implementable arc. There is none where the first is not the lower."""
         start, stop = self._rising(prior)
         low = first_true(lambda e: self.utility(e, self._g(e, prior), prior) > 0, start, stop)
         low = np.where((start == 0) & (self.startup == 0), 0.0, low * (1 + clearance))
@@ -103,16 +127,19 @@ class Smooth(Curves):
 
     def supporting_slope(self, effort: Floats, prior: float) -> Floats:
         g = self._g(effort, prior)
-        if (met := self.meets_condition(prior)).all():
+        met = self.meets_condition(prior)
+        if met.all():
             return g
-        still_rising = self._rising(prior)[1] == self.max_effort
+        _, stop = self._rising(prior)
+        still_rising = stop == self.max_effort
         beats_idle = g > self._chord(np.zeros_like(effort), prior) * (1 + CLEARANCE)
         on_arc = met | (effort < self.max_effort) | (still_rising & beats_idle)
         return np.where(on_arc, g, HEADROOM * self._steepest_chord(prior))
 
     def full_effort_slope(self, prior: float) -> Floats:
         at_zero = self._g(np.zeros_like(self.scale), prior)
-        peak = np.maximum(at_zero, self._g(self._rising(prior)[1], prior))
+        _, stop = self._rising(prior)
+        peak = np.maximum(at_zero, self._g(stop, prior))
         # Theorem 2 asks for more than max g, which may be infinite and cannot see a jump at zero.
         usable = np.isfinite(peak) & (self.startup == 0)
         return HEADROOM * np.where(usable, peak, self._steepest_chord(prior))
@@ -148,18 +175,20 @@ class Power(Smooth):
     def _root(self, weight: Floats, prior: float) -> Floats:
         # ln g is convex in ln ξ, so Newton's steps from the right fall straight to the root.
         top = self.max_effort
-        floor = np.log(np.maximum(self._rising(prior)[0], 1e-30 * top))
-        goal = np.log(np.maximum(weight, 1e-300)) - np.log(self.scale * self.exponent)
+        start, _ = self._rising(prior)
+        floor = np.log(np.maximum(start, _NO_EFFORT * top))
+        goal = np.log(np.maximum(weight, _LEAST_WEIGHT)) - np.log(self.scale * self.exponent)
         guess = np.log(top) + np.zeros_like(goal)
-        for _ in range(100):
+        for _ in range(_NEWTON_STEPS):
             effort = np.exp(guess)
             excess = (self.exponent - 1) * guess + 2 * np.log(prior + effort) - goal
-            rate = np.maximum(self.exponent - 1 + 2 * effort / (prior + effort), 1e-12)
+            rate = np.maximum(self.exponent - 1 + 2 * effort / (prior + effort), _LEAST_RATE)
             step = np.clip(excess / rate, 0.0, np.maximum(guess - floor, 0.0))
             guess = guess - step
-            if step.max(initial=0.0) < 1e-10:
+            if step.max(initial=0.0) < _NEWTON_ACCURACY:
                 break
-        return np.where(guess > floor + 1e-9, np.where(guess < np.log(top), np.exp(guess), top), 0)
+        root = np.where(guess < np.log(top), np.exp(guess), top)
+        return np.where(guess > floor + _AT_FLOOR, root, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,5 +280,5 @@ class Saturating(Smooth):
         # With z = (ξx + ξ)/(2·knee), g = weight reads z·exp(−z) = level, and g rises for z < 1.
         width = 2 * self.knee
         level = np.sqrt(weight * self.knee / self.scale) * np.exp(-prior / width) / width
-        root: Floats = -width * lambertw(-np.minimum(level, 1 / np.e - 1e-15)).real - prior
+        root: Floats = -width * lambertw(-np.minimum(level, _BRANCH_POINT)).real - prior
         return root

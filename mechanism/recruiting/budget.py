@@ -15,6 +15,7 @@ class Budget:
     _started: float = field(default_factory=time.monotonic)
 
     def allows(self, bytes_needed: float) -> bool:
+        """Whether a search may go on, with this much memory. If not, `exhausted` says why."""
         if bytes_needed > self.megabytes * 1e6:
             self.exhausted = f"memory_limit of {self.megabytes:g} MB"
         elif time.monotonic() - self._started > self.seconds:

@@ -12,6 +12,10 @@ from ..costs.curves import Pieces
 
 ROUNDING = 1e-12
 """Costs this close, relatively, tie. A lower bound must allow for what such a tie passes over."""
+STEP_ROUNDING = 1e-9
+"""A count of steps that is this close to a whole number is that number."""
+RATE_DIGITS = 11
+"""Costs per unit of effort, as shares of the price, are compared to this many decimal places."""
 
 
 class Solution(NamedTuple):
@@ -23,7 +27,15 @@ class Solution(NamedTuple):
     cost: float
 
 
-NO_SOLUTION = Solution(np.zeros(0, int), np.zeros(0), np.zeros(0), np.inf)
+NO_SOLUTION = Solution(kind=np.zeros(0, int), size=np.zeros(0), effort=np.zeros(0), cost=np.inf)
+
+
+class Bounded(NamedTuple):
+    """The outcome of a search."""
+
+    solution: Solution
+    bound: float
+    """No solution costs less."""
 
 
 def better(old: Solution, new: Solution) -> Solution:
@@ -43,15 +55,19 @@ class Node(NamedTuple):
     low: Floats
     high: Floats
 
+    def take(self, rows: Ints | Bools) -> "Node":
+        return Node(self.kind[rows], self.size[rows], self.low[rows], self.high[rows])
+
     def split(self, row: int, keep: float) -> "Node":
         """Move all but the first `keep` sensors of a row to a new row after it."""
         rows = np.insert(np.arange(len(self.kind)), row, row)
-        node = type(self)._make(column[rows] for column in self)
-        node.size[row : row + 2] = keep, self.size[row] - keep
+        node = self.take(rows)
+        node.size[row] = keep
+        node.size[row + 1] = self.size[row] - keep
         return node
 
     def without_empty_rows(self) -> "Node":
-        return type(self)._make(column[self.size > 0] for column in self)
+        return self.take(self.size > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +75,13 @@ class Menu:
     """Supply a total effort of `need`, short by at most `slack`, at the least cost."""
 
     costs: Costs
+    """Of each kind: a set of identical sensors."""
     size: Floats
+    """How many there are of each kind."""
     pieces: Pieces
     """Sorted by owner. Every kind has the piece [0, 0]."""
     starts: Ints
+    """Where each kind's pieces begin, and then where the last kind's end."""
     need: float
     slack: float
 
@@ -72,18 +91,18 @@ class Menu:
         pieces = Pieces.join([Pieces.points(kinds, np.zeros(len(kinds))), pieces])
         pieces = pieces.take(np.argsort(pieces.owner, kind="stable"))
         starts = np.append(0, np.cumsum(np.bincount(pieces.owner)))
-        return cls(costs, count, pieces, starts, need, slack)
+        return cls(costs=costs, size=count, pieces=pieces, starts=starts, need=need, slack=slack)
 
     @cached_property
     def discrete(self) -> Bools:
         """Whether each kind is offered only separate efforts, whatever its cost allows."""
-        _, low, high, step, _ = self.pieces
-        return np.logical_and.reduceat((low == high) | (step > 0), self.starts[:-1])
+        separate = (self.pieces.low == self.pieces.high) | (self.pieces.step > 0)
+        return np.logical_and.reduceat(separate, self.starts[:-1])
 
     def root(self) -> Node:
         """Every way to meet the need in which no sensor exceeds it alone."""
         kinds = np.arange(len(self.size))
-        return Node(kinds, self.size, np.zeros(len(kinds)), np.full(len(kinds), self.need))
+        return Node(kinds, self.size, low=np.zeros(len(kinds)), high=np.full(len(kinds), self.need))
 
     def pieces_of(self, kinds: Ints) -> tuple[Pieces, Ints]:
         """The pieces of these kinds, owned by place in `kinds`, and where each place's begin."""
@@ -105,13 +124,14 @@ class Menu:
         return np.maximum.reduceat(np.where(highest >= pieces.low, highest, 0.0), starts)
 
     def solution(self, kind: Ints, count: Floats, effort: Floats) -> Solution:
+        """These rows with their cost, and without those in which nobody works."""
         used = (count > 0) & (effort > 0)
-        kind, count, effort = kind[used], count[used], effort[used]
-        return Solution(kind, count, effort, dot(count, self.costs.take(kind)(effort)))
+        cost = dot(count[used], self.costs.take(kind[used])(effort[used]))
+        return Solution(kind=kind[used], size=count[used], effort=effort[used], cost=cost)
 
 
 def to_step(effort: Floats, step: Floats, rounding: np.ufunc, nudge: float = 0.0) -> Floats:
-    """Round efforts to multiples of `step`, where that is not 0."""
+    """Round efforts to multiples of `step`, where that is not 0, after adding `nudge` steps."""
     if not step.any():
         return effort
     safe = np.where(step > 0, step, 1.0)

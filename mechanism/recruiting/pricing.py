@@ -9,7 +9,7 @@ from ..costs import Costs
 from ..costs.curves import Pieces
 from ..costs.smooth import Linear
 from .budget import Budget
-from .menu import NO_SOLUTION, Menu, Solution, to_step
+from .menu import NO_SOLUTION, Bounded, Menu, Solution, to_step
 from .recruit import Recruitment, cheapest, deal_out
 from .relaxation import Answer, Market
 
@@ -29,38 +29,57 @@ def recruit_at_price(
     recruitments that a price supports. A cost function is known only on its grid.
     """
     leaders, kind, count = np.unique(costs.twins(), return_inverse=True, return_counts=True)
-    kinds, size = costs.take(leaders), count.astype(float)
+    kinds = costs.take(leaders)
+    size = count.astype(float)
     menu = Menu.of(kinds, size, kinds.all_pieces(), need, slack)
     market = Market(menu, menu.root()._replace(high=kinds.max_effort))
 
     price = _least_price(market, size, need)
     if dot(size, market.answer(price * (1 - _TIE)).effort) >= need - slack:
         price = _least_price(market, size, need - slack)  # an exact fit, but for rounding
-    below, best = market.answer(price * (1 - _TIE)), market.answer(price)
+    below = market.answer(price * (1 - _TIE))
+    best = market.answer(price)
     least, extras = _ties(menu, market, best, price)
 
     # Every unit of effort beyond the least costs the price, so the cheapest choice is the smallest.
-    rows, extra, bound = np.arange(len(size)), _NOTHING, 0.0
-    if (lacking := need - dot(size, least)) > slack:
-        extra, bound = _fill(extras, size, lacking, slack, budget)
+    lacking = need - dot(size, least)
+    if lacking > slack:
+        extra, least_extra = _fill(extras, size, lacking, slack, budget)
     else:
-        # Efforts on convex pieces rise steadily with the price. Stop them where the need is met.
-        give = np.maximum(least - below.effort, 0.0) * (below.choice == best.choice)
-        if lacking < 0 < (most := dot(size, give)):
-            least = least - give * min(-lacking / most, 1.0)
-    stay = size - np.bincount(extra.kind, extra.size, len(size))
-    chosen = menu.solution(
-        np.append(rows, extra.kind),
-        np.append(stay, extra.size),
-        np.append(least, kinds.take(extra.kind).snap(least[extra.kind] + extra.effort)),
-    )
+        extra = _NOTHING
+        least_extra = 0.0
+        least = _without_surplus(least, -lacking, below, best, size)
+    chosen = _with_extras(menu, least, extra)
 
-    bound = chosen.cost - price * (extra.cost - bound)
+    bound = chosen.cost - price * (extra.cost - least_extra)
     if unseen := dot(size, kinds.resolution()):
         # Off the grid the price may differ, so fall back on the bound for any recruitment at all.
         bound = dot(size, best.cost) + price * (need - dot(size, best.effort) - unseen)
     bound = min(bound, chosen.cost) - _TIE * price * need
-    return Recruitment(deal_out(chosen, kind), max(bound, 0.0), 0.0), price
+    effort = deal_out(chosen, kind)
+    return Recruitment(effort=effort, lower_bound=max(bound, 0.0), peer_premium=0.0), price
+
+
+def _without_surplus(
+    effort: Floats, surplus: float, below: Answer, best: Answer, size: Floats
+) -> Floats:
+    """Efforts on convex pieces rise steadily with the price. Stop them where the need is met."""
+    give: Floats = np.maximum(effort - below.effort, 0.0) * (below.choice == best.choice)
+    most = dot(size, give)
+    if surplus <= 0 or most == 0:
+        return effort
+    reduced: Floats = effort - give * min(surplus / most, 1.0)
+    return reduced
+
+
+def _with_extras(menu: Menu, least: Floats, extra: Solution) -> Solution:
+    """Every kind at its least effort, apart from the sensors that make an extra one on top."""
+    kinds = np.arange(len(menu.size))
+    stayers = menu.size - np.bincount(extra.kind, extra.size, len(kinds))
+    raised = menu.costs.take(extra.kind).snap(least[extra.kind] + extra.effort)
+    return menu.solution(
+        np.append(kinds, extra.kind), np.append(stayers, extra.size), np.append(least, raised)
+    )
 
 
 def _least_price(market: Market, size: Floats, need: float) -> float:
@@ -73,8 +92,9 @@ def _least_price(market: Market, size: Floats, need: float) -> float:
     def reaches(bits: int) -> bool:
         return dot(size, market.answer(price(bits)).effort) >= need
 
+    finite_prices = range(np.float64(np.inf).view(np.int64))
     with np.errstate(over="ignore"):
-        return price(bisect_left(range(np.float64(np.inf).view(np.int64)), True, key=reaches))
+        return price(bisect_left(finite_prices, True, key=reaches))
 
 
 def _ties(menu: Menu, market: Market, best: Answer, price: float) -> tuple[Floats, Pieces]:
@@ -90,19 +110,23 @@ def _ties(menu: Menu, market: Market, best: Answer, price: float) -> tuple[Float
     tied = as_good(market.row, market.effort, market.cost)
     least = np.minimum.reduceat(np.where(tied, market.effort, np.inf), market.starts)
     ends = np.flatnonzero(tied & (market.effort > least[market.row]))
-    owner, low, high, step, _ = menu.pieces.take(market.piece[ends])
+    piece = menu.pieces.take(market.piece[ends])
     # A piece that is not convex ties throughout if both its ends and its middle do.
-    middle = to_step((low + high) / 2, step, np.floor)
+    middle = to_step((piece.low + piece.high) / 2, piece.step, np.floor)
     whole = (market.piece[ends - 1] == market.piece[ends]) & tied[ends - 1]
-    whole &= as_good(owner, middle, menu.costs.take(owner)(middle))
-    high = market.effort[ends] - least[owner]
-    low = np.where(whole, np.maximum(low - least[owner], step), high)
-    return least, Pieces(owner, low, high, step * whole, np.zeros(len(ends), bool))
+    whole &= as_good(piece.owner, middle, menu.costs.take(piece.owner)(middle))
+    high = market.effort[ends] - least[piece.owner]
+    extras = Pieces(
+        owner=piece.owner,
+        low=np.where(whole, np.maximum(piece.low - least[piece.owner], piece.step), high),
+        high=high,
+        step=piece.step * whole,
+        convex=np.zeros(len(ends), bool),
+    )
+    return least, extras
 
 
-def _fill(
-    extras: Pieces, size: Floats, lacking: float, slack: float, budget: Budget
-) -> tuple[Solution, float]:
+def _fill(extras: Pieces, size: Floats, lacking: float, slack: float, budget: Budget) -> Bounded:
     """The extra efforts with the least total that reaches `lacking`, and a bound on that total.
 
     Sensors that can stop anywhere come last, and make up exactly what the others leave.
@@ -113,21 +137,27 @@ def _fill(
     first, bound = _smallest_sum(extras.take(~anywhere), size, lacking - room, slack, budget)
     no_search = Budget(seconds=0.0)  # the first solution is exact
     last, _ = _smallest_sum(extras.take(anywhere), size, lacking - first.cost, slack, no_search)
-    kind, count, effort = (np.append(*both) for both in zip(first[:3], last[:3], strict=True))
-    return Solution(kind, count, effort, first.cost + last.cost), max(bound, lacking - slack)
+    both = Solution(
+        kind=np.append(first.kind, last.kind),
+        size=np.append(first.size, last.size),
+        effort=np.append(first.effort, last.effort),
+        cost=first.cost + last.cost,
+    )
+    return Bounded(both, max(bound, lacking - slack))
 
 
 def _smallest_sum(
     extras: Pieces, size: Floats, lacking: float, slack: float, budget: Budget
-) -> tuple[Solution, float]:
+) -> Bounded:
     """Recruit among these extra efforts as if each cost its own size."""
     if lacking <= slack or not len(extras.owner):
-        return _NOTHING, 0.0
+        return Bounded(_NOTHING, 0.0)
     kinds, owner = np.unique(extras.owner, return_inverse=True)
     top = np.zeros(len(kinds))
     np.maximum.at(top, owner, extras.high)
-    costs = Costs([(np.arange(len(top)), Linear(top, np.ones(len(top)), np.zeros(len(top))))])
+    own_size = Linear(max_effort=top, scale=np.ones(len(top)), startup=np.zeros(len(top)))
+    costs = Costs([(np.arange(len(top)), own_size)])
     lacking = min(lacking, dot(size[kinds], top))
     menu = Menu.of(costs, size[kinds], extras._replace(owner=owner), lacking, slack)
-    found, bound, _ = cheapest(menu, False, budget)
-    return found._replace(kind=kinds[found.kind]), bound
+    found = cheapest(menu, needs_peer=False, budget=budget)
+    return Bounded(found.solution._replace(kind=kinds[found.solution.kind]), found.bound)
