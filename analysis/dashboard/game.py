@@ -13,6 +13,7 @@ from ...simulator.engine.model import SensingGame
 from ...simulator.results.summary import SETTLED
 from ...simulator.scenario import Scenario
 from ..equilibria.settling import Convergence, Settling
+from ..equilibria.standing import Standing
 from .events import EventLog
 from .history import History
 
@@ -65,10 +66,7 @@ class LiveGame(SensingGame):
 
     def convergence(self) -> Convergence:
         """What `convergence` would say of the rounds so far."""
-        first, heavy_tails = self.first_recruits, bool(self.played.actual.noise_degrees)
-        gone = int(self.departures.gone[first].sum())
-        wrong = bool(self.played.misjudged)
-        return self._settling.found(len(first), gone, self.recruits, heavy_tails, misjudged=wrong)
+        return self._settling.found(Standing.of_game(self, self.first_recruits))
 
     def deviate(self, row: int, policy: str, size: int = 1) -> None:
         """This recruit and those after it in the roster, `size` in all, play the policy as one."""

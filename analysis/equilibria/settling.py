@@ -6,8 +6,11 @@ import numpy as np
 
 from ...mechanism.arrays import Floats
 from ...mechanism.errors import InputError
+from ...simulator.engine.exactness import Claim
 from ...simulator.results.run import Run
 from ...simulator.results.summary import SETTLED
+from . import assumptions
+from .standing import Standing
 
 REPORT_WINDOW = 30
 """The size of a lie varies from round to round, so it is judged over this many."""
@@ -33,12 +36,19 @@ class Convergence(_Rounds):
             recruit gone.
         decided: False if the run does not show whether play settled at the design.
         reason: Why `designed` is None.
+        assumptions: What an equilibrium that was found rests on, as a clause; or "".
     """
 
     decided: bool = True
     reason: str = ""
+    assumptions: str = ""
 
     def __str__(self) -> str:
+        if self.assumptions:
+            return f"{self._answer()}, assuming that {self.assumptions}"
+        return self._answer()
+
+    def _answer(self) -> str:
         if self.designed is not None:
             return f"settled at the designed equilibrium in round {self.designed}"
         if self.equilibrium is None:
@@ -117,49 +127,74 @@ class Settling:
     def _window(self) -> int:
         return min(REPORT_WINDOW, (self._rounds + 1) // 2)
 
-    def found(
-        self,
-        first: int,
-        gone: int,
-        recruits: int,
-        heavy_tails: bool,
-        reports_known: bool = True,
-        misjudged: bool = False,
-    ) -> Convergence:
-        """Of the `first` recruits, `gone` have left. The latest round had `recruits`."""
-        rounds = self._rounds
-        stable = self._regrets.since
-        if not rounds:
+    def found(self, standing: Standing) -> Convergence:
+        """What the rounds so far show."""
+        found = self._why_no_equilibrium(standing) or self._which_equilibrium(standing)
+        if found.equilibrium is not None:
+            clauses = []
+            if not standing.exactness.holds(Claim.INDEPENDENT_ROUNDS):
+                clauses.append(assumptions.ONE_ROUND_AT_A_TIME)
+                if found.designed is None:
+                    clauses.append(assumptions.FORECAST_IS_BELIEVED)
+            if standing.contracts_may_change:
+                clauses.append(assumptions.CONTRACTS_STAND)
+            found.assumptions = assumptions.joined(clauses)
+        return found
+
+    @property
+    def _windows(self) -> int:
+        return self._rounds - self._window() + 1
+
+    @property
+    def _ends_as_asked(self) -> bool:
+        return self._efforts.since <= self._rounds and self._reports.since <= self._windows
+
+    def _why_no_equilibrium(self, standing: Standing) -> Convergence | None:
+        """The answer, unless play is shown to have settled at some equilibrium."""
+        if not self._rounds:
             return _short_of_design(None, "no round was played")
-        if gone and not recruits:
+        if standing.gone and not standing.recruits:
             return _short_of_design(None, "nobody is left to play")
-        windows = rounds - self._window() + 1
         if np.isnan(self._nash_conv):
             reason = "no formula gives the regrets of this play"
-            if self._efforts.since > rounds or self._reports.since > windows:
+            if not self._ends_as_asked:
                 reason += ", but it is not the designed play"
             return _short_of_design(None, reason, decided=False)
-        if stable > rounds:
+        if self._regrets.since > self._rounds:
             return _short_of_design(None, "")
-        if heavy_tails:
-            reason = "no linear strategy gains, but against heavy-tailed noise another may"
+
+        tolerance = self._regrets.tolerance
+        if np.maximum(standing.regret, standing.opt_out_gain).sum() > tolerance:
+            return _short_of_design(None, "some sensors lose money, and would gain by opting out")
+        if self._ends_as_asked and standing.memory_gain.sum() > tolerance:
+            return _short_of_design(None, "sensors would gain by remembering the honest readings")
+
+        doubt = standing.exactness.why_not(Claim.NORMAL_NOISE)
+        if doubt:
+            return _short_of_design(None, f"no linear strategy gains, but {doubt}", decided=False)
+        if np.isnan(standing.memory_gain).any():
+            doubt = standing.exactness.why_not(Claim.PAST_IS_USELESS) or "the forecast may be wrong"
+            reason = f"a sensor that uses earlier rounds may gain, since {doubt}"
             return _short_of_design(None, reason, decided=False)
-        if misjudged:
-            reason = "the published prior is wrong, so a sensor that uses earlier rounds may gain"
+        if not self._regrets.lasts(self._rounds):
+            since = self._regrets.since
+            reason = f"regrets are low from round {since:,} on, but they have come back before"
             return _short_of_design(None, reason, decided=False)
-        if not self._regrets.lasts(rounds):
-            reason = f"regrets are low from round {stable:,} on, but they have come back before"
-            return _short_of_design(None, reason, decided=False)
-        if gone:
-            return _short_of_design(stable, f"{gone:,} of the {first:,} first recruits left")
-        if self._efforts.since > rounds:
+        return None
+
+    def _which_equilibrium(self, standing: Standing) -> Convergence:
+        stable = self._regrets.since
+        if standing.gone:
+            reason = f"{standing.gone:,} of the {standing.first_recruits:,} first recruits left"
+            return _short_of_design(stable, reason)
+        if self._efforts.since > self._rounds:
             return _short_of_design(stable, "the efforts are not the asked ones")
-        if not reports_known:
+        if not standing.reports_known:
             reason = "this run was saved without a record of how truthful its reports were"
             return _short_of_design(stable, reason, decided=False)
-        if self._reports.since > windows:
+        if self._reports.since > self._windows:
             return _short_of_design(stable, "the reports are not truthful")
-        if not (self._efforts.lasts(rounds) and self._reports.lasts(windows)):
+        if not (self._efforts.lasts(self._rounds) and self._reports.lasts(self._windows)):
             reason = "the sensors do as asked at the end, but they have gone back on that before"
             return _short_of_design(stable, reason, decided=False)
         return Convergence(stable, max(stable, self._efforts.since, self._reports.since))
@@ -181,16 +216,7 @@ def convergence(
     if not (tolerance >= 0 and effort_tolerance >= 0):
         raise InputError("A tolerance must be a number that is not negative.")
     rounds = run.rounds
-    first = set(run.contracts.query("effort > 0")["name"])
     settling = Settling(tolerance * run.summary()["promised_payment"], effort_tolerance)
     report_gap = np.asarray(rounds.get("report_gap", np.zeros(len(rounds))))
     settling.add(rounds["nash_conv"].to_numpy(), rounds["effort_gap"].to_numpy(), report_gap)
-    left = run.events.loc[run.events["event"].isin(["evicted", "quit"]), "sensor"]
-    return settling.found(
-        first=len(first),
-        gone=len(first.intersection(left)),
-        recruits=int(rounds["recruits"].tail(1).sum()),
-        heavy_tails=bool(run.scenario.actual.noise_degrees),
-        reports_known="report_gap" in rounds or not run.totals["rounds_off_contract"].any(),
-        misjudged=bool(run.scenario.misjudged),
-    )
+    return settling.found(Standing.of_run(run))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ...mechanism.arrays import Floats
 from ...simulator.limits import MAX_ROUNDS
 from ...simulator.results.run import Run
 from ...simulator.results.standard_errors import FEWEST_AUDITS, mean_and_error
@@ -62,17 +63,31 @@ def _payment(run: Run, rounds: pd.DataFrame) -> _Outcome:
     paid = rounds["total_payment"]
     pay, error = mean_and_error(paid.to_numpy(), in_time)
     text = f"pay was {pay:.4g} ± {error:.2g} a round against {promised:.4g}"
-    expected = rounds.get("expected_payment")
-    if expected is not None and expected.notna().any():
-        # Pay is very noisy, so a round's exact expectation stands in for it wherever there is one.
-        pay, error = mean_and_error(expected.fillna(paid).to_numpy(), in_time)
-        audit_rate = run.scenario.audit_rate
-        if expected.notna().all():
+    expected = _trusted_expectations(rounds)
+    if len(expected):
+        series = np.append(expected, paid.to_numpy()[len(expected) :])
+        pay, error = mean_and_error(series, in_time)
+        if len(expected) == len(paid):
             error = 0.0
-        elif audit_rate < 1 and audit_rate * len(paid) < FEWEST_AUDITS:
-            error = np.inf
-        text += f" (the verdict rests on the expected pay, which was {pay:.4g})"
+            text += f" (the verdict rests on the expected pay, which was {pay:.4g})"
+        else:
+            text += f" ({pay:.4g} with the expected pay of the first {len(expected):,} rounds)"
+    audit_rate = run.scenario.audit_rate
+    sampled_rounds = len(paid) - len(expected)
+    if audit_rate < 1 and sampled_rounds and audit_rate * len(paid) < FEWEST_AUDITS:
+        error = np.inf
     return _Outcome(name="payment", promised=promised, mean=pay, error=error, text=text)
+
+
+def _trusted_expectations(rounds: pd.DataFrame) -> Floats:
+    """The expected pay of the first rounds, up to the first that has none.
+
+    Pay is very noisy, so an exact expectation stands in for it. But once a sensor has left its
+    strategy, it may be keeping to it only in lucky rounds, which pay more than is expected.
+    """
+    expected = np.asarray(rounds.get("expected_payment", []), float)
+    unknown = np.flatnonzero(np.isnan(expected))
+    return expected[: unknown[0]] if len(unknown) else expected
 
 
 def _outcomes(run: Run, rounds: pd.DataFrame) -> list[_Outcome]:

@@ -8,3 +8,5 @@ class Verdict(NamedTuple):
     detail: str
     good: bool | None
     """None where it is undecided."""
+    assumptions: str = ""
+    """What the headline rests on, as a clause. The headline says it too."""

@@ -48,11 +48,11 @@ def _settling(run: Run) -> Verdict:
     if not found.decided:
         if np.isnan(last["nash_conv"]):
             detail += " `check` can estimate the regrets."
-        return Verdict(headline, detail, good=None)
+        return Verdict(headline, detail, good=None, assumptions=found.assumptions)
     share = round(last["nash_conv"] / (run.summary()["promised_payment"] or 1.0), 9)
     detail += (
         f" The sum of what each sensor could gain by deviating (NashConv) was "
         f"{share:.2%} of the promised payment. Play has settled once that stays within "
         f"{SETTLED:.0%}."
     )
-    return Verdict(headline, detail, good=found.designed is not None)
+    return Verdict(headline, detail, good=found.designed is not None, assumptions=found.assumptions)

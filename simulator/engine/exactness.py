@@ -36,6 +36,12 @@ class Claim(Flag):
     """While all are truthful, the published prior is the truth's law, given the past estimates."""
     PAST_IS_USELESS = auto()
     """Nothing that a truthful sensor saw in earlier rounds tells it more than that prior does."""
+    GAIN_FROM_MEMORY = auto()
+    """While all are truthful, a formula gives what a sensor gains by remembering the past."""
+    NOBODY_IS_EVICTED = auto()
+    """The estimator sends nobody away."""
+    NOBODY_IS_DRIVEN_OUT = auto()
+    """Nothing that one sensor does can get another evicted, or make it quit."""
     NOBODY_LEAVES = auto()
     """Nobody is evicted, and nobody quits unless its policy says so."""
     PASSIVE_ESTIMATOR = auto()
@@ -51,6 +57,10 @@ class Claim(Flag):
 EVERYTHING = ~Claim(0)
 _PAYING = Claim.PAY_BY_RULE | Claim.EXPECTED_PAY | Claim.ONE_BEST_REPLY
 _REACTING = Claim.PASSIVE_ESTIMATOR
+_EVICTING = Claim.NOBODY_IS_EVICTED | Claim.NOBODY_IS_DRIVEN_OUT | Claim.NOBODY_LEAVES
+_BEHIND_GAIN_FROM_MEMORY = (
+    Claim.EXPECTED_PAY | Claim.BEST_LINEAR_REPLY | Claim.NORMAL_NOISE | Claim.PRIOR_IS_RIGHT
+)
 
 
 class Doubt(NamedTuple):
@@ -105,6 +115,8 @@ def exactness_of(
     if scenario.world.persistence:  # a forecast errs as designed only if the estimate before it did
         forecast = Claim.PRIOR_IS_RIGHT | Claim.PAST_IS_USELESS
         doubts += [Doubt(forecast, d.reason) for d in doubts if d.spoils & Claim.EXPECTED_MSE]
+    behind = [doubt for doubt in doubts if doubt.spoils & _BEHIND_GAIN_FROM_MEMORY]
+    doubts += [Doubt(Claim.GAIN_FROM_MEMORY, doubt.reason) for doubt in behind]
     return Exactness(tuple(doubts))
 
 
@@ -155,6 +167,8 @@ def _payment(scenario: Scenario) -> Iterator[Doubt]:
         yield Doubt(Claim.EXPECTED_PAY, "no formula gives this payment rule's expected pay")
     if not traits.has_best_reply:
         yield Doubt(Claim.BEST_LINEAR_REPLY, "no formula gives this payment rule's best reply")
+    if not traits.gap_only:
+        yield Doubt(Claim.GAIN_FROM_MEMORY, "this rule may pay for more than a small gap")
     if traits.charges_for_harm:
         reason = "a sensor's best report offsets the others' errors, so it depends on what they do"
         yield Doubt(Claim.ONE_BEST_REPLY, reason)
@@ -193,19 +207,23 @@ def _fusion(scenario: Scenario) -> Iterator[Doubt]:
 
 def _monitoring(scenario: Scenario) -> Iterator[Doubt]:
     if scenario.mechanism.monitoring:
-        yield Doubt(Claim.NOBODY_LEAVES | Claim.NO_RING_GAINS, "monitoring may evict sensors")
+        yield Doubt(_EVICTING | Claim.NO_RING_GAINS, "monitoring may evict sensors")
         yield Doubt(Claim.MEASUREMENT_UNUSED, _HARM_IS_FREE)
 
 
 def _estimator(scenario: Scenario) -> Iterator[Doubt]:
     if scenario.mechanism.estimator not in (None, Estimator):
-        yield Doubt(Claim.NOBODY_LEAVES | Claim.NO_RING_GAINS, "the estimator is your own")
+        yield Doubt(_EVICTING | Claim.NO_RING_GAINS, "the estimator is your own")
         yield Doubt(Claim.MEASUREMENT_UNUSED, _HARM_IS_FREE)
 
 
 def _quitting(scenario: Scenario) -> Iterator[Doubt]:
     if scenario.roster.may_quit:
-        yield Doubt(Claim.NOBODY_LEAVES, "sensors quit when they lose money")
+        reason = "sensors quit when they lose money"
+        yield Doubt(Claim.NOBODY_LEAVES, reason)
+        # A lie costs others money through their references, or through a spoilt forecast.
+        if scenario.goal.needs_peer or scenario.world.persistence:
+            yield Doubt(Claim.NOBODY_IS_DRIVEN_OUT, reason)
 
 
 def _misjudged_costs(scenario: Scenario) -> Iterator[Doubt]:
@@ -217,6 +235,9 @@ def _heavy_tails(scenario: Scenario) -> Iterator[Doubt]:
     if scenario.actual.noise_degrees:
         reason = "under heavy-tailed noise, a report that is not linear can do better"
         yield Doubt(Claim.NORMAL_NOISE | Claim.NO_RING_GAINS, reason)
+        if scenario.world.persistence:
+            reason = "under heavy-tailed noise, the published forecast is not the best one"
+            yield Doubt(Claim.PAST_IS_USELESS, reason)
         if not scenario.goal.traits.any_noise:
             yield Doubt(
                 Claim.EXPECTED_PAY, "this rule's expected pay is known for normal noise only"

@@ -87,3 +87,27 @@ class Batches:
             return np.nan
         variance = np.maximum(self._squares - self._totals**2 / count, 0) / (count - 1)
         return np.asarray(np.sqrt(variance / (self.length * rounds)) * _widening(count - 1))
+
+
+class RunningMean:
+    """The running sums that give each sensor's mean, and its standard error."""
+
+    def __init__(self, sensors: int, memory: float) -> None:
+        self.total = np.zeros(sensors)
+        self._squares = np.zeros(sensors)
+        self._batches = Batches(memory) if memory else None
+
+    def add(self, values: Floats) -> None:
+        self.total += values
+        self._squares += values * values
+
+    def end_round(self, rounds: int) -> None:
+        if self._batches and rounds % self._batches.length == 0:
+            self._batches.close(self.total.copy())
+
+    def error(self, rounds: float) -> Floats:
+        variance = np.maximum(self._squares / rounds - (self.total / rounds) ** 2, 0)
+        error: Floats = np.sqrt(variance / (rounds - 1 or np.nan))
+        if self._batches:
+            return np.where(self._squares > 0, self._batches.errors(rounds), error)
+        return error
