@@ -1,5 +1,6 @@
 """A sweep on disk: runs are added as they finish, and a kill at any moment loses only the last."""
 
+import io
 import json
 import os
 import shutil
@@ -127,10 +128,15 @@ class SweepFolder:
             journal.write(json.dumps(row).encode() + b"\n")
 
     def holds(self, run: int, files: Mapping[str, bytes]) -> bool:
-        """Whether the run's stored tables are these."""
-        place = _run_folder(self.path, run)
-        tables = set(files) - {_RUN_MANIFEST}
-        return all((place / name).read_bytes() == files[name] for name in tables)
+        """Whether the run's stored tables are these, but for tables and columns added since."""
+        for file in _run_folder(self.path, run).glob("*.parquet"):
+            if file.name not in files:
+                continue
+            stored = read_frame(file)
+            played = pd.read_parquet(io.BytesIO(files[file.name]))
+            if not stored.equals(played.reindex(columns=stored.columns)):
+                return False
+        return True
 
     def finish(self, results: pd.DataFrame) -> None:
         if results["seed"].dtype == object:  # too large for any of Parquet's numbers

@@ -31,10 +31,14 @@ class Rows:
         self._figures = np.full((size, len(self._blank)), np.nan)
         self._seeds = np.zeros(size, object)
         self._errors = np.full(size, None)
+        self._newer_figures: set[str] = set()
+        """Those that some stored summary lacks, as an earlier release wrote it."""
         self.done = np.zeros(size, bool)
 
     def add(self, run: int, seed: int, summary: Mapping[str, Any], error: str | None) -> None:
         self._figures[run] = [summary.get(name) for name in self._blank]
+        if error is None:
+            self._newer_figures |= self._blank.keys() - summary.keys()
         self._seeds[run] = seed
         self._errors[run] = error
         self.done[run] = True
@@ -50,7 +54,7 @@ class Rows:
         Version 0.1 agrees only `roughly`: it found some best efforts on a grid, and its other
         figures have been corrected since.
         """
-        names = _HEADLINES if roughly else self._blank
+        names = _HEADLINES if roughly else self._blank.keys() - self._newer_figures
         tolerance = _ROUGHLY if roughly else _EXACTLY
         stored = dict(zip(self._blank, self._figures[run], strict=True))
         then = np.array([stored[name] for name in names], float)

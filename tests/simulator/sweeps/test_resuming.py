@@ -124,6 +124,21 @@ def test_a_changed_global_resumes_only_if_the_runs_come_out_the_same(tmp_path):
         assert quick(costing(with_global(-1)), {}, out=tmp_path)[1] == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*global")
+def test_runs_are_compared_on_what_an_earlier_release_stored(tmp_path):
+    quick(costing(with_global(1)), {}, out=tmp_path, trajectories=True)
+    row = json.loads((tmp_path / "finished.jsonl").read_text())
+    del row["summary"]["quits"]
+    (tmp_path / "finished.jsonl").write_text(json.dumps(row) + "\n")
+    file = tmp_path / "runs" / "0" / "rounds.parquet"
+    rounds = pd.read_parquet(file).drop(columns="report_gap")
+    rounds.assign(truth=0.0).to_parquet(file)
+    with pytest.raises(InputError, match="another scenario"):
+        quick(costing(with_global(-1)), {}, out=tmp_path, trajectories=True)
+    rounds.to_parquet(file)
+    assert quick(costing(with_global(-1)), {}, out=tmp_path, trajectories=True)[1] == 0
+
+
 READERS = {
     "closure": "cost = (lambda module: lambda e: module.K * e)(settings)",
     "getattr": "def cost(e): return getattr(settings, 'K') * e",
