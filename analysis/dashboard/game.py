@@ -41,10 +41,13 @@ class LiveGame(SensingGame):
     ) -> None:
         self._pace = pace
         super().__init__(current())
-        self.last_round, self.history = float("inf"), History(self)
-        self.datacollector.keeps_figures = self.datacollector.keeps_sensors = False
+        self.last_round = float("inf")
+        self.history = History(self)
+        self.datacollector.keeps_figures = False
+        self.datacollector.keeps_sensors = False
         self.first_recruits = np.flatnonzero(self.ledger.contracts.effort)
-        self.log, self._settling = EventLog(), Settling(SETTLED * self.planned_payment)
+        self.log = EventLog()
+        self._settling = Settling(SETTLED * self.planned_payment)
         self.deviants: dict[int, Deviation] = {}
         self.failure = ""
         self.lock = threading.Lock()
@@ -62,7 +65,9 @@ class LiveGame(SensingGame):
                 return
             self.history.add(self, list(self.deviants))
             self.log.take(self)
-            self._settling.add(*np.array([[self.nash_conv], [self.effort_gap], [self.report_gap]]))
+            self._settling.add(
+                np.array([self.nash_conv]), np.array([self.effort_gap]), np.array([self.report_gap])
+            )
 
     def convergence(self) -> Convergence:
         """What `convergence` would say of the rounds so far."""
@@ -72,7 +77,8 @@ class LiveGame(SensingGame):
         """This recruit and those after it in the roster, `size` in all, play the policy as one."""
         with self.lock:
             present = np.flatnonzero((self.ledger.contracts.effort > 0) & ~self.departures.gone)
-            rows = np.sort(np.roll(present, -present.searchsorted(row))[:size]).tolist()
+            from_this_one = np.roll(present, -present.searchsorted(row))
+            rows = sorted(from_this_one[:size].tolist())
             self.set_policy([self.ledger.names[each] for each in rows], policy)
             self.deviants |= dict.fromkeys(rows, Deviation(policy, tuple(rows)))
 
