@@ -34,6 +34,17 @@ Reading = Annotated[
     _option("COLUMN", "A column of readings, or a part of several names. May be repeated."),
 ]
 Truth = Annotated[str | None, _option("NAME", "The column, sensor or file of true values.")]
+TruthTime = Annotated[
+    str | None, _option("start|end", "Which end of its interval a truth's time marks. [start]")
+]
+Where = Annotated[
+    list[str] | None,
+    _option(
+        "COLUMN=PATTERN",
+        "Keep only the matching rows, in files that have the column. * stands for any text. May be "
+        "repeated.",
+    ),
+]
 Missing = Annotated[
     list[str] | None, _option("CODE", "A code for a gap, such as -9999. May be repeated.")
 ]
@@ -61,6 +72,8 @@ def calibrate(
     sensor: Sensor = None,
     reading: Reading = None,
     truth: Truth = None,
+    truth_time: TruthTime = None,
+    where: Where = None,
     missing: Missing = None,
     dates: Dates = None,
     timezone: Timezone = None,
@@ -83,7 +96,7 @@ def calibrate(
             f"gain is {number(found.gain)} and the offset {number(found.offset)}."
         )
     text = (
-        f"Fitted {found.readings:,} readings by {len(found.sensors):,} sensors of {found.items:,} "
+        f"Fitted {found.readings:,} readings by {len(found.roster):,} sensors of {found.items:,} "
         f"items, {found.truths:,} of them with a truth.\n"
         f"The prior has mean {number(found.prior_mean)} and variance "
         f"{number(found.prior_variance)}.\n{shared}\n"
@@ -117,6 +130,8 @@ def replay(
     sensor: Sensor = None,
     reading: Reading = None,
     truth: Truth = None,
+    truth_time: TruthTime = None,
+    where: Where = None,
     missing: Missing = None,
     dates: Dates = None,
     timezone: Timezone = None,

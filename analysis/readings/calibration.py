@@ -15,11 +15,13 @@ from ...simulator.display import Displayed
 from ...simulator.results.folders import staged
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.writing import write_scenario
+from ...simulator.tables.header import listing
 from . import persistence
 from .checks import broken_assumptions, own_bias
-from .fit import Model, fit_shared
-from .inputs import Missing, Names, Options, Readings, Sources, load_readings
+from .fit import Model
+from .inputs import Missing, Names, Options, Readings, Sources, Where, load_readings
 from .rounds import KIND, PLACEHOLDER, check_amount, cost_keys
+from .worthless import fit_useful
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,8 +41,9 @@ class Calibration(Displayed):
         target_mse: The scenario's target.
         sensors: A row a sensor: `name`, `readings`, `precision`, `bias` against the crowd in the
             truth's units, and its own `gain` and `offset`. Where items are times, also the
-            `persistence` of its error.
-        roster: The scenario's sensors, as `save` writes them to roster.csv.
+            `persistence` of its error. A worthless sensor has a precision of 0.
+        roster: The scenario's sensors, as `save` writes them to roster.csv. It has no worthless
+            one, so that nobody is paid against it.
         warnings: A message for each kind of assumption that the readings break.
         columns: What each column was taken for: `file`, `column` and `role`.
         truth_persistence: The truth's correlation from one time to the next, or NaN where items
@@ -81,6 +84,9 @@ class Calibration(Displayed):
         if np.isnan(self.gain):
             notes.append("No truth was fitted, so shared error is unknown and left out.")
         notes.append("A measurement is (reading - offset) / gain, with its sensor's in the roster.")
+        worthless = self.sensors["name"][self.sensors["precision"] == 0].tolist()
+        if worthless:
+            notes.append(f"Left out of the roster as worthless: {listing(worthless)}.")
         if "placeholder_costs" in self.warnings:
             notes.append("The roster's sample_cost is a placeholder: readings do not show costs.")
         sensors = [{"roster": self.roster.to_dict("list")}]
@@ -119,6 +125,8 @@ def calibrate(
     sensor: str | None = None,
     reading: Names = None,
     truth: str | Path | None = None,
+    truth_time: str | None = None,
+    where: Where = None,
     missing: Missing = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -137,6 +145,9 @@ def calibrate(
         sensor: The column of sensors' names, in a table with a row a reading.
         reading: The columns of readings, or a part of their names.
         truth: The column, sensor or file of true values.
+        truth_time: "start" or "end": which end of its interval a truth's time marks.
+        where: The rows to keep, in files that have the column: "qc_flag=ok", a list of such, or a
+            dict from columns to patterns. In a pattern, `*` stands for any text.
         missing: Numbers or words that mark a gap.
         dates: "dmy", "mdy" or "ymd", for dates that can be read two ways.
         timezone: The zone of times that state none, such as "Europe/Paris" or "-05:00".
@@ -158,6 +169,8 @@ def calibrate(
         sensor=sensor,
         reading=reading,
         truth=truth,
+        truth_time=truth_time,
+        where=where,
         missing=missing,
         dates=dates,
         timezone=timezone,
@@ -166,8 +179,9 @@ def calibrate(
         decimal=decimal,
     )
     loaded = load_readings(readings, options)
-    data = loaded.readings
-    model, noise = fit_shared(data)
+    fit = fit_useful(loaded.readings)
+    data = fit.readings
+    model = fit.model
     best_mse = model.prior.mse(float(model.precision.sum()))
     if target_mse is None:
         target_mse = _default_target(data, model)
@@ -176,7 +190,7 @@ def calibrate(
             f"target_mse = {target_mse:g} is out of reach: all the sensors of {data.source} "
             f"together give {best_mse:.6g}. Choose a target above that."
         )
-    found = broken_assumptions(data, model, noise)
+    found = fit.with_own_warning(broken_assumptions(data, model, fit.noise))
     if cost is None:
         found["placeholder_costs"] = PLACEHOLDER
     for message in found.values():
@@ -193,7 +207,7 @@ def calibrate(
         offset=model.common_offset if model.anchored else np.nan,
         best_mse=best_mse,
         target_mse=float(target_mse),
-        sensors=_sensors(data, model, estimate),
+        sensors=_with_the_worthless(_sensors(data, model, estimate), loaded.readings),
         roster=_roster(data, model, cost),
         warnings=loaded.warnings | found,
         columns=loaded.columns,
@@ -222,6 +236,13 @@ def _sensors(data: Readings, model: Model, estimate: Floats) -> pd.DataFrame:
         measured = model.measurements(data) + model.mean
         sensors["persistence"] = persistence.of_sensors(data, measured, estimate)
     return sensors
+
+
+def _with_the_worthless(sensors: pd.DataFrame, everyone: Readings) -> pd.DataFrame:
+    """A sensor that the fit left out has a precision of 0, and nothing else is known of it."""
+    counts = pd.DataFrame({"name": everyone.sensors, "readings": everyone.by_sensor().astype(int)})
+    sensors = counts.merge(sensors.drop(columns="readings"), on="name", how="left")
+    return sensors.fillna({"precision": 0.0})
 
 
 def _roster(data: Readings, model: Model, cost: float | None) -> pd.DataFrame:

@@ -7,17 +7,16 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.special import ndtri
 
 from ...mechanism.arrays import Floats, ratio
+from .chance import ENOUGH, FALSE_ALARMS, beyond_chance
 from .fit import Model
 from .inputs import Readings
 from .noise import Noise, least_squares
 from .refusals import FEWEST
+from .teams import teams
+from .worthless import correlations, hardly_follow
 
-_FALSE_ALARMS = 1e-3
-_ENOUGH = 30
-"""Values that give a variance to about a quarter: √(2/30)."""
 _CORRECTION = "turn each reading into (reading − offset) / gain, with its sensor's in the roster."
 _PAIRED = 100
 """The busiest sensors, among which every pair is compared."""
@@ -31,6 +30,8 @@ _SKEW = 0.5
 _SPIKE_SHARE = 0.05  # of all readings, that have one value
 _COARSE = 10  # distinct values
 _NOISE_SHARE = 0.2  # a sensor's own offset or gain, over its noise
+_GROWTH = 2  # the noise on the largest third of the items, over that on the smallest
+_BELOW_ZERO = 0.1  # of the largest reading, by which noise may take an amount below zero
 _TELLING = 0.1  # the share of a reading's noise that must stay in its residual
 
 
@@ -56,6 +57,8 @@ def doubts(readings: Readings, model: Model, noise: Noise) -> dict[str, str]:
             *_unrelated(readings, model),
             *_changed(readings, model),
             *_spikes(readings),
+            *_closed_teams(readings, model),
+            *_growing_errors(readings, noise),
         ]
     )
 
@@ -70,37 +73,33 @@ def _shortages(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
             f"{cause} among the items fitted on, so error that the sensors share, and their common "
             "gain and offset, cannot be known. The promised MSE is about the sensors' consensus, "
             f"and the real one may be far larger. Give a column truth for {FEWEST} items or more, "
-            f"and better {_ENOUGH}. If it has another name or is a file of its own, say which with "
+            f"and better {ENOUGH}. If it has another name or is a file of its own, say which with "
             "--truth, or truth=."
         )
         yield "no_truth", message
         if len(readings.sensors) == 2:
             message = (
-                "Two sensors without a truth show that they differ, but hardly which one errs. "
-                "Add a third sensor, or some truths."
+                "Two sensors without a truth show that they differ, but cannot show whose the "
+                "noise is. It was split equally, and the ratio of their gains was taken from their "
+                "standard deviations, on the first one's scale. Add a third sensor, or some truths."
             )
             yield "few_sensors", message
     count = truths if model.anchored else len(readings.items)
-    if count < _ENOUGH:
+    if count < ENOUGH:
         what = "items with a truth" if model.anchored else "items"
         yield "few_items", f"The fit rests on only {count} {what}, so it is rough. Add more."
-    few = readings.by_sensor() < _ENOUGH
+    few = readings.by_sensor() < ENOUGH
     if few.any():
         message = (
-            f"Fewer than {_ENOUGH} readings were fitted for {readings.named(few)}. Such a "
+            f"Fewer than {ENOUGH} readings were fitted for {readings.named(few)}. Such a "
             "precision is rough, and leans on the rest of the crowd's."
         )
         yield "few_readings", message
 
 
-def _beyond_chance(tests: int = 1) -> float:
-    """The standard errors that the largest of so many estimates seldom strays."""
-    return float(-ndtri(_FALSE_ALARMS / (2 * tests)))
-
-
 def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
     prior = model.prior
-    if prior.floor > _beyond_chance() * model.mse_se:
+    if prior.floor > beyond_chance() * model.mse_se:
         correlation = np.median(1 / (1 + 1 / (prior.shared_variance * model.precision)))
         message = (
             f"The sensors' errors are correlated, typically at {correlation:.2f}, where the paper "
@@ -114,12 +113,12 @@ def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]
     line = error.mean() + truth * (truth * error).sum() / (truth**2).sum()
     left = ((error - line) ** 2).sum() / (len(error) - 2)
     # The F test that the line is zero. With 2 and n − 2 degrees of freedom it has a closed form.
-    chance = left * (len(error) - 2) * (_FALSE_ALARMS ** (-2 / (len(error) - 2)) - 1)
+    chance = left * (len(error) - 2) * (FALSE_ALARMS ** (-2 / (len(error) - 2)) - 1)
     if (line**2).sum() > max(chance, _LINE_SHARE * left * len(error)):
         message = (
             f"The readings have a common gain of {model.common_gain:.4g} and offset of "
-            f"{model.common_offset:.4g}, where the paper takes 1 and 0. The scenario is in the truth's "
-            f"units: {_CORRECTION}"
+            f"{model.common_offset:.4g}, where the paper takes 1 and 0. The scenario is in the "
+            f"truth's units: {_CORRECTION}"
         )
         yield "gain_and_offset", message
 
@@ -127,7 +126,7 @@ def _against_truth(readings: Readings, model: Model) -> Iterator[tuple[str, str]
 def _copies(readings: Readings, noise: Noise) -> Iterator[tuple[str, str]]:
     count = readings.by_sensor()
     variance = ratio(readings.by_sensor(noise.residual**2), readings.by_sensor(noise.freedom))
-    exact = (count >= _ENOUGH) & (count * variance < least_squares(readings))
+    exact = (count >= ENOUGH) & (count * variance < least_squares(readings))
     if exact.any():
         message = (
             f"No noise at all shows in {readings.named(exact)}. A copy of another sensor, or of "
@@ -147,6 +146,44 @@ def _changed(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
         yield "changed", message
 
 
+def _closed_teams(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
+    team = teams(readings, readings.known & model.anchored)
+    if team.any():
+        message = (
+            f"The sensors fall into {team.max() + 1} teams that share no item, such as "
+            f"{readings.named(team == 1)}. Whether one team reads higher than another, or its "
+            "items are higher, cannot be known, so their offsets and gains cannot be compared. "
+            "They were taken to be alike on average. Let the teams share some items, or give "
+            "truths for some of each team's."
+        )
+        yield "closed_teams", message
+
+
+def _growing_errors(readings: Readings, noise: Noise) -> Iterator[tuple[str, str]]:
+    """Noise in proportion to the value, as counts, prices and concentrations often have."""
+    compared = readings.by_item() > 1
+    signed = readings.value.min() < -_BELOW_ZERO * readings.value.max()
+    if signed or compared.sum() < ENOUGH:
+        return
+    squares = readings.by_item(noise.residual**2 / noise.response.variance[readings.sensor])
+    squares = (squares / readings.by_item(noise.freedom))[compared]
+    small, _, large = np.array_split(squares[np.argsort(noise.signal[compared])], 3)
+    # Without growth, half of the large items would be noisier than the median item.
+    noisier = (large > np.median(np.append(small, large))).mean()
+    clear = (noisier - 0.5) * np.sqrt(8 * len(large)) > beyond_chance()
+    if clear and np.median(large) > _GROWTH**2 * np.median(small) > 0:
+        growth = np.sqrt(np.median(large) / np.median(small))
+        cure = "the logarithms of the readings and of the truths"
+        if readings.value.min() <= 0:
+            cure += ", after adding enough to make them all positive"
+        message = (
+            f"Errors grow with the value: they are {growth:.3g} times as large on the largest "
+            "third of the items as on the smallest, where the model takes them to be alike. Pay "
+            f"will swing, and may miss its promise. Fit {cure}."
+        )
+        yield "growing_errors", message
+
+
 def _pairs(readings: Readings, scores: Floats) -> Iterator[tuple[str, str]]:
     busiest = np.argsort(-readings.by_sensor(), kind="stable")[:_PAIRED]
     grid = (readings.item, readings.sensor)
@@ -156,8 +193,8 @@ def _pairs(readings: Readings, scores: Floats) -> Iterator[tuple[str, str]]:
     squares = ((score * score).T @ read).toarray()
     correlation = np.triu(ratio((score.T @ score).toarray(), np.sqrt(squares * squares.T)), 1)
     # Fitting the signal makes residuals correlate negatively, so only a positive figure tells.
-    chance = np.tanh(_beyond_chance(count.size) / np.sqrt(np.maximum(count - 3, 1e-9)))
-    correlation[(correlation <= np.maximum(chance, _CORRELATED)) | (count < _ENOUGH)] = 0
+    chance = np.tanh(beyond_chance(count.size) / np.sqrt(np.maximum(count - 3, 1e-9)))
+    correlation[(correlation <= np.maximum(chance, _CORRELATED)) | (count < ENOUGH)] = 0
     if correlation.any():
         pair = np.unravel_index(correlation.argmax(), correlation.shape)
         first, second = readings.sensors[busiest[list(pair)]]
@@ -176,7 +213,7 @@ def _odd_shape(values: Floats) -> str | None:
     kurtosis = ((scores**2) ** 2).mean() - 3
     # For n normal values their standard errors are √(6/n) and √(24/n). In small samples both have
     # longer tails than the normal, hence the wide margin.
-    chance = 2 * _beyond_chance() / np.sqrt(len(values))
+    chance = 2 * beyond_chance() / np.sqrt(len(values))
     if kurtosis > max(_KURTOSIS, chance * 24**0.5):
         return f"heavy tails (excess kurtosis {kurtosis:.3g})"
     if kurtosis < -max(_KURTOSIS, chance * 24**0.5) and scores.any():
@@ -226,15 +263,12 @@ def _spikes(readings: Readings) -> Iterator[tuple[str, str]]:
 def _unrelated(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
     explained = model.prior.shrinkage
     truths = readings.known.sum()
-    if model.anchored and explained * truths < _beyond_chance() ** 2 * (1 - explained):
+    if model.anchored and explained * truths < beyond_chance() ** 2 * (1 - explained):
         message = "The readings follow the truth no more than chance would. Check the truth column."
         yield "unrelated", message
-    count = readings.by_sensor()
     side = np.sign(model.gain * np.median(model.gain))
-    correlation = side / np.sqrt(1 + model.prior.precision / model.precision)
-    lost = (correlation < _CORRELATED) & (correlation * np.sqrt(count) < _beyond_chance())
-    opposed = correlation * np.sqrt(count) < -2  # standard errors
-    which = (lost & (count >= _ENOUGH)) | opposed
+    opposed = side * correlations(model) * np.sqrt(readings.by_sensor()) < -2  # standard errors
+    which = hardly_follow(readings, model) | opposed
     if which.any():
         message = (
             f"The readings of {readings.named(which)} hardly follow the others, or move against "
@@ -253,7 +287,7 @@ def own_bias(model: Model) -> Floats:
 def _own_lines(readings: Readings, model: Model) -> Iterator[tuple[str, str]]:
     """Offsets and gains that differ from the median sensor's by more than a fifth of the noise."""
     count = readings.by_sensor()
-    chance = _beyond_chance(len(readings.sensors))
+    chance = beyond_chance(len(readings.sensors))
     least = np.maximum(_NOISE_SHARE, chance * np.sqrt(2 / np.maximum(count, 1)))
     noise = np.sqrt(1 / model.precision + np.median(1 / model.precision))
     bias = own_bias(model)

@@ -89,6 +89,8 @@ def _in_the_middle_sensors_units(fusion: _Fusion) -> Model:
     """One sensor in other units, or of another quantity, cannot move that scale."""
     response = fusion.response
     unit = float(np.copysign(np.median(np.abs(response.gain)), np.sign(response.gain).sum()))
+    if len(response.gain) == 2:  # neither is in the middle
+        unit = float(response.gain[0])
     level = float(np.median(response.offset))
     gain = response.gain / unit
     return Model(

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...mechanism.arrays import Floats, ratio
+from ...mechanism.arrays import Floats, Ints, ratio
 from .inputs import Readings
-from .shrinkage import shrunk, towards_crowd, trend
+from .shrinkage import scatter, shrunk, towards_crowd, trend
+from .teams import team_means, teams
 
 _NOISELESS = 1e-14
 """The least variance of a sensor, as a share of that of all readings."""
@@ -56,9 +57,10 @@ def fit_noise(readings: Readings, truth: Floats) -> Noise:
     level = float(readings.value.mean())
     readings = replace(readings, value=readings.value - level)
     known = ~np.isnan(truth)
-    # Two sensors alone do not show whose gain is off.
-    own_gains = len(readings.sensors) > 2 or bool(known.any())
-    response = _first_guess(readings, own_gains)
+    if len(readings.sensors) == 2 and not known.any():
+        return _two_alike(readings, level, least)
+    team = teams(readings, known)
+    response = _first_guess(readings)
     about_truth = about_mean = float(response.variance.mean())
     for _ in range(_MOST_STEPS):
         mean, sampling_variance = response.item_means(readings)
@@ -73,8 +75,8 @@ def fit_noise(readings: Readings, truth: Floats) -> Noise:
         signal = centre + trust * (mean - centre)
         noise, others = _left_over(readings, response, signal, trust * sampling_variance)
         weight = noise.freedom / response.variance[readings.sensor]
-        line = _lines(readings, others, weight, _ENOUGH, own_gains)
-        response, moved = _half_way(response, _refitted(readings, noise, line, least), signal)
+        line = _lines(readings, others, weight, _ENOUGH)
+        response, moved = _half_way(response, _refitted(readings, noise, line, least, team), signal)
         if moved < _SETTLED:
             break
     # New readings also carry the error of the fitted line.
@@ -82,6 +84,27 @@ def fit_noise(readings: Readings, truth: Floats) -> Noise:
         response, offset=response.offset + level, variance=response.variance + line.error
     )
     return replace(noise, response=response)
+
+
+def _two_alike(readings: Readings, level: float, least: float) -> Noise:
+    """Two sensors without a truth cannot show whose the noise is, so each is given half of it.
+
+    Their gains are then as their standard deviations. `level` was taken from the readings.
+    """
+    pairs = readings.only(readings.by_item() == 2).value.reshape(-1, 2)
+    deviation = np.sqrt(np.maximum(pairs.var(axis=0), least / len(pairs)))
+    gain = deviation / deviation.mean()
+    first, second = (pairs / gain).T
+    # Two degrees of freedom go to the offset and the gain between them.
+    noise = max(((first - second).var() * len(pairs)), least) / (2 * (len(pairs) - 2))
+    offset = pairs.mean(axis=0) - gain * pairs.mean()
+    response = Response(offset=offset, gain=gain, variance=noise * gain**2)
+    mean, sampling_variance = response.item_means(readings)
+    centre, spread = scatter(mean, sampling_variance)
+    trust = spread / (spread + sampling_variance)
+    signal = centre + trust * (mean - centre)
+    left, _ = _left_over(readings, response, signal, trust * sampling_variance)
+    return replace(left, response=replace(response, offset=offset + level))
 
 
 def _left_over(
@@ -99,10 +122,12 @@ def _left_over(
     return noise, signal[readings.item] - pull * residual / freedom
 
 
-def _refitted(readings: Readings, noise: Noise, line: "_Lines", least: float) -> Response:
-    # Scale and origin belong to the signal: the crowd's gain is held at 1 and its offset at 0.
-    gain = line.gain / np.abs(line.gain).mean()
-    offset = line.offset - gain * (np.sign(gain) * line.offset).mean()
+def _refitted(
+    readings: Readings, noise: Noise, line: "_Lines", least: float, team: Ints
+) -> Response:
+    # Scale and origin belong to the signal: each team's gain is held at 1 and its offset at 0.
+    gain = line.gain / team_means(np.abs(line.gain), team)
+    offset = line.offset - gain * team_means(np.sign(gain) * line.offset, team)
     degrees = readings.by_sensor(noise.freedom)
     degrees *= np.maximum(1 - ratio(line.fitted, readings.by_sensor()), 0.0)
     variance = shrunk(readings.by_sensor(noise.residual**2), degrees, least)
@@ -132,14 +157,14 @@ def least_squares(readings: Readings) -> float:
     return float(max(step**2 / 4, _NOISELESS * readings.value.var() * len(readings.items)))
 
 
-def _first_guess(readings: Readings, own_gains: bool) -> Response:
+def _first_guess(readings: Readings) -> Response:
     """Lines that bring all sensors to one mean and spread, since their units may differ."""
     count = readings.by_sensor()
     offset = np.where(count >= _ENOUGH, ratio(readings.by_sensor(readings.value), count), 0.0)
     squares = readings.by_sensor((readings.value - offset[readings.sensor]) ** 2)
     pooled = max(squares.sum() / count.sum(), _NOISELESS * float(readings.value.var()))
     variance = np.where((count >= _ENOUGH) & (squares > 0), ratio(squares, count), pooled)
-    gain = np.sqrt(variance) if own_gains else np.ones(len(count))
+    gain = np.sqrt(variance)
     return Response(offset=offset, gain=gain / gain.mean(), variance=variance / 4)
 
 
@@ -153,9 +178,7 @@ class _Lines:
     """The variance of its error at a typical signal."""
 
 
-def _lines(
-    readings: Readings, signal: Floats, weight: Floats, fewest: int, own_gains: bool = True
-) -> _Lines:
+def _lines(readings: Readings, signal: Floats, weight: Floats, fewest: int) -> _Lines:
     """Each sensor's weighted regression of its readings on the signal, shrunk to the crowd's.
 
     How much lines differ is learnt from sensors with `fewest` readings or more. Against a consensus
@@ -168,8 +191,6 @@ def _lines(
     lever = readings.by_sensor(weight * along**2)
     lever[lever <= 1e-9 * mass * signal.var()] = 0  # one reading leaves only rounding, no slope
     slope = ratio(readings.by_sensor(weight * along * readings.value), lever)
-    if not own_gains:
-        lever = np.zeros(len(lever))
     gain, own_gain, gain_error = towards_crowd(slope, lever, telling)
     if not gain.any():
         gain = np.ones(len(gain))

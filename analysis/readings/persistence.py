@@ -31,7 +31,7 @@ def of_sensors(readings: Readings, measurement: Floats, estimate: Floats) -> lis
 
 def _persistence(values: Floats, times: Ints | None) -> float:
     """The correlation of a value with the next, where that comes one usual step later."""
-    if times is None or len(times) < 3:
+    if times is None or len(times) < 3 or not np.diff(times).all():  # places share a time
         return np.nan
     steps = np.diff(times)
     pairs = (steps < _SKIPPED * np.median(steps)) & ~np.isnan(values[1:] + values[:-1])

@@ -19,8 +19,8 @@ from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.results.standard_errors import Z95, mean_and_error
 from . import persistence
 from .checks import doubts
-from .fit import Model, fit_independent, fit_shared
-from .inputs import Missing, Names, Options, Readings, Sources, load_readings
+from .fit import Model, fit_independent
+from .inputs import Missing, Names, Options, Readings, Sources, Where, load_readings
 from .refusals import FEWEST
 from .rounds import PLACEHOLDER, check_amount, play
 from .verdicts import (
@@ -32,6 +32,7 @@ from .verdicts import (
     judge_payment,
     overall,
 )
+from .worthless import fit_useful
 
 MANIFEST = "replay.json"
 _FRAMES = ("models", "items", "columns")
@@ -163,6 +164,8 @@ def replay(
     sensor: str | None = None,
     reading: Names = None,
     truth: str | Path | None = None,
+    truth_time: str | None = None,
+    where: Where = None,
     missing: Missing = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -183,6 +186,9 @@ def replay(
         sensor: The column of sensors' names, in a table with a row a reading.
         reading: The columns of readings, or a part of their names.
         truth: The column, sensor or file of true values.
+        truth_time: "start" or "end": which end of its interval a truth's time marks.
+        where: The rows to keep, in files that have the column: "qc_flag=ok", a list of such, or a
+            dict from columns to patterns. In a pattern, `*` stands for any text.
         missing: Numbers or words that mark a gap.
         dates: "dmy", "mdy" or "ymd", for dates that can be read two ways.
         timezone: The zone of times that state none, such as "Europe/Paris" or "-05:00".
@@ -208,6 +214,8 @@ def replay(
         sensor=sensor,
         reading=reading,
         truth=truth,
+        truth_time=truth_time,
+        where=where,
         missing=missing,
         dates=dates,
         timezone=timezone,
@@ -223,16 +231,24 @@ def replay(
     chosen = _items_to_fit(data, train, split, seed)
     # Items chosen at random are no series, even if they are times.
     ordered = data if split == "time" else replace(data, times=None)
-    fitted = ordered.only(chosen)
-    judged = ordered.only(~chosen)
-    model, noise = fit_shared(fitted)
+    fit = fit_useful(ordered.only(chosen))
+    fitted = fit.readings
+    model = fit.model
+    # A worthless sensor is not recruited, so nobody is paid against it.
+    judged = ordered.only(~chosen).without(fit.worthless)
+    data = data.without(fit.worthless)
+    if len(judged.items) < _FEWEST_JUDGED:
+        raise InputError(
+            f"{data.source}: too few held-out items were read by a sensor that follows the others. "
+            "Add items or change train."
+        )
     models = {"independent": model}
     if model.anchored:
         models = {"shared": model, "independent": fit_independent(fitted)}
     played = {name: play(judged, each, cost) for name, each in models.items()}
     rows = [{"model": name} | _figures(played[name], each, split) for name, each in models.items()]
 
-    found = doubts(fitted, model, noise)
+    found = fit.with_own_warning(doubts(fitted, model, fit.noise))
     if split == "random" and data.times is not None:
         found["shuffled_times"] = (
             "The held-out times lie among the fitted ones, which hides any drift. To see whether "
@@ -266,6 +282,8 @@ def replay(
 def _items_to_fit(data: Readings, train: float, split: str, seed: int) -> Bools:
     count = len(data.items)
     size = round(train * count)
+    if split == "time" and data.times is not None and size < count:
+        size = int(np.searchsorted(data.times, data.times[size]))  # one time's places stay together
     if size < FEWEST or count - size < _FEWEST_JUDGED:
         raise InputError(
             f"{data.source}: train = {train:g} of {count} items leaves {size} to fit on and "

@@ -63,7 +63,8 @@ def nothing_to_estimate(readings: Readings) -> InputError:
         cause = (
             "the sensors do not rise and fall together. Either the quantity hardly changed, so add "
             "items that differ more, or a row's readings are not of one item. If a row is one "
-            "reading, name its columns with --item, --sensor and --reading."
+            "reading, name its columns with --item, --sensor and --reading. If it is one person's "
+            "answers, the table lies the other way round: name the column of people with --sensor."
         )
     return InputError(f"{readings.source}: there is nothing to estimate: {cause}")
 

@@ -39,18 +39,21 @@ def cost_keys(precision: Floats, cost: float | None) -> dict[str, np.ndarray]:
 
 def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
     """A row an item: what the model promises for its sensors, and what their readings give."""
-    prior, effort = model.prior, model.precision[readings.sensor]
+    prior = model.prior
+    effort = model.precision[readings.sensor]
     measurement = model.measurements(readings)
     posterior = measurement * effort / (prior.precision + effort)
     reports = Reports(posterior, measurement, prior.precision, effort)
     counts = readings.by_item().astype(int)
-    ends, supply = counts.cumsum(), readings.by_item(effort)
+    supply = readings.by_item(effort)
     estimate = model.estimates(readings)
 
     everyone = np.arange(len(effort))
+    # Each reading is compared with the next of its item, and the last with the first.
+    ends = counts.cumsum()
     peer = everyone + 1
     peer[ends - 1] = ends - counts
-    curves = COST_KINDS[KIND].build(**cost_keys(effort, cost), startup=0 * effort)
+    curves = COST_KINDS[KIND].build(**cost_keys(effort, cost), startup=np.zeros(len(effort)))
     costs = Costs([(everyone, curves)])
     beta = costs.supporting_slope(effort, prior.precision)
     contracts = quadratic_contracts(effort, costs(effort), beta, 1 / effort[peer], prior.precision)

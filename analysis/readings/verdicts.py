@@ -18,6 +18,7 @@ _FEWEST = 30
 _UNEARNED = {
     "doubtful_truths": "some truths look faulty, and they swell both figures",
     "copies": "a sensor seems to be a copy",
+    "angles": "the readings seem to be angles, which the model cannot fit",
     "unrelated": "the readings do not follow the truth, so nothing was promised",
 }
 """Warnings under which an MSE within the promise shows nothing."""

@@ -1,5 +1,6 @@
 """The one form that every source is brought into: a DataFrame of trimmed cells."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -25,13 +26,16 @@ class Cells:
 
     headers: list[str]
     body: pd.DataFrame
-    """Columns by position, and rows by the number under which the user finds them."""
+    """Columns by position, and rows by the number under which the user finds them. A column
+    with neither a header nor a cell may be left out."""
     header_place: str
     """Where the user finds the header: "crowd.csv, line 1"."""
     row_word: str
     """What stands before a row's number: "crowd.csv, line"."""
     usual_decimal: str | None
     """The decimal mark that this kind of file usually has."""
+    short_rows: Collection[int] = ()
+    """The numbers of the rows that have several cells, but fewer than the header."""
 
 
 def check_shape(rows: int, columns: int, name: str) -> None:

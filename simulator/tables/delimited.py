@@ -16,7 +16,7 @@ import pyarrow.csv
 
 from ...mechanism.errors import GameWarning, InputError
 from .cells import SPACES, TEXT, Cells, check_shape
-from .export import ESCAPED
+from .export import UNESCAPES
 from .header import Row, locate_header, shortened
 
 _END = "\x1a"
@@ -41,6 +41,8 @@ class _Dialect:
     known_names: int
     even_rows: int
     """How many of the first rows are as wide as the header, if that has several cells."""
+    regular: bool
+    """Whether most of them are."""
 
 
 def split_text(data: bytes, name: str, known: Collection[str], spaces: bool) -> Cells:
@@ -64,16 +66,21 @@ def split_text(data: bytes, name: str, known: Collection[str], spaces: bool) -> 
     table = None if delimiter == " " else _split_regular(data, start, delimiter, len(headers))
     if table is None:
         rows = (row for row in _rows(data, name, delimiter) if row.line > line)
-        table, numbers = _split_ragged(rows, name, delimiter, len(headers))
+        table, numbers, short = _split_ragged(rows, name, delimiter, len(headers))
     else:
         numbers = last_line + 1 + np.arange(len(table))
-    columns = table.columns
-    if b"'" in data:
-        columns = [pc.replace_substring_regex(column, ESCAPED, r"\1") for column in columns]
-    body = pd.DataFrame(
-        {n: pd.array(each, TEXT) for n, each in enumerate(columns)}, numbers, copy=False
-    )
-    headers = [re.sub(ESCAPED, r"\1", header).strip(SPACES) for header in headers]
+        short = []
+    columns = {
+        at: column
+        for at, column in enumerate(table.columns)
+        if headers[at] or pc.any(pc.not_equal(column, "")).as_py()
+    }
+    for pattern, replacement in UNESCAPES if b"'" in data else ():
+        headers = [re.sub(pattern, replacement, header) for header in headers]
+        for at, column in columns.items():
+            columns[at] = pc.replace_substring_regex(column, pattern, replacement)
+    body = pd.DataFrame({at: pd.array(columns[at], TEXT) for at in columns}, numbers, copy=False)
+    headers = [header.strip(SPACES) for header in headers]
     usual = _USUAL_DECIMAL.get(delimiter)
     if len(headers) == 1 and not stated:  # no separator hints at a locale
         usual = "."
@@ -83,6 +90,7 @@ def split_text(data: bytes, name: str, known: Collection[str], spaces: bool) -> 
         header_place=f"{name}, line {line}",
         row_word=f"{name}, line",
         usual_decimal=usual,
+        short_rows=short,
     )
 
 
@@ -102,11 +110,21 @@ def _best_dialect(data: bytes, name: str, known: Collection[str], delimiters: st
         even = sum(len(row.cells) == width for row in head) if width > 1 else 0
         if width == 1 and len(head) > 1 and not any(head[1].cells):
             hits = 0  # more likely a title, such as "Sensor"
+        regular = even > 1 and 2 * even > sum(any(row.cells) for row in head)
         trials.append(
-            _Dialect(delimiter=delimiter, header=head[0], known_names=hits, even_rows=even)
+            _Dialect(
+                delimiter=delimiter,
+                header=head[0],
+                known_names=hits,
+                even_rows=even,
+                regular=regular,
+            )
         )
     if not trials:
         raise failure
+    # A note inside a regular table is no header, whatever separators and names it holds.
+    start = min((trial.header.line for trial in trials if trial.regular), default=np.inf)
+    trials = [trial for trial in trials if trial.regular or trial.header.line <= start]
     best = max(trials, key=lambda trial: (trial.known_names, trial.even_rows))
     if isinstance(failure, _Unsplittable) and not (best.known_names or best.even_rows):
         raise failure
@@ -165,8 +183,12 @@ def _split_regular(data: bytes, start: int, delimiter: str, width: int) -> pa.Ta
 
 def _split_ragged(
     rows: Iterator[Row], name: str, delimiter: str, width: int
-) -> tuple[pa.Table, np.ndarray]:
-    """Short rows are filled with blanks. Long ones may only end in blanks."""
+) -> tuple[pa.Table, np.ndarray, list[int]]:
+    """The cells, each row's line, and the lines of the short rows, which are filled with blanks.
+
+    Long rows may only end in blanks.
+    """
+    short = []
     schema = pa.schema([(str(position), pa.string()) for position in range(width)])
     parts = [schema.empty_table()]
     numbers = []
@@ -176,6 +198,8 @@ def _split_ragged(
         for line, row in batch:
             if any(row):
                 lengths.add(len(row))
+                if 1 < len(row) < width:
+                    short.append(line)
             if len(row) == 1 < width and row[0].strip(SPACES):
                 lone = lone or f"{name}, line {line} holds only {shortened(row[0])}"
             if len(row) > width:
@@ -195,4 +219,4 @@ def _split_ragged(
     if lone:
         message = f"{lone} and was read as a row of data. If it is a note, remove it."
         warnings.warn(message, GameWarning, stacklevel=2)
-    return pa.concat_tables(parts), np.array(numbers, dtype=np.int64)
+    return pa.concat_tables(parts), np.array(numbers, dtype=np.int64), short

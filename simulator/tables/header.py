@@ -18,6 +18,7 @@ HEAD_ROWS = 100  # the header is sought among this many rows that are not blank
 _MOST_LISTED = 24  # names in one message
 _LONGEST_SHOWN = 60  # characters of a name or a cell in a message
 _LONG_NAME = 8  # letters from which a name may be misspelt twice
+_STRAY = 20  # blank cells after which another no longer belongs to the row
 
 DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1(\d\d?|\d{4})([ T]\d\d?:.*)?")
 
@@ -81,7 +82,7 @@ def _find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple
             continue
         words = [cell for cell in filled if not is_value(cell)]
         hits = len(keys.intersection(map(header_key, words)))
-        width = max(index for index, cell in enumerate(row, 1) if cell)
+        width = _width(row)
         wordy = hits > 0 or 2 * len(words) > len(filled)
         # A title is often set off by a blank row; a header seldom is.
         attached = position + 1 < len(rows) and any(rows[position + 1])
@@ -107,6 +108,15 @@ def _find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple
             if alone and all(map(is_value, rows[chosen])) and any(rows[position + 1]):
                 return position, 1
     return chosen, best.known_names
+
+
+def _width(row: Sequence[str]) -> int:
+    """How far a row's cells reach, without any stray one far to their right."""
+    width = 0
+    for index, cell in enumerate(row, 1):
+        if cell and (not width or index - width <= _STRAY):
+            width = index
+    return width
 
 
 def is_value(cell: str) -> bool:

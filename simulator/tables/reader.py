@@ -3,9 +3,10 @@
 import re
 import warnings
 from collections.abc import Collection
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -20,12 +21,10 @@ from .table import Table
 
 _FRAME = "the DataFrame"
 _MOST_HEADER_ROWS = 5
+_TIME_TYPES = ("datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period")
+_MONTH = re.compile(r"(19|20)\d\d-(0[1-9]|1[0-2])")
 _UNIT = re.compile(r"[(\[][^\d]*[)\]]|-")
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totaal|totale|итого|合計|合计):?", re.I)
-
-
-def _place(word: str, numbers: pd.Index, row: int) -> str:
-    return f"{word} {numbers[row]}"
 
 
 def read_table(
@@ -87,7 +86,8 @@ def read_table(
         source=name,
         columns=tuple(kept),
         units=units,
-        place=partial(_place, cells.row_word, body.index),
+        short=body.index.isin(cells.short_rows) if cells.short_rows else np.zeros(len(body), bool),
+        _row_word=cells.row_word,
         _body=named,
         _notation=Notation(stated=decimal, usual=cells.usual_decimal, in_table=marks),
     )
@@ -116,17 +116,20 @@ def _split_file(name: str, known: Collection[str], encoding: str | None, spaces:
 def _split_frame(frame: pd.DataFrame, known: Collection[str]) -> Cells:
     labels = frame.index
     # After set_index("name") the index is data, as times always are.
-    if isinstance(labels, pd.DatetimeIndex) and labels.name is None:
+    if labels.nlevels == 1 and labels.name is None and _holds_times(labels):
         frame = frame.rename_axis("time (index)")
     keys = {header_key(name) for name in known}
     levels = [
         level.name
         for level in map(frame.index.get_level_values, range(labels.nlevels))
-        if header_key(str(level.name)) in keys or level.dtype.kind == "M"
+        if header_key(str(level.name)) in keys or _holds_times(level)
     ]
     if levels := [level for level in levels if level is not None and level not in frame]:
         frame = frame.reset_index(levels).set_axis(labels)
     body = frame.set_axis(range(frame.shape[1]), axis=1)
+    for position, dtype in enumerate(body.dtypes):
+        if isinstance(dtype, pd.PeriodDtype):
+            body[position] = body[position].dt.start_time
     return Cells(
         headers=list(map(as_text, frame.columns)),
         body=body,
@@ -134,6 +137,13 @@ def _split_frame(frame: pd.DataFrame, known: Collection[str]) -> Cells:
         row_word=f"{_FRAME}, row",
         usual_decimal=".",
     )
+
+
+def _holds_times(labels: pd.Index) -> bool:
+    kind = pd.api.types.infer_dtype(labels)
+    if kind == "string" and len(labels):
+        return all(DATE.fullmatch(str(each)) or _MONTH.fullmatch(str(each)) for each in labels)
+    return kind in _TIME_TYPES
 
 
 def _is_filler(filled: pd.Series, position: int) -> bool:
@@ -164,6 +174,9 @@ def _without_margins(
     head = body.head(_MOST_HEADER_ROWS + 1).to_numpy(object, na_value="")
     rows = [list(map(as_text, row)) for row in head]
     first = _rows_of_units(rows, logged)
+    # A label that comes again below shows a row of data, though its value may be no number.
+    if any(_recurs(body, row) for row in range(first)):
+        first = 0
     for row in range(first):
         skip(row, "units")
     last = len(body)
@@ -171,6 +184,14 @@ def _without_margins(
         last -= 1
         skip(last, "totals")
     return body.iloc[:first], body.iloc[first:last]
+
+
+def _recurs(body: pd.DataFrame, row: int) -> bool:
+    """Whether a word in one of the first rows stands in the same column further down."""
+    below = body.iloc[_MOST_HEADER_ROWS:]
+    cells = body.iloc[row].dropna()
+    words = {at: cell for at, cell in cells.items() if not is_value(as_text(cell))}
+    return any(below[at].isin([word]).any() for at, word in words.items())
 
 
 def _rows_of_units(rows: list[list[str]], logged: bool) -> int:

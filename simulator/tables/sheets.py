@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import chain
 from typing import Any
 
@@ -20,6 +21,9 @@ from .header import Row, listing, locate_header
 # Excel stores a character that XML would lose by its code, such as _x000D_ for a carriage return.
 _CODED = re.compile("_x(00[01][0-9A-F]|0020|005F|007F|00A0|FFF[EF])_", re.IGNORECASE)
 _NO_MEMORY = re.compile("out of memory|memory allocation|failed to map", re.IGNORECASE)
+# A duration of a day or more, in a cell formatted as a time of day, comes as a date in 1900.
+_DAY_ZERO = datetime(1899, 12, 31)
+_LAST_DURATION = datetime(1900, 3, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +69,7 @@ def _rows(sheet: Any, name: str, unsaved: set[str]) -> Iterator[Row]:
         check_shape(cells, 1, name)
         empty = (cell for cell in row if cell.value is None and cell.data_type == "n")
         unsaved.update(cell.coordinate for cell in empty if hasattr(cell, "coordinate"))
-        values = [_decoded(cell.value) for cell in row]
+        values = ["" if cell.value is None else _decoded(cell.value) for cell in row]
         while values and values[-1] == "":
             values.pop()
         yield Row(number, values)
@@ -74,6 +78,8 @@ def _rows(sheet: Any, name: str, unsaved: set[str]) -> Iterator[Row]:
 def _decoded(value: object) -> object:
     if is_number(value):
         return value
+    if isinstance(value, datetime) and _DAY_ZERO < value < _LAST_DURATION:
+        value = value - _DAY_ZERO
     text = _CODED.sub(lambda code: chr(int(code[1], 16)), as_text(value))
     return re.sub("\r\n?", "\n", text)
 
@@ -93,10 +99,11 @@ def _split(data: bytes, name: str, known: Collection[str]) -> Cells:
                         f"{where} {cell.row}: the formula in {cell.coordinate} has no saved "
                         "result. Open the workbook in a spreadsheet and save it."
                     )
-    width = max([len(headers), *map(len, rows.values())])
-    check_shape(len(rows), width, name)
-    grid = [row + [""] * (width - len(row)) for row in rows.values()]
-    body = pd.DataFrame(grid, list(rows), range(width), dtype=object)
+    # One stray cell far to the right must not bring thousands of empty columns with it.
+    used = sorted({at for row in [headers, *rows.values()] for at, c in enumerate(row) if c != ""})
+    check_shape(len(rows), len(used), name)
+    grid = [[row[at] if at < len(row) else "" for at in used] for row in rows.values()]
+    body = pd.DataFrame(grid, list(rows), used, dtype=object)
     return Cells(
         headers=headers,
         body=body,

@@ -1,7 +1,8 @@
 """A table that has been read: named columns, whose cells are converted on request."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,12 @@ import pandas as pd
 
 from ...mechanism.errors import InputError, suggestion
 from .cells import TEXT, as_text, is_number, trimmed, typed_text
-from .header import shortened
+from .header import header_key, shortened
 from .numbers import GAPS, Notation
+
+
+def _place(word: str, numbers: pd.Index, row: int) -> str:
+    return f"{word} {numbers[row]}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,17 +26,32 @@ class Table:
     columns: tuple[str, ...]
     units: dict[str, str] = field(repr=False)
     """What stands between a column's header and its data, if anything does."""
-    place: Callable[[int], str] = field(repr=False)
-    """Where the user finds a 0-based data row: "crowd.csv, line 7"."""
+    short: np.ndarray = field(repr=False)
+    """Whether each row was written with fewer cells than the header."""
+    _row_word: str = field(repr=False)
     _body: pd.DataFrame = field(repr=False)
     _notation: Notation = field(repr=False)
 
     def __len__(self) -> int:
         return len(self._body)
 
+    def place(self, row: int) -> str:
+        """Where the user finds a 0-based data row: "crowd.csv, line 7"."""
+        return _place(self._row_word, self._body.index, row)
+
     def locator(self) -> Callable[[int], str]:
         """`place`, for keeping when the cells are no longer needed."""
-        return self.place
+        return partial(_place, self._row_word, self._body.index)
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, or else one that differs in case, spaces or punctuation."""
+        if name in self.columns:
+            return name
+        return {header_key(column): column for column in self.columns}.get(header_key(name))
+
+    def only(self, rows: np.ndarray) -> "Table":
+        """The rows that are flagged. Each keeps its place."""
+        return replace(self, short=self.short[rows], _body=self._body[rows])
 
     def text(self, column: str) -> np.ndarray:
         """Trimmed text as typed, "" for blank. A DataFrame's other objects pass unchanged."""

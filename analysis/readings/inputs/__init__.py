@@ -9,7 +9,8 @@ from .entries import Entries
 from .findings import Findings
 from .gathering import read_entries
 from .joining import Loaded, as_readings, load_readings, on_one_clock
-from .options import Missing, Names, Options, Sources
+from .names import likely_the_same, similar_names
+from .options import Missing, Names, Options, Sources, Where
 from .repeats import refuse_second_values, without_copies
 
 __all__ = [
@@ -21,10 +22,13 @@ __all__ = [
     "Options",
     "Readings",
     "Sources",
+    "Where",
     "as_readings",
+    "likely_the_same",
     "load_readings",
     "on_one_clock",
     "read_entries",
     "refuse_second_values",
+    "similar_names",
     "without_copies",
 ]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ....mechanism.arrays import Ints
+from .options import Options
 
 _UNITS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1000, "ms": 1}
 _SLOWER = 1.5
@@ -18,13 +19,14 @@ def duration(milliseconds: float) -> str:
     return f"{milliseconds / _UNITS[unit]:g} {unit}"
 
 
-def match_clocks(cells: pd.DataFrame, truth: int, every: int | None) -> tuple[Ints, str | None]:
+def match_clocks(cells: pd.DataFrame, truth: int, options: Options) -> tuple[Ints, str | None]:
     """The time that each cell is counted under, and how that was chosen if it is not its own.
 
     `cells` is sorted by sensor and then by `item`, a time. The truth is the sensor `truth`.
     """
     times = cells["item"].to_numpy()
     sensor = cells["sensor"].to_numpy()
+    every = options.interval()
     if every:
         how = f"Readings were averaged over each {duration(every)}, from the time shown on."
         return times // every * every, how
@@ -38,11 +40,16 @@ def match_clocks(cells: pd.DataFrame, truth: int, every: int | None) -> tuple[In
         start = _phase(times[sensor == truth], step)
         # A truth counts at the middle of its interval, so that jitter cannot move it to another.
         centred = np.where(sensor == truth, times + step // 2, times)
+        end = options.truth_time or "start"
         how = (
-            f"Each truth was taken for the mean of the {duration(step)} that starts at its time, "
-            "and the readings were averaged likewise. If the truths are spot values, give a "
-            "shorter interval with --every."
+            f"Each truth was taken for the mean of the {duration(step)} that {end}s at its time, "
+            "and the readings were averaged likewise."
         )
+        if options.truth_time is None:
+            how += (
+                " If its time marks the end of that interval, give --truth-time end. If the truths "
+                "are spot values, give a shorter interval with --every."
+            )
         return (centred - start) // step * step + start, how
     middle = _phase(times[np.isin(sensor, slowest)], step)
     counted = (times - middle + step // 2) // step * step + middle
@@ -55,6 +62,19 @@ def match_clocks(cells: pd.DataFrame, truth: int, every: int | None) -> tuple[In
         "at one time were averaged. --every sets another interval."
     )
     return counted, how
+
+
+def to_starts(ends: Ints) -> Ints:
+    """When the intervals start that end at these times. Each is one usual step long."""
+    distinct, position = np.unique(ends, return_inverse=True)
+    if len(distinct) < 2:
+        return ends
+    lengths = np.diff(distinct)
+    step = _rounded(float(np.median(lengths)))
+    # Months differ in length, so an interval starts where the last one ended, unless after a gap.
+    lengths = np.where(np.abs(lengths / step - 1) < _JITTER, lengths, step)
+    starts: Ints = distinct - np.append(step, lengths)
+    return starts[position]
 
 
 def _steps(cells: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

@@ -7,27 +7,30 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ....mechanism.arrays import Bools, Ints
+from ....mechanism.arrays import Ints
 from ....mechanism.errors import GameWarning, InputError
 from ....simulator.tables import Table
 from ....simulator.tables.header import header_key, listing
-from .contents import Contents
+from .contents import MANY_ROWS, TIME_KINDS, Contents
+from .kinds import Kinds
 from .options import Options, listed
+from .time_columns import detected_time, time_among
+from .times import Stamps
 from .vocabulary import (
-    CALENDAR,
     COUNTERS,
     DEVICES,
     ITEMS,
-    KINDS,
     PEOPLE,
     READINGS,
     SENSORS,
     SURE_SENSORS,
+    UNIT_COLUMNS,
+    called,
     is_housekeeping,
     is_identifier,
     is_truth,
     quantity,
-    rank,
+    scale,
 )
 
 FORMS = (
@@ -38,11 +41,12 @@ FORMS = (
 
 
 _MOST_COMPARED = 20  # columns that one which counts up is compared with
-_LATEST_CLOCK = 2400  # midnight, written without a colon
+_ODD_ROWS = 0.05
 _UNUSED = {
     "empty": "it is empty",
     "date": "it holds times",
     "clock": "it holds times",
+    "duration": "it holds times",
     "text": "it holds text, not plain numbers",
     "number": "it was not chosen",
 }
@@ -61,8 +65,8 @@ class Columns:
         self.contents = Contents(table, listed(options.missing))
         self.roles: dict[str, str] = {}
         self.timed = False
-        self.rows: Bools = np.ones(len(table), bool)
-        """False for the rows of a long table that measure another quantity."""
+        self.place: list[str] = []
+        """Those of the item's columns that stand beside its time, and say where it is."""
 
         # What an option names is no candidate for anything else.
         item = self._named(options.item)
@@ -72,8 +76,16 @@ class Columns:
         self._claimed = {*item, *sensor, *truth, *self._asked}
         self.item = self._choose_item(item)
         self._take(self.item, "time" if self.timed else "item")
+        self._take(self.place, "item, with the time")
         self.sensor = sensor[0] if sensor else self._choose_sensor()
         self._take([self.sensor] if self.sensor else [], "sensor's name")
+        self._kinds = self._choose_rows()
+        self.row_a_sensor = self._lies_the_other_way()
+        """Whether each row is one sensor's, and each column of readings an item."""
+        if self.row_a_sensor:
+            self._take(self.item, "ignored: each row is one sensor's")
+            self.item = []
+            self.timed = False
         self.truth = truth[0] if truth else self._choose_truth()
         self._take([self.truth] if self.truth else [], "truth")
         self.readings = [] if of_truths and self.truth else self._choose_readings(of_truths)
@@ -81,6 +93,8 @@ class Columns:
             self.truth = self._only(self.readings, "truth")
             self.readings = []
             self._take([self.truth], "truth")
+        elif self.row_a_sensor:
+            self._take(self.readings, "item")
         elif self.sensor and self.readings:
             self._take([self._only(self.readings, "reading")], "reading")
         else:
@@ -92,34 +106,45 @@ class Columns:
         return [*self.readings, self.truth] if self.truth else self.readings
 
     def labels(self, rows: Ints) -> np.ndarray:
-        if not self.item:
+        """These rows' items; or their places, if items are times."""
+        columns = self.place if self.timed else self.item
+        if not columns:
             return rows + 1
-        labels, *others = (self.table.text(name)[rows] for name in self.item)
+        labels, *others = (self.table.text(name)[rows] for name in columns)
         for other in others:
             labels = labels + " " + other
         return labels
 
+    def stamps(self, rows: Ints) -> Stamps:
+        return self.contents.stamps([name for name in self.item if name not in self.place], rows)
+
+    def unused(self, *kinds: str) -> list[str]:
+        """The ignored columns with these kinds of contents."""
+        ignored = [name for name, role in self.roles.items() if role.startswith("ignored")]
+        return [name for name in ignored if self.contents.kind[name] in kinds]
+
+    def is_distinct(self, columns: list[str]) -> bool:
+        """Whether no two rows agree in all these columns, but for the odd one sent twice."""
+        return self.contents.repeated(columns) < _ODD_ROWS
+
+    def scale(self, name: str) -> str | None:
+        """The unit of a column of values, which a column of units may state too."""
+        stated = [self.table.sample(each) for each in called(UNIT_COLUMNS, self.roles)]
+        if stated and len(stated[0]) == 1 and not self.contents.scale(name):
+            return scale(stated[0][0])
+        return self.contents.scale(name)
+
     def identifier(self) -> str:
         """The one sensor that a column such as sensor_id names on every row, if there is one."""
-        columns = filter(is_identifier, self._called(DEVICES, self.table.columns))
+        columns = filter(is_identifier, called(DEVICES, self.table.columns))
         return next((cells[0] for cells in map(self.table.sample, columns) if len(cells) == 1), "")
 
     def _named(self, option: object) -> list[str]:
-        keys = {header_key(name): name for name in self.table.columns}
-        found = (
-            name if name in self.table.columns else keys.get(header_key(name))
-            for name in listed(option)
-        )
-        return [name for name in found if name]
+        return [name for name in map(self.table.find, listed(option)) if name]
 
     def _free(self, *kinds: str) -> list[str]:
         free = (n for n in self.table.columns if n not in self.roles and n not in self._claimed)
         return [name for name in free if not kinds or self.contents.kind[name] in kinds]
-
-    def _called(self, names: tuple[str, ...], among: Iterable[str]) -> list[str]:
-        """The columns with one of these names, the likeliest first."""
-        called = [name for name in among if rank(name, names) is not None]
-        return sorted(called, key=lambda name: rank(name, names) or 0)
 
     def _take(self, names: Iterable[str], role: str) -> None:
         self.roles |= dict.fromkeys(names, role)
@@ -135,54 +160,37 @@ class Columns:
 
     def _choose_item(self, named: list[str]) -> list[str]:
         """The columns that say what was read. It also settles whether items are times."""
-        free = self._free("number", "date", "clock", "text")
-        labels = [name for name in self._called(ITEMS, free) if self.contents.is_label(name)]
+        free = self._free("number", "text", *TIME_KINDS)
+        labels = [name for name in called(ITEMS, free) if self.contents.is_label(name)]
         if not named and "item" in self._free():
             named = ["item"]
-        elif not named and self._called(SENSORS, free):
+        elif not named and called(SENSORS, free):
             # In a crowd's answers a time is when the answer was given.
             named = labels[:1] or self._questions()
         if len(named) > 1:
-            self.timed = self.contents.is_time(named[0]) or self._called(CALENDAR, named) == named
-            return named
-        if times := self._choose_time(named, free):
+            time = time_among(self.contents, named)
+            self.timed = bool(time)
+            self.place = [name for name in named if name not in time] if time else []
+            return time + self.place or named
+        if times := detected_time(self.contents, free, named):
             self.timed = True
             return times
-        if self._alone and not self._called(SURE_SENSORS, free) and not labels:
+        if self._alone and not called(SURE_SENSORS, free) and not labels:
             return named
-        counters = [name for name in self._called(COUNTERS, free) if self.contents.is_label(name)]
-        others = [n for n in free if is_identifier(n) and not self._called(SENSORS, [n])]
+        counters = [name for name in called(COUNTERS, free) if self.contents.is_label(name)]
+        others = [n for n in free if is_identifier(n) and not called(SENSORS, [n])]
         return named or (labels + counters + others)[:1]
-
-    def _choose_time(self, named: list[str], free: list[str]) -> list[str]:
-        """One column of times, a date and a time of day, or a year, a month and so on; or none."""
-        times = [name for name in named or free if self.contents.is_time(name)]
-        days = list(filter(self.contents.is_calendar, times))
-        with_clock = [name for name in days if not self.contents.is_whole_days(name)]
-        if with_clock:
-            return with_clock[:1]
-        if days:
-            clocks = self._free("clock") + [
-                name
-                for name in self._called(("hour", "time"), self._free("number"))
-                if name != days[0] and self.contents.within(name, 0, _LATEST_CLOCK)
-            ]
-            return [days[0], *clocks[:1]]
-        calendar = self._called(CALENDAR, self._free("number"))
-        if not named and [rank(name, CALENDAR) for name in calendar[:3]] == [0, 1, 2]:
-            return calendar  # from the year to the day at least
-        return times[:1]
 
     def _questions(self) -> list[str]:
         """In a crowd's answers, a column of times or labels that several people meet, each once."""
         free = self._free("date") + list(
             filter(self.contents.is_label, self._free("text", "number"))
         )
-        people = self._called(PEOPLE, free)
+        people = called(PEOPLE, free)
         if not people:
             return []
         for name in free:
-            if not (self._called((*SENSORS, *READINGS), [name]) or is_truth(name)):
+            if not (called((*SENSORS, *READINGS), [name]) or is_truth(name)):
                 pairs = pd.DataFrame({key: self.table.text(key) for key in (name, people[0])})
                 if pairs[name].duplicated().mean() > 0.4 and not pairs.duplicated().any():
                     return [name]
@@ -191,19 +199,21 @@ class Columns:
     def _choose_sensor(self) -> str | None:
         if "sensor" in self._free():
             return "sensor"
-        called = self._called(SENSORS, self._free("text", "number"))
-        for name in filter(self.contents.is_label, called):
+        likely = called(SENSORS, self._free("text", "number"))
+        for name in filter(self.contents.is_label, likely):
             others = [other for other in self._free("number") if other != name]
             if not self.item or not 1 < len(set(self.table.text(name))) <= len(self.table) / 2:
                 continue
-            values = self._asked or self._called(READINGS, others)
-            if len(values or others) == 1 or self._items_repeat():
+            values = self._asked or called(READINGS, others)
+            if len(values or others) == 1 or self.contents.repeated(self.item) > MANY_ROWS:
                 return name
         return None
 
-    def _items_repeat(self) -> bool:
-        rows = pd.DataFrame({name: self.table.text(name) for name in self.item})
-        return bool(rows.duplicated().mean() > 0.25)
+    def _lies_the_other_way(self) -> bool:
+        if not self.sensor or self._options.item is not None or not self.is_distinct([self.sensor]):
+            return False
+        several = len(self._free("number") + self._asked) > 1
+        return several and (not self.item or (self._alone and self.is_distinct(self.item)))
 
     def _choose_truth(self) -> str | None:
         if self._options.truth is not None:
@@ -219,17 +229,19 @@ class Columns:
 
     def _choose_readings(self, of_truths: bool) -> list[str]:
         numbers = [name for name in self._free("number") if not is_truth(name)]
-        asked = [text for text in listed(self._options.reading) if not self._named(text)]
-        asked = self._choose_rows(asked)
+        asked = self._kinds.unmatched
         chosen = {n for n in numbers for text in asked if header_key(text) in header_key(n)}
         chosen = {name for name in chosen if not is_housekeeping(name)} or chosen
         if chosen or self._asked:
             return [name for name in self.table.columns if name in {*chosen, *self._asked}]
         if "reading" in self._free() and (self.sensor or not self._alone):
             return ["reading"]
-        called = self._called(READINGS, numbers)
-        if self.sensor and not asked and called:
-            return called[:1]
+        if self.sensor and not asked and not self.row_a_sensor:
+            spoilt = filter(self.contents.is_mostly_numbers, called(READINGS, self._free("text")))
+            if likely := called(READINGS, numbers) or list(spoilt):
+                return likely[:1]
+        if self.truth and self._kinds.columns and not self.sensor and not self._alone:
+            return []  # a reference's archive, whose other numbers are codes
         numbers = self._measurements(numbers)
         if asked and self.truth and not self._alone:
             return []
@@ -255,22 +267,22 @@ class Columns:
                 self._take(fixed, "ignored: it is constant")
         return [name for name in numbers if name not in self.roles]
 
-    def _choose_rows(self, asked: list[str]) -> list[str]:
-        """Where a column says what each row measures, keep one kind. Returns the other requests."""
-        for name in self._called(KINDS, self._free("text")):
-            cells = self.table.text(name)
-            kinds = sorted(set(cells) - {""})
-            if chosen := [kind for kind in kinds if header_key(kind) in map(header_key, asked)]:
-                self.rows &= np.isin(cells, chosen)
-                self._take([name], f"rows chosen: {', '.join(chosen)}")
-                return [text for text in asked if header_key(text) not in map(header_key, chosen)]
-            if len(kinds) > 1:
-                raise InputError(
-                    f"{self.table.source}: these rows do not measure one thing, since the column "
-                    f"{name!r} holds {listing(kinds)}. Choose one with --reading, or repeat that "
-                    "for several that are one quantity."
-                )
-        return asked
+    def _choose_rows(self) -> Kinds:
+        """Where a column says what each row measures, keep one kind."""
+        kinds = Kinds(
+            self.contents,
+            self._options,
+            texts=self._free("text"),
+            item=self.item,
+            sensor=self.sensor,
+            asked=[text for text in listed(self._options.reading) if not self._named(text)],
+        )
+        for name, chosen in kinds.chosen.items():
+            self._take([name], f"rows chosen: {', '.join(chosen)}")
+        if kinds.chosen:
+            self.table = kinds.table
+            self.contents = Contents(self.table, listed(self._options.missing))
+        return kinds
 
     def _one_quantity(self, names: list[str]) -> list[str]:
         groups: dict[str | None, list[str]] = defaultdict(list)
@@ -304,6 +316,10 @@ class Columns:
         return groups[likely[0]]
 
     def _report_unused(self) -> None:
+        for asked, patterns in self._options.conditions().items():
+            column = self.table.find(asked)
+            if column and self.roles.get(column, "ignored").startswith("ignored"):
+                self.roles[column] = f"rows chosen: {', '.join(patterns)}"
         self.roles = {
             name: self.roles.get(name, f"ignored: {_UNUSED[self.contents.kind[name]]}")
             for name in self.table.columns

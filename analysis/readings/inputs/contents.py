@@ -11,14 +11,34 @@ from ....mechanism.arrays import Floats, Ints
 from ....mechanism.errors import InputError
 from ....simulator.tables import Table
 from ....simulator.tables.numbers import GAPS, NUMBER, NotANumber
-from .times import Stamps, calendar_unit, from_numbers, from_text, is_compact, spelling
-from .vocabulary import COUNTERS, is_housekeeping, is_summary, is_time, quantity, rank
+from .times import (
+    Stamps,
+    are_durations,
+    calendar_unit,
+    from_durations,
+    from_numbers,
+    from_text,
+    is_compact,
+    spelling,
+)
+from .vocabulary import (
+    COUNTERS,
+    GAP_WORDS,
+    is_housekeeping,
+    is_summary,
+    is_time,
+    quantity,
+    rank,
+    scale,
+)
 
 _WITH_UNIT = re.compile(
     r"[-+−]?\d[\d.,]* ?([°º] ?[CF]|% ?(?:RH|rh)?|[hk]Pa|pp[mb]|m?V|[uµ]g/m[3³])"
 )
 
 
+TIME_KINDS = ("date", "clock", "duration")
+MANY_ROWS = 0.25  # the share of rows that repeat an item, from which a table is long
 _LONG_RUN = 20  # steps one way, without a pause, that chance does not give
 _MOST_COMPARED = 1000  # rows
 
@@ -28,7 +48,7 @@ class Contents:
 
     def __init__(self, table: Table, missing: list[str]) -> None:
         self.table = table
-        self._missing = missing
+        self._missing = [*GAP_WORDS, *missing]
         self._numbers: dict[str, Floats] = {}
         self._sample = {name: table.sample(name) for name in table.columns}
         self._unit = {name: _common_unit(cells) for name, cells in self._sample.items()}
@@ -37,7 +57,7 @@ class Contents:
     def numbers(self, name: str) -> Floats:
         if name not in self._numbers:
             try:
-                values = self.table.numbers(name, gaps=self._missing or True, unit=self._unit[name])
+                values = self.table.numbers(name, gaps=self._missing, unit=self._unit[name])
             except NotANumber as error:
                 raise NotANumber(f"{error} If it marks a gap, name it with --missing.") from None
             for code in self._missing:
@@ -47,7 +67,28 @@ class Contents:
         return self._numbers[name]
 
     def quantity(self, name: str) -> str | None:
-        return quantity(f"{name} {self.table.units.get(name, '')} {self._unit[name]}".strip())
+        return quantity(self._described(name))
+
+    def scale(self, name: str) -> str | None:
+        """The unit of a column, if its header, a row of units or its cells state one."""
+        return scale(self._described(name))
+
+    def _described(self, name: str) -> str:
+        return f"{name} {self.table.units.get(name, '')} {self._unit[name]}".strip()
+
+    def is_mostly_numbers(self, name: str) -> bool:
+        """By its rows. On a coarse scale, a few slips are most of a column's distinct cells."""
+        counts = pd.Series(self.table.text(name)).astype(str).value_counts()
+        counts = counts.drop("", errors="ignore")
+        return bool(2 * counts[counts.index.str.fullmatch(NUMBER.pattern)].sum() > counts.sum())
+
+    def repeated(self, columns: list[str]) -> float:
+        """The share of rows that agree with an earlier one in all these columns."""
+        rows = pd.DataFrame({name: self.table.text(name) for name in columns})
+        return float(rows.duplicated().mean()) if len(rows) else 0.0
+
+    def varies(self, name: str) -> bool:
+        return len(self._sample[name]) > 1
 
     def is_label(self, name: str) -> bool:
         """Whether it holds text or whole numbers, and so can name things."""
@@ -59,7 +100,7 @@ class Contents:
 
     def is_time(self, name: str) -> bool:
         if self.kind[name] != "number":
-            return self.kind[name] in ("date", "clock")
+            return self.kind[name] in TIME_KINDS
         if name.lower() == "t":  # which may also be a temperature
             return self.is_calendar(name) or _is_regular(np.diff(self.numbers(name)))
         named = is_time(name)
@@ -153,7 +194,7 @@ class Contents:
 
     def stamps(self, columns: list[str], rows: Ints) -> Stamps:
         """These rows' times, from one column, a date and a clock, or a year, a month and so on."""
-        header = " ".join([*columns, self.table.units.get(columns[0], "")])
+        header = " ".join(f"{name} {self.table.units.get(name, '')}" for name in columns)
         kinds = [self.kind[name] for name in columns]
 
         def place(at: int) -> str:
@@ -167,6 +208,8 @@ class Contents:
             blank = pd.isna(column) | (column == "")
             if blank.any():
                 raise InputError(f"{place(blank.argmax())}: a reading has no time. Give it one.")
+        if kinds == ["duration"]:
+            return from_durations(cells[0], place)
         if kinds == ["number"]:
             return from_numbers(cells[0], header, place)
         if len(cells) == 1:
@@ -176,10 +219,12 @@ class Contents:
         return from_text(_calendar(cells), header, place)
 
     def _kind_of(self, name: str) -> str:
-        """number, date, clock, text or empty, by what most of the column's distinct cells are."""
+        """number, date, clock, duration, text or empty, by what most of its distinct cells are."""
         gaps = {*GAPS, *map(str.lower, self._missing)}
         cells = [cell for cell in self._sample[name] if cell.lower() not in gaps]
         cells = [cell.removesuffix(self._unit[name]) for cell in cells]
+        if are_durations(cells, is_time(name)):
+            return "duration"
         kinds = Counter(
             spelling(cell) or ("number" if NUMBER.fullmatch(cell) else "text") for cell in cells
         )

@@ -29,6 +29,11 @@ class Readings:
     def known(self) -> Bools:
         return ~np.isnan(self.truth)
 
+    @property
+    def is_series(self) -> bool:
+        """Whether each item has a time of its own. Places may share one."""
+        return self.times is not None and bool(np.diff(self.times).all())
+
     def by_item(self, values: Floats | None = None) -> Floats:
         """Each item's sum over its readings, or their number."""
         return np.bincount(self.item, values, len(self.items)).astype(float)
@@ -48,6 +53,18 @@ class Readings:
             value=self.value[rows],
             times=None if self.times is None else self.times[items],
         )
+
+    def without(self, sensors: Bools) -> "Readings":
+        """As if these sensors, and any item that only they read, had never been there."""
+        rows = ~sensors[self.sensor]
+        rest = replace(
+            self,
+            sensors=self.sensors[~sensors],
+            item=self.item[rows],
+            sensor=(np.cumsum(~sensors) - 1)[self.sensor[rows]],
+            value=self.value[rows],
+        )
+        return rest.only(rest.by_item() > 0)
 
     def named(self, which: Bools) -> str:
         """These sensors, for a message."""

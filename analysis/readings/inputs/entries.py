@@ -1,17 +1,18 @@
 """Every value as it was written, with the place where it stands."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....mechanism.arrays import Ints
+from .columns import Columns
+from .findings import lines
+from .moments import Moments
 
 _MOST_SENSORS = 5
 _MOST_VALUES = 3
-_MOST_STRETCHES = 8
 """How much a message shows."""
 
 
@@ -26,9 +27,8 @@ class Entries:
             `items`, and `value` is a finite number.
         sensors: The sensors' names as text, s2 before s10.
         items: The items' names as text, in order of time, or else as the sensors' are.
-        times: Where items are times, each one's in milliseconds.
-        label_times: Gives times in milliseconds their names.
-        places: For each file, where the user finds a row.
+        moments: Where items are times, each one's.
+        files: Each file's table, and the roles of its columns.
         columns: A row for each column of each file: `file`, `column` and `role`.
     """
 
@@ -36,9 +36,8 @@ class Entries:
     cells: pd.DataFrame
     sensors: np.ndarray
     items: np.ndarray
-    times: Ints | None
-    label_times: Callable[[Ints], np.ndarray]
-    places: Sequence[Callable[[int], str]]
+    moments: Moments | None
+    files: Sequence[Columns]
     columns: pd.DataFrame
 
     @property
@@ -48,7 +47,24 @@ class Entries:
 
     def place(self, cell: Any) -> str:
         """Where the user finds a row of `cells`: "answers.csv, line 7"."""
-        return self.places[int(cell.file)](int(cell.row))
+        return self.files[int(cell.file)].table.place(int(cell.row))
+
+    def gaps(self) -> pd.DataFrame:
+        """The cells that stand where a reading would, and are not among `cells`.
+
+        They hold a word or code for a gap, or are blank in a table with a row a reading. Each has
+        its `file` and `row`, which `place` takes, and its `column` and `text`.
+        """
+        found = []
+        for number, file in enumerate(self.files):
+            for column in file.readings:
+                rows = np.flatnonzero(np.isnan(file.contents.numbers(column)))
+                if not len(rows):
+                    continue
+                for row, text in zip(rows, file.table.text(column)[rows], strict=True):
+                    if text != "" or (file.sensor and not file.row_a_sensor):
+                        found.append((number, row, column, text))
+        return pd.DataFrame(found, columns=["file", "row", "column", "text"])
 
     def whose(self, sensor: int) -> str:
         return "the truth" if sensor == self.truth else f"sensor {self.sensors[sensor]!r}"
@@ -64,20 +80,6 @@ class Entries:
             shown = [f"{value:.10g}" for value in values[:_MOST_VALUES]]
             if len(values) > _MOST_VALUES:
                 shown.append("…")
-            where = lines(np.unique(own["row"]), self.places[file])
+            where = lines(np.unique(own["row"]), self.files[file].table.place)
             parts.append(f"{', '.join(shown)} from {self.whose(sensor)} ({where})")
         return "; ".join(parts)
-
-
-def lines(rows: Ints, place: Callable[[int], str]) -> str:
-    """The first few stretches of rows, as in: log.csv, line 9, line 24 to line 31."""
-    stretches = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-    file, _, _ = place(rows[0]).rpartition(", ")
-    parts = [file]
-    for stretch in stretches[:_MOST_STRETCHES]:
-        first = place(stretch[0]).removeprefix(f"{file}, ")
-        last = place(stretch[-1]).removeprefix(f"{file}, ")
-        parts.append(first if first == last else f"{first} to {last}")
-    if len(stretches) > _MOST_STRETCHES:
-        parts.append(f"…: {len(rows):,} in all")
-    return ", ".join(parts)

@@ -22,6 +22,8 @@ class Named:
     stem: str
     """The name of its sensor, if it has only one."""
     of_truths: bool
+    in_folder: bool
+    """Whether it was found in a folder, and not named by the user."""
 
 
 def named_sources(sources: Sources, truth: str | Path | None) -> list[Named]:
@@ -41,6 +43,7 @@ def named_sources(sources: Sources, truth: str | Path | None) -> list[Named]:
     ]
     stems = Counter(path.stem for path in paths)
     names = Counter(path.name for path in paths)
+    by_name = {real_path(each).resolve() for each in given if isinstance(each, str | Path)}
     found = []
     for path, source in zip(paths, distinct.values(), strict=True):
         stem = path.stem if stems[path.stem] == 1 else path.name
@@ -49,7 +52,14 @@ def named_sources(sources: Sources, truth: str | Path | None) -> list[Named]:
         of_truths = is_truth(path.stem)
         if truth is not None:
             of_truths = str(truth) in (path.stem, path.name) or real_path(truth).resolve() == path
-        found.append(Named(source=source, stem=stem, of_truths=of_truths and len(paths) > 1))
+        found.append(
+            Named(
+                source=source,
+                stem=stem,
+                of_truths=of_truths and len(paths) > 1,
+                in_folder=not isinstance(source, pd.DataFrame) and path not in by_name,
+            )
+        )
     return found
 
 

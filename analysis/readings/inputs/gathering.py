@@ -1,53 +1,50 @@
 """From any number of tables to one list of their values, each with its item, sensor and line."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ....mechanism.arrays import Ints
 from ....mechanism.errors import InputError, suggestion
-from ....simulator.tables import read_table
 from ....simulator.tables.header import header_key, listing
+from .ambiguities import refuse_ambiguous, warn_of_flags
 from .columns import FORMS, Columns
 from .entries import Entries
-from .files import named_sources
 from .findings import Findings
+from .moments import Moments
 from .names import numbered
+from .opening import open_files
 from .options import Options, Sources, listed
-from .streams import Stream, sensor_names, truth_among
-from .times import as_labels, settle
-from .vocabulary import USUAL
-
-_KNOWN = ("item", "sensor", "reading", "truth")
+from .streams import Stream, refuse_mixed_units, sensor_names, truth_among
+from .times import settle
 
 
 def read_entries(sources: Sources, options: Options, findings: Findings) -> Entries:
     """Every value in the tables, as it was written. One that is no number is refused by line."""
-    files = _open(sources, options)
+    files = open_files(sources, options, findings)
     _check_choices(files, options)
+    refuse_ambiguous(files, options)
+    warn_of_flags(files, findings)
     source = _source(files)
     roles = [(file.table.source, name, role) for file in files for name, role in file.roles.items()]
     cells, streams = _values(files)
     if cells.empty:
         raise too_few_sensors(source, [], _columns(roles))
 
-    times = None
-    label_times = partial(as_labels, dated=False, utc=False)
+    moments = None
     if files[0].timed:
-        cells["item"], label_times = _times(cells, files, options)
+        moments, cells["item"] = _moments(cells, streams, files, options).distinct()
+        items = moments.names()
     else:
-        items, cells["item"] = _labels(cells, files)
-    names = sensor_names(streams, cells, files, options, findings)
-    if files[0].timed:
-        cells["item"], times = pd.factorize(cells["item"].to_numpy(), sort=True)
-        items = label_times(times)
+        items, cells["item"] = numbered(_labels(cells, streams, files))
+    names = sensor_names(streams, cells, moments, files, options, findings)
 
     truth = truth_among(names, files, options, source)
     if truth is not None:
         roles.append((files[0].table.source, f"sensor {truth}", "truth"))
         names = [None if str(name) == truth else name for name in names]
+    refuse_mixed_units(streams, names, files)
     sensors, sensor_of_stream = _number_sensors(names)
     cells["sensor"] = sensor_of_stream[cells.pop("stream")]
     entries = Entries(
@@ -55,9 +52,8 @@ def read_entries(sources: Sources, options: Options, findings: Findings) -> Entr
         cells=cells.sort_values(["sensor", "item"], kind="stable", ignore_index=True),
         sensors=sensors,
         items=items,
-        times=times,
-        label_times=label_times,
-        places=[file.table.place for file in files],
+        moments=moments,
+        files=files,
         columns=_columns(roles),
     )
     _check_all_are_named(entries)
@@ -74,25 +70,6 @@ def too_few_sensors(
     return InputError(
         f"{source} needs the readings of two sensors or more, and has {found}. {cause or FORMS}"
     )
-
-
-def _open(sources: Sources, options: Options) -> list[Columns]:
-    named = named_sources(sources, options.truth)
-    hints = [*USUAL, *listed(options.item), *listed(options.sensor), *listed(options.reading)]
-    files = []
-    for each in named:
-        table = read_table(
-            each.source,
-            _KNOWN,
-            keep_others=True,
-            usual=hints,
-            encoding=options.encoding,
-            decimal=options.decimal,
-        )
-        files.append(
-            Columns(table, options, stem=each.stem, alone=len(named) == 1, of_truths=each.of_truths)
-        )
-    return files
 
 
 def _source(files: Sequence[Columns]) -> str:
@@ -114,19 +91,28 @@ def _check_choices(files: Sequence[Columns], options: Options) -> None:
         if header_key(name) not in map(header_key, headers):
             hint = suggestion(name, dict.fromkeys(headers))
             raise InputError(f"{files[0].table.source} has no column {name!r}. {hint}")
+    cure = FORMS
+    if len(files) > 1:
+        cure += " If it is no table of readings, move it away, or name the other files one by one."
     measured = {}
     for file in files:
         source = file.table.source
         columns = listing(file.table.columns)
-        if not file.item and (file.sensor or len(files) > 1):
-            raise InputError(f"{source} has no column of items or times, only {columns}. {FORMS}")
+        if not (file.item or file.row_a_sensor) and (file.sensor or len(files) > 1):
+            raise InputError(f"{source} has no column of items or times, only {columns}. {cure}")
         if not file.readings and (file.sensor or (len(files) > 1 and not file.truth)):
-            raise InputError(f"{source} has no column of readings, only {columns}. {FORMS}")
+            raise InputError(f"{source} has no column of readings, only {columns}. {cure}")
         if file.timed != files[0].timed:
             timed, other = (file, files[0]) if file.timed else (files[0], file)
             raise InputError(
-                f"{timed.table.source} has times, but {other.item[0]!r} in {other.table.source} "
-                "holds none that can be read. Name the right column with --item."
+                f"{timed.table.source} has times, but {listing(other.item) or 'the header'} in "
+                f"{other.table.source} holds none that can be read. Name the right column with "
+                "--item."
+            )
+        if len(file.place) != len(files[0].place):
+            raise InputError(
+                f"An item is {listing(files[0].item)} in {files[0].table.source}, but "
+                f"{listing(file.item)} in {source}. Give every file the same columns for it."
             )
         for name in file.readings:
             if kind := file.contents.quantity(name):
@@ -145,7 +131,7 @@ def _values(files: Sequence[Columns]) -> tuple[pd.DataFrame, list[Stream]]:
     for number, file in enumerate(files):
         for column in file.valued():
             values = file.contents.numbers(column)
-            rows = np.flatnonzero(~np.isnan(values) & file.rows)
+            rows = np.flatnonzero(~np.isnan(values))
             codes = np.zeros(len(rows), int)
             names: list[str | None]
             if column == file.truth:
@@ -160,29 +146,37 @@ def _values(files: Sequence[Columns]) -> tuple[pd.DataFrame, list[Stream]]:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(), streams
 
 
-def _labels(cells: pd.DataFrame, files: Sequence[Columns]) -> tuple[np.ndarray, Ints]:
-    """The items' names, and each cell's place among them."""
-    labels = [files[number].labels(own["row"].to_numpy()) for number, own in cells.groupby("file")]
-    return numbered(np.concatenate(labels))
+def _labels(cells: pd.DataFrame, streams: Sequence[Stream], files: Sequence[Columns]) -> np.ndarray:
+    """The name of each cell's item, or of its place if items are times."""
+    columns = np.array([stream.column for stream in streams], object)
+    labels = []
+    for number, own in cells.groupby("file"):
+        file = files[number]
+        if file.row_a_sensor:
+            labels.append(columns[own["stream"]])
+        else:
+            labels.append(file.labels(own["row"].to_numpy()))
+    return np.concatenate(labels)
 
 
-def _times(
-    cells: pd.DataFrame, files: Sequence[Columns], options: Options
-) -> tuple[Ints, partial[np.ndarray]]:
-    """Each cell's time in milliseconds, and the way to write such times."""
+def _moments(
+    cells: pd.DataFrame, streams: Sequence[Stream], files: Sequence[Columns], options: Options
+) -> Moments:
+    """Each cell's time, and its place if it has one."""
     stamps = []
     loggers = []
     row_of_cell = []
     for number, own in cells.groupby("file"):
         file = files[number]
         rows, first, position = np.unique(own["row"], return_index=True, return_inverse=True)
-        stamps.append(file.contents.stamps(file.item, rows))
+        stamps.append(file.stamps(rows))
         loggers.append(own["stream"].to_numpy()[first] if file.sensor else np.zeros_like(rows))
         row_of_cell.append(position)
     settled = settle(stamps, loggers, options)
     times = np.concatenate([each[at] for each, at in zip(settled, row_of_cell, strict=True)])
     utc = bool(options.timezone) or not np.isnan(stamps[0].offset[0])
-    return times, partial(as_labels, dated=stamps[0].dated, utc=utc)
+    places = _labels(cells, streams, files) if files[0].place else None
+    return Moments(times=times, places=places, dated=stamps[0].dated, utc=utc)
 
 
 def _number_sensors(names: list[str | None]) -> tuple[np.ndarray, Ints]:

@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 
 from ....mechanism.errors import InputError
-from .clocks import match_clocks
+from .angles import as_angles
+from .clocks import match_clocks, to_starts
 from .columns import FORMS
 from .data import Readings
 from .entries import Entries
 from .findings import Findings
 from .gathering import read_entries, too_few_sensors
+from .names import similar_names
 from .options import Options, Sources
 from .repeats import allow_few_repeated_times, refuse_second_values, without_copies
 from .screening import FAULTS, screen
-from .wrong_clocks import never_met, shifted_clocks
+from .wrong_clocks import never_met, shifted_clocks, unmatched_stretches
 
 _LARGEST = 1e20
 
@@ -34,19 +36,22 @@ def load_readings(sources: Sources, options: Options) -> Loaded:
     """Read the tables, match their clocks, leave out faulty values and average the rest."""
     findings = Findings()
     entries = without_copies(read_entries(sources, options, findings), findings)
-    if entries.times is None:
+    if entries.moments is None:
         refuse_second_values(entries)
     elif not options.every:
         allow_few_repeated_times(entries, findings)
     entries = on_one_clock(entries, options, findings)
+    findings.warn("similar_names", similar_names(entries.sensors))
+    findings.warn("angles", as_angles(entries))
     sound = _without_faults(entries, findings)
     readings = as_readings(sound)
     if len(readings.sensors) < 2:
         cause = " ".join(findings[kind] for kind in FAULTS if kind in findings)
         raise too_few_sensors(entries.source, readings.sensors.tolist(), entries.columns, cause)
     findings.warn("no_overlap", never_met(readings))
+    findings.warn("no_overlap", unmatched_stretches(readings))
     readings = readings.only(readings.by_item() > 0)
-    findings.warn("clock_shift", shifted_clocks(readings))
+    findings.warn("clock_shift", shifted_clocks(readings, options.truth_time))
     return Loaded(
         readings=readings,
         columns=entries.columns,
@@ -57,22 +62,28 @@ def load_readings(sources: Sources, options: Options) -> Loaded:
 
 def on_one_clock(entries: Entries, options: Options, findings: Findings) -> Entries:
     """The same values, each under the time that it is counted for. Several may then share one."""
-    if entries.times is None:
+    is_truth = (entries.cells["sensor"] == entries.truth).to_numpy()
+    if options.truth_time and (entries.moments is None or not is_truth.any()):
+        raise InputError(f"--truth-time needs truths with times, and {entries.source} has none.")
+    if entries.moments is None:
         if options.every:
             raise InputError(f"--every needs times, and {entries.source} has none. {FORMS}")
         return entries
-    timed = entries.cells.assign(item=entries.times[entries.cells["item"]])
-    counted, how = match_clocks(timed, entries.truth, options.interval())
+    item = entries.cells["item"].to_numpy()
+    times = entries.moments.times[item]
+    if options.truth_time == "end":
+        times[is_truth] = to_starts(times[is_truth])
+    counted, how = match_clocks(entries.cells.assign(item=times), entries.truth, options)
     findings.warn("clocks", how)
-    item, times = pd.factorize(counted, sort=True)
+    moments, item = entries.moments.moved(item, counted).distinct()
     cells = entries.cells.assign(item=item)
-    return replace(entries, cells=cells, items=entries.label_times(times), times=times)
+    return replace(entries, cells=cells, items=moments.names(), moments=moments)
 
 
 def _without_faults(entries: Entries, findings: Findings) -> Entries:
     cells = entries.cells
     faulty = np.zeros(len(cells), bool)
-    for kind, which in screen(cells, entries.truth, entries.times is not None).items():
+    for kind, which in screen(cells, entries.truth, entries.moments is not None).items():
         fault = FAULTS[kind]
         findings.warn(kind, fault.message.format(entries.describe(cells[which])))
         if fault.left_out:
@@ -104,5 +115,5 @@ def as_readings(entries: Entries) -> Readings:
         item=read["item"].to_numpy(),
         sensor=sensor,
         value=read["value"].to_numpy(),
-        times=entries.times,
+        times=None if entries.moments is None else entries.moments.times,
     )

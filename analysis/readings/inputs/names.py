@@ -1,7 +1,9 @@
 """Names of sensors and items: which are the same, and in what order they stand."""
 
 import re
-from unicodedata import normalize
+from collections import defaultdict
+from collections.abc import Iterable
+from unicodedata import category, normalize
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from ....mechanism.arrays import Ints
 
 _DIGITS = re.compile(r"\d+")
 _WIDEST_NUMBER = 20  # digits
+_PUNCTUATION = "PZC"  # Unicode's classes of punctuation, spaces and invisible characters
+_MOST_GROUPS = 10
 
 
 def tidy(name: object) -> str:
@@ -27,3 +31,30 @@ def numbered(labels: np.ndarray) -> tuple[np.ndarray, Ints]:
 
 def _natural_order(name: str) -> tuple[str, str]:
     return _DIGITS.sub(lambda digits: digits[0].zfill(_WIDEST_NUMBER), name), name
+
+
+def likely_the_same(names: Iterable[str]) -> list[list[str]]:
+    """The groups of names that differ only in case, width, spaces or punctuation.
+
+    Digits always count, so 007 is not 7.
+    """
+    groups = defaultdict(list)
+    for name in dict.fromkeys(names):
+        folded = normalize("NFKC", name).casefold()
+        bare = "".join(each for each in folded if category(each)[0] not in _PUNCTUATION)
+        groups[bare or name].append(name)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def similar_names(names: Iterable[str]) -> str | None:
+    """A message if some of these names are likely the same person's."""
+    groups = likely_the_same(names)
+    if not groups:
+        return None
+    shown = [" and ".join(map(repr, group)) for group in groups[:_MOST_GROUPS]]
+    if len(groups) > _MOST_GROUPS:
+        shown.append(f"and {len(groups) - _MOST_GROUPS:,} more")
+    return (
+        "These names differ only in case, width or punctuation, and are likely the same person or "
+        f"sensor: {'; '.join(shown)}. They were kept apart. If they are one, spell them alike."
+    )

@@ -1,7 +1,7 @@
 """What a user may say about their files, where the files do not say it themselves."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
@@ -17,6 +17,7 @@ Source: TypeAlias = str | Path | pd.DataFrame
 Sources: TypeAlias = Source | Sequence[Source]
 Names: TypeAlias = str | Sequence[str] | None
 Missing: TypeAlias = str | float | Sequence[str | float] | None
+Where: TypeAlias = str | Sequence[str] | Mapping[str, Missing] | None
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])([01]?\d):?([0-5]\d)?", re.IGNORECASE)
@@ -30,6 +31,8 @@ class Options:
     sensor: str | None = None
     reading: Names = None
     truth: str | Path | None = None
+    truth_time: str | None = None
+    where: Where = None
     missing: Missing = None
     dates: str | None = None
     timezone: str | None = None
@@ -40,8 +43,26 @@ class Options:
     def __post_init__(self) -> None:
         if self.dates not in (None, *DATE_ORDERS):
             raise InputError(f"dates must be dmy, mdy or ymd, not {self.dates!r}.")
+        if self.truth_time not in (None, "start", "end"):
+            raise InputError(f"truth_time must be start or end, not {self.truth_time!r}.")
         self.zone()
         self.interval()
+        self.conditions()
+
+    def conditions(self) -> dict[str, list[str]]:
+        """`where`, as the patterns for each column."""
+        if isinstance(self.where, Mapping):
+            return {str(column): listed(patterns) for column, patterns in self.where.items()}
+        conditions: dict[str, list[str]] = {}
+        for text in listed(self.where):
+            column, equals, pattern = text.partition("=")
+            if not equals or not column.strip() or column.endswith(("!", "<", ">")):
+                raise InputError(
+                    f"where must be COLUMN=PATTERN, such as qc_flag=ok, not {text!r}. It names "
+                    "the rows to keep, and may be repeated."
+                )
+            conditions.setdefault(column.strip(), []).append(pattern.strip())
+        return conditions
 
     def zone(self) -> tzinfo | None:
         if self.timezone is None:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ....mechanism.errors import InputError
+from .ambiguities import advice_on_repeats
 from .entries import Entries
 from .findings import Findings
 
@@ -14,11 +15,21 @@ _MANY = 0.1
 
 
 def without_copies(entries: Entries, findings: Findings) -> Entries:
-    """Downloads overlap, and long tables repeat each truth. Such a value counts once."""
+    """A value that one sensor gives twice for one item counts once.
+
+    That needs no warning for a truth, which long tables repeat, or where loggers' files overlap.
+    """
     cells = entries.cells
     copy = _again(cells) & (cells["value"].diff() == 0)
-    if entries.times is None:
-        copy &= cells["sensor"] == entries.truth
+    sent_twice = copy & (cells["sensor"] != entries.truth)
+    if entries.moments is not None:
+        sent_twice &= cells["file"].diff() == 0
+    if sent_twice.any():
+        findings.warn(
+            "duplicates",
+            "These duplicates repeat a sensor's value for an item, which was read once: "
+            f"{entries.describe(cells[sent_twice])}.",
+        )
     return replace(entries, cells=cells[~copy].reset_index(drop=True))
 
 
@@ -34,11 +45,13 @@ def refuse_second_values(entries: Entries) -> None:
     if second.sensor == entries.truth:
         raise InputError(
             f"{here}: item {item!r} has the truth {second.value}, but {first.value} before "
-            f"({before}). Give each item one truth."
+            f"({before}). Give each item one truth." + advice_on_repeats(entries.files[second.file])
         )
     raise InputError(
         f"{here}: {entries.whose(second.sensor)} has already read item {item!r} ({before}). "
-        "Remove one of the two, average them, or give each occasion an item of its own."
+        f"It gave {first.value:.15g} there and {second.value:.15g} here. Remove one of the two, "
+        "average them, or give each occasion an item of its own."
+        + advice_on_repeats(entries.files[second.file])
     )
 
 
@@ -53,10 +66,11 @@ def allow_few_repeated_times(entries: Entries, findings: Findings) -> None:
         f"time ({entries.place(first)})"
     )
     if again.mean() > _MANY:
-        raise InputError(
-            f"{repeat}, as it has {again.sum():,} times. If a column tells sensors apart, "
-            "name it with --sensor. To average such values, give an interval with --every."
+        cure = advice_on_repeats(entries.files[second.file]) or (
+            " If a column tells sensors apart, name it with --sensor. To average such values, "
+            "give an interval with --every."
         )
+        raise InputError(f"{repeat}, as it has {again.sum():,} times.{cure}")
     findings.warn(
         "repeated_times",
         f"{repeat}. All {again.sum():,} such repeats were averaged. If the clocks went back for "

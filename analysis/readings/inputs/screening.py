@@ -32,6 +32,7 @@ _IMPOSSIBLE = -99  # or less, from a sensor that is otherwise never negative
 _FEWEST_DISTINCT = 10  # values that show where a sensor's readings lie
 _FEWEST_TO_COMPARE = 20  # distinct values, on a scale fine enough to be at odds with others
 _FEWEST_CONSTANT = 5
+_STEPS_APART = 3  # of a sensor's smallest steps, between its values and a code
 _SHORTEST_RUN = 8
 _FALSE_ALARMS = 1e-3
 
@@ -104,11 +105,29 @@ def _gap_codes(
     beyond = np.maximum(usual["least"] - value, value - usual["most"]) / usual["spread"]
     impossible = (value <= _IMPOSSIBLE) & (usual["least"] >= 0)
     outside = (2 * support < size) & ((beyond > np.where(zero, 1, 2)) | impossible)
-    code = (codelike & outside) | (recurs & alone)
+    code = (codelike & outside) | (recurs & alone) | _near_codes(cells, usual, score)
     # A sensor's zeros are all codes or all real. If it reads nothing else, it is stuck.
     zeros = pd.DataFrame({"outside": outside.astype(float).where(zero), "share": zero})
     zeros = zeros.groupby(cells["sensor"]).transform("mean")
     return code.mask(zero, (zeros["outside"] > 0.5) & (zeros["share"] < 1)), alone
+
+
+def _near_codes(cells: pd.DataFrame, usual: pd.DataFrame, score: pd.Series) -> pd.Series:
+    """Usual codes just outside a sensor's values, such as −1, while the others read as ever."""
+    value = cells["value"]
+    codelike = value.isin(_CODES)
+    beyond = np.maximum(usual["least"] - value, value - usual["most"])
+    apart = beyond > _STEPS_APART * usual["grain"]
+    wrong_sign = (value < 0) & (usual["least"] >= 0)
+    suspect = codelike & (apart | wrong_sign) & (usual["distinct"] >= _FEWEST_TO_COMPARE)
+    if not suspect.any():
+        return suspect
+    # The share of the way to the code that the item's other values go.
+    followed = score.mask(codelike).groupby(cells["item"]).transform("mean") / score
+    followed = followed.mask(followed.isna() & apart & wrong_sign, 0.0)
+    by_code = followed[suspect].groupby([cells["sensor"][suspect], value[suspect]])
+    code = (by_code.transform("median") < 0.5) & (by_code.transform("size") > 1)
+    return code.reindex(cells.index, fill_value=False)
 
 
 def _usual_values(cells: pd.DataFrame, sensors: pd.Series) -> pd.DataFrame:

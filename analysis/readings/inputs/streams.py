@@ -10,6 +10,7 @@ from ....mechanism.errors import InputError, suggestion
 from ....simulator.tables.header import header_key, listing
 from .columns import Columns
 from .findings import Findings
+from .moments import Moments
 from .options import Options
 from .vocabulary import is_truth
 
@@ -32,6 +33,7 @@ class Stream:
 def sensor_names(
     streams: Sequence[Stream],
     cells: pd.DataFrame,
+    moments: Moments | None,
     files: Sequence[Columns],
     options: Options,
     findings: Findings,
@@ -43,7 +45,7 @@ def sensor_names(
     stated = [file.identifier() for file in files]
     if len(set(stated) - {""}) < 2:
         stated = ["" for _ in files]
-    overlap = _overlap(streams, cells, files[0].timed)
+    overlap = _overlap(streams, cells, moments)
     several = [file for file in files if len(file.readings) > 1]
     if overlap and several and options.reading is None:
         findings.warn(
@@ -64,18 +66,41 @@ def sensor_names(
     return names
 
 
-def _overlap(streams: Sequence[Stream], cells: pd.DataFrame, timed: bool) -> bool:
+def _overlap(streams: Sequence[Stream], cells: pd.DataFrame, moments: Moments | None) -> bool:
     """One name in two files is one sensor only if the files take turns, as monthly files do."""
     name_of_stream, _ = pd.factorize(np.array([stream.name for stream in streams], object))
     cells = cells.assign(name=name_of_stream[cells["stream"]])
     cells = cells[cells["name"] >= 0]  # without the truths
     if cells.duplicated(["name", "item"]).mean() > _SHARED_ITEMS:
         return True
-    if not timed:
+    if moments is None:
         return False
-    spans = cells.groupby(["name", "file"])["item"].agg(["min", "max"])
+    cells = cells.assign(time=moments.times[cells["item"]])
+    spans = cells.groupby(["name", "file"])["time"].agg(["min", "max"])
     whole = spans["max"].groupby("name").max() - spans["min"].groupby("name").min()
     return bool((spans["max"] - spans["min"]).sum() > _SHARED_TIME * whole.sum())
+
+
+def refuse_mixed_units(
+    streams: Sequence[Stream], names: list[str | None], files: Sequence[Columns]
+) -> None:
+    """Sensors may differ in their units, since each has its own gain, but none may change them."""
+    columns = {(stream.file, stream.column) for stream in streams}
+    units = {(file, column): files[file].scale(column) for file, column in columns}
+    first: dict[str | None, Stream] = {}
+    for stream, name in zip(streams, names, strict=True):
+        unit = units[stream.file, stream.column]
+        if unit is None:
+            continue
+        before = first.setdefault(name, stream)
+        unit_before = units[before.file, before.column]
+        if unit != unit_before:
+            whose = "The truth" if name is None else f"Sensor {name!r}"
+            raise InputError(
+                f"{whose} is in {unit_before} in {files[before.file].table.source} "
+                f"({before.column!r}), but in {unit} in {files[stream.file].table.source} "
+                f"({stream.column!r}). Convert one of them and its header, or leave it out."
+            )
 
 
 def truth_among(

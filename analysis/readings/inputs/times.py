@@ -50,6 +50,7 @@ _RESPELT = {
 _CLOCK = re.compile(
     r"\d\d?(:\d\d(:\d\d([.,]\d+)?)?|\.\d\d\.\d\d) ?([ap]\.?m\.?)?( ?z| ?[-+][\d:]+)?"
 )
+_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,6 +79,38 @@ def spelling(cell: str) -> str | None:
     if found := re.match(_STAMP, text):
         text = (found["day"] or "") + (found["year"] or "")
     return "date" if any(_day(text, order) is not None for order in DATE_ORDERS) else None
+
+
+def are_durations(cells: list[str], named_as_time: bool) -> bool:
+    """Whether cells such as 26:00:00 or "1 day, 2:00:00" count on past a day.
+
+    Without seconds they may be labels, such as 31:12, unless the column is named as a time.
+    """
+    found = [each for each in map(_DURATION.fullmatch, cells) if each]
+    if 2 * len(found) <= len(cells):
+        return False
+    past_a_day = any(each[1] or 60 * int(each[2]) + int(each[3]) > 24 * 60 for each in found)
+    return past_a_day and (named_as_time or any(each[4] for each in found))
+
+
+def from_durations(cells: np.ndarray, place: Callable[[int], str]) -> Stamps:
+    codes, distinct = pd.factorize(cells)
+    times = []
+    for at, cell in enumerate(map(str, distinct)):
+        found = _DURATION.fullmatch(cell)
+        if not found:
+            raise InputError(
+                f"{place(int((codes == at).argmax()))}: {cell!r} is no duration. Write every one "
+                "like 26:30:00."
+            )
+        days, hours, minutes, seconds = (float(n.replace(",", ".")) for n in found.groups("0"))
+        times.append(round(DAY * days + 1000 * (3600 * hours + 60 * minutes + seconds)))
+    return Stamps(
+        meanings={"ymd": np.array(times, float)[codes]},
+        offset=np.full(len(cells), np.nan),
+        example=f"{place(0)}: {str(cells[0])!r}",
+        dated=False,
+    )
 
 
 def _day(text: str, order: str) -> int | None:
@@ -199,8 +232,8 @@ def _offset_in_header(header: str) -> float:
         r"(?i:(?:utc|gmt)(?: ?[-+][\d:]+)?)|(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", header
     )
     offsets = [_zone_offset(text.lower()) for text in stated]
-    zones = [offset for offset in offsets if not np.isnan(offset)]
-    return zones[0] if len(zones) == 1 else np.nan
+    zones = {offset for offset in offsets if not np.isnan(offset)}
+    return zones.pop() if len(zones) == 1 else np.nan
 
 
 def from_text(cells: np.ndarray, header: str, place: Callable[[int], str]) -> Stamps:
@@ -241,6 +274,7 @@ def from_numbers(numbers: Floats, header: str, place: Callable[[int], str]) -> S
         times = np.round(1000 * numbers)
     elif unit == DAY:  # to the second, since a serial is seldom written more exactly
         times = 1000 * np.round((numbers - _SERIAL_1970) * 86_400)
+        offset[:] = _offset_in_header(header)
     else:
         times = np.round(numbers * unit)
         offset[:] = 0  # counts from 1970 are in UTC

@@ -15,6 +15,8 @@ _FEWEST_TIMES = 30
 _FEWEST_MET = 20  # times that two series share, for a correlation
 _ENOUGH_TRUTHS = 0.25  # the share of times from which the truth is the standard
 _FOLLOWS = 0.6  # the correlation that a moved series must reach
+_LONG_STRETCH = 10  # times in a row that only one sensor has
+_MOST_NAMED = 5
 
 
 def never_met(readings: Readings) -> str | None:
@@ -34,6 +36,33 @@ def never_met(readings: Readings) -> str | None:
     return (
         f"No other reading was made at the times of {who}, {items[0]} to {items[-1]}. Check the "
         "dates and the time zone, or match over longer intervals with --every."
+    )
+
+
+def unmatched_stretches(readings: Readings) -> str | None:
+    """A message if a sensor that meets others has readings in a row, or far off, that meet none."""
+    count = readings.by_item()
+    met = count + readings.known > 1
+    if readings.times is None or not met.any():
+        return None
+    times = readings.times[readings.item]
+    first, last = readings.times[met][[0, -1]]
+    far = (times < first - (last - first)) | (times > last + (last - first))
+    alone = ~met[readings.item]
+    stretch = np.cumsum(np.diff(np.where(alone, readings.sensor, -1), prepend=-1) != 0)
+    unmatched = alone & (far | (np.bincount(stretch)[stretch] >= _LONG_STRETCH))
+    unmatched &= readings.by_sensor((~alone).astype(float))[readings.sensor] > 0
+    parts = []
+    for sensor in np.unique(readings.sensor[unmatched])[:_MOST_NAMED]:
+        items = readings.items[readings.item[unmatched & (readings.sensor == sensor)]]
+        parts.append(
+            f"{len(items):,} of sensor {readings.sensors[sensor]!r}, {items[0]} to {items[-1]}"
+        )
+    if not parts:
+        return None
+    return (
+        f"These readings match nobody else's times, so nothing checks them: {'; '.join(parts)}. "
+        "The logger may have run alone. If its clock was reset, correct those times."
     )
 
 
@@ -65,9 +94,9 @@ def _take_turns(readings: Readings) -> str | None:
     )
 
 
-def shifted_clocks(readings: Readings) -> str | None:
+def shifted_clocks(readings: Readings, truth_time: str | None) -> str | None:
     """A message if moving some sensor in time would halve its misfit, as a wrong zone makes it."""
-    if readings.times is None or len(readings.times) < _FEWEST_TIMES:
+    if len(readings.items) < _FEWEST_TIMES or readings.times is None or not readings.is_series:
         return None
     step = int(np.median(np.diff(readings.times)))
     slot = np.round((readings.times - readings.times[0]) / step).astype(int)
@@ -89,18 +118,29 @@ def shifted_clocks(readings: Readings) -> str | None:
         name = f"sensor {readings.sensors[sensor]!r}"
         all_series[name] = series(readings.item[own], readings.value[own])
     (standard, first), *others = all_series.items()
-    found = []
+    shifts = {}
     for name, values in others:
         match = _correlations(first, values, reach)
         best = int(match.argmax())
         if match[best] > _FOLLOWS and 1 - match[best] < (1 - match[reach]) / 2 - 1e-6:
-            way = "later" if best > reach else "earlier"
-            found.append(f"{name} if its times are made {duration(abs(best - reach) * step)} {way}")
-    if not found:
+            shifts[name] = best - reach
+    if not shifts:
         return None
+    found = [
+        f"{name} if its times are made {duration(abs(shift) * step)} "
+        f"{'later' if shift > 0 else 'earlier'}"
+        for name, shift in shifts.items()
+    ]
+    cause = "A clock may be wrong, or in another time zone."
+    cure = "Correct the times, or give --timezone."
+    one_step = -1 if truth_time == "end" else 1
+    if standard == "the truth" and list(shifts.values()) == [one_step for _ in others]:
+        other_end = "start" if truth_time == "end" else "end"
+        cause = f"The truths' times may mark the {other_end} of their intervals."
+        cure = f"If so, give --truth-time {other_end}. If not, correct the clock."
     return (
-        f"A clock may be wrong, or in another time zone. These follow {standard} far better when "
-        f"moved: {'; '.join(found[:5])}. Nothing was moved. Correct the times, or give --timezone."
+        f"{cause} These follow {standard} far better when moved: "
+        f"{'; '.join(found[:_MOST_NAMED])}. Nothing was moved. {cure}"
     )
 
 

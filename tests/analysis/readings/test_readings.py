@@ -214,7 +214,9 @@ def test_a_wide_tables_other_columns_are_named_and_left_out(cells, reason, tmp_p
 
 _LONG = long(wide(20))
 BAD = {
-    "line 122: sensor 's0' has already read item '1' .*line 2": pd.concat([_LONG, _LONG[:1]]),
+    "line 122: sensor 's0' has already read item '1' .*line 2": pd.concat(
+        [_LONG, _LONG[:1].assign(reading=20.0)]
+    ),
     "line 22: item '1' has the truth 20.0, but 0.0 before": _LONG.assign(truth=_LONG.index * 1.0),
     "line 5: a reading has no item": _LONG.assign(item=_LONG["item"].where(_LONG.index != 3)),
     "line 2: a reading has no sensor": _LONG.assign(sensor=_LONG["sensor"][1:]),
