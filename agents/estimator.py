@@ -112,7 +112,7 @@ class Estimator(Bystander):
         self.model.departures.design_again()
 
     def recruit_without(self, rows: list[int]) -> bool:
-        """Design again for those who are left.
+        """Design again for those who are left. Under a posted price, that asks them for offers.
 
         Args:
             rows: The places in the roster of the sensors that have gone.
@@ -125,7 +125,8 @@ class Estimator(Bystander):
         contracts = Contracts.blank(len(self.costs))
         price = np.nan
         if len(left) >= (2 if self.goal.needs_peer else 1):
-            plan = make_plan(Candidates(self.costs).take(left), self.goal, settle_for_less=True)
+            candidates = Candidates(self.costs, ask=self.model.ask_for_offers).take(left)
+            plan = make_plan(candidates, self.goal, settle_for_less=True)
             contracts = plan.contracts.spread(left, len(self.costs))
             price = plan.price
         self._post(Plan(self.plan.kind, contracts, self.goal.mse(contracts.effort), price=price))

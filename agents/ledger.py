@@ -52,6 +52,8 @@ class Ledger:
         """Those of users' sensors and policies that the scenario records."""
         self.post(contracts)
         nothing = np.zeros(len(names))
+        self.balance: Floats = nothing
+        """What each sensor had earned since the last payday, as the latest round began."""
         for column in self.COLUMNS:
             setattr(self, column, nothing)
 

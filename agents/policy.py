@@ -9,6 +9,7 @@ from ..mechanism.arrays import Floats, Ints
 from ..mechanism.contract import Contracts, Situation
 from ..mechanism.costs import Costs
 from ..mechanism.errors import InputError
+from ..mechanism.recruiting.supply import Supply
 from ..mechanism.rules.payment import PaymentRule
 from ..mechanism.strategy import Profile, Signal
 from ..mechanism.strategy import Strategy as Strategy  # public from this package
@@ -22,7 +23,9 @@ RIVAL_WINDOW = 20
 class PolicyError(RuntimeError):
     """A policy raised, hung or killed its process, which ends the run.
 
-    From `simulate`, `run` holds the rounds played until then.
+    Attributes:
+        sensor: The name of the sensor, or of the first of its group.
+        run: From `simulate`, the rounds played until then.
     """
 
     sensor = ""
@@ -49,47 +52,73 @@ class Published(NamedTuple):
 
 
 class View(NamedTuple):
-    """What a policy's sensors know. Arrays are read-only and have an entry for each of them."""
+    """What a policy's sensors know. Arrays are read-only and have an entry for each of them.
+
+    Attributes:
+        round: From 1; it is 0 in `begin`.
+        new_contract: True in the policy's first round, and when the estimator has recruited again.
+        contract: The terms that are posted.
+        rule: The payment rule.
+        costs: The real costs. Call it on efforts; it also has `max_effort` and `snap`.
+        prior_mean: With `world.persistence` it is the published forecast, and changes every round.
+        prior_precision: One over the variance of what the sensors measure.
+        start: The strategies with which the scenario says to start.
+        names: The sensors' names.
+        numbers: Their places in the roster.
+        rng: The policy's own random stream.
+        reference: The references' last strategies, for a policy that is `told` "reference".
+        rival: Another recruit for each, every 20 rounds, for a policy that is `told` "rival".
+        new_reference: Whether `reference` may have changed since the last round.
+        last_estimate: The last estimate that the estimator published.
+        long_run_mean: The mean to which a drifting truth returns.
+        persistence: The real share of the truth's distance from that mean that carries over.
+        pay_period: The rounds from one payday to the next, or None if pay is handed over at once.
+        rounds_to_payday: Counting this round, so 1 if it ends on a payday.
+        balance: What each has earned since the last payday, before this round.
+    """
 
     round: int
-    """From 1; it is 0 in `begin`."""
     new_contract: bool
-    """True in the policy's first round, and whenever the estimator has recruited again."""
     contract: Contracts
     rule: PaymentRule
     costs: Costs
     prior_mean: float
-    """With `world.persistence`, it is the published forecast, and changes every round."""
     prior_precision: float
     start: Profile
     names: list[str]
     numbers: Ints
-    """Places in the roster."""
     rng: np.random.Generator
     reference: Signal | None = None
-    """The references' last strategies, only for a policy that is `told` "reference"."""
     rival: Rival | None = None
-    """Only for a policy that is `told` "rival", once a window."""
     new_reference: bool = False
-    """Whether `reference` may have changed since the last round."""
     last_estimate: float = 0.0
-    """The last estimate that the estimator published."""
     long_run_mean: float = 0.0
     persistence: float = 0.0
-    """The truth's real one: the share of its distance from `long_run_mean` that carries over."""
+    pay_period: int | None = None
+    rounds_to_payday: int = 1
+    balance: Floats = np.zeros(0)
 
     @property
     def size(self) -> int:
+        """The number of sensors."""
         return len(self.numbers)
 
     def best_reply(self, reference: Signal | None) -> Strategy:
-        """The best strategies against references of this gain, bias and noise."""
+        """The sensors' best strategies under their contracts.
+
+        Args:
+            reference: The `gain`, `bias` and `noise` of what each is compared with.
+
+        Returns:
+            A strategy whose fields have an entry for each sensor.
+        """
         if reference is None:
             raise InputError(
                 'There is no reference before round 1, or without told = ("reference",).'
             )
         situation = Situation(self.contract, self.costs, self.prior_precision, reference)
-        if (strategy := self.rule.best_reply(situation)) is None:
+        strategy = self.rule.best_reply(situation)
+        if strategy is None:
             raise InputError(
                 f"The payment rule {type(self.rule).__name__} has no best_reply method. Give it "
                 'one, or use a policy that needs none, such as "bandit" or "truthful".'
@@ -98,7 +127,17 @@ class View(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What the sensors saw in a round. `reference` is NaN where there was none."""
+    """What the sensors saw in a round, with an entry for each.
+
+    Attributes:
+        effort: The precision with which it measured.
+        measurement: What it found.
+        estimate: What it then believed the truth to be.
+        reported_estimate: What it said that it believed.
+        reference: What that was compared with; NaN if there was nothing.
+        payment: What it earned.
+        cost: What its effort cost it.
+    """
 
     effort: Floats
     measurement: Floats
@@ -114,32 +153,79 @@ class Policy(ABC):
 
     An instance that a scenario holds is copied for each run, and so is never changed by one. To see
     the copy's state, list its attributes in `record.attributes`, or use `SensingGame.policy_of`.
+
+    Attributes:
+        told: What it is shown beyond what a sensor can see: "reference", "rival", or both.
     """
 
     told: tuple[Told, ...] = ()
-    """What it is shown beyond what a sensor can see."""
 
     def begin(self, view: View) -> None:  # noqa: B027
-        """Set up state before the first round."""
+        """Set up state before the first round.
+
+        Args:
+            view: What the sensors know.
+        """
+
+    def offer(self, view: View, price: float) -> Floats:
+        """Answer a posted price. It is asked about many trial prices before one is settled on.
+
+        The first offers are asked of a copy of the policy, and later ones whenever someone leaves.
+
+        Args:
+            view: What the sensors know.
+            price: What the estimator will pay for each unit of precision.
+
+        Returns:
+            The precision that each sensor says that it will supply, from 0 to its maximum. By
+            default it is the best one at that price, given the sensor's real cost.
+        """
+        return Supply(view.costs)(price)
 
     @abstractmethod
     def choose(self, view: View) -> Strategy | None:
-        """This round's efforts and linear reports, or None to go on as before.
+        """Choose this round's efforts and linear reports.
 
-        An effort that a sensor cannot make becomes the nearest that it can.
+        Args:
+            view: What the sensors know.
+
+        Returns:
+            The strategy, or None to go on as before. An effort that a sensor cannot make becomes
+            the nearest that it can.
         """
 
     def report(
         self, view: View, measurement: Floats, estimate: Floats
     ) -> tuple[Floats, Floats] | None:
-        """Any (measurement, estimate) to send instead. Regret is then not known exactly."""
+        """Send other reports than the strategy gives. Regret is then not known exactly.
+
+        Args:
+            view: What the sensors know.
+            measurement: What each found.
+            estimate: What each believes the truth to be.
+
+        Returns:
+            The measurements and the estimates to send, or None to follow the strategy.
+        """
         return None
 
     def learn(self, view: View, outcome: Outcome) -> None:  # noqa: B027
-        """Take in the round."""
+        """Take in the round.
+
+        Args:
+            view: What the sensors knew.
+            outcome: What they then saw and earned.
+        """
 
     def uses(self, hook: str) -> bool:
-        """Whether "report" or "learn" does anything, so that idle calls can be skipped."""
+        """Lets the game skip calls that would do nothing.
+
+        Args:
+            hook: "offer", "report" or "learn".
+
+        Returns:
+            Whether the policy has its own version of that method.
+        """
         return getattr(type(self), hook) is not getattr(Policy, hook)
 
 
@@ -174,9 +260,12 @@ class Wrapper(Policy):
             policy.begin(view)
             self.told += policy.told
 
+    def offer(self, view: View, price: float) -> Floats:
+        return self.acting(view).offer(view, price)
+
     def choose(self, view: View) -> Strategy | None:
-        last, self._last = self._last, self.acting(view)
-        switched = last is not self._last
+        switched = self.acting(view) is not self._last
+        self._last = self.acting(view)
         strategy = self._last.choose(view._replace(new_contract=True) if switched else view)
         # One that goes on "as before" means its own last strategy, not that of the one between.
         place = next((n for n, each in enumerate(self._policies()) if each is self._last), -1)

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import mesa
 import numpy as np
 
+from ..mechanism.arrays import Floats
 from ..mechanism.contract import Contract
 from ..mechanism.costs import Costs
 from ..mechanism.errors import InputError
@@ -25,6 +26,8 @@ class Rows(Protocol):
     costs: Costs
 
     def best_replies(self) -> Profile: ...
+
+    def best_offers(self, price: float) -> Floats: ...
 
 
 def release(model: object) -> None:
@@ -55,9 +58,24 @@ class _Kept(_Column):
 class Sensor(mesa.Agent):  # type: ignore[misc]
     """One sensor's latest round.
 
-    Subclass it, overriding any of `step`, `choose_effort`, `report` and `learn`, and give the class
-    as a group's `policy`. Its `model` is then a stand-in that holds only what the sensor may know.
-    `remove()` is quitting: the sensor finishes the round in progress, and plays no more.
+    Subclass it, overriding any of `step`, `offer`, `choose_effort`, `report` and `learn`, and give
+    the class as a group's `policy`. `remove()` is quitting: the sensor finishes the round in
+    progress, and plays no more.
+
+    Args:
+        model: The game. A subclass gets a stand-in that holds only what the sensor may know.
+
+    Attributes:
+        effort: The precision with which it measured.
+        measurement: What it found.
+        estimate: What it then believed the truth to be.
+        reported_measurement: What it said that it found.
+        reported_estimate: What it said that it believed.
+        payment: What it earned.
+        cost: What its effort cost it.
+        utility: What it earned, less that cost.
+        regret: What its best deviation would have gained; NaN if that is not known.
+        balance: With paydays, what it had earned since the last one, as the round began.
     """
 
     effort = _Kept()
@@ -69,7 +87,7 @@ class Sensor(mesa.Agent):  # type: ignore[misc]
     cost = _Kept()
     utility = _Kept()
     regret = _Column()
-    """What its best deviation would have gained in the latest round; NaN if that is not known."""
+    balance = _Column()
 
     unique_id: int
     _rows: Rows
@@ -89,10 +107,12 @@ class Sensor(mesa.Agent):  # type: ignore[misc]
 
     @property
     def name(self) -> str:
+        """Its name in the roster."""
         return str(self._rows.ledger.names[self._row])
 
     @property
     def policy(self) -> str:
+        """The name of the policy that it plays."""
         ledger = self._rows.ledger
         return str(ledger.policy_names[ledger.policy[self._row]])
 
@@ -103,10 +123,18 @@ class Sensor(mesa.Agent):  # type: ignore[misc]
 
     @cached_property
     def max_effort(self) -> float:
+        """The most precision that it can supply."""
         return float(self._rows.costs.max_effort[self._row])
 
     def costs(self, effort: float) -> float:
-        """What this effort, or the nearest that it can make, would really cost it."""
+        """What an effort would really cost it.
+
+        Args:
+            effort: A precision. If it cannot make that one, the nearest that it can is priced.
+
+        Returns:
+            The cost.
+        """
         own = self._rows.costs.take(np.array([self._row]))
         return float(own(own.snap(np.array([effort], float)))[0])
 
@@ -118,22 +146,56 @@ class Sensor(mesa.Agent):  # type: ignore[misc]
 
     @cached_property
     def random(self) -> random.Random:
+        """The same as `rng`, for the standard library's methods."""
         return random.Random(int(self.rng.integers(2**63)))
 
     def best_response(self) -> Strategy:
-        """Its best strategy against the last one played by its reference."""
+        """Its best reply to the last strategy played by its reference.
+
+        Returns:
+            A strategy whose fields are plain numbers.
+        """
         return Strategy(*(column.item(self._row) for column in self._rows.best_replies()))
 
+    def offer(self, price: float) -> float:
+        """Answer a posted price. It is asked about many trial prices before one is settled on.
+
+        Args:
+            price: What the estimator will pay for each unit of precision.
+
+        Returns:
+            The precision that it says that it will supply, from 0 to `max_effort`. By default it is
+            the best one at that price, given its real cost.
+        """
+        return float(self._rows.best_offers(price)[self._row])
+
     def choose_effort(self) -> float:
-        """The effort to make this round."""
+        """Choose how hard to measure this round.
+
+        Returns:
+            The precision. By default it is the asked one.
+        """
         return self.contract.effort
 
     def report(self, measurement: float, estimate: float) -> tuple[float, float]:
-        """The measurement and the estimate to send, given the true ones."""
+        """Choose what to send.
+
+        Args:
+            measurement: What it found.
+            estimate: What it believes the truth to be.
+
+        Returns:
+            The measurement and the estimate to report. By default they are the true ones.
+        """
         return measurement, estimate
 
     def learn(self, payment: float, reference: float) -> None:
-        """Take in the round. `reference` is NaN if there was none."""
+        """Take in the round.
+
+        Args:
+            payment: What it earned.
+            reference: What its estimate was compared with; NaN if there was nothing.
+        """
 
 
 class SensorMaker:
@@ -150,7 +212,9 @@ class SensorMaker:
     ) -> Sensor:
         """`row` is its place in `rows`, and `number` its place in the roster."""
         sensor: Sensor = self.cls.__new__(self.cls)
-        sensor._rows, sensor._row, sensor._number = rows, row, number
+        sensor._rows = rows
+        sensor._row = row
+        sensor._number = number
         sensor.unique_id = FIRST_SENSOR_ID + number
         self.cls.__init__(sensor, model, **arguments)
         return sensor

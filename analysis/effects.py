@@ -21,12 +21,15 @@ class TrialPair(NamedTuple):
         """The change in each round's totals, from expectations or from what was paid.
 
         Both have the same mean. Expectations have the lower variance, unless a policy's own reports
-        are far from those of the strategy that it states.
+        are far from those of the strategy that it states, or most of what is earned is a debt that
+        paydays forgive.
         """
         expected = self.after.expected.minus(self.before.expected)
         if not self.after.sampled_pay:
             return expected
         paid = self.after.paid.minus(self.before.paid)
+        if self.after.empty_payslips > 0.5:
+            return paid
         return min(expected, paid, key=lambda change: float(np.diff(change.watched).var()))
 
 

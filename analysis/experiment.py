@@ -37,7 +37,8 @@ def _steady(policy: Policy) -> bool:
 
 def _has_one_strategy(policy: Policy) -> bool:
     """Whether its strategy of round 1 is known to say all that it does at the start."""
-    return type(policy) in POLICIES.values() and not isinstance(policy, Burst)
+    shipped = type(policy) in POLICIES.values()
+    return shipped and not isinstance(policy, Burst) and not policy.uses("offer")
 
 
 class Experiment:
@@ -140,10 +141,18 @@ class Experiment:
     # Playing.
 
     def rounds(
-        self, rows: Ints | None = None, policy: Any = None, seed: int | None = None
+        self,
+        rows: Ints | None = None,
+        policy: Any = None,
+        seed: int | None = None,
+        last_round: float = np.inf,
     ) -> Iterator[SensingGame]:
-        """The game after each round, without end. Games of one seed share their draws."""
+        """The game after each round, without end. Games of one seed share their draws.
+
+        With paydays, `last_round` ends on one.
+        """
         model = self._new_game(rows, policy, seed)
+        model.last_round = last_round
         step = model.stepper()
         while True:
             step()
@@ -166,7 +175,7 @@ class Experiment:
 
     def steady_play(self, model: SensingGame) -> Play | None:
         """What this game plays in every round, if the formulas describe that."""
-        if self.memory or self.may_depart:
+        if self.memory or self.may_depart or not self.exactness.holds(Claim.PAID_AS_EARNED):
             return None
         return model.latest.play if self._plays_as_stated(model, self.game.recruited) else None
 
@@ -184,12 +193,12 @@ class Experiment:
         With `brief`, a game whose totals and MSE are exact is played for one round only.
         """
         log = TrialLog(self.game, rows)
-        game = self.rounds(rows, policy, seed)
+        game = self.rounds(rows, policy, seed, last_round=rounds)
         model = next(game)
         log.add(model)
 
         exact = Exact()
-        share_of_fines = np.nan
+        share_of_fines = 0.0 if self.scenario.settlement.never_fines else np.nan
         if play := self.steady_play(model):
             exact = Exact(pay=play.has_expected_utility, mse=play.game.formulas.mse)
             if exact.pay and self.exactness.holds(Claim.NORMAL_NOISE):
@@ -229,7 +238,8 @@ class Experiment:
 
     def effect(self, pairs: Sequence[TrialPair], batches: int = 1) -> Effect:
         """Each pair is one sample. A lone pair can be cut into `batches` of rounds instead."""
-        independent_batches = pairs[0].after.rounds // batch_length(self.memory)
+        length = max(batch_length(self.memory), self.scenario.settlement.period)
+        independent_batches = pairs[0].after.rounds // length
         batches = min(batches, max(independent_batches, 2))
         truthful_mse = self.game.truthful.contracted_mse
         return effect_of(pairs, batches, self.scenario.audit_rate, truthful_mse)

@@ -39,7 +39,11 @@ class Exact(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One game. Its arrays have a row for each round."""
+    """One game. Its arrays have a row for each round.
+
+    With paydays, a round's pay is what was earned, plus any debt forgiven or balance forfeited at
+    its end. So the rounds add up to what was paid.
+    """
 
     utility: Floats
     """As paid, with a column for each watched sensor."""
@@ -53,6 +57,8 @@ class Trial:
     """The squared error of truthful reports, on the same draws; NaN after a wrong forecast."""
     negative_share: float
     """The share of payments that are fines. It is NaN after one round, with no formula."""
+    empty_payslips: float
+    """The share of the watched sensors' payslips that were for a debt; 0 with no paydays."""
     evictions: int
     sampled_pay: bool
     """Whether the `expected` totals of any round rest on what was paid."""
@@ -88,6 +94,7 @@ class TrialLog:
         self._blocks: list[_Block] = []
         self._payments = 0
         self._sampled_pay = False
+        self._in_debt: list[float] = []
 
     def add(self, model: SensingGame) -> None:
         """Take in the round that the model has just played."""
@@ -97,6 +104,9 @@ class TrialLog:
         self._payments += model.recruits
         if played.sent.unstated is not None or not played.play.has_expected_utility:
             self._sampled_pay = True
+        if played.payslips:
+            self._sampled_pay = True
+            self._in_debt += (played.payslips.earned[self._rows] < 0).tolist()
         if len(self._waiting) * len(self._outsiders) > _CELLS_AT_ONCE:
             self._sum_up()
 
@@ -104,11 +114,15 @@ class TrialLog:
         rounds = self._waiting
         earned = np.array([played.earned for played in rounds])
         cost = np.array([played.play.cost for played in rounds])
-        utility = earned - cost
+        adjustment = np.zeros_like(earned)
+        for number, played in enumerate(rounds):
+            if played.payslips:
+                adjustment[number] = played.payslips.adjustment
+        utility = earned + adjustment - cost
         block = _Block(
             utility=utility[:, self._rows],
             squared_error=np.array([played.squared_error for played in rounds]),
-            expected=self._totals(np.array(self._expected_utility), cost),
+            expected=self._totals(np.array(self._expected_utility) + adjustment, cost),
             paid=self._totals(utility, cost),
             expected_error=np.array([played.known.expected_mse for played in rounds]),
             truthful_error=self._truthful_error(rounds),
@@ -158,6 +172,7 @@ class TrialLog:
             expected_error=np.concatenate([block.expected_error for block in blocks]),
             truthful_error=np.concatenate([block.truthful_error for block in blocks]),
             negative_share=share_of_fines,
+            empty_payslips=float(np.mean(self._in_debt or [0.0])),
             evictions=evictions,
             sampled_pay=self._sampled_pay,
             exact=exact,

@@ -15,10 +15,6 @@ def dot(left: Floats, right: Floats) -> float:
     return float(np.einsum("i,i", left, right))
 
 
-def some(flags: Bools) -> bool:
-    return bool(flags.any())
-
-
 def ratio(top: Floats | float, bottom: Floats) -> Floats:
     """top / bottom, and 0 where `bottom` is 0."""
     quotient: Floats = top / np.where(bottom == 0, np.inf, bottom)

@@ -41,11 +41,12 @@ class Plan:
 def make_plan(candidates: Candidates, goal: Goal, settle_for_less: bool = False) -> Plan:
     """The cheapest contracts that meet the goal.
 
-    A goal that is out of reach is an error, or with `settle_for_less` takes all the effort.
+    A goal that is out of reach is an error, unless the estimator is to `settle_for_less` or has to
+    make do with offers. It then takes all the effort that it can get.
     """
     costs = candidates.costs
     supply = float(costs.max_effort.sum())
-    total = _total_effort_wanted(goal, supply, settle_for_less)
+    total = _total_effort_wanted(goal, supply, settle_for_less or goal.recruiter.asks_for_offers)
     reachable = min(max(total, goal.fused_precision), supply + goal.fused_precision)
     goal = goal.after(goal.mse_at(reachable))
     recruiter = goal.recruiter.suited_to(candidates, goal.prior.precision)
@@ -55,7 +56,7 @@ def make_plan(candidates: Candidates, goal: Goal, settle_for_less: bool = False)
     slack = 1e-12 * abs(effort) + 2e-15 * abs(total + goal.prior.precision)
     if effort == np.inf or supply < effort - slack:
         raise InputError(_out_of_reach(costs, goal))
-    if min(effort, supply) <= slack:
+    if min(effort, supply) <= slack and recruiter.aims_at_need:
         nobody = Contracts.blank(len(costs))
         return Plan(recruiter.name, nobody, goal.mse(nobody.effort))
     if goal.needs_peer and len(costs) < 2:
@@ -121,13 +122,16 @@ def write_contracts(
     """The paper's contracts for these efforts, as the payment rule adapts them."""
     rows = np.flatnonzero(chosen.effort)
     effort = chosen.effort[rows]
-    own_costs = costs.take(rows)
+    if not len(rows):
+        return Contracts.blank(len(costs))
     prior = goal.prior.precision
-    terms = recruiter.terms(own_costs, effort, chosen.price, prior)
+    terms = recruiter.terms(costs.take(rows), effort, chosen.price, prior)
     noise = goal.references(effort).designed_variance()
-    ordinary = quadratic_contracts(effort, terms.cost, terms.beta, noise, prior, goal.margin)
+    ordinary = quadratic_contracts(
+        effort, terms.costs(effort), terms.beta, noise, prior, goal.margin
+    )
     truthful = Signal(gain=np.ones(len(rows)), bias=np.zeros(len(rows)), noise=noise)
-    adapted = goal.rule.adapt(Situation(ordinary, own_costs, prior, truthful))
+    adapted = goal.rule.adapt(Situation(ordinary, terms.costs, prior, truthful))
     return adapted.spread(rows, len(costs))
 
 

@@ -19,6 +19,7 @@ from .progress import Progress as Progress
 from .progress import showing_progress
 from .results.folders import staged
 from .results.parquet import StoredTable
+from .results.payslips import check_room_for_payslips, payslips_frame
 from .results.recorder import Recorder
 from .results.run import Run
 from .results.totals import Totals
@@ -70,6 +71,7 @@ def simulate(
     changes = {key: value for key, value in options.items() if value is not None}
     if changes:
         scenario = scenario.override(changes)
+    check_room_for_payslips(scenario)
     out = None if out is None else real_path(out)
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(staged(out, overwrite))
@@ -118,6 +120,7 @@ def _play(
     ledger = model.ledger
     figures = np.empty((len(FIGURES), rounds))
     totals = Totals(model)
+    paydays = []
     step = model.stepper()
     failure = None
     for round_ in range(1, rounds + 1):
@@ -131,6 +134,8 @@ def _play(
             break
         recorder.record(round_, ledger)
         totals.add(model.latest)
+        if model.latest.payslips:
+            paydays.append(model.latest.payslips)
         figures[:, round_ - 1] = read_figures(model)
         if round_ == 1:
             _check_attributes(model)
@@ -139,10 +144,16 @@ def _play(
             break
     recorder.record(model.round, ledger, last=True)
     played = pd.DataFrame(dict(zip(FIGURES, figures[:, : totals.rounds], strict=True)), copy=False)
+    if model.accounts and model.accounts.is_open:  # a run that ends early ends on a payday too
+        paydays.append(model.accounts.payday(model.departures.evicted))
+        played.loc[totals.rounds - 1, "payday_adjustment"] = paydays[-1].adjustment.sum()
+    for payslips in paydays:
+        totals.add_payday(payslips)
     frames = {
         "rounds": played.astype({"round": int, "recruits": int}),
         "events": _events_frame(model.events),
         "totals": totals.frame(),
+        "payslips": payslips_frame(paydays, ledger.names),
     }
     return frames, failure
 

@@ -15,6 +15,13 @@ from ..policy import Outcome, Policy, PolicyError, Published, Reactive, Rival, V
 from .subclassed import LocalModel, SensorError, Subclassed
 
 
+class Account(NamedTuple):
+    """Where a policy's sensors stand, in a game with paydays."""
+
+    balance: Floats
+    rounds_to_payday: int
+
+
 class Briefing(NamedTuple):
     """The first message of a round. What has not changed is None."""
 
@@ -23,12 +30,14 @@ class Briefing(NamedTuple):
     reference: Signal | None
     rival: Rival | None
     published: Published
+    account: Account | None = None
 
 
 class Needs(NamedTuple):
     """The answer to `begin`: what the policy is told, and which later messages it needs."""
 
     told: tuple[str, ...]
+    offer: bool
     report: bool
     learn: bool
 
@@ -61,7 +70,7 @@ class HostedPolicy:
         """The names of the policy's attributes that the run records."""
 
     def receive(self, hook: str, *message: Any) -> Any:
-        """Hand a message to "begin", "choose", "report" or "learn", and return the answer.
+        """Hand a message to "begin", "offer", "choose", "report" or "learn", and return the answer.
 
         Whatever goes wrong comes back as a `PolicyError`, or an `InputError` if it was one.
         """
@@ -90,9 +99,29 @@ class HostedPolicy:
 
     def _begin(self) -> Needs:
         policy = self.policy
-        _lock((self.view.contract, self.view.start))
+        _lock((self.view.contract, self.view.start, self.view.balance))
         policy.begin(self.view)
-        return Needs(told=policy.told, report=policy.uses("report"), learn=policy.uses("learn"))
+        return Needs(
+            told=policy.told,
+            offer=policy.uses("offer"),
+            report=policy.uses("report"),
+            learn=policy.uses("learn"),
+        )
+
+    def _offer(self, price: float) -> Floats:
+        answer = self.policy.offer(self.view, price)
+        if answer is None:
+            raise TypeError("offer must return a precision, not None")
+        offers = np.broadcast_to(self._sized(answer, "the offer"), self.view.size)
+        most = self.view.costs.max_effort
+        possible = (offers >= 0) & (offers <= most * (1 + 1e-12))
+        if not possible.all():
+            row = int(possible.argmin())
+            raise InputError(
+                f"sensor {self.view.names[row]!r} offered {offers[row]:g} at a price of {price:g}. "
+                f"An offer must be a number from 0 to the sensor's maximum effort, {most[row]:g}."
+            )
+        return np.minimum(offers, most)
 
     def _choose(self, briefing: Briefing) -> Strategy | bool:
         """A new strategy or, if there is none, whether the policy waits for news."""
@@ -107,6 +136,8 @@ class HostedPolicy:
             prior_precision=briefing.published.prior_precision,
             last_estimate=briefing.published.last_estimate,
         )
+        if briefing.account:
+            self.view = self.view._replace(**briefing.account._asdict())
         strategy = self.policy.choose(self.view)
         if strategy is None:
             return isinstance(self.policy, Reactive) and self.policy.waits()

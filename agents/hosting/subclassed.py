@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...mechanism.arrays import Floats, Ints
+from ...mechanism.recruiting.supply import Supply
 from ...mechanism.strategy import Profile, Strategy
 from ..ledger import Ledger
 from ..policy import Outcome, Policy, View
@@ -35,6 +36,7 @@ class LocalModel:
         """The `unique_id` of each sensor that has quit."""
         self._game: Any = None
         self._helpers = 0
+        self._offers_at: dict[float, Floats] = {}
         self.long_run_mean = view.long_run_mean
         self.persistence = view.persistence
         self.brief(view)
@@ -46,6 +48,7 @@ class LocalModel:
         self.last_estimate = view.last_estimate
         self.prior_mean = view.prior_mean
         self.prior_precision = view.prior_precision
+        self.ledger.balance = view.balance
         if view.new_contract:
             self.ledger.post(view.contract)
         if view.new_contract or view.new_reference:
@@ -57,6 +60,12 @@ class LocalModel:
             view = self._view
             self._best = Profile.of(view.best_reply(view.reference), view.contract.effort)
         return self._best
+
+    def best_offers(self, price: float) -> Floats:
+        """Every sensor's best offer, worked out once for the whole group."""
+        if price not in self._offers_at:
+            self._offers_at = {price: Supply(self.costs)(price)}
+        return self._offers_at[price]
 
     # What Mesa asks of a model.
 
@@ -142,6 +151,11 @@ class Subclassed(Policy):
         except (TypeError, ValueError):
             pairs = zip(self.agents, given, strict=True)
             return np.array([_read(agent, hook, value, answer) for agent, value in pairs])
+
+    def offer(self, view: View, price: float) -> Floats:
+        self._gone = set(self.model.quitting)
+        offers: Floats = self._each("offer", np.full(view.size, price), answer=float)
+        return offers
 
     def choose(self, view: View) -> Strategy:
         self.model.brief(view)

@@ -22,6 +22,7 @@ from .imitation import Imitation
 from .options import checked
 from .rings import Burst, Copier, Fabricator, Pooler, Ring, Sybil
 from .steady import Fixed, Truthful
+from .withholder import Withholder
 
 POLICIES: Mapping[str, type[Policy]] = {
     "best_response": BestResponse,
@@ -45,6 +46,7 @@ POLICIES: Mapping[str, type[Policy]] = {
     "burst": Burst,
     "saboteur": Saboteur,
     "sleeper": Sleeper,
+    "withholder": Withholder,
 }
 
 
@@ -145,12 +147,12 @@ def _construct(kind: Any, arguments: dict[str, Any]) -> Policy:
     if isinstance(cls, type) and issubclass(cls, Policy):
         if inspect.isabstract(cls):
             raise InputError(f"The policy {cls.__name__} needs a choose method.")
-        check_spelling(cls, Policy, "begin", "report", "learn")
+        check_spelling(cls, Policy, "begin", "offer", "report", "learn")
         return checked(cls, arguments, f"the policy {cls.__name__}")
 
     from ..sensor import Sensor, SensorMaker  # deferred: it imports Mesa
 
     if isinstance(cls, type) and issubclass(cls, Sensor):
-        check_spelling(cls, Sensor, "step", "choose_effort", "report", "learn")
+        check_spelling(cls, Sensor, "step", "offer", "choose_effort", "report", "learn")
         return Subclassed(SensorMaker(cls), [arguments])
     raise InputError(f"{kind!r} is neither a Policy nor a Sensor subclass, so it cannot play.")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .known_costs import KnownCosts
+from .posted_price import PostedPrice
 from .recruiter import Recruiter
 
 RECRUITERS: Mapping[str, Callable[[Any], Recruiter]] = {
@@ -12,5 +13,6 @@ RECRUITERS: Mapping[str, Callable[[Any], Recruiter]] = {
     "m1": lambda keys: KnownCosts("m1"),
     "m2": lambda keys: KnownCosts("m2"),
     "envelope": lambda keys: KnownCosts("envelope"),
+    "posted_price": lambda keys: PostedPrice(keys.price, keys.max_price),
 }
 """Each makes its recruiter from the scenario's `[mechanism]` keys."""

@@ -18,7 +18,7 @@ class KnownCosts(Recruiter):
 
     name: str
 
-    can_be_swayed = False
+    asks_for_offers = False
 
     @property
     def depends_on_prior(self) -> bool:  # type: ignore[override]
@@ -53,5 +53,5 @@ class KnownCosts(Recruiter):
 
     def terms(self, costs: Costs, effort: Floats, price: float, prior: float) -> Terms:
         if self.name == "m2":
-            return Terms(costs(effort), costs.full_effort_slope(prior))
-        return Terms(costs(effort), costs.supporting_slope(effort, prior))
+            return Terms(costs, costs.full_effort_slope(prior))
+        return Terms(costs, costs.supporting_slope(effort, prior))

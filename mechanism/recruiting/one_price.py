@@ -13,11 +13,11 @@ class OnePrice(Recruiter):
     name = "coalition_proof"
     uses_one_price = True
     depends_on_prior = False
-    can_be_swayed = False
+    asks_for_offers = False
 
     def efforts(self, candidates: Candidates, need: Need) -> Recruitment:
         chosen, price = recruit_at_price(candidates.costs, need.effort, need.slack, need.budget)
         return chosen._replace(price=price)
 
     def terms(self, costs: Costs, effort: Floats, price: float, prior: float) -> Terms:
-        return Terms(costs(effort), price * (prior + effort) ** 2)
+        return Terms(costs, price * (prior + effort) ** 2)

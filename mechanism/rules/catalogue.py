@@ -1,10 +1,12 @@
-"""The payment rules that ship, by the names that scenarios give them."""
+"""The payment rules and settlements that ship, by the names that scenarios give them."""
 
 from collections.abc import Mapping
 
 from .coalition_proof import CoalitionProofPay
 from .nonnegative import NonNegativePay
+from .paydays import Paydays
 from .payment import ClaimedPrecisionPay, FlatPay, PaymentRule, QuadraticPay
+from .settlement import AtOnce, Settlement
 
 PAYMENTS: Mapping[str, type[PaymentRule]] = {
     "quadratic": QuadraticPay,
@@ -12,4 +14,9 @@ PAYMENTS: Mapping[str, type[PaymentRule]] = {
     "coalition_proof": CoalitionProofPay,
     "flat": FlatPay,
     "claimed_precision": ClaimedPrecisionPay,
+}
+
+SETTLEMENTS: Mapping[str, type[Settlement]] = {
+    "at_once": AtOnce,
+    "paydays": Paydays,
 }

@@ -28,6 +28,8 @@ FIGURES = (
     "planned_payment",
     "expected_payment",
     "report_gap",
+    "price",
+    "payday_adjustment",
 )
 read_figures = attrgetter(*FIGURES)
 

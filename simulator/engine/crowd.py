@@ -4,12 +4,13 @@ A round is three exchanges: `choose`, `report` and `learn`. A policy that has no
 of them is not asked.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from copy import deepcopy
 
 import numpy as np
 
-from ...agents.hosting.hosted import Briefing, Feedback, HostedPolicy
+from ...agents.hosting.hosted import Account, Briefing, Feedback, HostedPolicy
 from ...agents.hosting.subclassed import Subclassed
 from ...agents.ledger import Ledger
 from ...agents.named_code import searching
@@ -24,8 +25,8 @@ from ...mechanism.strategy import Profile, Signal, Strategy
 from ...mechanism.streams import Stream, stream
 from ..parallel.hosts import Host
 from ..scenario import Scenario
+from ..scenario.assignments import with_policies
 from ..scenario.roster import Assignment
-from .assignments import assignments, starting_profile, with_policies
 from .group import Group
 from .reporting import linear_reports, with_own_reports
 from .rivals import Rivals
@@ -58,7 +59,7 @@ class Crowd:
         self._rivals: Rivals | None = None
         with ExitStack() as on_failure:
             on_failure.callback(host.close)
-            self.assign(assignments(scenario, game.asked))
+            self.assign(scenario.assignments())
             on_failure.pop_all()
 
     # Who plays what.
@@ -74,6 +75,7 @@ class Crowd:
         for number, needs in zip(new, self.host.ask("begin", new, 0), strict=True):
             group = self.groups[number]
             group.told = needs.told
+            group.offers = needs.offer
             group.reports = needs.report
             group.learns = needs.learn or bool(self._scenario.record.attributes)
             if "rival" in needs.told and self._rivals is None:
@@ -95,41 +97,33 @@ class Crowd:
         ledger.policy[rows] = ledger.policy_names.index(label)
 
     def _add_groups(self, assigned: Assignment, policy: Policy) -> None:
-        seed = self._scenario.seed
-        names = [self.ledger.names[row] for row in assigned.rows.tolist()]
-        costs = self.costs.take(assigned.rows)
-        asked = self.game.asked[assigned.rows]
-        start_rng = stream(seed, Stream.START, *assigned.key)
-        start = starting_profile(assigned.start, asked, costs, names, start_rng)
+        setting = self._scenario.setting(self.game.contracts, self.game.rule, self.published)
+        whole = setting.first_view(assigned)
         label = policy_label(assigned.policy)
-
-        # Subclassed sensors have a stream each, so workers can share them out with no effect.
-        parts = min(self._parts, len(names)) if isinstance(policy, Subclassed) else 1
-        for part in np.array_split(np.arange(len(names)), parts):
-            rows = assigned.rows[part]
-            own_policy = policy.part(part) if isinstance(policy, Subclassed) else policy
-            view = View(
-                round=0,
-                new_contract=True,
-                contract=self.game.contracts.take(rows),
-                rule=self.game.rule,
-                costs=costs.take(part) if parts > 1 else costs,
-                prior_mean=self.published.prior_mean,
-                prior_precision=self.game.prior.precision,
-                start=start.take(part),
-                names=names[part[0] : part[-1] + 1],
-                numbers=rows,
-                rng=stream(seed, Stream.POLICY, *assigned.key),
-                last_estimate=self.published.last_estimate,
-                long_run_mean=self._scenario.world.prior_mean,
-                persistence=self._scenario.actual_persistence,
-            )
+        for own_policy, view in _shared_out(policy, whole, self._parts):
             self.host.add(HostedPolicy(label, own_policy, view, self._scenario.record.attributes))
-            noise_rng = stream(seed, Stream.REPORT_NOISE, *assigned.key)
-            group = Group(rows, own_policy, view.start, noise_rng)
+            noise_rng = stream(self._scenario.seed, Stream.REPORT_NOISE, *assigned.key)
+            group = Group(view.numbers, own_policy, view.start, noise_rng)
             group.play(group.strategy, self._wishes, self.game.asked)
-            self.group_of[rows] = len(self.groups)
+            self.group_of[group.rows] = len(self.groups)
             self.groups.append(group)
+
+    # Under a posted price.
+
+    def best_offers(self, price: float) -> Floats:
+        return self._scenario.best_offers(price)
+
+    def makes_own_offers(self, rows: Ints) -> bool:
+        """Whether any of these sensors has a policy that may offer something else."""
+        return any(self.groups[number].offers for number in np.unique(self.group_of[rows]))
+
+    def offers(self, price: float, round_: int) -> Floats:
+        """What each sensor says that it will supply at this price."""
+        offers = self.best_offers(price).copy()
+        messages = {number: (price,) for number, group in self._playing.items() if group.offers}
+        for number, answer in zip(messages, self.host.ask("offer", messages, round_), strict=True):
+            self.groups[number].write(offers, answer)
+        return offers
 
     # What is being played.
 
@@ -169,9 +163,11 @@ class Crowd:
 
     # The first exchange.
 
-    def choose(self, round_: int, void: Bools | None) -> None:
+    def choose(self, round_: int, void: Bools | None, account: Account | None) -> None:
         """Ask the policies for their strategies. `void` is last round's."""
-        briefings = self._briefings(round_, void)
+        if account:
+            self.ledger.balance = account.balance
+        briefings = self._briefings(round_, void, account)
         if not briefings:
             return
         messages = {number: (briefing,) for number, briefing in briefings.items()}
@@ -193,7 +189,9 @@ class Crowd:
         self.ledger.effort = self.play.effort
         self.ledger.cost = self.play.cost
 
-    def _briefings(self, round_: int, void: Bools | None) -> dict[int, Briefing]:
+    def _briefings(
+        self, round_: int, void: Bools | None, account: Account | None
+    ) -> dict[int, Briefing]:
         """By number, the news for each group that has some, or that does not wait for any."""
         rival = None
         if self._rivals and self._rivals.are_due(round_):
@@ -213,6 +211,7 @@ class Crowd:
                 reference=Signal(*map(group.share, reference)) if tell and reference else None,
                 rival=rival.take(group.rows) if show and rival else None,
                 published=self.published,
+                account=account._replace(balance=group.share(account.balance)) if account else None,
             )
         return briefings
 
@@ -315,3 +314,21 @@ class Crowd:
             rows = [unique_id - FIRST_SENSOR_ID for unique_id in each.quitting]
             quitters += [row for row in rows if self.group_of[row] == number]
         return quitters
+
+
+def _shared_out(policy: Policy, view: View, workers: int) -> Iterator[tuple[Policy, View]]:
+    """Subclassed sensors have a stream each, so workers can share them out with no effect."""
+    if not isinstance(policy, Subclassed):
+        yield policy, view
+        return
+    for part in np.array_split(np.arange(view.size), min(workers, view.size)):
+        own_view = view._replace(
+            contract=view.contract.take(part),
+            costs=view.costs.take(part),
+            start=view.start.take(part),
+            names=view.names[part[0] : part[-1] + 1],
+            numbers=view.numbers[part],
+            rng=deepcopy(view.rng),
+            balance=view.balance[part],
+        )
+        yield policy.part(part), own_view

@@ -27,6 +27,7 @@ class Departures:
         self._voids = np.zeros(len(roster), int)
         self.gone = np.zeros(len(roster), bool)
         """Who was evicted, or quit."""
+        self.evicted = np.zeros(len(roster), bool)
         self.removed = np.zeros(len(roster), bool)
         """Whose agent is no longer among the model's."""
         self.events: list[Event] = []
@@ -41,10 +42,11 @@ class Departures:
         row = int(self._roster.find([sensor.name if isinstance(sensor, Sensor) else sensor])[0])
         if self.allowed and not self.gone[row]:
             self.gone[row] = self.due = True
+            self.evicted[row] = event == "evicted"
             self.events.append(Event(self.round, self._roster.names[row], event, str(detail)))
 
     def design_again(self) -> None:
-        self.due = self.allowed
+        self.due |= self.allowed
 
     def note_voids(self, void: Bools, ledger: Ledger) -> None:
         self._voids += void
@@ -66,6 +68,8 @@ class Departures:
         plan = estimator.plan
         count = len(estimator.references.recruits)
         detail = f"{count} recruits promise an MSE of {plan.mse:.4g} for {plan.total_payment:.4g}"
+        if estimator.goal.recruiter.asks_for_offers and count:
+            detail += f", at a price of {plan.price:.4g}"
         event = "recruited" if reachable else "target_lost"
         self.events.append(Event(self.round, "", event, detail))
         self.due = False

@@ -50,6 +50,12 @@ class Claim(Flag):
     """A reported measurement moves nobody's pay, and nothing that the estimator does."""
     ONE_BEST_REPLY = auto()
     """A sensor has one best estimate, which is the same whatever the others do."""
+    PAID_AS_EARNED = auto()
+    """Each round's earnings are paid as they are, so a sensor has no balance to play to."""
+    NO_OFFERS = auto()
+    """The estimator sets every contract without asking the sensors."""
+    TRUE_OFFER_IS_BEST = auto()
+    """No sensor that is paid as it earns can gain by offering too little or too much."""
     NO_RING_GAINS = auto()
     """The theorem of coalition-proof pay holds for recruits that keep their contracts."""
 
@@ -180,8 +186,20 @@ def _payment(scenario: Scenario) -> Iterator[Doubt]:
 
 
 def _recruiter(scenario: Scenario) -> Iterator[Doubt]:
-    if scenario.goal.recruiter.can_be_swayed:
-        yield Doubt(Claim.NO_RING_GAINS, "the sensors' offers can move the price")
+    recruiter = scenario.goal.recruiter
+    if not recruiter.asks_for_offers:
+        return
+    yield Doubt(Claim.NO_OFFERS | Claim.NO_RING_GAINS, "sensors can also cheat in their offers")
+    if recruiter.aims_at_need:
+        yield Doubt(Claim.TRUE_OFFER_IS_BEST, "a sensor's offer can move the price")
+    if not scenario.goal.traits.quadratic:
+        yield Doubt(Claim.TRUE_OFFER_IS_BEST, "this rule is not known to reward a true offer")
+
+
+def _settlement(scenario: Scenario) -> Iterator[Doubt]:
+    if not scenario.settlement.pays_what_is_earned:
+        reason = "a payday may forgive a debt, so a sensor can gain by playing to its balance"
+        yield Doubt(Claim.PAID_AS_EARNED | Claim.ONE_BEST_REPLY | Claim.NO_RING_GAINS, reason)
 
 
 def _reference(scenario: Scenario) -> Iterator[Doubt]:
@@ -239,9 +257,8 @@ def _heavy_tails(scenario: Scenario) -> Iterator[Doubt]:
             reason = "under heavy-tailed noise, the published forecast is not the best one"
             yield Doubt(Claim.PAST_IS_USELESS, reason)
         if not scenario.goal.traits.any_noise:
-            yield Doubt(
-                Claim.EXPECTED_PAY, "this rule's expected pay is known for normal noise only"
-            )
+            reason = "this rule's expected pay is known only for normal noise"
+            yield Doubt(Claim.EXPECTED_PAY, reason)
 
 
 def _shared_error(scenario: Scenario) -> Iterator[Doubt]:
@@ -271,6 +288,10 @@ FEATURES: Mapping[str, Callable[[Scenario], Iterator[Doubt]]] = {
     "mechanism.nonnegative": _payment,
     "mechanism.pay_cutoff": _payment,
     "mechanism.kind": _recruiter,
+    "mechanism.price": _recruiter,
+    "mechanism.max_price": _recruiter,
+    "mechanism.settlement": _settlement,
+    "mechanism.pay_period": _settlement,
     "sensors.quit_after": _quitting,
     "actual.cost_factor": _misjudged_costs,
     "sensors.cost_factor": _misjudged_costs,

@@ -19,6 +19,8 @@ class Group:
         self.strategy = start.strategy()
         self._noise = noise
         self.told: tuple[str, ...] = ()
+        self.offers = False
+        """Whether its policy has an `offer` of its own."""
         self.reports = False
         """Whether its policy has a `report` of its own."""
         self.learns = False

@@ -10,11 +10,14 @@ import numpy as np
 
 from ...agents.estimator import Estimator, checked
 from ...agents.honest import HonestSensor
+from ...agents.hosting.hosted import Account
 from ...agents.policy import Policy, Published
+from ...mechanism.arrays import Bools, Floats
 from ...mechanism.contract import Reports
 from ...mechanism.errors import InputError
 from ...mechanism.exact import StageGame
 from ...mechanism.overriding import overridden
+from ...mechanism.rules.settlement import Accounts, Payslips
 from ...mechanism.streams import Stream, stream
 from ..parallel.hosts import POLICY_TIME_LIMIT, LocalHost, make_host
 from ..scenario import Scenario
@@ -78,6 +81,11 @@ class SensingGame(ArrayModel):
         self.crowd = Crowd(scenario, game, self._published(game), host, workers or 1)
         self.ledger = self.crowd.ledger
         self._quitting = Quitting(scenario) if scenario.roster.may_quit else None
+        self.accounts: Accounts | None = None
+        """The sensors' balances, in a game with paydays."""
+        if not scenario.settlement.pays_what_is_earned:
+            self.accounts = Accounts(scenario.settlement, sensors)
+        self.payday_adjustment = 0.0
         self._takeovers = 0
         self._known: Known | None = None
         self.round = 0
@@ -117,7 +125,7 @@ class SensingGame(ArrayModel):
     def post(self) -> None:
         """The estimator posts contracts, and each sensor chooses its effort."""
         self.announce()
-        self.crowd.choose(self.round + 1, self.estimator.void)
+        self.crowd.choose(self.round + 1, self.estimator.void, self._account())
 
     def announce(self) -> None:
         """The part of `post` before anyone chooses. Doing it twice changes nothing."""
@@ -169,11 +177,13 @@ class SensingGame(ArrayModel):
             self.remove_sensor(row)
         self.estimator.publish(estimate)
         self._review(reports, played)
+        if self.accounts:
+            played = played._replace(payslips=self._add_to_balances(self.accounts, earned))
         self._record(played)
         self.estimator.step()
         return played
 
-    def _what_is_known(self, unstated: np.ndarray | None) -> Known:
+    def _what_is_known(self, unstated: Bools | None) -> Known:
         known = Known(self.crowd.play, self.estimator.void, unstated, self._prior_is_right)
         # While play is steady, the last round's figures need not be worked out again.
         if not (self._known and known.same_as(self._known)):
@@ -194,6 +204,19 @@ class SensingGame(ArrayModel):
             for row, mean in self._quitting.review(played.known, utility):
                 departures.leave(row, "quit", f"its utility is {mean:.3g} a round")
 
+    def _add_to_balances(self, accounts: Accounts, earned: Floats) -> Payslips | None:
+        """Returns the payslips, if this round ends on a payday."""
+        accounts.add(earned)
+        if accounts.settlement.rounds_to_payday(self.round + 1, self.last_round) > 1:
+            return None
+        return accounts.payday(self.departures.evicted)
+
+    def _account(self) -> Account | None:
+        if not self.accounts:
+            return None
+        to_go = self.accounts.settlement.rounds_to_payday(self.round + 1, self.last_round)
+        return Account(self.accounts.balance, to_go)
+
     def _record(self, played: Round) -> None:
         mean = self.crowd.published.prior_mean
         self.latest = played
@@ -202,6 +225,7 @@ class SensingGame(ArrayModel):
         self.estimate = played.estimate + mean
         self.squared_error = played.squared_error
         self.total_payment = float(played.earned.sum())
+        self.payday_adjustment = float(played.payslips.adjustment.sum()) if played.payslips else 0.0
         if self.memory:
             self._prior_is_right = played.known.next_prior_is_right
         if self.round >= self.last_round:
@@ -213,11 +237,16 @@ class SensingGame(ArrayModel):
         estimator = self.estimator
         self.recruits = len(estimator.references.recruits)
         self.planned_payment = estimator.plan.total_payment
+        self.price = estimator.plan.price
         prior = self.played.actual_prior
         if estimator.goal.drift:  # the sensors believe the forecast
             prior = replace(prior, variance=estimator.goal.prior.variance)
         costs = self.played.actual_costs
         return StageGame(estimator.goal, estimator.contracts, costs, prior, self.exactness.formulas)
+
+    def ask_for_offers(self, price: float) -> Floats:
+        """What each sensor says that it will supply at this price."""
+        return self.crowd.offers(price, self.round + 1)
 
     def _published(self, game: StageGame) -> Published:
         mean = self.played.world.prior_mean
@@ -259,15 +288,21 @@ class SensingGame(ArrayModel):
     def set_policy(self, sensors: Sequence[str | int], policy: Any) -> None:
         """From the next round on, these sensors play this policy. All other draws stay the same.
 
+        If that may change their offers under a posted price, the estimator asks everyone again.
+
         Args:
             sensors: Names, or places in the roster from 0.
             policy: As in a scenario: a name, a class, an object, or a dict with a `kind`.
         """
         rows = self.played.roster.find(sensors)
-        if len(rows):
-            self._takeovers += 1
-            self.crowd.assign([Assignment(rows, policy, "contract", (2, self._takeovers))])
-            self.renew_agents(rows.tolist())
+        if not len(rows):
+            return
+        made_own_offers = self.crowd.makes_own_offers(rows)
+        self._takeovers += 1
+        self.crowd.assign([Assignment(rows, policy, "contract", (2, self._takeovers))])
+        self.renew_agents(rows.tolist())
+        if self.estimator.goal.recruiter.asks_for_offers:
+            self.departures.due |= made_own_offers or self.crowd.makes_own_offers(rows)
 
     def policy_of(self, sensor: str | int) -> Policy:
         """Look inside a policy.

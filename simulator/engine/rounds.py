@@ -8,6 +8,7 @@ import numpy as np
 
 from ...mechanism.arrays import Bools, Floats
 from ...mechanism.exact import Play
+from ...mechanism.rules.settlement import Payslips
 from .world import Draw, Pair
 
 
@@ -113,6 +114,8 @@ class Round(NamedTuple):
     earned: Floats
     """By each sensor."""
     known: Known
+    payslips: Payslips | None = None
+    """If the round ended on a payday."""
 
     @property
     def play(self) -> Play:
@@ -124,4 +127,5 @@ class Round(NamedTuple):
 
     @property
     def utility(self) -> Floats:
+        """From what was earned. A payday's `adjustment` comes on top."""
         return self.earned - self.play.cost

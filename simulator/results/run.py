@@ -13,6 +13,7 @@ from ..scenario import Scenario
 from .folders import staged
 from .manifest import reading, write_manifest
 from .parquet import StoredTable, read_frame, write_frame
+from .payslips import payslips_frame
 from .recorder import RowWriter
 from .summary import summarise
 
@@ -30,6 +31,8 @@ class Run(Displayed):
         events: Void reports, evictions, quits, new designs and policy failures.
         totals: For every sensor, recorded or not: its last policy, effort and regret, and its
             mean pay.
+        payslips: With paydays, a row for each period and sensor: what it earned, was paid, and
+            forfeited.
         scenario: The scenario that was played.
         design_summary: What the design promised, as `Design.summary` gives it.
     """
@@ -38,6 +41,7 @@ class Run(Displayed):
     contracts: pd.DataFrame
     events: pd.DataFrame
     totals: pd.DataFrame
+    payslips: pd.DataFrame
 
     def __init__(
         self,
@@ -55,6 +59,7 @@ class Run(Displayed):
         self.contracts = frames["contracts"]
         self.events = frames["events"]
         self.totals = frames["totals"]
+        self.payslips = frames["payslips"] if "payslips" in frames else payslips_frame([], [])
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -138,12 +143,15 @@ class Run(Displayed):
         """
         for name in _SMALL:
             write_frame(getattr(self, name), folder / f"{name}.parquet")
+        if len(self.payslips):
+            write_frame(self.payslips, folder / "payslips.parquet")
         given = self._scenario
         values = given.to_dict() if isinstance(given, Scenario) else given
         contents = {
             "seed": values["seed"],
             "design": self.design_summary,
             "summary": self.summary(),
+            "payslips": len(self.payslips),
         }
         write_manifest(folder / "run.json", contents | {"scenario": values})
 
@@ -163,6 +171,8 @@ class Run(Displayed):
         folder = real_path(folder)
         with reading(folder / "run.json", "scenario", "design") as manifest:
             frames = {name: read_frame(folder / f"{name}.parquet") for name in _SMALL}
+            if manifest.get("payslips"):
+                frames["payslips"] = read_frame(folder / "payslips.parquet")
             stored = StoredTable(folder / "sensors.parquet")
             sensors = stored if len(stored) > _READ_AT_ONCE else stored.read()
         return cls(manifest["scenario"], manifest["design"], frames, sensors)

@@ -27,6 +27,13 @@ def settled_round(distance: Floats, tolerance: float) -> int | None:
     return first if first <= len(distance) else None
 
 
+def paid_by_round(rounds: pd.DataFrame) -> Floats:
+    """What was earned, with each payday's debts forgiven and balances forfeited. It adds up to
+    what was paid."""
+    paid: Floats = (rounds["total_payment"] + rounds.get("payday_adjustment", 0.0)).to_numpy()
+    return paid
+
+
 def summarise(
     rounds: pd.DataFrame, design: Mapping[str, Any], events: pd.DataFrame, in_time: bool = False
 ) -> dict[str, Any]:
@@ -41,8 +48,8 @@ def summarise(
         "promised_mse": design["mse"],
         "promised_payment": design["total_payment"],
     }
-    for name, column in {"mse": "squared_error", "payment": "total_payment"}.items():
-        values = rounds[column].to_numpy()
+    realised = {"mse": rounds["squared_error"].to_numpy(), "payment": paid_by_round(rounds)}
+    for name, values in realised.items():
         spans = {"": values, "_before": values[:split], "_after": values[split:]}
         for when, part in spans.items():
             key = f"realised_{name}{when}"

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...mechanism.rules.settlement import Payslips
 from ..engine.model import SensingGame
 from ..engine.other_deviations import last_opt_out_gain, memory_gain
 from ..engine.rounds import Round
@@ -16,6 +17,8 @@ class Totals:
         self._model = model
         self.rounds = 0
         self._payment = np.zeros(sensors)
+        self._adjustment = np.zeros(sensors)
+        """What paydays have paid beyond what was earned."""
         self._utility = RunningMean(sensors, model.memory)
         self._straying = Straying(model)
 
@@ -26,6 +29,9 @@ class Totals:
         self._utility.end_round(self.rounds)
         self._straying.add(played)
 
+    def add_payday(self, payslips: Payslips) -> None:
+        self._adjustment += payslips.adjustment
+
     def frame(self) -> pd.DataFrame:
         ledger = self._model.ledger
         rounds = self.rounds or np.nan
@@ -35,8 +41,8 @@ class Totals:
             "last_effort": ledger.effort,
             "last_regret": ledger.regret,
             "rounds_off_contract": self._straying.rounds,
-            "mean_payment": self._payment / rounds,
-            "mean_utility": self._utility.total / rounds,
+            "mean_payment": (self._payment + self._adjustment) / rounds,
+            "mean_utility": (self._utility.total + self._adjustment) / rounds,
             "mean_utility_se": self._utility.error(rounds),
             "mean_gain": self._straying.mean_gain,
             "mean_gain_se": self._straying.gain_error,

@@ -1,12 +1,14 @@
 """A design, as users see it."""
 
 import warnings
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ...mechanism.errors import GameWarning
+from ...mechanism.goal import Goal
 from ...mechanism.plan import Plan
 from ...mechanism.recruiting.branching import TOLERANCE
 from ..display import Displayed
@@ -19,36 +21,76 @@ class Design(Displayed):
         mechanism: How the efforts were chosen, such as "m1" or "envelope".
         mse: The mean squared error of the estimate, if all do as asked.
         total_payment: The expected pay of all recruits together.
+        price: What a unit of precision is paid, if one price supports every effort; else NaN.
         recruits: How many sensors are hired.
         names: The names of all sensors, hired or not.
         contracts: A frame with a row for every sensor; zeros if it is not hired.
-        lower_bound: It is proved that no design of this kind meets the target for less.
+        lower_bound: It is proved that no design of this kind meets the target for less. It is
+            NaN under a posted price, as the costs are not known.
         gap: The share of `total_payment` by which that bound lies below it.
         optimal: Whether it is proved to pay the least, to within 2 parts in 10⁹.
         peer_premium: What a second recruit added, where one would have met the target.
         honest_cost: The honest sensor's mean cost, which is not part of `total_payment`.
     """
 
-    def __init__(self, plan: Plan, names: list[str], honest_cost: float) -> None:
+    def __init__(self, plan: Plan, goal: Goal, names: list[str], honest_cost: float) -> None:
         self.plan = plan
+        self._goal = goal
+        self._warned = False
         self.names = names
         self.mechanism = plan.kind
         self.mse = plan.mse
         self.total_payment = plan.total_payment
+        self.price = plan.price
         self.lower_bound = plan.lower_bound
         self.gap = 1 - self.lower_bound / self.total_payment if self.total_payment else 0.0
         self.optimal = self.gap <= 2 * TOLERANCE
         self.recruits = int(np.count_nonzero(plan.contracts.effort))
         self.peer_premium = plan.peer_premium
         self.honest_cost = honest_cost
-        if plan.exhausted and not self.optimal:
-            warnings.warn(
-                f"The search for the cheapest recruits stopped at its {plan.exhausted}. The design "
-                f"meets the target and is within {100 * self.gap:.2g}% of the least payment, but "
-                "is not proven optimal. Raise the limit under [mechanism] to search further.",
-                GameWarning,
-                stacklevel=5,
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether the offers supply less than the target and its reserve need."""
+        goal = self._goal
+        effort = self.plan.contracts.effort / (1 + goal.reserve)
+        return goal.recruiter.asks_for_offers and goal.mse(effort) > goal.target_mse * (1 + 1e-9)
+
+    def warn_of_caveats(self) -> None:
+        """Once, however many scenarios share this design."""
+        if not self._warned:
+            self._warned = True
+            for caveat in self._caveats():
+                warnings.warn(caveat, GameWarning, stacklevel=5)
+
+    def _caveats(self) -> Iterator[str]:
+        if self.plan.exhausted and not self.optimal:
+            yield (
+                f"The search for the cheapest recruits stopped at its {self.plan.exhausted}. The "
+                f"design meets the target and is within {100 * self.gap:.2g}% of the least "
+                "payment, but is not proven optimal. Raise the limit under [mechanism] to search "
+                "further."
             )
+        if self.falls_short:
+            yield self._shortfall()
+
+    def _shortfall(self) -> str:
+        goal = self._goal
+        missed = f"target_mse = {goal.target_mse:g}"
+        if self.mse <= goal.target_mse:
+            missed = f"reserve = {goal.reserve:g}"
+        if not self.recruits:
+            found = "too few sensors make an offer for anyone to be hired"
+        elif goal.recruiter.aims_at_need:
+            found = f"all that is offered, at a price of {self.price:.4g}, gives an MSE of "
+            found += f"{self.mse:.4g}"
+        else:
+            found = f"the offers at a price of {self.price:.4g} give an MSE of {self.mse:.4g}"
+        if goal.recruiter.aims_at_need:
+            return (
+                f"{missed} is out of reach: {found}. Ease it, raise any max_price, or add sensors."
+            )
+        return f"{missed} is out of reach: {found}. Raise price, or remove it to search for one."
 
     @property
     def contracts(self) -> pd.DataFrame:

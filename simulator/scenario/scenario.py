@@ -1,6 +1,6 @@
 """A scenario: everything that defines a game, checked when it is made."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ...agents.named_code import searching
+from ...agents.policy import Published
 from ...mechanism.arrays import Ints
+from ...mechanism.contract import Contracts
 from ...mechanism.costs import Costs
 from ...mechanism.drift import Drift
 from ...mechanism.errors import InputError
@@ -22,14 +24,20 @@ from ...mechanism.prior import Prior
 from ...mechanism.recruiting import Solved
 from ...mechanism.recruiting.catalogue import RECRUITERS
 from ...mechanism.recruiting.one_price import OnePrice
-from ...mechanism.recruiting.recruiter import Candidates
+from ...mechanism.recruiting.recruiter import Candidates, Offers
+from ...mechanism.recruiting.supply import Supply
+from ...mechanism.rules.catalogue import SETTLEMENTS
 from ...mechanism.rules.payment import PaymentRule
+from ...mechanism.rules.settlement import Settlement
+from ..limits import check_nesting_and_digits
 from ..paths import real_path
+from .assignments import Setting, assignments
 from .design import Design
 from .files import find_file, read_keys
+from .offers import FirstOffers
 from .overrides import with_value
 from .portable import as_plain, imported, walk
-from .roster import Roster
+from .roster import Assignment, Roster
 from .roster_table import RosterTable
 from .rules import make_rule
 from .validation import validated
@@ -43,7 +51,8 @@ class Scenario:
 
             world      prior_variance*, prior_mean, shared_error_variance, persistence
             mechanism  target_mse*, kind, reference, fusion, payment, estimator, nonnegative,
-                       pay_cutoff, margin, reserve, monitoring, time_limit, memory_limit
+                       pay_cutoff, price, max_price, pay_period, settlement, margin, reserve,
+                       monitoring, time_limit, memory_limit
             sensors*   a list of groups, or a DataFrame with a row for each sensor. A group has a
                        cost* ("quadratic", "linear", "power", "log", "saturating", "samples",
                        "table" or a function) and its keys: scale, max_effort, exponent, knee,
@@ -90,8 +99,8 @@ class Scenario:
         changed = self._made(self.values, changes, self.file)
         changed._solved = self._solved
         # Designing can take seconds, and most changes that a study makes leave the design alone.
-        if "_design" in vars(self) and self._design_inputs() == changed._design_inputs():
-            changed._design = self._design
+        if "_truthful_design" in vars(self) and self._design_inputs() == changed._design_inputs():
+            changed._truthful_design = self._truthful_design
             changed.goal = self.goal
         return changed
 
@@ -109,6 +118,7 @@ class Scenario:
         return scenario
 
     def _build(self, keys: Mapping[str, Any], file: Path | None) -> None:
+        check_nesting_and_digits(keys, "The scenario")
         self.file = file
         self.folder = real_path(file).parent if file else None
         self.values = {"world": {}, "mechanism": {}, **keys, "sensors": self._groups(keys)}
@@ -159,6 +169,8 @@ class Scenario:
     def design(self) -> Design:
         """Whom to recruit and what to post. It is worked out once, on first use.
 
+        Under a posted price, it is the outcome of the offers that the sensors' policies make.
+
         Returns:
             The `Design`, with its contracts, its promised MSE and its total pay.
         """
@@ -172,20 +184,78 @@ class Scenario:
 
     @cached_property
     def _design(self) -> Design:
+        design = self._truthful_design
+        if self.goal.recruiter.asks_for_offers:
+            prior = replace(self.actual_prior, variance=self.goal.after(design.mse).prior.variance)
+            mean = self.world.prior_mean
+            published = Published(mean, prior.precision, last_estimate=mean)
+            setting = self.setting(design.plan.contracts, self.goal.rule, published)
+            with searching(self.folder):
+                offers = FirstOffers(self.assignments(), setting, self.best_offers)
+            if not offers.all_truthful:
+                design = self._designed(offers)
+        design.warn_of_caveats()
+        return design
+
+    @cached_property
+    def _truthful_design(self) -> Design:
+        """If any offers are asked for, they are all the best ones at the real costs."""
+        return self._designed(self.best_offers if self.goal.recruiter.asks_for_offers else None)
+
+    def _designed(self, offers: Offers | None) -> Design:
+        candidates = Candidates(self.roster.costs, self.roster.names.__getitem__, offers)
         try:
-            candidates = Candidates(self.roster.costs, self.roster.names.__getitem__)
             plan = make_plan(candidates, self.goal)
         except InputError as error:
             raise (InputError(f"{self.file}: {error}") if self.file else error) from None
         honest = self.honest if self.goal.honest_precision else None
-        return Design(plan, self.roster.names, honest.cost * honest.audit_rate if honest else 0.0)
+        honest_cost = honest.cost * honest.audit_rate if honest else 0.0
+        return Design(plan, self.goal, self.roster.names, honest_cost)
 
     def _design_inputs(self) -> tuple[Any, ...]:
+        """All that `_truthful_design` depends on."""
         play = {"policy", "start", "quit_after", "cost_factor"}
         groups = [{k: v for k, v in vars(group).items() if k not in play} for group in self.sensors]
         drawn = any(group.population and group.population_seed is None for group in self.sensors)
         rules = vars(self.mechanism) | {"fusion": None, "monitoring": None, "estimator": None}
-        return self.world, rules, self.honest, groups, drawn and self.seed
+        real_costs = None
+        if RECRUITERS[self.mechanism.kind](self.mechanism).asks_for_offers:
+            real_costs = (self.actual.cost_factor * self.roster.cost_factor).tobytes()
+        return self.world, rules, self.honest, groups, drawn and self.seed, real_costs
+
+    def assignments(self) -> Iterator[Assignment]:
+        """Who plays which policy. A share of attackers is placed among the recruits there would
+        be if all offers were truthful, since their own offers may change who is recruited."""
+        recruits = np.flatnonzero(self._truthful_design.plan.contracts.effort)
+        return assignments(self.roster, self.attackers, recruits, self.seed)
+
+    def setting(self, contracts: Contracts, rule: PaymentRule, published: Published) -> Setting:
+        return Setting(
+            seed=self.seed,
+            names=self.roster.names,
+            costs=self.actual_costs,
+            contracts=contracts,
+            rule=rule,
+            published=published,
+            long_run_mean=self.world.prior_mean,
+            persistence=self.actual_persistence,
+            pay_period=self.mechanism.pay_period,
+        )
+
+    @cached_property
+    def best_offers(self) -> Offers:
+        return Supply(self.actual_costs)
+
+    @cached_property
+    def settlement(self) -> Settlement:
+        keys = self.mechanism
+        name = keys.settlement or ("paydays" if keys.pay_period else "at_once")
+        return SETTLEMENTS[name](keys.pay_period or 1)
+
+    @property
+    def never_fines(self) -> bool:
+        """Whether it is known that nobody is ever paid less than nothing."""
+        return self.settlement.never_fines or self.goal.traits.never_fines
 
     @cached_property
     def goal(self) -> Goal:

@@ -1,7 +1,8 @@
 """The tables of a scenario file, and what each key may hold."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from types import UnionType
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, model_validator
 
@@ -12,9 +13,10 @@ from ...agents.policies.steady import Fixed
 from ...mechanism.errors import InputError, suggestion
 from ...mechanism.recruiting import Budget
 from ...mechanism.recruiting.catalogue import RECRUITERS
+from ...mechanism.rules.catalogue import SETTLEMENTS
 from ...mechanism.rules.fusion import FUSIONS
 from ...mechanism.rules.references import REFERENCES
-from ..limits import LARGEST, MAX_SAMPLES, MAX_SENSORS, SMALLEST
+from ..limits import LARGEST, MAX_ROUNDS, MAX_SAMPLES, MAX_SENSORS, SMALLEST
 
 STARTS = ("contract", "random", "idle")
 
@@ -57,6 +59,13 @@ Seed = Annotated[int, Field(ge=0)]
 PolicySpec = Annotated[Any, AfterValidator(_policy)]
 
 
+def _is_whole(annotation: Any) -> bool:
+    """Whether a key holds a whole number, perhaps with limits or as one that may be left out."""
+    if get_origin(annotation) in (Annotated, Union, UnionType):
+        return _is_whole(get_args(annotation)[0])
+    return annotation is int
+
+
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -70,7 +79,7 @@ class Section(BaseModel):
         for key, value in values.items():
             if key not in cls.model_fields:
                 raise InputError(f"there is no key {key!r}. {_where_it_belongs(str(key), cls)}")
-            if isinstance(value, bool) and cls.model_fields[key].annotation is int:
+            if isinstance(value, bool) and _is_whole(cls.model_fields[key].annotation):
                 raise InputError(f"{key} must be a whole number, not true or false.")
         return {k: v.tolist() if hasattr(v, "tolist") else v for k, v in values.items()}
 
@@ -103,6 +112,10 @@ class Mechanism(Section):
     estimator: Any = None
     nonnegative: StrictBool = False
     pay_cutoff: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
+    price: Positive | None = None
+    max_price: Positive | None = None
+    settlement: Annotated[str, _one_of(SETTLEMENTS)] | None = None
+    pay_period: Annotated[Whole, Field(le=MAX_ROUNDS)] | None = None
     margin: Amount = 0.0
     reserve: Amount = 0.0
     monitoring: Annotated[Number, Field(ge=0, lt=1)] = 0.0

@@ -42,6 +42,8 @@ def validated(values: Mapping[str, Any]) -> Keys:
     except ValidationError as error:
         raise InputError(_first_complaint(error)) from None
     check_rule(keys.mechanism)
+    _check_price(keys.mechanism)
+    _check_settlement(keys.mechanism)
     _check_honest_sensor(keys.mechanism.reference, keys.honest)
     return keys
 
@@ -54,6 +56,37 @@ def _first_complaint(error: ValidationError) -> str:
         text += " That is a limit of the program."
     joiner = " " if text.startswith(("must", "is ")) else ": "
     return f"{place}{joiner}{text}" if place else text
+
+
+def _check_price(keys: Mechanism) -> None:
+    if keys.kind != "posted_price":
+        if keys.price or keys.max_price:
+            key = "price" if keys.price else "max_price"
+            raise InputError(
+                f'mechanism.{key} needs kind = "posted_price". Set that, or remove it.'
+            )
+        return
+    if keys.price and keys.max_price and keys.price > keys.max_price:
+        raise InputError(
+            f"price = {keys.price:g} is above max_price = {keys.max_price:g}. Remove one of them."
+        )
+    if keys.margin:
+        raise InputError(
+            'margin cannot go with kind = "posted_price": it would reward offering too much, and '
+            "sensors already keep what the price pays beyond their cost. Remove margin."
+        )
+    if keys.nonnegative or keys.payment == "nonnegative":
+        raise InputError(
+            'nonnegative pay cannot go with kind = "posted_price": its contracts are fitted to '
+            "each sensor's cost, which is private. To fine nobody, set pay_period instead."
+        )
+
+
+def _check_settlement(keys: Mechanism) -> None:
+    if keys.settlement == "paydays" and not keys.pay_period:
+        raise InputError('settlement = "paydays" needs a pay_period, such as 100 rounds.')
+    if keys.settlement == "at_once" and keys.pay_period:
+        raise InputError('pay_period cannot go with settlement = "at_once". Remove one of them.')
 
 
 def _check_honest_sensor(reference: str, honest: Honest | None) -> None:
