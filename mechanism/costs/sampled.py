@@ -137,9 +137,9 @@ class Function(Table):
         return np.minimum(np.maximum(self.nodes.efforts[self.which, node], low), high)
 
     def supporting_slope(self, effort: Floats, prior: float) -> Floats:
-        end, share = self._segment(effort)
-        before = self._node_slope(end - 1, prior)
-        after = self._node_slope(end, prior)
+        end, share = self.segment_of(effort)
+        before = self.node_slope(end - 1, prior)
+        after = self.node_slope(end, prior)
         # Where the cost runs smoothly into its maximum, g there is enough.
         last = self.nodes.last[self.which]
         smooth = (end == last) & self.nodes.corners(prior)[self.which, last - 1]

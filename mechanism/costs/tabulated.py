@@ -110,7 +110,7 @@ class Table(Curves):
         start = np.zeros(np.broadcast_shapes(value.shape, self.which.shape), int)
         return search_rows(rows, self.which, value, start, start + self.nodes.last[self.which])
 
-    def _segment(self, effort: Floats) -> tuple[Ints, Floats]:
+    def segment_of(self, effort: Floats) -> tuple[Ints, Floats]:
         """The node that ends the segment holding this effort, and the share of it covered."""
         efforts = self.nodes.efforts
         end = np.maximum(self._first_reaching(efforts, effort), 1)
@@ -118,7 +118,7 @@ class Table(Curves):
         return end, (effort - low) / (high - low)
 
     def _nearest(self, rows: Floats, effort: Floats) -> Floats:
-        end, share = self._segment(effort)
+        end, share = self.segment_of(effort)
         nearest: Floats = rows[self.which, end - (share < 0.5)]
         return nearest
 
@@ -132,7 +132,7 @@ class Table(Curves):
         return self.nodes.efforts[:, 1].take(self.which)
 
     def slope(self, effort: Floats) -> Floats:
-        end, _ = self._segment(effort)
+        end, _ = self.segment_of(effort)
         return self.scale * self.nodes.slopes[self.which, end - 1]
 
     def meets_condition(self, prior: float) -> Bools:
@@ -155,7 +155,7 @@ class Table(Curves):
         owner, node = np.nonzero(allowed[self.which, 1:])
         return Pieces.points(owner, self.nodes.efforts[self.which[owner], node + 1])
 
-    def _node_slope(self, node: Ints, prior: float) -> Floats:
+    def node_slope(self, node: Ints, prior: float) -> Floats:
         """Halfway between the envelope's slopes on either side of a node."""
         envelope = self.nodes.envelope(prior)
         before = envelope[self.which, np.maximum(node - 1, 0)]
@@ -163,11 +163,11 @@ class Table(Curves):
         return self.scale * np.where(np.isinf(after), HEADROOM * before, (before + after) / 2)
 
     def supporting_slope(self, effort: Floats, prior: float) -> Floats:
-        node, _ = self._segment(effort)
-        return self._node_slope(node, prior)
+        node, _ = self.segment_of(effort)
+        return self.node_slope(node, prior)
 
     def full_effort_slope(self, prior: float) -> Floats:
-        return self._node_slope(self.nodes.last[self.which], prior)
+        return self.node_slope(self.nodes.last[self.which], prior)
 
 
 def number_distinct(keys: list[Key]) -> tuple[Ints, list[Key]]:

@@ -26,7 +26,7 @@ _FIRST_PRICE = 2.0**-20
 """The search climbs from a low price, so that nobody is asked about one that is absurdly high."""
 _JUST_BELOW = 1 - 1e-11
 _JUMP = 1e-6
-"""An offer that rises by more than this share, from just below a price to that price, has jumped."""
+"""An offer has jumped if it is higher at a price than just below it, by more than this share."""
 _NEGLIGIBLE = 1e-6
 """An offer under this share of the need is too noisy for anyone to be paid against it alone."""
 
