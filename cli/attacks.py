@@ -93,7 +93,12 @@ def stress(
         if out
         else "--out FOLDER saves a heat map and every cell.",
     ]
-    data = {"findings": found.findings, "defences": found.defences, "cells": cells}
+    data = {
+        "findings": found.findings,
+        "assumptions": found.assumptions,
+        "defences": found.defences,
+        "cells": cells,
+    }
     return Answer(data, blocks)
 
 
@@ -109,6 +114,10 @@ def harden(
     tolerance: Annotated[
         float, typer.Option(help="How far above its target the error may go: 0.25 is 25%.")
     ] = 0.25,
+    allow_fines: Annotated[
+        bool,
+        typer.Option("--allow-fines", help="Let it bring fines into a scenario that has none."),
+    ] = False,
     replications: Replications = 4,
     changes: Changes = None,
     seed: Seed = None,
@@ -120,7 +129,8 @@ def harden(
     """Find the cheapest design that survives attack.
 
     In it, no attack pays, and none that the attackers can afford spoils the estimate. The sensors
-    that do not attack are taken to be truthful. It can take a few minutes.
+    that do not attack are taken to be truthful. If the scenario cannot fine, rings may gain, and
+    only the estimate is protected. It can take a few minutes.
     """
     from contextlib import nullcontext
 
@@ -140,6 +150,7 @@ def harden(
                 rounds=rounds,
                 replications=replications,
                 tolerance=tolerance,
+                allow_fines=allow_fines,
                 workers=workers,
                 progress=progress,
             )

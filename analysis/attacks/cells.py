@@ -52,6 +52,8 @@ class Settings:
     loss: float = 1.0
     seed: int | None = None
     """From which the replications' seeds follow; by default the scenario's."""
+    settles_gain: bool = True
+    """Whether an open verdict on the gain is worth more games."""
 
 
 class Cells:
@@ -127,7 +129,7 @@ class Cells:
     def _judge(self, tactic: Tactic, wanted: Wanted = _always) -> Cell:
         """Play random rings and, before a verdict reassures, those that may gain or harm most."""
         cell, pairs = self._play(tactic, self._rings, wanted)
-        reassuring = cell.verdict == "does_not_pay"
+        reassuring = cell.verdict == "does_not_pay" and self._settings.settles_gain
         best_gain = self._best_ring_gain(tactic, pairs, try_unusual_rings=reassuring)
         if reassuring and best_gain > WORTHWHILE * self._mean_pay:
             cell = replace(cell, verdict="undecided")  # it does not on average, but some ring gains
@@ -151,7 +153,8 @@ class Cells:
                 )
             cell = self._cell(tactic, pairs, rings[: len(pairs)])
             open_target = cell.target == "undecided" and look + 1 < _TARGET_LOOKS
-            if not (cell.verdict == "undecided" or open_target) or not wanted(cell):
+            open_gain = cell.verdict == "undecided" and self._settings.settles_gain
+            if not (open_gain or open_target) or not wanted(cell):
                 break
         return cell, pairs
 

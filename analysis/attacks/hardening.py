@@ -2,44 +2,64 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import count, product
-from math import isclose
-from typing import Any
+from math import inf, nan
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...mechanism.errors import InputError
 from ...simulator.parallel.tasks import map_tasks, replication_seed
-from ...simulator.progress import Progress
+from ...simulator.progress import Progress, showing_progress
 from ...simulator.scenario import Scenario
 from ..experiment import Experiment, check_rounds
+from .build_up import Step, designs_by_part, parts_table
 from .cell import Cell
-from .cells import Cells, Settings
-from .defences import standard_defences
-from .guarantee import is_proved, worst_mse
+from .cells import Settings
+from .defences import Designs, cannot_fine, combined_designs
+from .guarantee import guarantee, theorem_applies
 from .hardened import Hardened
+from .reserves import by_play, by_proof
 from .search import unsearched
-from .stress_test import labelled, under_attack
-from .threat import (
-    Outcome,
-    Threat,
-    by_play,
-    by_proof,
-    harms,
-    rank,
-    spending,
-    summed_up,
-    survives,
-    with_reserve,
-)
-
-Designs = dict[str, Scenario]
+from .stress_test import MOST_REPLICATIONS, labelled, under_attack
+from .threat import Outcome, Threat, spending, summed_up, survives, worst_affordable_mse_ratio
 
 _MOST_JUDGED = 4
+_FRESH_REPLICATION = 10**6
+"""The seeds that judge the choice follow from this replication's, which no search reaches."""
+_STAGES = 4
+_PROVED_SHARES = 12
+_WIDEST_PROVED_SHARE = 0.6
+_UNDEFENDED = {"mechanism.fusion": None, "mechanism.monitoring": None, "mechanism.reserve": None}
+
+
+@dataclass
+class _Stages:
+    """Runs each stage's tasks in parallel, with an equal part of the progress bar for each."""
+
+    workers: int | None
+    executor: Executor | None
+    progress: Progress
+    finished: int = 0
+
+    def run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        stage = min(self.finished, _STAGES - 1)
+        self.finished += 1
+
+        def advance(done: int, total: int) -> None:
+            self.progress(round(100 * (stage + done / total) / _STAGES), 100)
+
+        return map_tasks(
+            work, tasks, workers=self.workers, executor=self.executor, progress=advance
+        )
+
+
+class _Choice(NamedTuple):
+    outcome: Outcome
+    steps: list[Step]
+    """The last is the whole design."""
 
 
 def harden(
@@ -51,202 +71,198 @@ def harden(
     rounds: int = 1000,
     replications: int = 4,
     tolerance: float = 0.25,
+    allow_fines: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Hardened:
     """Search the defences and the reserve for the least planned spending that survives a threat.
 
-    A `share` of the recruits play each of the `attacks`, given as for `stress`, for `rounds`, while
-    the rest are truthful. A design holds if no attack pays, and none that loses at most `loss`
-    times its pay lifts the MSE more than `tolerance` above the target.
+    A design holds if no attack pays, and no affordable one lifts the MSE beyond the tolerance.
+    A scenario that cannot fine stays so. Some rings then gain, so the search is for a design that
+    contains them: one whose MSE stays within the tolerance.
 
-    Where the attacks include a search, they stand for any attack at all. No search can show that
-    none wins, so a design that is proved to hold is then preferred to one that only survived.
+    Args:
+        scenario: The game. Its sensors are taken to be truthful, but for the attackers.
+        share: The share of the recruits that attack.
+        attacks: As for `stress`. If they include a search, they stand for any attack at all, and a
+            design that is proved to hold is preferred to one that only survived.
+        loss: An attack is affordable if it loses at most this many times its members' pay.
+        rounds: How long the design must last.
+        replications: The games for each attack. An open verdict gets up to four times that.
+        tolerance: The share by which the MSE may exceed its target.
+        allow_fines: Whether fines may be brought into a scenario that has none.
+        workers: The number of processes; by default one for each core.
+        executor: Your own executor, to use in place of those processes.
+        progress: Called with the amount done and the amount in all.
+
+    Returns:
+        The cheapest design that meets the threat or, if none does, the nearest.
     """
     check_rounds(rounds)
     if not 0 < share <= 1:
         raise InputError(f"share must be above 0 and at most 1, such as 0.3, not {share}.")
-    if not (0 <= loss < np.inf and 0 <= tolerance < np.inf and 2 <= replications <= 10_000):
+    if not (0 <= loss < inf and 0 <= tolerance < inf and 2 <= replications <= MOST_REPLICATIONS):
         raise InputError("loss and tolerance must not be negative, and replications 2 to 10,000.")
-    bare = {"mechanism.fusion": None, "mechanism.monitoring": None, "mechanism.reserve": None}
-    given = under_attack(scenario, "truthful")
-    plain = under_attack(given.override(bare), "truthful")
-    policies = labelled(attacks, rounds, plain)
+    plain = under_attack(under_attack(scenario, "truthful").override(_UNDEFENDED), "truthful")
+    may_fine = allow_fines or not cannot_fine(plain)
+    designs = combined_designs(plain, scenario.mechanism.monitoring, may_fine)
     saboteur = {"kind": "saboteur", "loss": loss}
-    policies = {label: saboteur if each == "saboteur" else each for label, each in policies.items()}
-    threat = Threat(share, policies, Settings(rounds, replications, tolerance, loss))
-    designs, stages = _designs(plain, scenario.mechanism.monitoring), count()
-
-    def run(work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        """Four stages have a quarter of the bar each."""
-        stage = min(next(stages), 3)
-
-        def advance(done: int, total: int) -> None:
-            if progress:
-                progress(round(25 * (stage + done / total)), 100)
-
-        return map_tasks(work, tasks, workers=workers, executor=executor, progress=advance)
-
-    outcomes = _search(designs, threat, run)
-    proved = [outcome for outcome in outcomes if outcome.proved and outcome.holds]
-    finalists = proved if proved and threat.open_ended else outcomes[:_MOST_JUDGED]
-
-    # The search has fitted itself to the luck of its seeds, so the choice is judged on others.
-    fresh = threat._replace(
-        settings=replace(threat.settings, seed=replication_seed(plain.seed, 10**6))
-    )
-    judged: list[tuple[Outcome, Designs, list[list[Cell]]]] = []
-    for outcome in finalists:
-        if judged and (judged[-1][0].holds or not outcome.holds):
-            break
-        steps = _steps(designs, outcome)
-        played = run(partial(_all_cells, fresh), list(steps.values()))
-        verdict = summed_up(outcome.defences, [*steps.values()][-1], played[-1])
-        if outcome.proved and outcome.holds:
-            verdict = _with_proof(verdict, played[-1])
-        judged.append((verdict, steps, played))
-    choice, steps, played = min(judged, key=lambda each: rank(each[0]))
-    design = [*steps.values()][-1]
-    if (
-        blind := unsearched(Experiment(design).exactness)
-        if choice.holds and threat.open_ended
-        else ""
-    ):
-        choice = choice._replace(holds=None)
-
-    shares = [share * part / 3 for part in (1, 2)]
-    if choice.proved:
-        shares = np.linspace(0, max(0.6, share), 13)[1:].tolist()
-    work = partial(_at_share, choice.defences, designs[choice.defences], threat, choice.proved)
-    others = (each._replace(holds=None) if blind else each for each in run(work, shares))
-    prices = dict(zip(shares, others, strict=True)) | {share: choice}
-    frontier = [{"share": key, **prices[key]._asdict()} for key in sorted(prices)]
-
-    bound = (
-        worst_mse(design, share, loss) / design.mechanism.target_mse
-        if is_proved(design)
-        else np.nan
-    )
-    settings = {"share": share, **vars(threat.settings), "scenario": design.to_dict()}
-    return Hardened(
-        holds=choice.holds,
-        proved=choice.proved,
-        defences=choice.defences,
-        reserve=choice.reserve,
-        planned_spending=choice.planned_spending,
-        plain_spending=spending(plain),
-        worst_mse_ratio=choice.mse_ratio,
-        mse_ratio_bound=bound,
-        beaten_by=choice.beaten_by,
-        parts=_parts(steps, played),
-        cells=pd.DataFrame([c.row() for c in played[-1]]).assign(
-            survives=[survives(cell) for cell in played[-1]]
-        ),
-        designs=pd.DataFrame(outcomes),
-        frontier=pd.DataFrame(frontier)[["share", "reserve", "planned_spending", "holds"]],
-        settings=settings | ({"blind_spot": blind} if blind else {}),
-        design=design,
-    )
-
-
-def _with_proof(verdict: Outcome, cells: list[Cell]) -> Outcome:
-    """A proof settles what simulations leave open. If they contradict it, neither is trusted."""
-    for cell in cells:
-        if cell.pays or (harms(cell) and -cell.attacker_gain.low <= cell.budget):
-            return verdict._replace(holds=None, beaten_by=cell.attack)
-    return verdict._replace(holds=True, proved=True, beaten_by="")
-
-
-def _designs(plain: Scenario, monitoring: float) -> Designs:
-    """Each way to pay, with and without robust fusion and monitoring. Names list their parts.
-
-    Audits and a coarser honest sensor always save a little, at the price of noisier pay and with no
-    end to it, so those stay as the scenario has them.
-    """
-    standard, designs = standard_defences(plain), Designs()
-    extras = {
-        "robust": standard["robust"],
-        "monitoring": {"mechanism.monitoring": monitoring or 0.01},
+    policies = {
+        label: saboteur if policy == "saboteur" else policy
+        for label, policy in labelled(attacks, rounds, plain).items()
     }
-    pay = {name: standard[name] for name in ("none", "pooled", "random_peer", "honest")}
-    pay["honest, coalition_proof"] = standard["coalition_proof"]
-    for (name, changes), *added in product(pay.items(), *(("", extra) for extra in extras)):
-        parts = [part for part in (name, *added) if part not in ("", "none")]
-        with suppress(InputError):  # a combination that the scenario refuses
-            design = plain.override(
-                changes | {k: v for x in added if x for k, v in extras[x].items()}
-            )
-            design.design()
-            if not any(design.mechanism == other.mechanism for other in designs.values()):
-                designs[", ".join(parts) or "none"] = design
-    return designs
+    settings = Settings(rounds, replications, tolerance, loss)
+    threat = Threat(share, policies, settings, tolerates_gain=not may_fine)
+
+    with showing_progress("Hardening, per cent", progress) as advance:
+        stages = _Stages(workers, executor, advance)
+        outcomes = _search(designs, threat, stages)
+        choice = _judged_on_fresh_seeds(outcomes, designs, threat, stages)
+        doubt = _doubt_about_gain(choice, threat)
+        if doubt:
+            choice = choice._replace(outcome=replace(choice.outcome, holds=None))
+        frontier = _frontier(choice.outcome, designs, threat, stages)
+    if doubt:
+        frontier["holds"] = None
+    return _result(choice, plain, threat, outcomes, frontier, doubt)
 
 
-def _search(designs: Designs, threat: Threat, run: Callable[..., list[Any]]) -> list[Outcome]:
+def _search(designs: Designs, threat: Threat, stages: _Stages) -> list[Outcome]:
     """An outcome for each set of defences, the best first.
 
-    Any that holds caps what the later ones may cost, so proofs come first and slow games last.
+    Any that succeeds caps what the later ones may cost, so proofs come first and slow games last.
     """
-    outcomes = [by_proof(name, each, threat) for name, each in designs.items() if is_proved(each)]
-    settled = threat.open_ended and any(each.holds for each in outcomes)
-    # Once a proof settles it, the rest are played only to show what beats them.
-    rest = [
-        name for name in designs if not (settled and designs[name].goal.traits.charges_for_harm)
-    ]
-    slow = [name for name in rest if "robust" in name or "monitoring" in name]
-    for names in [name for name in rest if name not in slow], slow:
-        most = min((each.planned_spending for each in outcomes if each.holds), default=np.inf)
-        outcomes += run(partial(_play, designs, threat, 0.0 if settled else most), names)
-    return sorted(outcomes, key=rank)
+    provable = [name for name, design in designs.items() if theorem_applies(design)]
+    outcomes = [by_proof(name, designs[name], threat) for name in provable]
+    settled = threat.open_ended and any(outcome.proved for outcome in outcomes)
+    names = list(designs)
+    if settled:  # the designs with other pay are then played only to show what beats them
+        names = [name for name in names if not designs[name].goal.traits.charges_for_harm]
+    slow = [name for name in names if "robust" in name or "monitoring" in name]
+    quick = [name for name in names if name not in slow]
+    for batch in (quick, slow):
+        prices = [outcome.planned_spending for outcome in outcomes if outcome.meets(threat)]
+        most = 0.0 if settled else min(prices, default=inf)
+        outcomes += stages.run(partial(_played, designs, threat, most), batch)
+    return sorted(outcomes, key=lambda outcome: outcome.rank(threat))
 
 
-def _play(designs: Designs, threat: Threat, most: float, name: str) -> Outcome:
+def _played(designs: Designs, threat: Threat, most: float, name: str) -> Outcome:
     return by_play(name, designs[name], threat, most)
 
 
-def _at_share(name: str, design: Scenario, threat: Threat, proved: bool, share: float) -> Outcome:
-    return (by_proof if proved else by_play)(name, design, threat._replace(share=share))
-
-
-def _all_cells(threat: Threat, design: Scenario) -> list[Cell]:
-    return list(Cells(design, threat.share, threat.settings).all(threat.attacks))
-
-
-def _steps(designs: Designs, outcome: Outcome) -> Designs:
-    """The design built up one part at a time, by the name of the part that was added."""
-    parts, steps = outcome.defences.split(", "), {"none": designs["none"]}
-    for number, part in enumerate(parts, 1):
-        if (name := ", ".join(parts[:number])) in designs:
-            steps[part] = designs[name]
-    if outcome.reserve:
-        steps["reserve"] = with_reserve(designs[outcome.defences], outcome.reserve)
-    return steps
-
-
-def _parts(steps: Designs, played: list[list[Cell]]) -> pd.DataFrame:
-    """What each part adds to the price, and which attacks stop paying or harming once it is in."""
-    rows, price, paying, harming = [], 0.0, list[str](), list[str]()
-    for (part, design), cells in zip(steps.items(), played, strict=True):
-        by_name = {cell.attack: cell for cell in cells}
-        stopped = [name for name in paying if by_name[name].verdict == "does_not_pay"]
-        calmed = [
-            name
-            for name in harming
-            if not by_name[name].affordable or by_name[name].target == "held"
+def _judged_on_fresh_seeds(
+    outcomes: list[Outcome], designs: Designs, threat: Threat, stages: _Stages
+) -> _Choice:
+    """The search has fitted itself to the luck of its seeds, so its best are judged on others."""
+    proved = [outcome for outcome in outcomes if outcome.proved]
+    finalists = proved if proved and threat.open_ended else outcomes[:_MOST_JUDGED]
+    seed = replication_seed(designs["none"].seed, _FRESH_REPLICATION)
+    fresh = replace(threat, settings=replace(threat.settings, seed=seed))
+    choices: list[_Choice] = []
+    for finalist in finalists:
+        if choices and (choices[-1].outcome.meets(threat) or not finalist.meets(threat)):
+            break
+        by_part = designs_by_part(designs, finalist)
+        played = stages.run(fresh.cells, list(by_part.values()))
+        steps = [
+            Step(part, by_part[part], cells) for part, cells in zip(by_part, played, strict=True)
         ]
-        paying = [name for name, cell in by_name.items() if cell.pays]
-        harming = [name for name, cell in by_name.items() if harms(cell)]
-        rows.append(
-            {
-                "part": part,
-                "cost": 0.0 if isclose(spending(design), price) else spending(design) - price,
-                "planned_spending": (price := spending(design)),
-                "stops_gain_of": ", ".join(stopped),
-                "stops_harm_of": ", ".join(calmed),
-                "attacks_that_pay": ", ".join(paying),
-                "attacks_that_harm": ", ".join(harming),
-                "worst_mse_ratio": summed_up(part, design, cells).mse_ratio,
-            }
+        outcome = summed_up(finalist.defences, steps[-1].design, threat, steps[-1].cells)
+        if finalist.proved:
+            outcome = _with_proof(outcome, steps[-1].cells)
+        choices.append(_Choice(outcome, steps))
+    return min(choices, key=lambda choice: choice.outcome.rank(threat))
+
+
+def _with_proof(outcome: Outcome, cells: list[Cell]) -> Outcome:
+    """A proof settles what simulations leave open. If they contradict it, neither is trusted."""
+    for cell in cells:
+        surely_affordable = -cell.attacker_gain.low <= cell.budget
+        if cell.pays or (cell.harms and surely_affordable):
+            return replace(outcome, holds=None, contained=None, beaten_by=cell.attack)
+    return replace(outcome, holds=True, contained=True, proved=True, beaten_by="")
+
+
+def _doubt_about_gain(choice: _Choice, threat: Threat) -> str:
+    """Why a design that survived its searches is still not said to hold, as a sentence; or ""."""
+    if choice.outcome.proved or not (choice.outcome.holds and threat.open_ended):
+        return ""
+    design = choice.steps[-1].design
+    if theorem_applies(design) and guarantee(design, threat.share, threat.settings.loss).gain:
+        return (
+            "With a margin, a ring may gain if some members quit and the rest are given more work. "
+            "That could not be ruled out."
         )
-    return pd.DataFrame(rows)
+    return unsearched(Experiment(design).exactness)
+
+
+def _frontier(chosen: Outcome, designs: Designs, threat: Threat, stages: _Stages) -> pd.DataFrame:
+    """What the chosen defences cost at other shares. A proof is quick, so it is given for more."""
+    shares = [threat.share / 3, threat.share * 2 / 3]
+    if chosen.proved:
+        widest = max(_WIDEST_PROVED_SHARE, threat.share)
+        shares = np.linspace(0, widest, _PROVED_SHARES + 1)[1:].tolist()
+    least_reserve = partial(
+        by_proof if chosen.proved else by_play, chosen.defences, designs[chosen.defences]
+    )
+    found = stages.run(least_reserve, [replace(threat, share=share) for share in shares])
+    outcomes = dict(zip(shares, found, strict=True)) | {threat.share: chosen}
+    rows = [{"share": share, **vars(outcomes[share])} for share in sorted(outcomes)]
+    return pd.DataFrame(
+        rows, columns=["share", "reserve", "planned_spending", "holds", "contained"]
+    )
+
+
+def _result(
+    choice: _Choice,
+    plain: Scenario,
+    threat: Threat,
+    outcomes: list[Outcome],
+    frontier: pd.DataFrame,
+    doubt: str,
+) -> Hardened:
+    outcome = choice.outcome
+    design = choice.steps[-1].design
+    cells = choice.steps[-1].cells
+    mse_bound = nan
+    if theorem_applies(design):
+        mse_bound = guarantee(design, threat.share, threat.settings.loss).mse
+    gain_shares = [
+        cell.attacker_gain.mean / cell.attacker_pay for cell in cells if cell.attacker_pay
+    ]
+    settings: dict[str, Any] = {
+        "share": threat.share,
+        "rounds": threat.settings.rounds,
+        "replications": threat.settings.replications,
+        "tolerance": threat.settings.tolerance,
+        "loss": threat.settings.loss,
+        "seed": threat.settings.seed,
+        "without_fines": threat.tolerates_gain,
+        "brings_in_fines": cannot_fine(plain) and not cannot_fine(design),
+        "bound_covers_quitting": True,
+        "scenario": design.to_dict(),
+    }
+    if doubt:
+        settings["blind_spot"] = doubt
+    return Hardened(
+        holds=outcome.holds,
+        proved=outcome.proved,
+        defences=outcome.defences,
+        reserve=outcome.reserve,
+        planned_spending=outcome.planned_spending,
+        plain_spending=spending(plain),
+        worst_mse_ratio=worst_affordable_mse_ratio(cells, if_none=nan),
+        mse_ratio_bound=mse_bound / design.mechanism.target_mse,
+        beaten_by=outcome.beaten_by,
+        parts=parts_table(choice.steps),
+        cells=pd.DataFrame([cell.row() | {"survives": survives(cell)} for cell in cells]),
+        designs=pd.DataFrame(outcomes),
+        frontier=frontier,
+        settings=settings,
+        design=design,
+        contained=outcome.contained,
+        worst_gain_share=max([0.0, *gain_shares]),
+        worst_spending_ratio=max(cell.spending_ratio.mean for cell in cells),
+    )

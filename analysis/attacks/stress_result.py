@@ -15,12 +15,12 @@ from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.tables import write_csv
 from ..evidence import WORTHWHILE
 from .cell import HEAVIEST
-from .cell import METRICS as METRICS
 
 MANIFEST = "stress.json"
 
 
 def _attacks(cells: pd.DataFrame, chosen: pd.Series) -> str:
+    """The names of the attacks in the chosen cells."""
     return ", ".join(cells.loc[chosen, "attack"].unique())
 
 
@@ -42,24 +42,38 @@ def _size(cell: Any) -> str:
 
 
 def _gains(cells: pd.DataFrame) -> str:
-    paying = _attacks(cells, cells["verdict"] == "pays")
-    open_ = _attacks(
-        cells, (cells["verdict"] == "undecided") & ~cells["attack"].isin(paying.split(", "))
-    )
-    said = [f"these attacks pay: {paying}"] if paying else []
-    said += [f"it is undecided whether these pay: {open_}"] if open_ else []
+    pays = cells["verdict"] == "pays"
+    pays_somewhere = cells["attack"].isin(cells.loc[pays, "attack"])
+    undecided = (cells["verdict"] == "undecided") & ~pays_somewhere
+    said = []
+    if pays.any():
+        said.append(f"these attacks pay: {_attacks(cells, pays)}")
+    if undecided.any():
+        said.append(f"it is undecided whether these pay: {_attacks(cells, undecided)}")
     return "; ".join(said) or "no attack pays, of those tried"
+
+
+def _gains_by_defence(cells: pd.DataFrame) -> str:
+    verdicts = cells.groupby("defence", sort=False)["verdict"].agg(set)
+    safe = [name for name, seen in verdicts.items() if seen == {"does_not_pay"}]
+    if safe:
+        return f"Of the attacks tried, none pays against: {', '.join(safe)}."
+    if all("pays" in seen for seen in verdicts):
+        return "Some attack pays against every defence."
+    return "No defence is shown to stop every attack from paying."
 
 
 def _with_verdicts(cells: pd.DataFrame, tolerance: float) -> pd.DataFrame:
     """Cells that were stored without verdicts get those that their intervals support."""
     if "verdict" in cells:
         return cells
-    gain, mse, limit = cells["attacker_gain_high"], cells["mse_ratio_high"], 1 + tolerance
+    limit = 1 + tolerance
+    no_gain = cells["attacker_gain_high"] <= 0
     lost = cells["mse_ratio_low"] > limit
+    held = cells["mse_ratio_high"] <= limit
     return cells.assign(
-        verdict=np.select([cells["pays"], gain <= 0], ["pays", "does_not_pay"], "undecided"),
-        target=np.select([lost, mse <= limit], ["lost", "held"], "undecided"),
+        verdict=np.select([cells["pays"], no_gain], ["pays", "does_not_pay"], "undecided"),
+        target=np.select([lost, held], ["lost", "held"], "undecided"),
         actual_share=np.nan,
         recruits=np.nan,
     )
@@ -67,9 +81,16 @@ def _with_verdicts(cells: pd.DataFrame, tolerance: float) -> pd.DataFrame:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Stress(Displayed):
+    """What a stress test found.
+
+    Attributes:
+        cells: A row for each attack, share and defence. Its five figures have 95% intervals,
+            `…_low` to `…_high`. Gains and losses are for one sensor in one round, against the
+            unattacked game.
+        settings: The rounds, replications and tolerance, what the others played, and the scenario.
+    """
+
     cells: pd.DataFrame
-    """A row for each attack, share and defence. Each of METRICS has a 95% interval, `…_low` to
-    `…_high`. Gains and losses are for one sensor in one round, against the unattacked game."""
     settings: dict[str, Any]
 
     @property
@@ -80,10 +101,8 @@ class Stress(Displayed):
         """
         rows = []
         for name, own in self.cells.groupby("defence", sort=False):
-            worst, share = (
-                own.loc[own["mse_ratio"].idxmax()],
-                own["actual_share"].fillna(own["share"]),
-            )
+            worst = own.loc[own["mse_ratio"].idxmax()]
+            share = own["actual_share"].fillna(own["share"])
             rows.append(
                 {
                     "defence": name,
@@ -115,20 +134,19 @@ class Stress(Displayed):
     @property
     def findings(self) -> list[str]:
         """The first defence in detail, then all of them, and last the cheapest that holds."""
-        cells, defences = self.cells, self.defences
-        first = defences["defence"].iloc[0]
+        cells = self.cells
+        first = cells["defence"].iloc[0]
         own = cells[cells["defence"] == first]
         against = "With no added defence" if first == "none" else f"Against {first}"
         said = [f"{against}, {_gains(own)}.", self._target(own)]
-        if len(defences) > 1:
-            verdicts = cells.groupby("defence", sort=False)["verdict"].agg(set)
-            safe = [name for name, seen in verdicts.items() if seen == {"does_not_pay"}]
-            if safe:
-                said.append(f"Of the attacks tried, none pays against: {', '.join(safe)}.")
-            elif all("pays" in seen for seen in verdicts):
-                said.append("Some attack pays against every defence.")
-            else:
-                said.append("No defence is shown to stop every attack from paying.")
+        if len(own) < len(cells):
+            said.append(_gains_by_defence(cells))
+        return [*said, *self._caveats(), self.assumptions, self._cheapest()]
+
+    def _caveats(self) -> list[str]:
+        """Old stored tests lack some columns."""
+        cells = self.cells
+        said = []
         if count := int(_open(cells).sum()):
             said.append(
                 f"{count:,} of the {len(cells):,} cells have a verdict that is undecided. More "
@@ -143,10 +161,11 @@ class Stress(Displayed):
                     f"In {some.sum():,} of those, some ring does gain, though the average ring "
                     f"does not: {_attacks(cells, some)}."
                 )
-        if "found" in cells and (heavy := cells["found"].str.endswith(HEAVIEST)).any():
+        heavy = cells["found"].str.endswith(HEAVIEST).sum() if "found" in cells else 0
+        if heavy:
             said.append(
-                f"{heavy.sum():,} of the cells show the attack{HEAVIEST[1:]}, since that does more "
-                "harm than a typical ring."
+                f"{heavy:,} of the cells show the attack by the recruits asked for the most "
+                "effort, since that does more harm than a typical ring."
             )
         if "blind_spot" in self.settings:
             said.append(self.settings["blind_spot"])
@@ -155,7 +174,7 @@ class Stress(Displayed):
                 "Some attacks lose the target only by losing more than their pay. They count "
                 "against a defence here; `harden` gives attackers a budget."
             )
-        return [*said, self.assumptions, self._cheapest()]
+        return said
 
     def _target(self, own: pd.DataFrame) -> str:
         limit = f"{1 + self.settings['tolerance']:g} times"
@@ -164,60 +183,87 @@ class Stress(Displayed):
         if (lost["share"] == 0).any():
             return f"The target is lost (MSE over {limit} it) even with no attack."
         if len(lost):
-            steps = lost.assign(size=list(map(_size, lost.itertuples()))).groupby(
-                "size", sort=False
-            )["attack"]
+            sizes = [_size(cell) for cell in lost.itertuples()]
+            steps = lost.assign(size=sizes).groupby("size", sort=False)["attack"]
             listed = "; ".join(f"at {size} to {', '.join(names)}" for size, names in steps)
             return f"The target is lost (MSE over {limit} it) {listed}."
-        if (open_ := own["target"] == "undecided").any():
-            names = _attacks(own, open_)
+        if names := _attacks(own, own["target"] == "undecided"):
             return (
                 f"It is undecided whether the MSE stays within {limit} the target under: {names}."
             )
         return f"The MSE stays within {limit} the target at every share tried."
 
     def _cheapest(self) -> str:
+        """The cheapest defence that holds, up to the largest share at which any does."""
         cells = self.cells
         price = cells.groupby("defence", sort=False)["planned_spending"].first()
-        ranked = price.sort_values(key=lambda c: (c / c.max()).round(9), kind="stable")
+        rounded = (price / price.max()).round(9)  # so that rounding errors break no tie
+        cheapest_first = rounded.sort_values(kind="stable").index.tolist()
         shares = sorted(set(cells["share"]) - {0.0}, reverse=True)
-        verb = "is shown to hold" if self.defences["holds"].isna().any() else "holds"
         for share in shares:
-            upto = cells[cells["share"] <= share].sort_values("share")
-            answers = {name: _holds(upto[upto["defence"] == name]) for name in ranked.index}
-            if best := next((name for name, holds in answers.items() if holds), None):
-                choice = f"{best}, planned at {price[best]:.4g} a round"
-                if None in list(answers.values())[: list(answers).index(best)]:
-                    choice += ", though a cheaper one is undecided"
-                if share == shares[0]:
-                    return (
-                        f"The cheapest defence that holds against every attack tried is {choice}."
-                    )
-                size = _size([*upto[upto["defence"] == best].itertuples()][-1])
-                return (
-                    f"No defence {verb} at every share. Up to {size}, the cheapest that holds is "
-                    f"{choice}."
-                )
-        size = _size(next(cells[cells["share"] == shares[-1]].itertuples()))
-        verb = "is shown to hold" if None in answers.values() else "holds"
+            up_to = cells[cells["share"] <= share].sort_values("share")
+            answers = [_holds(up_to[up_to["defence"] == name]) for name in cheapest_first]
+            if True not in answers:
+                continue
+            place = answers.index(True)
+            best = cheapest_first[place]
+            choice = f"{best}, planned at {price[best]:.4g} a round"
+            if None in answers[:place]:
+                choice += ", though a cheaper one is undecided"
+            if share == shares[0]:
+                return f"The cheapest defence that holds against every attack tried is {choice}."
+            verb = "is shown to hold" if self.defences["holds"].isna().any() else "holds"
+            size = _size(up_to[up_to["defence"] == best].iloc[-1])
+            return (
+                f"No defence {verb} at every share. Up to {size}, the cheapest that holds is "
+                f"{choice}."
+            )
+        size = _size(cells[cells["share"] == min(shares)].iloc[0])
+        verb = "is shown to hold" if None in answers else "holds"
         return f"No defence {verb} against every attack, even at {size}."
 
     def summary(self) -> dict[str, Any]:
+        """The headline figures.
+
+        Returns:
+            The settings as plain values, with the `findings` and the `assumptions` as text.
+        """
         figures = {key: value for key, value in self.settings.items() if key != "scenario"}
-        return {"findings": " ".join(self.findings), **figures}
+        return {"findings": " ".join(self.findings), **figures, "assumptions": self.assumptions}
 
     def table(self) -> pd.DataFrame:
+        """The main frame.
+
+        Returns:
+            The same as `defences`.
+        """
         return self.defences
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write the cells as Parquet and CSV, with the settings.
+
+        Args:
+            folder: Where to write.
+            overwrite: Whether to replace a result that is already there.
+        """
         with staged(folder, overwrite) as scratch:
             write_frame(self.cells, scratch / "cells.parquet")
             write_csv(self.cells, scratch / "cells.csv")
-            write_manifest(scratch / MANIFEST, {"settings": self.settings})
+            contents = {"assumptions": self.assumptions, "settings": self.settings}
+            write_manifest(scratch / MANIFEST, contents)
 
     @classmethod
     def load(cls, folder: str | Path) -> "Stress":
+        """Open a saved stress test.
+
+        Args:
+            folder: What `save`, or `stress --out`, wrote.
+
+        Returns:
+            The result as it was saved.
+        """
         folder = real_path(folder)
         with reading(folder / MANIFEST, "settings") as manifest:
-            cells, settings = read_frame(folder / "cells.parquet"), manifest["settings"]
+            cells = read_frame(folder / "cells.parquet")
+        settings = manifest["settings"]
         return cls(_with_verdicts(cells, settings["tolerance"]), settings)

@@ -12,8 +12,14 @@ def price_finding(result: Any) -> str:
     """What the picture shows, in a sentence."""
     share = result.settings["share"]
     times = result.planned_spending / result.plain_spending
+    if result.settings.get("without_fines"):
+        if not result.contained:
+            return f"No design was shown to contain an attack by {share:.0%} of the recruits"
+        return f"Containing the attacks tried by {share:.0%} costs {times:.2f} times as much"
     if not result.holds:
         return f"No design was shown to survive an attack by {share:.0%} of the recruits"
+    if result.settings.get("brings_in_fines"):
+        return f"With fines, surviving {share:.0%} of the recruits costs {times:.2f} times as much"
     threat = "attacks by" if result.proved else "the attacks tried by"
     return f"Surviving {threat} {share:.0%} of the recruits costs {times:.2f} times as much"
 
@@ -31,14 +37,17 @@ def plot_price(result: Any, ax: Axes | None = None) -> Axes:
     share = result.settings["share"]
     title = price_finding(result)
     ax = prepared(ax, title, "share of the recruits that attack", "planned spending a round")
-    holds = result.frontier["holds"].isin([True])
-    held = result.frontier[holds]
-    failed = result.frontier[~holds]
+    contains = result.settings.get("without_fines")
+    succeeds = result.frontier["contained" if contains else "holds"].isin([True])
+    held = result.frontier[succeeds]
+    failed = result.frontier[~succeeds]
     if len(held):
-        label = "proved to hold" if result.proved else "held against the attacks tried"
+        label = "contained the attacks tried" if contains else "held against the attacks tried"
+        if result.proved:
+            label = "proved to hold"
         ax.plot(held["share"], held["planned_spending"], "o-", color=COLOURS[0], label=label)
     if len(failed):
-        label = "the nearest, which is not shown to hold"
+        label = f"the nearest, which is not shown to {'contain them' if contains else 'hold'}"
         ax.plot(failed["share"], failed["planned_spending"], "x", color=COLOURS[1], label=label)
     ring: dict[str, Any] = {
         "markersize": 13,

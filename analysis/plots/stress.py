@@ -13,7 +13,8 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import ScaledTranslation
 
 from ...mechanism.errors import InputError, suggestion
-from ..attacks.stress_result import METRICS, Stress
+from ..attacks.cell import METRICS
+from ..attacks.stress_result import Stress
 from ..evidence import WORTHWHILE
 from .style import compact, literal, prepared
 

@@ -4,7 +4,8 @@ from collections import Counter
 
 import pandas as pd
 
-from ..attacks.hardened import PART_NAMES, Hardened
+from ..attacks.defences import PART_NAMES
+from ..attacks.hardened import Hardened
 from ..attacks.stress_result import Stress
 from ..plots.hardening import price_figure, price_finding
 from ..plots.stress import finding, stress_figure
@@ -99,7 +100,10 @@ def of_hardened(result: Hardened) -> Contents:
     cells = result.cells
     designs = result.designs
     parts = result.parts.assign(part=result.parts["part"].map(PART_NAMES))
-    tried = designs.assign(holds=_answers(designs["holds"]))
+    answers = designs.filter(["holds", "contained"])
+    tried = designs.assign(**{name: _answers(answers[name]) for name in answers})
+    contains = result.settings.get("without_fines")
+    successes = (tried["contained" if contains else "holds"] == "yes").sum()
     survived = cells["survives"].isin([True])
     excused = (survived & (cells["target"] == "lost")).sum()
     but = f" ({excused:,} only by costing more than the attackers will spend)" if excused else ""
@@ -124,12 +128,13 @@ def of_hardened(result: Hardened) -> Contents:
             ),
         ),
         Section(
-            f"{(tried['holds'] == 'yes').sum():,} of {counted(len(tried), 'design')} held in the "
-            "search",
+            f"{successes:,} of {counted(len(tried), 'design')} "
+            f"{'contained the attacks' if contains else 'held'} in the search",
             "Each set of defences, at its best reserve.",
             table=tried,
         ),
     ]
     about = f"MSE is the mean squared error of the estimate. {_SEARCHES}"
-    verdicts = [Verdict(answer, grounds, result.holds), *(Verdict("", t, None) for t in rest)]
+    succeeds = result.contained if contains else result.holds
+    verdicts = [Verdict(answer, grounds, succeeds), *(Verdict("", t, None) for t in rest)]
     return Contents(f"{price_finding(result)}.", about, verdicts, sections)

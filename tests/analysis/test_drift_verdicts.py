@@ -6,7 +6,7 @@ from support import case, command
 
 from sensing_game import check, harden, simulate, stress
 from sensing_game.analysis import deviate, deviate_together, find_attack, scaled_equilibria
-from sensing_game.analysis.attacks.guarantee import is_proved
+from sensing_game.analysis.attacks.guarantee import theorem_applies
 from sensing_game.analysis.reports.verdict import judge
 from sensing_game.mechanism.errors import InputError
 
@@ -71,7 +71,7 @@ def test_the_coaster_is_a_default_attack_only_under_drift():
 @pytest.mark.parametrize("changes", [KNOWN, UNKNOWN, NOISY])
 def test_what_needs_independent_rounds_is_not_claimed(changes):
     scenario = case("honest", mechanism__payment="coalition_proof", **changes)
-    assert not is_proved(scenario)
+    assert not theorem_applies(scenario)
     with pytest.raises(InputError, match="persistence"):
         scaled_equilibria(scenario)
 

@@ -1,14 +1,22 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from support import QUADRATIC, case, command, game
 
-from sensing_game import Policy, Scenario, Strategy, harden, simulate
-from sensing_game.analysis import Hardened, find_attack
-from sensing_game.analysis.attacks.guarantee import is_proved, worst_mse
+from sensing_game import Policy, Scenario, Sensor, Strategy, harden, simulate
+from sensing_game.analysis import Hardened, find_attack, report
+from sensing_game.analysis.attacks.cells import Settings
+from sensing_game.analysis.attacks.defences import standard_defences
+from sensing_game.analysis.attacks.guarantee import guarantee, theorem_applies
+from sensing_game.analysis.attacks.reserves import by_proof
+from sensing_game.analysis.attacks.threat import Threat
+from sensing_game.analysis.plots.hardening import price_finding
 from sensing_game.mechanism import InputError
 
 QUICK = {"rounds": 60, "workers": 1}
+BRIEF = {"attacks": ["worst_gain"], "rounds": 30, "replications": 2, "workers": 1}
 ROSTER = pd.DataFrame({"name": [f"=n{n}" for n in range(10)], "scale": np.linspace(0.5, 3, 10)})
 CROWD = game([QUADRATIC | {"roster": ROSTER}], 1 / 9)
 
@@ -42,7 +50,7 @@ def test_it_writes_a_scenario_that_runs_and_opens_again(hardened, tmp_path):
 def test_no_search_beats_the_bound_and_one_comes_near_it(hardened, loss, changes):
     design = hardened.scenario.override(changes)
     found, calm = find_attack(design, [0, 1, 2], "damage", loss=loss), design.design().mse
-    assert 0.6 < (found.mse - calm) / (worst_mse(design, 0.3, loss) - calm) <= 1
+    assert 0.6 < (found.mse - calm) / (guarantee(design, 0.3, loss).mse - calm) <= 1
 
 
 class Blast(Policy):
@@ -68,11 +76,96 @@ def test_a_ring_that_no_search_has_tried_stays_within_the_bound(hardened):
     assert 0 < harm.mean() < hardened.mse_ratio_bound - 9 * hardened.scenario.design().mse
 
 
-def test_the_bound_allows_for_members_who_quit():
-    tight = case("honest", sensors__max_effort=1, mechanism__payment="coalition_proof")
-    assert worst_mse(tight, 0.5, loss=0) == pytest.approx(1 / 3)
-    assert worst_mse(tight, 1.0, loss=0) == pytest.approx(1)
-    assert is_proved(tight.override({"sensors.quit_after": 3}))
+def test_sensors_who_quit_when_they_lose_money_do_not_spoil_the_theorem():
+    assert theorem_applies(
+        case("honest", mechanism__payment="coalition_proof", sensors__quit_after=3)
+    )
+
+
+def coalition_proof(scenario):
+    return scenario.override(standard_defences(scenario)["coalition_proof"])
+
+
+def searched_by(share):
+    return Threat(share, {"worst_gain": "worst_gain"}, Settings(30, 2, tolerance=0.25))
+
+
+class Quits(Sensor):
+    def learn(self, payment, reference):
+        self.remove()
+
+
+def test_the_bound_covers_a_station_that_quits_while_phones_lean():
+    station = {"name": "station", "cost": "table", "efforts": [50.0], "costs": [50.0]}
+    phones = QUADRATIC | {"name": "phone", "count": 9, "scale": 0.25, "max_effort": 60.0}
+    design = coalition_proof(game([station, phones | {"policy": "truthful"}], 0.05))
+    ring = [
+        {"sensors": ["station"], "policy": Quits},
+        {"sensors": ["phone0", "phone1"], "policy": {"kind": "fixed", "estimate_bias": 1.1}},
+    ]
+    run = simulate(design.override({"attackers": ring}), rounds=1000)
+    assert 3 < run.summary()["realised_mse"] / 0.05 < guarantee(design, 0.3, 1).mse / 0.05
+    mended = by_proof("", design, searched_by(0.3))
+    assert mended.proved
+    assert mended.reserve > 0
+
+
+STEEP = case("quadratic", sensors__cost="power", sensors__exponent=4, mechanism__margin=0.5)
+
+
+def test_a_search_finds_the_member_whose_quitting_raises_the_price():
+    design = coalition_proof(STEEP)
+    found = find_attack(design, [0, 1], rounds=100, simulations=0)
+    # The one who stays is asked for 4/3, and has half of that effort's cost as its margin.
+    assert found.gain == pytest.approx(0.99 * (0.5 * (4 / 3) ** 4 - 1))
+    assert (found.attack, found.verdict) == ("some members quit, for gain", "pays")
+    assert guarantee(design, 0.5, 1).gain == pytest.approx(found.gain / 0.99)
+
+
+@pytest.mark.slow
+def test_a_margin_that_rewards_quitting_gets_no_proof():
+    found = harden(STEEP, 0.5, tolerance=1, **BRIEF)
+    assert not found.proved
+    assert not found.holds
+
+
+def test_a_margin_that_does_not_reward_quitting_keeps_its_proof():
+    crowd = case("quadratic", sensors__count=10, mechanism__margin=0.2)
+    assert by_proof("", coalition_proof(crowd), searched_by(0.2)).proved
+
+
+NO_FINES = case("quadratic", sensors__count=12, mechanism__nonnegative=True)
+
+
+@pytest.mark.slow
+def test_a_scenario_that_cannot_fine_gets_a_design_that_contains_rings(tmp_path):
+    found = harden(NO_FINES, 0.2, attacks=["copier", "free_rider"], replications=2, **QUICK)
+    assert (found.contained, found.holds, found.proved) == (True, False, False)
+    assert simulate(found.scenario, rounds=200).sensors["payment"].min() >= 0
+    assert found.worst_mse_ratio <= 1.25
+    assert found.worst_spending_ratio == found.cells["spending_ratio"].max()
+    member_pay = found.scenario.design().total_payment / 12
+    assert found.worst_gain_share == pytest.approx(found.cells["attacker_gain"].max() / member_pay)
+    assert "contained the attacks tried" in found.findings[0]
+    assert not re.search("hold|held|prove", " ".join([*found.findings, price_finding(found)]))
+    found.save(tmp_path / "saved")
+    loaded = Hardened.load(tmp_path / "saved")
+    assert loaded.summary() == pytest.approx(found.summary(), nan_ok=True)
+    assert "contained the attacks" in report(found, tmp_path / "page.html").read_text()
+
+
+@pytest.mark.slow
+def test_fines_come_only_when_allowed_and_are_then_named_in_the_answer():
+    flags = "--set mechanism.nonnegative=true --share 0.25 --attack worst_gain --rounds 30"
+    answer = command(
+        "harden", "quadratic", *flags.split(), "--allow-fines", "--workers", 1, "--json"
+    ).json
+    assert answer["proved"]
+    assert "It fines sensors, which the scenario did not" in answer["findings"][0]
+    assert "times the plain design" not in answer["findings"][0]
+    assert "adds -" not in " ".join(answer["findings"])
+    assert "the rest are truthful" in answer["assumptions"]
+    assert "the rest are truthful" in answer["findings"][0].split(". ")[0]
 
 
 def test_a_narrow_threat_gets_a_cheaper_design_with_no_claim_of_proof(hardened):
@@ -80,6 +173,9 @@ def test_a_narrow_threat_gets_a_cheaper_design_with_no_claim_of_proof(hardened):
     assert (found.holds, found.proved, found.defences) == (True, False, "none")
     assert found.planned_spending < hardened.planned_spending
     assert "no proof" in found.findings[1]
+    assert not found.cells["affordable"].any()
+    assert "none of the attacks played was affordable" in found.findings[1]
+    assert np.isnan(found.worst_mse_ratio)
 
 
 def test_when_nothing_survives_it_names_the_nearest_design_and_its_attack(tmp_path):

@@ -3,9 +3,10 @@ import pytest
 from support import QUADRATIC, assert_mean, by_sensor, case, game
 
 from sensing_game import Scenario, simulate, stress
+from sensing_game.agents import Estimator
 from sensing_game.analysis import deviate_together, find_attack
 from sensing_game.analysis.attacks.tactics import PRESETS
-from sensing_game.mechanism import QuadraticPay
+from sensing_game.mechanism import PaymentRule, QuadraticPay
 
 TEN = game([QUADRATIC | {"count": 10}], 1 / 11, honest={"precision": 2.0})
 
@@ -122,3 +123,49 @@ def test_quitting_is_an_attack_where_nobody_can_take_over():
     scenario = case("honest", sensors__max_effort=1, mechanism__payment="coalition_proof")
     found = find_attack(scenario, [0, 1], "damage", loss=0, rounds=100)
     assert (found.attack, found.mse) == ("quitting", pytest.approx(1 / 3, rel=0.01))
+
+
+@pytest.mark.slow
+def test_a_rule_with_only_pay_gets_a_stress_test_with_colluders_in_it():
+    class AbsoluteGap(PaymentRule):
+        def pay(self, contract, reports, reference):
+            return contract.gamma - contract.beta * np.abs(reports.estimate - reference)
+
+    scenario = case("quadratic", mechanism__payment=AbsoluteGap, sensors__policy="truthful")
+    options = {"shares": [0.75], "defences": ["none"], "rounds": 30, "workers": 1}
+    found = stress(scenario, attacks=["colluder", "worst_gain"], replications=2, **options)
+    cells = found.cells.set_index("attack")
+    assert cells.loc["colluder", "mse_ratio"] > 1.25
+    assert cells.loc["worst_gain", "verdict"] == "pays"
+    assert found.summary()["assumptions"] == found.assumptions
+
+
+@pytest.mark.slow
+def test_a_search_does_not_rule_out_a_gain_from_remembering_the_honest_reading():
+    scenario = case("honest", sensors__policy="truthful", world__persistence=0.7)
+    found = find_attack(scenario, ["s0"], rounds=30, simulations=0)
+    assert found.verdict != "does_not_pay"
+    assert found.verdict == "pays" or "last honest reading" in found.assumptions
+
+
+@pytest.mark.parametrize(("threshold", "verdict"), [(12, "pays"), (np.inf, "undecided")])
+def test_a_search_plays_against_an_estimator_that_adapts(threshold, verdict):
+    class Careful(Estimator):
+        alarm = False
+
+        def watch(self, reports):
+            self.alarm = np.ptp(reports.measurement) > threshold
+            return {}
+
+        def step(self):
+            if self.alarm and self.goal.target_mse > 0.1:
+                self.redesign(0.1)
+
+    changes = {"mechanism__margin": 0.2, "mechanism__estimator": Careful}
+    scenario = case("honest", sensors__policy="truthful", **changes)
+    found = find_attack(scenario, ["s0"], rounds=30, simulations=0)
+    assert found.verdict == verdict
+    if verdict == "pays":  # from round 2 its utility is 1.0125, in place of 0.2
+        assert found.gain == pytest.approx(0.8125 * 29 / 30, rel=0.02)
+    else:
+        assert "the estimator has its own `step`" in found.assumptions
