@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ...mechanism.arrays import Floats, Ints
-from ...simulator.engine.assignments import place_attackers
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
+from ...simulator.scenario.assignments import place_attackers
 from ..effects import TrialPair
 from ..evidence import LOOKS, WORTHWHILE, pays
 from ..experiment import Experiment
 from .cell import HEAVIEST, MARKOV_SHARE, Cell, Interval, target_verdict
 from .coalition import Coalition
-from .quitters import ALL_QUIT
+from .quitters import ways_for_all_to_quit
 from .search import BATCHES, Objective, Search
 from .tactics import TRUTHFUL, Given, Tactic, playable
 
@@ -112,8 +112,8 @@ class Cells:
 
         rivals = list(earlier)
         ablest = self._ring_with_most(self._experiment.game.costs.max_effort)
-        if self._coalition(ablest).irreplaceable:
-            quitting, _ = self._play(ALL_QUIT, [ablest] * len(self._seeds), allowed)
+        for tactic in ways_for_all_to_quit(self._coalition(ablest), self._settings.rounds):
+            quitting, _ = self._play(tactic, [ablest] * len(self._seeds), allowed)
             rivals.append(quitting)
         return max([found, *filter(allowed, rivals)], key=lambda cell: cell.mse_ratio.mean)
 

@@ -22,7 +22,6 @@ PART_NAMES = {
 }
 _FALSE_ALARM_RATE = 0.01
 _AUDIT_RATE = 0.2
-_PAYDAYS = "mechanism.pay_period"
 
 Designs = dict[str, Scenario]
 """By name. A name lists the design's parts, as in "honest, robust"."""
@@ -46,11 +45,6 @@ def standard_defences(scenario: Scenario) -> dict[str, dict[str, Any]]:
     }
 
 
-def cannot_fine(scenario: Scenario) -> bool:
-    """Whether no sensor is ever asked to pay money back."""
-    return scenario.goal.traits.never_fines or _PAYDAYS in scenario.keys_given
-
-
 def combined_designs(plain: Scenario, false_alarm_rate: float, may_fine: bool) -> Designs:
     """Each way to pay, with and without robust fusion and monitoring.
 
@@ -60,7 +54,7 @@ def combined_designs(plain: Scenario, false_alarm_rate: float, may_fine: bool) -
     standard = standard_defences(plain)
     ways_to_pay = {name: standard[name] for name in ("none", "pooled", "random_peer", "honest")}
     if may_fine:
-        at_once = {_PAYDAYS: None} if _PAYDAYS in plain.keys_given else {}
+        at_once = {"mechanism.pay_period": None}
         ways_to_pay[f"honest, {PAY_FOR_HARM}"] = standard[PAY_FOR_HARM] | at_once
     monitoring = {"mechanism.monitoring": false_alarm_rate or _FALSE_ALARM_RATE}
     fusions = {"none": {}, "robust": standard["robust"]}

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mechanism.goal import Goal
-from ...simulator.engine.assignments import count_attackers
 from ...simulator.engine.exactness import Claim, exactness_of
 from ...simulator.scenario import Scenario
+from ...simulator.scenario.assignments import count_attackers
 from .aftermaths import Aftermath, Aftermaths
 
 _ROUNDING = 1e-9

@@ -18,7 +18,7 @@ from ..experiment import Experiment, check_rounds
 from .build_up import Step, designs_by_part, parts_table
 from .cell import Cell
 from .cells import Settings
-from .defences import Designs, cannot_fine, combined_designs
+from .defences import Designs, combined_designs
 from .guarantee import guarantee, theorem_applies
 from .hardened import Hardened
 from .reserves import by_play, by_proof
@@ -105,7 +105,7 @@ def harden(
     if not (0 <= loss < inf and 0 <= tolerance < inf and 2 <= replications <= MOST_REPLICATIONS):
         raise InputError("loss and tolerance must not be negative, and replications 2 to 10,000.")
     plain = under_attack(under_attack(scenario, "truthful").override(_UNDEFENDED), "truthful")
-    may_fine = allow_fines or not cannot_fine(plain)
+    may_fine = allow_fines or not plain.never_fines
     designs = combined_designs(plain, scenario.mechanism.monitoring, may_fine)
     saboteur = {"kind": "saboteur", "loss": loss}
     policies = {
@@ -240,7 +240,7 @@ def _result(
         "loss": threat.settings.loss,
         "seed": threat.settings.seed,
         "without_fines": threat.tolerates_gain,
-        "brings_in_fines": cannot_fine(plain) and not cannot_fine(design),
+        "brings_in_fines": plain.never_fines and not design.never_fines,
         "bound_covers_quitting": True,
         "scenario": design.to_dict(),
     }

@@ -10,10 +10,13 @@ import numpy as np
 from ...agents.sensor import Sensor
 from ...mechanism.arrays import Ints
 from .coalition import Coalition, Figures
+from .families import Lie
 from .tactics import Given, Tactic
 
 _SMALL_RING = 4
 """In a ring of up to this many, every set of members is tried as the quitters."""
+_PART_SPENT = 0.75
+"""One round's fine is noisy, so a ring that aimed to spend all would often overspend."""
 _ROUNDING = 1e-9
 
 
@@ -25,6 +28,35 @@ class _Quitter(Sensor):
 
 
 ALL_QUIT = Given("quitting", _Quitter)
+
+
+@dataclass(frozen=True)
+class PartingShot(Tactic):
+    """All spend most of the run's budget on a lean in round 1, and then leave."""
+
+    rounds: int
+
+    @property
+    def label(self) -> str:
+        return "a lean in round 1, then quitting"
+
+    def policy_for(self, coalition: Coalition) -> Any:
+        lie = Lie().leaning_furthest().within_budget(coalition, int(_PART_SPENT * self.rounds))
+        names = [coalition.experiment.names[row] for row in coalition.rows]
+        bias = dict(zip(names, np.asarray(lie.strategy(coalition).estimate_bias), strict=True))
+
+        class Parting(_Quitter):
+            def report(self, measurement: float, estimate: float) -> tuple[float, float]:
+                return measurement, estimate + bias[self.name]
+
+        return Parting
+
+
+def ways_for_all_to_quit(coalition: Coalition, rounds: int) -> list[Tactic]:
+    """They do harm only if the other sensors cannot make up for the ring."""
+    if not coalition.irreplaceable:
+        return []
+    return [ALL_QUIT, PartingShot(rounds)] if coalition.budget else [ALL_QUIT]
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """The least reserve with which a set of defences meets a threat, by proof or by play."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from math import inf, sqrt
 
-from ...mechanism.errors import InputError
+from ...mechanism.errors import GameWarning, InputError
 from ...simulator.scenario import Scenario
 from .cell import Cell
 from .cells import Cells
@@ -136,7 +137,9 @@ def _least_reserve(
     def need_go_no_higher(percent: int) -> bool:
         try:
             design = with_reserve(scenario, percent / 100)
-            if spending(design) > most:
+            with warnings.catch_warnings(action="ignore", category=GameWarning):
+                out_of_reach = design.design().falls_short
+            if out_of_reach or spending(design) > most:
                 return True
         except InputError:  # more than the sensors can supply
             return True

@@ -16,7 +16,7 @@ from ..evidence import pays
 from .coalition import Coalition, Figures
 from .families import SUBTLE_RINGS, VAST_SHIFT, Lie, Parameters, Sharing
 from .optimisers import compass_search, evolve
-from .quitters import ALL_QUIT, SomeQuit
+from .quitters import SomeQuit, ways_for_all_to_quit
 from .tactics import (
     IDLE_RING,
     TRUTHFUL,
@@ -114,15 +114,18 @@ class Search:
         if objective == "damage":
             loss = coalition.budget / coalition.pay
             tactics.append(Given("lean", {"kind": "saboteur", "loss": loss}))
-            if coalition.irreplaceable:
-                tactics.append(ALL_QUIT)
         tactics.append(UNUSABLE)
         has_best_reply = self._experiment.start.replies.best is not None
         return [playable(tactic, has_best_reply) for tactic in tactics]
 
     def _quitting(self, objective: Objective) -> list[Tactic]:
+        tactics = []
+        if objective == "damage":
+            tactics += ways_for_all_to_quit(self._coalition, self._rounds)
         some_quit = SomeQuit(for_gain=objective == "gain")
-        return [some_quit] if some_quit.is_promising(self._coalition) else []
+        if some_quit.is_promising(self._coalition):
+            tactics.append(some_quit)
+        return tactics
 
     # Tuning on the formulas.
 

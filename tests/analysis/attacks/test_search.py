@@ -5,6 +5,7 @@ from support import QUADRATIC, assert_mean, by_sensor, case, game
 from sensing_game import Scenario, simulate, stress
 from sensing_game.agents import Estimator
 from sensing_game.analysis import deviate_together, find_attack
+from sensing_game.analysis.attacks.guarantee import guarantee
 from sensing_game.analysis.attacks.tactics import PRESETS
 from sensing_game.mechanism import PaymentRule, QuadraticPay
 
@@ -169,3 +170,12 @@ def test_a_search_plays_against_an_estimator_that_adapts(threshold, verdict):
         assert found.gain == pytest.approx(0.8125 * 29 / 30, rel=0.02)
     else:
         assert "the estimator has its own `step`" in found.assumptions
+
+
+def test_a_ring_with_a_budget_spends_it_and_then_quits():
+    scenario = case("honest", sensors__max_effort=1, mechanism__payment="coalition_proof")
+    found = find_attack(scenario, [0, 1], "damage", loss=10, rounds=100)
+    # At the price 2 and a precision of 5, a budget of 20 buys 20/(2·5²) of MSE. It spends 75% of that.
+    assert found.attack == "a lean in round 1, then quitting"
+    assert found.mse == pytest.approx(0.01 / 5 + 0.99 / 3 + 0.75 * 0.4, abs=4 * found.mse_se)
+    assert found.mse <= guarantee(scenario, 0.5, loss=10).mse
