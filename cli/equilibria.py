@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..analysis.equilibria.check import Check
-    from ..analysis.equilibria.deviation import Deviation
     from ..simulator.scenario import Scenario
 
 SimulatedRounds = Annotated[
@@ -21,9 +20,9 @@ SimulatedRounds = Annotated[
 ]
 
 _PAYS = {
-    "pays": "Deviating pays.",
-    "does_not_pay": "Deviating gains nothing that matters.",
-    "undecided": "It is undecided whether deviating pays; more --rounds may settle it.",
+    "pays": "Deviating pays",
+    "does_not_pay": "Deviating gains nothing that matters",
+    "undecided": "It is undecided whether deviating pays",
 }
 
 _IF_THEY_ADAPT = (
@@ -61,11 +60,16 @@ def check(
 def _recruits_by_regret(scenario: "Scenario", found: "Check") -> "pd.DataFrame":
     contracts = scenario.design().contracts
     shown = found.sensors[contracts["effort"] > 0].drop(columns=["expected_utility_se", "policy"])
-    if found.exact:
+    if (shown["best_deviation"].isin(["none", "steady"])).all():
+        shown = shown.drop(columns=["opt_out_gain", "best_deviation"])
+    else:
+        shown = shown.drop(columns=["best_estimate_scale", "best_estimate_bias"])
+    if (shown["method"] == "exact").all():
         shown = shown.drop(columns=["regret_low", "regret_high", "method"])
     is_rounding = shown["expected_utility"].abs() <= 1e-12 * contracts["gamma"].max()
     shown.loc[is_rounding, "expected_utility"] = 0.0
-    return shown.sort_values("regret", ascending=False, kind="stable")
+    best_gain = found.sensors.loc[shown.index, ["regret", "opt_out_gain"]].max(axis=1)
+    return shown.loc[best_gain.sort_values(ascending=False, kind="stable").index]
 
 
 def deviate(
@@ -113,6 +117,7 @@ def _switch_policy(
     scenario: "Scenario", sensors: list[Any], policy: str, rounds: int, folder: Path | None
 ) -> Answer:
     from .. import analysis
+    from ..analysis.equilibria.assumptions import sentence
     from ..simulator.scenario.overrides import parse_value
     from ..simulator.tables import write_csv
 
@@ -126,10 +131,14 @@ def _switch_policy(
     if found.attackers == 1:
         gain = f"this sensor gains {amount} a round"
     method = "exact" if found.exact else "by paired simulation"
+    outsiders = number(found.simulated_outsiders_gain, found.simulated_outsiders_gain_se or None)
     text = (
-        f"{_PAYS[found.verdict]} On {spec}, {gain}, and the MSE goes from {found.mse_before:.4g} "
-        f"to {found.mse_after:.4g} ({method}). {found.others}"
+        f"{sentence(_PAYS[found.verdict], found.assumptions)} On {spec}, {gain}, and the MSE goes "
+        f"from {found.mse_before:.4g} to {found.mse_after:.4g} ({method}). The other recruits' "
+        f"utility changes by {outsiders} a round between them. {found.others}"
     )
+    if found.verdict == "undecided":
+        text += " More --rounds may settle it."
     return Answer(found.summary() | {"members": found.members}, [text, table(found.members)])
 
 
@@ -137,6 +146,7 @@ def _change_each_key(
     scenario: "Scenario", sensor: str | int, rounds: int, folder: Path | None
 ) -> Answer:
     from .. import analysis
+    from ..analysis.equilibria.assumptions import sentence
     from ..simulator.tables import write_csv
 
     with progress_bar("Deviations") as progress:
@@ -146,24 +156,10 @@ def _change_each_key(
         analysis.plot_deviations(found).savefig(folder / "curves.png", dpi=120)
 
     text = (
-        f"Sensor {found.sensor} changes one key at a time. {_PAYS[found.verdict]} "
-        f"{_best_deviation(scenario, found)} {found.others}"
+        f"{sentence(_PAYS[found.verdict], found.assumptions)} Sensor {found.sensor} changes one "
+        f"key at a time in the table. {found.explanation} {found.others}"
     )
     return Answer(found.summary() | {"curves": found.curves}, [text, table(found.table())])
-
-
-def _best_deviation(scenario: "Scenario", found: "Deviation") -> str:
-    text = f"Its best deviation of all gains {number(found.regret)} a round."
-    if not found.regret >= 0:
-        text = "No formula gives its best deviation in this game, so others may gain more."
-    elif scenario.memory:
-        text = (
-            "The table is for lasting changes, by simulation. In one round, believing the "
-            f"forecast, its best deviation gains {number(found.regret)}."
-        )
-    if found.utility < -1e-9 * scenario.design().total_payment:
-        text += f" It expects to lose {number(-found.utility)}, so would do better to quit."
-    return text
 
 
 COMMANDS: Commands = {"check": check, "deviate": deviate}

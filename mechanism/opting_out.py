@@ -13,7 +13,8 @@ def opt_out_gain(play: Play) -> Floats:
     A sensor that opts out for good measures nothing and is paid nothing, so it gains whatever it
     expected to lose. It may also stay, and void only the reports that it expects to be fined for.
     """
-    return np.maximum(-play.expected_utility, _gain_by_voiding_some(play))
+    gain = np.maximum(-play.expected_utility, _gain_by_voiding_some(play))
+    return np.where(play.game.negligible(gain), 0.0, gain)
 
 
 def _gain_by_voiding_some(play: Play) -> Floats:

@@ -45,7 +45,8 @@ def answers(seed, rounds):
     found = check(plain.override(hidden), rounds=rounds)
     assert exact.exact
     assert not found.exact
-    slight = not exact.is_equilibrium and exact.sensors["regret"].max() <= 0.01
+    best_gain = exact.sensors[["regret", "opt_out_gain"]].max(axis=None)
+    slight = not exact.is_equilibrium and best_gain <= 0.01
     return (None if slight else exact.is_equilibrium), found.is_equilibrium
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 ONE_ROUND_AT_A_TIME = "sensors weigh one round at a time"
 FORECAST_IS_BELIEVED = "sensors believe the forecast"
 CONTRACTS_STAND = "no deviation leads to new contracts"
-NOBODY_IS_EVICTED = "nobody is evicted"
+NOT_EVICTED = "a sensor that deviates is not evicted"
 ONLY_THOSE_TRIED = "no deviation does better than those that were tried"
+PAID_AS_EARNED = "no payday forgives a fine"
 OTHERS_HOLD = "the other sensors do not adapt"
 
 

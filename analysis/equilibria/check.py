@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ...mechanism.arrays import Floats
-from ...mechanism.exact import Play
+from ...mechanism.exact import Play, StageGame
 from ...mechanism.strategy import Profile, Strategy
 from ...simulator.display import Displayed
 from ...simulator.engine.exactness import Claim
 from ...simulator.scenario import Scenario
 from ..experiment import Experiment, check_rounds
+from . import assumptions
 from .explanation import explain
-from .regrets import Regrets, find_regrets
+from .finding import Finding
+from .memory import gain_by_memory
+from .provoking import gain_by_provoking
+from .steady import SteadyRegrets, steady_regrets
+from .untried import untried_findings
 
 _NUDGE = 1e-10
 _JUMP = 1e-7
@@ -26,15 +31,17 @@ class Check(Displayed):
     """Whether the strategies of round 1 are an equilibrium.
 
     Attributes:
-        sensors: A row for each sensor, with its expected utility, its regret and that regret's
-            interval, its best deviation, and the method by which they were found.
-        nash_conv: The sum of the regrets.
+        sensors: A row for each sensor. It has the expected utility; the regret, with its interval
+            and the method by which it was found; the gain from opting out; the kind of deviation
+            that gains most; and the best steady strategy.
+        nash_conv: The sum of the regrets, which are for sensors that stay in the game.
         is_equilibrium: Whether no sensor gains by deviating alone. None if that is undecided.
         kind: One of "dominant", "weak", "none" and "undecided".
-        exact: Whether every regret comes from a formula, and none from simulation.
+        exact: Whether formulas give every sensor's best deviation in the game as it is played.
         expected_mse: The exact MSE of this play. It is NaN unless fusion is `contracted`, the
             strategies are linear, and they leave any forecast as designed.
-        explanation: The answer in words, with what it assumes.
+        explanation: The answer in words.
+        assumptions: What the answer rests on, as a clause that its first sentence holds; or "".
     """
 
     sensors: pd.DataFrame
@@ -44,6 +51,7 @@ class Check(Displayed):
     exact: bool
     expected_mse: float
     explanation: str
+    assumptions: str
 
     @property
     def strict(self) -> bool:
@@ -62,11 +70,9 @@ class Check(Displayed):
 def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     """Test whether any one sensor gains by leaving its strategy of round 1.
 
-    A sensor's regret is what its best deviation would gain in a round. It is exact where a formula
-    is proved for this game, and estimated by paired simulation elsewhere.
-
-    Where the truth drifts, the sensors weigh one round at a time and believe the forecast. Regrets
-    and expected utilities are as they believe them.
+    A sensor may play another steady strategy, opt out, remember earlier rounds, or provoke new
+    contracts. Each gain is exact where a formula is proved for this game, and simulated elsewhere.
+    Where the truth drifts, the sensors weigh one round at a time.
 
     Args:
         scenario: The game, with the policies whose first strategies are tested.
@@ -78,52 +84,104 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     """
     check_rounds(rounds)
     experiment = Experiment(scenario, believed=True)
-    regrets = find_regrets(experiment, rounds)
+    game = experiment.game
+    steady = steady_regrets(experiment, rounds)
+    findings = [steady.regret, steady.opt_out]
+    findings += untried_findings(experiment.exactness, game.recruited)
+    for search in (gain_by_memory, gain_by_provoking):
+        # Once some sensor is known to gain, no more rounds are spent on looking for another.
+        rounds_to_spend = 0 if _someone_gains(game, findings) else rounds
+        finding = search(experiment, game.recruited, rounds_to_spend)
+        if finding is not None:
+            findings.append(finding)
 
+    exact = not any(finding.inexact.any() or finding.assumption for finding in findings)
     why_weak = ""
-    if regrets.someone_gains:
+    if _someone_gains(game, findings):
         kind = "none"
-    elif regrets.gain_is_open or scenario.misjudged:
+    elif any(finding.is_open(game) for finding in findings):
         kind = "undecided"
-    elif regrets.simulation is not None:
-        kind = "weak"
-    else:
+    elif exact:
         why_weak = _why_weak(experiment)
         kind = "weak" if why_weak else "dominant"
+    else:
+        kind = "weak"
 
-    play_lasts = experiment.start_is_held and _keeps_the_prior(scenario, experiment.start)
+    assumed = _assumptions(experiment, kind, findings)
+    sensors = _table(experiment, steady, findings)
+    play_lasts = experiment.start_is_held and _keeps_the_prior(experiment)
     return Check(
-        sensors=_table(experiment, regrets),
-        nash_conv=float(regrets.regret.sum()),
+        sensors=sensors,
+        nash_conv=float(sensors["regret"].sum()),
         is_equilibrium=None if kind == "undecided" else kind != "none",
         kind=kind,
-        exact=regrets.simulation is None,
+        exact=exact,
         expected_mse=experiment.start.mse if play_lasts else np.nan,
-        explanation=explain(scenario, kind, regrets, why_weak),
+        explanation=explain(game, kind, findings, assumed, why_weak),
+        assumptions=assumed,
     )
 
 
-def _table(experiment: Experiment, regrets: Regrets) -> pd.DataFrame:
+def _someone_gains(game: StageGame, findings: list[Finding]) -> bool:
+    return any(finding.gainers(game).any() for finding in findings)
+
+
+def _assumptions(experiment: Experiment, kind: str, findings: list[Finding]) -> str:
+    exactness = experiment.exactness
+    clauses = []
+    if experiment.scenario.memory:
+        clauses.append(assumptions.ONE_ROUND_AT_A_TIME)
+    if kind in ("weak", "dominant"):
+        clauses += [finding.assumption for finding in findings]
+    if kind == "dominant" and experiment.game.goal.drift:  # others' lies could spoil the forecast
+        clauses.append(assumptions.FORECAST_IS_BELIEVED)
+    if kind == "none":
+        gains = {finding.kind for finding in findings if finding.gainers(experiment.game).any()}
+        if experiment.scenario.memory and not gains & {"remember", "provoke"}:
+            clauses.append(assumptions.FORECAST_IS_BELIEVED)
+        if not exactness.holds(Claim.PAID_AS_EARNED):
+            clauses.append(assumptions.PAID_AS_EARNED)
+        if not exactness.holds(Claim.NOBODY_IS_EVICTED) and not gains & {"opt_out", "provoke"}:
+            clauses.append(assumptions.NOT_EVICTED)
+    return assumptions.joined(clauses)
+
+
+def _table(experiment: Experiment, steady: SteadyRegrets, findings: list[Finding]) -> pd.DataFrame:
+    staying = [finding for finding in findings if finding is not steady.opt_out]
+    simulated = np.any([finding.simulated for finding in staying], axis=0)
+    inexact = np.any([finding.inexact for finding in staying], axis=0)
+    method = np.select([simulated, inexact], ["simulated", "bounded"], default="exact")
     columns = {
         "name": experiment.names,
         "policy": experiment.policy,
         "effort": experiment.start.effort,
-        "expected_utility": regrets.utility,
-        "expected_utility_se": regrets.utility_error,
-        "regret": regrets.regret,
-        "regret_low": regrets.low,
-        "regret_high": regrets.high,
-        "best_effort": regrets.deviation.effort,
-        "best_estimate_scale": regrets.deviation.estimate_scale,
-        "best_estimate_bias": regrets.deviation.estimate_bias,
-        "method": np.where(regrets.simulated, "simulated", "exact").astype(object),
+        "expected_utility": steady.utility,
+        "expected_utility_se": steady.utility_error,
+        "regret": np.max([finding.gain for finding in staying], axis=0),
+        "regret_low": np.max([finding.low for finding in staying], axis=0),
+        "regret_high": np.max([finding.high for finding in staying], axis=0),
+        "best_effort": steady.deviation.effort,
+        "best_estimate_scale": steady.deviation.estimate_scale,
+        "best_estimate_bias": steady.deviation.estimate_bias,
+        "method": method.astype(object),
+        "opt_out_gain": steady.opt_out.gain,
+        "best_deviation": _best_kinds(experiment.game, findings),
     }
     return pd.DataFrame(columns)
 
 
-def _keeps_the_prior(scenario: Scenario, play: Play) -> bool:
-    """Whether every round of this play has the prior that is published."""
-    return not scenario.misjudged and (play.estimates_as_asked or not scenario.memory)
+def _best_kinds(game: StageGame, findings: list[Finding]) -> list[str]:
+    """For each sensor, the kind of deviation that is shown to gain it most; or "none"."""
+    gains = np.array([np.where(each.gainers(game), each.gain, 0.0) for each in findings])
+    best = zip(gains.argmax(axis=0), gains.max(axis=0), strict=True)
+    return [findings[place].kind if gain > 0 else "none" for place, gain in best]
+
+
+def _keeps_the_prior(experiment: Experiment) -> bool:
+    """Whether every round of the starting play has the prior that is published."""
+    if not experiment.scenario.memory:
+        return True
+    return experiment.exactness.holds(Claim.PRIOR_IS_RIGHT) and experiment.start.estimates_as_asked
 
 
 def _why_weak(experiment: Experiment) -> str:
@@ -135,8 +193,7 @@ def _why_weak(experiment: Experiment) -> str:
             return experiment.exactness.reasons(claim)[0]
     if _has_tied_efforts(experiment.start):
         return "some sensor does equally well at two efforts"
-    losing = ~experiment.game.negligible(-experiment.start.expected_utility)
-    return "some sensor would rather send no usable report, and go unpaid" if losing.any() else ""
+    return ""
 
 
 def _has_tied_efforts(play: Play) -> bool:

@@ -16,10 +16,11 @@ from ...mechanism.strategy import Profile, Signal
 from ...simulator.engine.exactness import Claim
 from ..experiment import Experiment
 from .candidates import Candidate, posterior_mean
-from .recording import Block, Played
+from .finding import ROUNDING
+from .recording import Block, Played, Stated
 
-ROUNDING = 1e-9
-"""A difference in pay below this share of a contract's gamma is only rounding."""
+_FEWEST_AUDITS = 100
+"""Fines fall only in audited rounds, and most batches of rounds must hold some."""
 _WILD_SHIFT = 3
 """In prior standard deviations."""
 
@@ -64,6 +65,25 @@ class CounterfactualPay:
             return False
         same = np.abs(pay - played.pay) <= ROUNDING * self._game.contracts.gamma[self._rows]
         return bool((wild | same).all())
+
+    def has_enough_audits(self, rounds: int) -> bool:
+        """Whether the pay of this many rounds shows its mean."""
+        rate = self._scenario.audit_rate
+        return rate == 1 or rate * rounds >= _FEWEST_AUDITS
+
+    def gain_by_shift(self, played: Played, shift: Floats) -> Floats:
+        """What adding `shift` to the reported estimates would have gained in each round."""
+        estimate = played.estimate + shift
+        pay = self._pay(self._game.rule, estimate, played.measurement, played.reference)
+        return pay - played.pay
+
+    def luck(self, stated: Stated) -> Floats:
+        """A control variate for utility: the stated reports' pay, less its expectation."""
+        if not self._pays_by_rule:  # then the side payment may not have the mean that is expected
+            return np.zeros_like(stated.estimate)
+        pay = self._pay(self.control_rule, stated.estimate, stated.estimate, stated.reference)
+        luck = pay + stated.side_payment - stated.expected_pay
+        return np.where(stated.reference_variance != 0, luck, 0.0)
 
     def gains(self, block: Block, candidate: Candidate) -> Gains:
         """What this deviation would have gained in each of these rounds, on the same draws."""

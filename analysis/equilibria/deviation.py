@@ -5,22 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...agents.policies.steady import Plays
-from ...mechanism.arrays import Floats, Ints
-from ...mechanism.exact import expected_utility
+from ...mechanism.arrays import Ints
+from ...mechanism.opting_out import opt_out_gain
+from ...mechanism.remembering import lasting_gain
 from ...mechanism.strategy import STRATEGY_KEYS
 from ...simulator.display import Displayed
+from ...simulator.engine.exactness import Claim
 from ...simulator.progress import Progress, showing_progress
-from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
-from ..evidence import Estimate, Pays, pays
+from ..evidence import WORTHWHILE, Estimate, Pays, pays
 from ..experiment import Experiment, check_rounds
+from . import assumptions, memory
+from .curves import Deviator
+from .provoking import gain_by_provoking
+from .steady import lacks_formula, why_no_formula
+from .untried import untried_findings
 
-_CURVE_POINTS = 81
-_SIMULATED_POINTS = 5
-_MOST_EFFORT = 4
-"""Times the asked effort."""
-_MOST_SCALE = 2
+_ROUNDS_TO_SEARCH = 6
+"""A search for a gain by memory, or by new contracts, gets this many times `rounds`."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,14 +32,18 @@ class Deviation(Displayed):
     Attributes:
         sensor: Its name.
         utility: Its exact expected utility in a round without deviating, or NaN.
-        regret: The gain from the best deviation of all, which may change several keys at once. It
-            is NaN where no formula is proved for this game. Under drift it is for one round.
-        curves: A row for each strategy `key` and `value`, with the exact `utility` and `gain`. At
-            some values it has `simulated_utility` and the paired `simulated_gain`, each with a
-            standard error.
+        regret: The gain from its best deviation while it stays in the game, which may change
+            several keys at once. It is NaN where no formula is proved for this game. Under drift it
+            is for one round, as `check` has it.
+        curves: A row for each strategy `key` and `value`, with the exact `utility` and `gain`, and
+            what the other recruits gain between them as `outsiders_gain`. At some values it has
+            the same three by paired simulation, each with a standard error.
         verdict: Whether some deviation pays: "pays", "does_not_pay" or "undecided". With no exact
-            regret, or under drift, it is never "does_not_pay".
+            regret, under drift, or with an estimator that may react, it is never "does_not_pay".
         others: What the other sensors did, as a sentence.
+        opt_out_gain: What it gains in a round by quitting, or by void reports.
+        explanation: What is known of the deviations that the curves do not show, in words.
+        assumptions: What the verdict rests on, as a clause.
     """
 
     sensor: str
@@ -46,18 +52,27 @@ class Deviation(Displayed):
     curves: pd.DataFrame
     verdict: Pays
     others: str
+    opt_out_gain: float
+    explanation: str
+    assumptions: str
 
     def table(self) -> pd.DataFrame:
         """Sum up the curves.
 
         Returns:
-            A row for each key, with its best value and the range of gains.
+            A row for each key, with its best value, the range of gains, and the most that it was
+            seen to cost the other recruits.
         """
-        gain = self.curves["gain"].fillna(self.curves["simulated_gain"])
-        ranked = self.curves.assign(gain=gain).dropna(subset="gain")
+        curves = self.curves
+        gain = curves["gain"].fillna(curves["simulated_gain"])
+        cost = 0.0 - curves["outsiders_gain"].fillna(curves["simulated_outsiders_gain"])
+        ranked = curves.assign(gain=gain, cost=cost).dropna(subset="gain")
         ranked = ranked.sort_values(["gain", "current"], ascending=False, kind="stable")
         table = ranked.groupby("key").agg(
-            best_value=("value", "first"), best_gain=("gain", "first"), worst_gain=("gain", "last")
+            best_value=("value", "first"),
+            best_gain=("gain", "first"),
+            worst_gain=("gain", "last"),
+            most_cost_to_others=("cost", "max"),
         )
         return table.reindex(list(STRATEGY_KEYS)).reset_index()
 
@@ -67,6 +82,7 @@ def deviate(
 ) -> Deviation:
     """Find one sensor's utility as it changes each key of its starting strategy alone.
 
+    The verdict also weighs opting out, remembering earlier rounds and provoking new contracts.
     Where anything persists, a lasting change has no formula, so the curves are only simulated.
 
     Args:
@@ -82,7 +98,7 @@ def deviate(
     experiment = Experiment(scenario)
     rows = experiment.recruits([sensor])
     row = int(rows[0])
-    deviator = _Deviator(experiment, rows, rounds)
+    deviator = Deviator(experiment, rows, rounds)
     curves = []
     with showing_progress("Deviations", progress) as advance:
         for key in STRATEGY_KEYS:
@@ -90,20 +106,24 @@ def deviate(
             advance(len(curves), len(STRATEGY_KEYS))
     frame = pd.concat(curves, ignore_index=True)
 
-    has_regret = not (experiment.inexact[row] or scenario.actual.noise_degrees)
-    regret = float(experiment.start.regret[row]) if has_regret else np.nan
     pay = experiment.game.contracts.expected_pay[row]
-    if has_regret and not experiment.memory:
-        verdict = pays(Estimate(regret), pay)
-    else:
-        verdict = "pays" if _some_point_pays(frame, pay, rounds) else "undecided"
+    case = _Case(experiment, rows)
+    case.weigh_one_round()
+    case.weigh_opting_out(deviator.simulated_loss())
+    case.weigh_planning(frame.loc[frame["key"] == "effort", "value"].tolist())
+    if not case.settled and _some_point_pays(frame, pay, rounds):
+        case.pays = True
+    case.weigh_searches(_ROUNDS_TO_SEARCH * rounds)
     return Deviation(
         sensor=experiment.names[row],
         utility=deviator.utility,
-        regret=regret,
+        regret=case.regret,
         curves=frame,
-        verdict=verdict,
+        verdict=case.verdict,
         others=experiment.others,
+        opt_out_gain=case.opt_out_gain,
+        explanation=" ".join(case.notes),
+        assumptions=assumptions.joined(case.assumptions),
     )
 
 
@@ -114,73 +134,94 @@ def _some_point_pays(curves: pd.DataFrame, pay: float, rounds: int) -> bool:
     return any(pays(gain, pay, looks=len(gains)) == "pays" for gain in gains)
 
 
-class _Deviator:
-    """The one sensor in `rows`, which tries other values of each key."""
+class _Case:
+    """Gathers the evidence on whether the one sensor in `rows` gains by any deviation."""
 
-    def __init__(self, experiment: Experiment, rows: Ints, rounds: int) -> None:
+    def __init__(self, experiment: Experiment, rows: Ints) -> None:
         self._experiment = experiment
         self._rows = rows
-        self._rounds = rounds
-        self._strategy = experiment.start.profile.take(rows)
-        self._baseline = experiment.trial(rounds, rows).utility[:, 0]
-        self._has_formula = not (experiment.inexact[rows[0]] or experiment.memory)
-        self.utility = np.nan
-        if self._has_formula:
-            self.utility = float(experiment.start.expected_utility[rows[0]])
+        self._row = int(rows[0])
+        self._pay = experiment.game.contracts.expected_pay[self._row]
+        self._has_formula = not lacks_formula(experiment)[self._row]
+        self.regret = np.nan
+        self.opt_out_gain = np.nan
+        self.pays = False
+        self.settled = self._has_formula and not experiment.memory
+        """Whether no deviation can gain more than those that have been weighed."""
+        self.notes: list[str] = []
+        self.assumptions = [assumptions.OTHERS_HOLD]
+        if not experiment.exactness.holds(Claim.NOBODY_IS_EVICTED):
+            self.assumptions.append(assumptions.NOT_EVICTED)
+        if not experiment.exactness.holds(Claim.PAID_AS_EARNED):
+            self.assumptions.append(assumptions.PAID_AS_EARNED)
 
-    def curve(self, key: str) -> pd.DataFrame:
-        values = self._values(key)
-        utility = self._exact_utility(key, values)
-        exact = {
-            "key": key,
-            "value": values,
-            "current": values == getattr(self._strategy, key),
-            "utility": utility,
-            "gain": utility - self.utility,
-        }
-        places = np.unique(np.linspace(0, len(values) - 1, _SIMULATED_POINTS).astype(int))
-        simulated = [self._simulate(key, float(values[place])) for place in places]
-        return pd.DataFrame(exact).join(pd.DataFrame(simulated, index=places))
+    @property
+    def verdict(self) -> Pays:
+        if self.pays:
+            return "pays"
+        return "does_not_pay" if self.settled else "undecided"
 
-    def _values(self, key: str) -> Floats:
-        """A range that suits the units, with the current and the best value in it."""
-        start = self._experiment.start
-        share = np.linspace(0, 1, _CURVE_POINTS)
-        spread = start.situation.prior_precision**-0.5
-        if key == "effort":
-            costs = start.situation.costs.take(self._rows)
-            most = np.minimum(costs.max_effort, _MOST_EFFORT * start.game.asked[self._rows])
-            grid = costs.snap(share[:, None] * most)[:, 0]
-        elif key.endswith("scale"):
-            grid = _MOST_SCALE * share
-        elif key.endswith("bias"):
-            grid = spread * (2 * share - 1)
-        else:
-            grid = spread * share
+    def _matters(self, gain: float) -> bool:
+        return bool(gain > WORTHWHILE * self._pay)
 
-        current = getattr(self._strategy, key)
-        values = [grid[~np.isclose(grid, current, rtol=1e-9, atol=0)], current]
-        if start.replies.best is not None:
-            values.append(getattr(start.replies.best, key)[self._rows])
-        return np.unique(np.concatenate(values))
-
-    def _exact_utility(self, key: str, values: Floats) -> Floats:
+    def weigh_one_round(self) -> None:
         if not self._has_formula:
-            return np.full(len(values), np.nan)
-        start = self._experiment.start
-        copies = self._rows.repeat(len(values))
-        changed = start.profile.take(copies)._replace(**{key: values})
-        return expected_utility(start.game.rule, start.situation.take(copies), changed)
+            reason = why_no_formula(self._experiment)
+            self.notes.append(f"No formula gives its best deviation, since {reason}.")
+            return
+        self.regret = float(self._experiment.start.regret[self._row])
+        if self._experiment.memory:
+            self.notes.append(
+                "The curves are for lasting changes, by simulation. In one round, believing the "
+                f"forecast, its best steady strategy gains {self.regret:.4g}."
+            )
+        else:
+            self.notes.append(f"Its best steady strategy gains {self.regret:.4g} a round.")
+            self.pays |= self._matters(self.regret)
 
-    def _simulate(self, key: str, value: float) -> dict[str, float]:
-        policy = Plays(self._strategy.strategy(**{key: value}))
-        utility = self._experiment.trial(self._rounds, self._rows, policy).utility[:, 0]
-        in_time = bool(self._experiment.memory)
-        mean_utility, utility_error = mean_and_error(utility, in_time)
-        gain, gain_error = mean_and_error(utility - self._baseline, in_time)
-        return {
-            "simulated_utility": mean_utility,
-            "simulated_utility_se": utility_error,
-            "simulated_gain": gain,
-            "simulated_gain_se": gain_error,
-        }
+    def weigh_opting_out(self, simulated_loss: Estimate) -> None:
+        gain = simulated_loss
+        if self._has_formula and not self._experiment.memory:
+            gain = Estimate(float(opt_out_gain(self._experiment.start)[self._row]))
+        self.opt_out_gain = max(gain.mean, 0.0)
+        if pays(gain, self._pay, looks=len(STRATEGY_KEYS)) == "pays":
+            self.pays = True
+            self.notes.append(
+                f"By opting out it gains {gain.mean:.4g} a round, since quitting or a void report "
+                "saves a loss."
+            )
+
+    def weigh_planning(self, efforts: list[float]) -> None:
+        """Under drift, a lasting effort also changes how well it can forecast."""
+        experiment = self._experiment
+        if not (experiment.game.goal.drift and memory.has_formula(experiment)):
+            return
+        audit_rate = experiment.scenario.audit_rate
+        gains = [lasting_gain(experiment.game, self._rows, each, audit_rate) for each in efforts]
+        if self._matters(max(gains)):
+            self.pays = True
+            self.notes.append(
+                f"By always making the effort {efforts[int(np.argmax(gains))]:.4g}, and keeping a "
+                f"forecast of its own, it gains {max(gains):.4g} a round."
+            )
+
+    def weigh_searches(self, rounds: int) -> None:
+        among = np.arange(len(self._experiment.names)) == self._row
+        for untried in untried_findings(self._experiment.exactness, among):
+            self.notes.append(untried.note)
+            self.settled = False
+        for search in (memory.gain_by_memory, gain_by_provoking):
+            finding = search(self._experiment, among, 0 if self.pays else rounds)
+            if finding is None:
+                continue
+            self.notes.append(finding.note)
+            gain = float(finding.gain[self._row])
+            if not finding.inexact[self._row]:
+                self.regret = max(self.regret, gain)
+            if finding.low[self._row] > 0 and self._matters(gain):
+                self.pays = True
+                self.notes.append(f"That gains it {gain:.4g} in a round.")
+            else:
+                self.assumptions.append(finding.assumption)
+            if self._matters(finding.high[self._row]):
+                self.settled = False

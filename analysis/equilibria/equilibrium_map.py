@@ -8,10 +8,15 @@ import pandas as pd
 
 from ...mechanism.errors import GameWarning, InputError
 from ...mechanism.exact import Play
+from ...mechanism.opting_out import opt_out_gain
 from ...mechanism.strategy import Profile, Strategy
+from ...simulator.engine.exactness import Claim
 from ...simulator.scenario import Scenario
 from ..experiment import Experiment
 from ..variations import everyone_plays
+from . import assumptions
+from .standing import has_surplus, why_contracts_may_change
+from .untried import untried_assumptions
 
 _SCALES = np.linspace(0, 1.25, 51)
 
@@ -20,7 +25,8 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     """Check the profiles in which all sensors scale both reports by p, and answer βp² in effort.
 
     Such a profile is no equilibrium against an honest sensor, nor where the smaller slope drives
-    some sensors to zero effort but not their peers.
+    some sensors to zero effort but not their peers. Nor is it where sensors lose money, as they
+    do above p = 1 with no margin, since they would then opt out.
 
     Args:
         scenario: The game. Its own policies and attackers play no part.
@@ -28,7 +34,8 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
 
     Returns:
         A row for each `scale`, with the `effort_share` of the asked total, the recruits' mean
-        `utility`, the `mse`, `nash_conv`, and whether it `is_equilibrium`.
+        `utility`, the `mse`, `nash_conv`, whether it `is_equilibrium`, and the `assumptions` that
+        this rests on.
     """
     if scenario.memory:
         raise InputError(
@@ -39,7 +46,7 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     game = experiment.game
     if not game.recruited.any() or np.isnan(experiment.start.nash_conv):
         raise InputError("The map needs recruits, and a game whose best replies have a formula.")
-    heavy_tails = bool(scenario.actual.noise_degrees)
+    heavy_tails = not experiment.exactness.holds(Claim.NORMAL_NOISE)
     if heavy_tails:
         warnings.warn(
             "With actual.noise_degrees, a report that is not linear does better at any scale but "
@@ -50,6 +57,10 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     rows = []
     for scale in _SCALES if scales is None else scales:
         play = _scaled(experiment.start, scale)
+        best_gain = np.maximum(play.regret, opt_out_gain(play))
+        assumed = untried_assumptions(experiment.exactness)
+        if why_contracts_may_change(experiment.exactness, has_surplus(play)):
+            assumed.append(assumptions.CONTRACTS_STAND)
         nonlinear_gain = heavy_tails and scale != 0
         rows.append(
             {
@@ -58,7 +69,8 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
                 "utility": play.expected_utility[game.recruited].mean(),
                 "mse": play.mse,
                 "nash_conv": play.nash_conv,
-                "is_equilibrium": bool(game.negligible(play.regret).all() and not nonlinear_gain),
+                "is_equilibrium": bool(game.negligible(best_gain).all() and not nonlinear_gain),
+                "assumptions": assumptions.joined(assumed),
             }
         )
     return pd.DataFrame(rows)

@@ -14,6 +14,8 @@ from .counterfactual_pay import Gains
 
 DOUBT = 0.01
 """The chance that any of a check's intervals misses."""
+BATCHES = 40
+"""At the first look at the evidence. Each later look doubles the number."""
 
 
 @dataclass(frozen=True)

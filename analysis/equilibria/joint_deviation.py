@@ -1,6 +1,6 @@
 """What a coalition gains by switching to one policy while the rest play on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +10,18 @@ import pandas as pd
 from ...agents.policies.catalogue import policy_label
 from ...mechanism.arrays import Floats, Ints
 from ...simulator.display import Displayed
+from ...simulator.engine.exactness import Claim
+from ...simulator.engine.model import SensingGame
 from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
-from ..effects import TrialPair
+from ..effects import Effect, TrialPair
 from ..evidence import LOOKS, Pays, pays
 from ..experiment import Experiment, check_rounds
-from ..trials import Trial
+from . import assumptions
 
 _BATCHES = 30
+_FIRST_GAMES = 4
+"""Where the contracts change in play, whole games are the samples, and this many are played."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,14 +38,17 @@ class JointDeviation(Displayed):
         mse_after: The same with it.
         simulated_harm: The rise in squared error on paired rounds.
         simulated_harm_se: Its standard error.
-        exact: Whether `total_gain` and the two MSEs are exact rather than simulated.
+        exact: Whether formulas give `total_gain` and the two MSEs, for the game as it is played.
         total_gain_se: The standard error of `total_gain`.
         verdict: Whether the members gain, between them, over 1% of their pay: "pays",
             "does_not_pay" or "undecided".
-        rounds: How many rounds were played in the end.
+        rounds: How many rounds were played in the end, in each game.
         attack: The policy's name.
         attackers: The number of members.
         others: What the other sensors did, as a sentence.
+        simulated_outsiders_gain: What the other recruits gain between them, on paired rounds.
+        simulated_outsiders_gain_se: Its standard error.
+        assumptions: What the verdict rests on, as a clause.
     """
 
     members: pd.DataFrame
@@ -58,6 +65,9 @@ class JointDeviation(Displayed):
     attack: str
     attackers: int
     others: str
+    simulated_outsiders_gain: float
+    simulated_outsiders_gain_se: float
+    assumptions: str
 
 
 def deviate_together(
@@ -68,6 +78,9 @@ def deviate_together(
     rounds: int = 2000,
 ) -> JointDeviation:
     """Find what these sensors gain if they all switch to one policy.
+
+    Sensors may quit, and an estimator of your own may evict and design again. Only monitoring is
+    off: `find_attack` and `stress` play that.
 
     Args:
         scenario: The game. The other sensors hold their strategies of round 1.
@@ -80,51 +93,146 @@ def deviate_together(
         The verdict, each member's gain, and the harm to the estimate.
     """
     check_rounds(rounds)
-    experiment = Experiment(scenario)
-    rows = experiment.recruits(sensors)
-    pay = float(experiment.game.contracts.expected_pay[rows].sum())
-    for look in range(LOOKS):
-        before, after = experiment.pair(rounds * 2**look, rows, policy)
-        effect = experiment.effect([TrialPair(before, after)], _BATCHES)
-        verdict = pays(effect.gain, pay, LOOKS)
-        if verdict != "undecided":
-            break
+    held = Experiment(scenario)
+    rows = held.recruits(sensors)
+    played = _play(scenario, rows, policy, rounds)
+    effect = played.effect
+    formulas = _formulas(held, rows, policy, played.contracts_changed)
 
-    exact_pay = before.exact.pay and after.exact.pay
-    members = _simulated_gains(experiment, rows, before, after)
-    members.insert(1, "gain", _exact_gains(experiment, rows, policy) if exact_pay else np.nan)
-    in_time = bool(experiment.memory)
-    harm, harm_error = mean_and_error(after.squared_error - before.squared_error, in_time)
+    members = _simulated_gains(held, rows, played)
+    members.insert(1, "gain", formulas.gains)
+    harm, harm_error = played.mean_and_error(
+        [pair.after.squared_error - pair.before.squared_error for pair in played.pairs]
+    )
+    clauses = [assumptions.OTHERS_HOLD]
+    others = played.experiment.others
+    if scenario.mechanism.monitoring:
+        clauses.append("monitoring evicts nobody")
+        others += " Monitoring is off."
+    if played.contracts_changed:
+        clauses.append(f"the game lasts {rounds:,} rounds")
+        others += " New contracts were posted in play."
     return JointDeviation(
         members=members,
         total_gain=effect.gain.mean,
-        outsiders_gain=effect.outsiders_gain.mean if exact_pay else np.nan,
-        mse_before=experiment.effect([TrialPair(before, before)], _BATCHES).mse.mean,
+        outsiders_gain=effect.outsiders_gain.mean if formulas.pay else np.nan,
+        mse_before=played.mse_before,
         mse_after=effect.mse.mean,
         simulated_harm=harm,
         simulated_harm_se=harm_error,
-        exact=exact_pay and before.exact.mse and after.exact.mse,
+        exact=formulas.whole_game,
         total_gain_se=effect.gain.error,
-        verdict=verdict,
-        rounds=after.rounds,
+        verdict=played.verdict,
+        rounds=played.pairs[0].after.rounds,
         attack=policy_label(policy),
         attackers=len(rows),
-        others=experiment.others,
+        others=others,
+        simulated_outsiders_gain=effect.outsiders_gain.mean,
+        simulated_outsiders_gain_se=effect.outsiders_gain.error,
+        assumptions=assumptions.joined(clauses),
     )
 
 
-def _exact_gains(experiment: Experiment, rows: Ints, policy: Any) -> Floats:
-    before = next(experiment.rounds()).crowd.play
-    after = next(experiment.rounds(rows, policy)).crowd.play
-    return after.expected_utility[rows] - before.expected_utility[rows]
+class _WholeGame(Experiment):
+    """Lets sensors leave and the estimator design again, and notes whether that ever happened."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        if scenario.mechanism.monitoring:
+            scenario = scenario.override({"mechanism.monitoring": None})
+        super().__init__(scenario, departures=True)
+        self.contracts_changed = False
+
+    def rounds(self, *arguments: Any, **keys: Any) -> Iterator[SensingGame]:
+        for model in super().rounds(*arguments, **keys):
+            self.contracts_changed |= model.departures.due
+            yield model
 
 
-def _simulated_gains(
-    experiment: Experiment, rows: Ints, before: Trial, after: Trial
-) -> pd.DataFrame:
+@dataclass(frozen=True)
+class _Played:
+    """One long pair of games, or several pairs if the contracts changed in play."""
+
+    experiment: Experiment
+    pairs: list[TrialPair]
+    pay: float
+    """The members' expected pay, between them."""
+
+    @property
+    def contracts_changed(self) -> bool:
+        return len(self.pairs) > 1
+
+    def _effect_of(self, pairs: list[TrialPair]) -> Effect:
+        return self.experiment.effect(pairs, 1 if self.contracts_changed else _BATCHES)
+
+    @property
+    def effect(self) -> Effect:
+        return self._effect_of(self.pairs)
+
+    @property
+    def mse_before(self) -> float:
+        unchanged = [TrialPair(pair.before, pair.before) for pair in self.pairs]
+        return self._effect_of(unchanged).mse.mean
+
+    @property
+    def verdict(self) -> Pays:
+        return pays(self.effect.gain, self.pay, LOOKS)
+
+    def mean_and_error(self, games: list[Floats]) -> tuple[float, float]:
+        """Of a figure that is given for each round of each game."""
+        if self.contracts_changed:
+            return mean_and_error(np.mean(games, axis=1))
+        return mean_and_error(games[0], in_time=bool(self.experiment.memory))
+
+
+def _play(scenario: Scenario, rows: Ints, policy: Any, rounds: int) -> _Played:
+    """Double the evidence while the verdict is open, twice at most."""
+    experiment = _WholeGame(scenario)
+    pay = float(experiment.game.contracts.expected_pay[rows].sum())
+    for look in range(LOOKS):
+        if not experiment.contracts_changed:
+            pairs = [experiment.pair(rounds * 2**look, rows, policy)]
+        if experiment.contracts_changed:  # then a game's rounds are not independent samples
+            seeds = range(scenario.seed, scenario.seed + _FIRST_GAMES * 2**look)
+            pairs = [experiment.pair(rounds, rows, policy, seed) for seed in seeds]
+        played = _Played(experiment=experiment, pairs=pairs, pay=pay)
+        if played.verdict != "undecided":
+            break
+    return played
+
+
+@dataclass(frozen=True)
+class _Formulas:
+    gains: Floats
+    """Each member's, or NaN."""
+    pay: bool = False
+    """Whether they give everyone's pay, for as long as nobody leaves."""
+    whole_game: bool = False
+    """Whether they also give the MSE, and nobody can leave."""
+
+
+def _formulas(held: Experiment, rows: Ints, policy: Any, contracts_changed: bool) -> _Formulas:
+    before = held.steady_play(next(held.rounds()))
+    after = held.steady_play(next(held.rounds(rows, policy)))
+    no_formulas = _Formulas(gains=np.full(len(rows), np.nan))
+    if before is None or after is None or contracts_changed:
+        return no_formulas
+    if not (before.has_expected_utility and after.has_expected_utility):
+        return no_formulas
+    loss = -np.minimum(before.expected_utility, after.expected_utility)
+    nobody_quits = held.exactness.holds(Claim.NOBODY_LEAVES) or held.game.negligible(loss).all()
+    claims = Claim.EXPECTED_MSE | Claim.NOBODY_IS_EVICTED | Claim.PASSIVE_ESTIMATOR
+    return _Formulas(
+        gains=after.expected_utility[rows] - before.expected_utility[rows],
+        pay=True,
+        whole_game=bool(nobody_quits and held.exactness.holds(claims)),
+    )
+
+
+def _simulated_gains(experiment: Experiment, rows: Ints, played: _Played) -> pd.DataFrame:
+    games = [pair.after.utility - pair.before.utility for pair in played.pairs]
     members = []
-    for row, gains in zip(rows, (after.utility - before.utility).T, strict=True):
-        gain, error = mean_and_error(gains, in_time=bool(experiment.memory))
+    for place, row in enumerate(rows):
+        gain, error = played.mean_and_error([gains[:, place] for gains in games])
         name = experiment.names[row]
         members.append({"name": name, "simulated_gain": gain, "simulated_gain_se": error})
     return pd.DataFrame(members)

@@ -25,6 +25,12 @@ class Played:
     """What all sensors measure."""
     noise: Floats
     """The sensor's own error, at a variance of 1."""
+    measured: Floats
+    """What its effort made of those two."""
+    fused: Floats
+    """The estimator's estimate."""
+    published: Floats
+    """The same, as a distance from the long-run mean and not from this round's prior mean."""
     reference: Floats
     estimate: Floats
     measurement: Floats
@@ -46,7 +52,8 @@ class Stated:
     estimate: Floats
     reference: Floats
     expected_pay: Floats
-    """Under the control rule."""
+    """Under the control rule. It includes the mean of any side payment."""
+    side_payment: Floats
     reference_gain: Floats
     reference_bias: Floats
     reference_variance: Floats
@@ -107,6 +114,9 @@ class Recording:
         return Played(
             signal=np.full(len(rows), latest.draw.signal),
             noise=latest.draw.noise[rows],
+            measured=latest.draw.seen_by(latest.play).measurement[rows],
+            fused=np.full(len(rows), latest.estimate),
+            published=np.full(len(rows), model.estimator.last_estimate),
             reference=latest.reference[rows],
             estimate=latest.sent.reports.estimate[rows],
             measurement=latest.sent.reports.measurement[rows],
@@ -121,10 +131,13 @@ class Recording:
         if play.risks_void or play.rings:
             return Stated(**{field.name: np.zeros(len(rows)) for field in fields(Stated)})
         law = play.situation.reference
+        reference = stated_reference(model.latest, model.estimator)
+        side_payment = model.estimator.side_payment(reference, model.latest.honest)
         return Stated(
             estimate=model.latest.sent.as_stated.estimate[rows],
-            reference=stated_reference(model.latest, model.estimator)[rows],
+            reference=reference[rows],
             expected_pay=self._control_rule.expected_pay(play.situation, play.profile)[rows],
+            side_payment=np.broadcast_to(side_payment, reference.shape)[rows],
             reference_gain=law.gain[rows],
             reference_bias=law.bias[rows],
             reference_variance=law.noise[rows],

@@ -11,6 +11,7 @@ from ...simulator.results.run import Run
 from ...simulator.results.summary import SETTLED
 from . import assumptions
 from .standing import Standing
+from .untried import untried_assumptions
 
 REPORT_WINDOW = 30
 """The size of a lie varies from round to round, so it is judged over this many."""
@@ -131,7 +132,7 @@ class Settling:
         """What the rounds so far show."""
         found = self._why_no_equilibrium(standing) or self._which_equilibrium(standing)
         if found.equilibrium is not None:
-            clauses = []
+            clauses = untried_assumptions(standing.exactness)
             if not standing.exactness.holds(Claim.INDEPENDENT_ROUNDS):
                 clauses.append(assumptions.ONE_ROUND_AT_A_TIME)
                 if found.designed is None:

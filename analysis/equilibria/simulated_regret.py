@@ -19,15 +19,15 @@ from ...simulator.engine.exactness import Claim
 from ..evidence import LOOKS, WORTHWHILE, Estimate
 from ..experiment import Experiment
 from .candidates import Candidate, candidates
-from .counterfactual_pay import ROUNDING, CounterfactualPay
-from .gain_bounds import DOUBT, Bounds, GainBatches
+from .counterfactual_pay import CounterfactualPay
+from .finding import ROUNDING
+from .gain_bounds import BATCHES, DOUBT, Bounds, GainBatches
+from .mean_utility import Loss, MeanUtility, loss_by_staying
 from .recording import Block, Recording
 from .reference_fit import ReferenceFit, ReferenceRegression
 
-_FIRST_BATCHES = 40
-"""At the first look at the evidence. Each later look doubles the number."""
-_FEWEST_AUDITS = 100
-"""Fines fall only in audited rounds, and most batches must hold some."""
+_FEWEST_FOR_LOSS = 100
+"""Rounds from which a mean utility is near enough to normal."""
 
 # A replay is a whole game for one deviation of one sensor, so there are few, and they are short.
 MOST_REPLAYED_SENSORS = 6
@@ -47,6 +47,7 @@ class SimulatedRegrets:
     """It is infinite where no gain can be ruled out."""
     utility: Floats
     utility_error: Floats
+    loss: Loss
     deviation: Profile
     """The one that gains `regret`."""
     rounds: int
@@ -82,8 +83,9 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Simulate
         regret=np.maximum(bounds.gain, 0.0),
         low=np.maximum(bounds.low, 0.0),
         high=np.maximum(bounds.high, 0.0),
-        utility=study.mean_utility,
-        utility_error=study.utility_error,
+        utility=study.utility.mean,
+        utility_error=study.utility.error,
+        loss=study.loss(),
         deviation=_chosen(tried, bounds.candidate),
         rounds=study.rounds,
         replayed=bool(needs_replay.any()),
@@ -98,27 +100,26 @@ class _Study:
         self._rows = rows
         self._pay = CounterfactualPay(experiment, rows)
         self._recording = Recording(experiment, rows, self._pay.control_rule)
-        self._utility = np.zeros(len(rows))
-        self._utility_squares = np.zeros(len(rows))
+        self.utility = MeanUtility(len(rows))
+        self._utility_less_luck = MeanUtility(len(rows))
         self.rounds = 0
         self.pay_is_separable = True
         """Whether each sensor's pay has followed from its own reports and reference alone."""
 
-    @property
-    def mean_utility(self) -> Floats:
-        return self._utility / self.rounds
-
-    @property
-    def utility_error(self) -> Floats:
-        variance = np.maximum(self._utility_squares / self.rounds - self.mean_utility**2, 0.0)
-        return np.sqrt(variance / self.rounds)
-
     def _play(self, rounds: int) -> Iterator[Block]:
         for block in self._recording.blocks(rounds):
             self.rounds += len(block)
-            self._utility += block.played.utility.sum(axis=0)
-            self._utility_squares += (block.played.utility**2).sum(axis=0)
+            self.utility.add(block.played.utility)
+            self._utility_less_luck.add(block.played.utility - self._pay.luck(block.stated))
             yield block
+
+    def loss(self) -> Loss:
+        """What each sensor loses by staying, as far as the rounds so far show."""
+        loss = loss_by_staying(self.utility, self._utility_less_luck)
+        if self.rounds >= _FEWEST_FOR_LOSS and self._pay.has_enough_audits(self.rounds):
+            return loss
+        unknown = Bounds.unknown(len(self._rows))
+        return replace(loss, low=unknown.low, high=unknown.high)
 
     def fit_references(self, rounds: int) -> ReferenceFit:
         regression = ReferenceRegression(len(self._rows))
@@ -145,9 +146,8 @@ class _Study:
         `missed` is what a deviation that is not among those tried could gain beyond them.
         """
         contracts = self._experiment.game.contracts.take(self._rows)
-        audit_rate = self._experiment.scenario.audit_rate
-        length = max(rounds // _FIRST_BATCHES, 1)
-        batches_by_look = [_FIRST_BATCHES * 2**look for look in range(LOOKS)]
+        length = max(rounds // BATCHES, 1)
+        batches_by_look = [BATCHES * 2**look for look in range(LOOKS)]
         batches = GainBatches(length, batches_by_look[-1], len(tried), len(self._rows))
         for wanted in batches_by_look:
             for block in self._play(wanted * length - batches.rounds):
@@ -156,11 +156,12 @@ class _Study:
                     batches.add(place, first_round, self._pay.gains(block, candidate))
             bounds = batches.bounds()
             bounds = replace(bounds, high=bounds.high + missed)
-            if audit_rate < 1 and audit_rate * batches.rounds < _FEWEST_AUDITS:
+            if not self._pay.has_enough_audits(batches.rounds):
                 unknown = Bounds.unknown(len(self._rows))
                 bounds = replace(bounds, low=unknown.low, high=unknown.high)
             gains = bounds.low > ROUNDING * contracts.gamma
-            ruled_out = bounds.high <= WORTHWHILE * contracts.expected_pay
+            most = np.maximum(bounds.high, self.loss().high)
+            ruled_out = most <= WORTHWHILE * contracts.expected_pay
             if gains[judged].any() or ruled_out[judged].all():
                 break
         return bounds
@@ -200,7 +201,7 @@ def _replay(
     seed = experiment.scenario.seed
     least_gains = []
     for deviation in deviations[:_MOST_REPLAYED_CANDIDATES]:
-        low, _ = gain(deviation, rounds // _FIRST_BATCHES, seed).interval(_SCREENING_DOUBT)
+        low, _ = gain(deviation, rounds // BATCHES, seed).interval(_SCREENING_DOUBT)
         least_gains.append(low)
     best = least_gains.index(max(least_gains))
     return best, gain(deviations[best], rounds // 3, seed + 1)

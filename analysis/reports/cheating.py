@@ -111,6 +111,13 @@ def _judge_indirect_gains(run: Run, strays: pd.DataFrame, gains: str) -> Verdict
             "perhaps because of the cheating. `deviate` with a policy plays that out."
         )
         return Verdict(_UNDECIDED, detail, good=None)
+    payslips = run.payslips[run.payslips["sensor"].isin(strays["name"])]
+    if (payslips["earned"] < 0).any():
+        detail = (
+            f"{gains} That is in earnings, but paydays forgave some of their debts. `deviate` with "
+            "a policy counts what is paid."
+        )
+        return Verdict(_UNDECIDED, detail, good=None)
     detail = gains
     if len(strays) > 1 and run.scenario.goal.needs_peer:
         # They are each other's references, so one may gain by lies that are not its own.

@@ -10,7 +10,7 @@ from ...mechanism.arrays import Floats
 from ...simulator.limits import MAX_ROUNDS
 from ...simulator.results.run import Run
 from ...simulator.results.standard_errors import FEWEST_AUDITS, mean_and_error
-from ...simulator.results.summary import promised_mse
+from ...simulator.results.summary import paid_by_round, promised_mse
 from .statement import Verdict
 
 _BROKEN_ERRORS = 3
@@ -59,24 +59,33 @@ def _mse(run: Run, rounds: pd.DataFrame) -> _Outcome:
 
 def _payment(run: Run, rounds: pd.DataFrame) -> _Outcome:
     promised = run.summary()["promised_payment"]
-    in_time = bool(run.scenario.memory)
-    paid = rounds["total_payment"]
-    pay, error = mean_and_error(paid.to_numpy(), in_time)
+    paid = paid_by_round(rounds)
+    pay, error = _mean_pay(run, paid)
     text = f"pay was {pay:.4g} ± {error:.2g} a round against {promised:.4g}"
     expected = _trusted_expectations(rounds)
     if len(expected):
-        series = np.append(expected, paid.to_numpy()[len(expected) :])
-        pay, error = mean_and_error(series, in_time)
-        if len(expected) == len(paid):
+        earned = rounds["total_payment"].to_numpy()
+        by_paydays = paid - earned
+        pay, error = _mean_pay(run, np.append(expected, earned[len(expected) :]) + by_paydays)
+        if len(expected) == len(paid) and run.scenario.settlement.pays_what_is_earned:
             error = 0.0
             text += f" (the verdict rests on the expected pay, which was {pay:.4g})"
         else:
-            text += f" ({pay:.4g} with the expected pay of the first {len(expected):,} rounds)"
+            text += f" ({pay:.4g} with the expected earnings of the first {len(expected):,} rounds)"
     audit_rate = run.scenario.audit_rate
-    sampled_rounds = len(paid) - len(expected)
-    if audit_rate < 1 and sampled_rounds and audit_rate * len(paid) < FEWEST_AUDITS:
+    if audit_rate < 1 and len(expected) < len(paid) and audit_rate * len(paid) < FEWEST_AUDITS:
         error = np.inf
     return _Outcome(name="payment", promised=promised, mean=pay, error=error, text=text)
+
+
+def _mean_pay(run: Run, pay: Floats) -> tuple[float, float]:
+    """The mean a round and its standard error. With paydays, each period is one sample."""
+    period = run.scenario.settlement.period
+    periods = np.add.reduceat(pay, np.arange(0, len(pay), period))
+    if len(periods) < 2:
+        return float(pay.mean()), np.inf
+    _, error = mean_and_error(periods, in_time=bool(run.scenario.memory))
+    return float(pay.mean()), error * len(periods) / len(pay)
 
 
 def _trusted_expectations(rounds: pd.DataFrame) -> Floats:
@@ -137,7 +146,8 @@ def _what_would_settle(run: Run, undecided: list[_Outcome]) -> str:
         for outcome in undecided
     )
     if not np.isfinite(times_as_many):
-        times_as_many = 4 * FEWEST_AUDITS / (run.scenario.audit_rate * rounds)
+        rounds_a_sample = max(1 / run.scenario.audit_rate, run.scenario.settlement.period)
+        times_as_many = 4 * FEWEST_AUDITS * rounds_a_sample / rounds
     needed = float(f"{max(times_as_many, 2) * rounds:.1g}")
     cure = f"About {needed:,.0f} rounds would settle it."
     if needed > MAX_ROUNDS:

@@ -15,7 +15,7 @@ _FEWEST_ROUNDS = 30
 
 def judge(run: Run) -> list[Verdict]:
     """Whether the promise was kept, play settled and cheating paid, after anything that failed."""
-    mishaps = [*_failures(run), *_void_reports(run)]
+    mishaps = [*_failures(run), *_void_reports(run), *_splits(run)]
     fewest = max(_FEWEST_ROUNDS, 2 * batch_length(run.scenario.memory))
     if len(run.rounds) < fewest:
         advice = f"Play {fewest:,} or more."
@@ -38,6 +38,18 @@ def _void_reports(run: Run) -> list[Verdict]:
         "adapt to each other, that means that play diverged."
     )
     return [Verdict("Some reports were unusable.", detail, good=False)]
+
+
+def _splits(run: Run) -> list[Verdict]:
+    splits = run.events[run.events["event"] == "crowd_split"]
+    if splits.empty:
+        return []
+    first = splits.iloc[0]
+    detail = (
+        f"In round {first['round']:,}, {first['detail']}. Monitoring may have evicted the truthful "
+        "camp."
+    )
+    return [Verdict("The crowd has split.", detail, good=False)]
 
 
 def _settling(run: Run) -> Verdict:

@@ -15,8 +15,8 @@ NOISY = {"actual__noise_persistence": 0.5}
 
 
 def test_check_says_what_regret_means():
-    found = check(case("honest", **KNOWN))
-    assert (found.kind, found.exact) == ("dominant", True)
+    found = check(case("quadratic", **KNOWN))
+    assert (found.kind, found.exact) == ("weak", True)
     assert found.expected_mse == pytest.approx(0.2)
     assert "one round at a time" in found.explanation
     assert "forecast" not in check(case("honest")).explanation
@@ -24,8 +24,9 @@ def test_check_says_what_regret_means():
 
 @pytest.mark.parametrize("changes", [UNKNOWN, NOISY, KNOWN | NOISY])
 def test_check_calls_nothing_safe_on_a_wrong_forecast(changes):
-    found = check(case("honest", **changes))
-    assert found.is_equilibrium is None and found.nash_conv < 1e-9
+    assert check(case("honest", **changes), rounds=30).is_equilibrium is None
+    found = check(case("honest", **changes), rounds=6000)
+    assert found.is_equilibrium is False and "remember" in set(found.sensors["best_deviation"])
     assert np.isnan(found.expected_mse)
     assert list(changes)[-1].replace("__", ".") in found.explanation
 
@@ -49,7 +50,7 @@ def test_an_attack_spoils_the_forecast_too():
 
 
 def test_deviate_simulates_lasting_changes():
-    found = deviate(case("honest", **KNOWN), 0, rounds=100)
+    found = deviate(case("quadratic", **KNOWN), 0, rounds=100)
     assert found.curves["gain"].isna().all() and found.curves["simulated_gain"].notna().any()
     assert found.regret < 1e-9 and found.verdict != "does_not_pay"
 

@@ -131,10 +131,6 @@ def test_heavy_tails_void_the_formula_and_a_bayesian_report_gains():
     [
         (case("reported_fusion"), "harm for nothing"),
         (case("honest", mechanism__payment="coalition_proof"), "offsets"),
-        (
-            case("honest", sensors__max_effort=1, actual__cost_factor=1.03, mechanism__kind="m2"),
-            "unpaid",
-        ),
         # β is 1.5 here, at which one sample and two are equally good once costs are 1/8 higher.
         (
             game(
@@ -149,7 +145,9 @@ def test_heavy_tails_void_the_formula_and_a_bayesian_report_gains():
                 1 / 3,
                 honest={"precision": 1},
                 reference="honest",
-            ).override({"actual.cost_factor": 1.5, "sensors.policy": "truthful"}),
+            ).override(
+                {"actual.cost_factor": 1.5, "mechanism.margin": 1, "sensors.policy": "truthful"}
+            ),
             "two efforts",
         ),
     ],
@@ -158,6 +156,14 @@ def test_dominant_is_claimed_only_where_it_is_shown(scenario, reason):
     found = check(scenario)
     assert (found.kind, found.strict, found.exact) == ("weak", False, True)
     assert reason in found.explanation
+
+
+def test_a_best_reply_that_loses_money_is_no_equilibrium():
+    found = check(
+        case("honest", sensors__max_effort=1, actual__cost_factor=1.03, mechanism__kind="m2")
+    )
+    assert (found.kind, found.exact, found.nash_conv) == ("none", True, 0)
+    assert found.sensors["opt_out_gain"].tolist() == pytest.approx([0.03] * 4)
 
 
 def test_rare_audits_do_not_hide_a_shirker():
