@@ -146,7 +146,8 @@ class Aftermaths:
         dearest_first = np.append(np.sort(_price_of_full_effort(self._costs))[::-1], np.inf)
         counts = np.arange(1, self._size + 1)
         for group in np.array_split(counts, min(self._size, _MOST_GROUPS)):
-            fewest, most_gone = int(group[0]), int(group[-1])
+            fewest = int(group[0])
+            most_gone = int(group[-1])
             supply = max(float(left[most_gone - 1]), 0.0)
             if supply < self._need:
                 price = float(dearest_first[most_gone])

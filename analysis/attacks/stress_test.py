@@ -97,7 +97,8 @@ def stress(
     found_nothing = cells["attack"].isin(searches) & ~cells["pays"]
     for name, defence in defended.items():
         unsure = found_nothing & (cells["defence"] == name)
-        if unsure.any() and (doubt := unsearched(Experiment(defence).exactness)):
+        doubt = unsearched(Experiment(defence).exactness) if unsure.any() else ""
+        if doubt:
             cells.loc[unsure, "verdict"] = "undecided"
             settings["blind_spot"] = doubt
     return Stress(cells, settings | {"others": policy_label(others), "scenario": base.to_dict()})

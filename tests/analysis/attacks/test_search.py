@@ -5,8 +5,11 @@ from support import QUADRATIC, assert_mean, by_sensor, case, game
 from sensing_game import Scenario, simulate, stress
 from sensing_game.agents import Estimator
 from sensing_game.analysis import deviate_together, find_attack
+from sensing_game.analysis.attacks.coalition import Coalition
 from sensing_game.analysis.attacks.guarantee import guarantee
+from sensing_game.analysis.attacks.quitters import PartingShot, ways_for_all_to_quit
 from sensing_game.analysis.attacks.tactics import PRESETS
+from sensing_game.analysis.experiment import Experiment
 from sensing_game.mechanism import PaymentRule, QuadraticPay
 
 TEN = game([QUADRATIC | {"count": 10}], 1 / 11, honest={"precision": 2.0})
@@ -174,8 +177,15 @@ def test_a_search_plays_against_an_estimator_that_adapts(threshold, verdict):
 
 def test_a_ring_with_a_budget_spends_it_and_then_quits():
     scenario = case("honest", sensors__max_effort=1, mechanism__payment="coalition_proof")
-    found = find_attack(scenario, [0, 1], "damage", loss=10, rounds=100)
-    # At the price 2 and a precision of 5, a budget of 20 buys 20/(2·5²) of MSE. It spends 75% of that.
-    assert found.attack == "a lean in round 1, then quitting"
-    assert found.mse == pytest.approx(0.01 / 5 + 0.99 / 3 + 0.75 * 0.4, abs=4 * found.mse_se)
-    assert found.mse <= guarantee(scenario, 0.5, loss=10).mse
+    experiment = Experiment(scenario, departures=True)
+    ring = Coalition(experiment, experiment.recruits([0, 1]), loss=5)
+    assert PartingShot(30) in ways_for_all_to_quit(ring, 30)
+    policy = PartingShot(30).policy_for(ring)
+    effect = experiment.effect([experiment.pair(30, ring.rows, policy, seed) for seed in range(20)])
+    # At the price 2 and a precision of 5, each unit of money buys 1/(2·5²) of MSE.
+    spent = 10 * 22 / 30
+    expected = (1 / 5 + 29 / 3) / 30 + spent / 50
+    assert effect.gain.mean == pytest.approx(-spent, abs=4 * effect.gain.error)
+    assert effect.mse.mean == pytest.approx(expected, abs=4 * effect.mse.error)
+    assert 1 / 3 + 4 * effect.mse.error < effect.mse.mean
+    assert expected <= guarantee(scenario, 0.5, loss=5).mse
