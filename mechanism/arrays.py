@@ -1,6 +1,7 @@
 """Array types, and the few array routines that several modules share."""
 
 from collections.abc import Callable
+from inspect import unwrap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,15 +10,20 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
+_einsum = unwrap(np.einsum)
+"""Without NumPy's search for other kinds of array, which is 3% of a small crowd's round."""
+
 
 def dot(left: Floats, right: Floats) -> float:
     """Σ left·right. Unlike BLAS, it gives the same bits whatever the number of threads."""
-    return float(np.einsum("i,i", left, right))
+    return float(_einsum("i,i", left, right))
 
 
 def ratio(top: Floats | float, bottom: Floats) -> Floats:
     """top / bottom, and 0 where `bottom` is 0."""
-    quotient: Floats = top / np.where(bottom == 0, np.inf, bottom)
+    if np.count_nonzero(bottom) < np.size(bottom):
+        bottom = np.where(bottom == 0, np.inf, bottom)
+    quotient: Floats = top / bottom
     return quotient
 
 

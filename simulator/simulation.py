@@ -153,8 +153,9 @@ def _play(
         "rounds": played.astype({"round": int, "recruits": int}),
         "events": _events_frame(model.events),
         "totals": totals.frame(),
-        "payslips": payslips_frame(paydays, ledger.names),
     }
+    if paydays:
+        frames["payslips"] = payslips_frame(paydays, ledger.names)
     return frames, failure
 
 

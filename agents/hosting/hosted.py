@@ -148,11 +148,11 @@ class HostedPolicy:
         if not isinstance(strategy, Strategy):
             raise TypeError(f"choose must return a Strategy or None, not {type(strategy).__name__}")
         for key, value in vars(strategy).items():
-            if not (value is None or isinstance(value, float | bool)):
+            if not (value is None or isinstance(value, float)):
                 self._sized(value, key)
         if strategy.effort is not None:
             unknown = np.isnan(strategy.effort)
-            if unknown.any():
+            if np.count_nonzero(unknown):
                 sensor = self.view.names[unknown.argmax()]
                 raise SensorError(sensor) from ValueError("the effort is NaN")
 
@@ -220,6 +220,6 @@ def _lock(values: tuple[Any, ...]) -> None:
     """Make every array in these nested tuples read-only."""
     for value in values:
         if isinstance(value, np.ndarray):
-            value.setflags(write=False)
-        elif isinstance(value, tuple):
+            value.setflags(False)  # `write`: naming it takes twice as long
+        elif isinstance(value, tuple) and not isinstance(value, Published):
             _lock(value)

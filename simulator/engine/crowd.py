@@ -53,6 +53,9 @@ class Crowd:
         """Each sensor's place in `groups`, which is also its policy's number at the host."""
         self._playing: dict[int, Group] = {}
         """By number, the groups that have not lost all their sensors to others."""
+        self._reporters: dict[int, Group] = {}
+        self._learners: dict[int, Group] = {}
+        """Those of them that take part in the second exchange, and in the third."""
         self._wishes = Profile.of(Strategy(), game.asked)
         """Every sensor's strategy, as its policy gave it."""
         self._play: Play | None = None
@@ -82,6 +85,8 @@ class Crowd:
                 self._rivals = Rivals(len(self.costs), self._scenario.seed)
         numbers = np.flatnonzero(np.bincount(self.group_of)).tolist()
         self._playing = {number: self.groups[number] for number in numbers}
+        self._reporters = {number: each for number, each in self._playing.items() if each.reports}
+        self._learners = {number: each for number, each in self._playing.items() if each.learns}
         self._changed()
 
     def _take_over(self, rows: Ints, label: str) -> None:
@@ -149,8 +154,8 @@ class Crowd:
         if self._play is None:
             rings = [
                 Sharing.of(group.ring, group.rows, self.game.recruited)
-                for group in self._playing.values()
-                if group.reports and group.ring
+                for group in self._reporters.values()
+                if group.ring
             ]
             self._play = Play(self.game, self._wishes.copy(), rings)
         return self._play
@@ -232,8 +237,8 @@ class Crowd:
         ledger = self.ledger
         ledger.measurement = self._plain(found.measurement)
         ledger.estimate = self._plain(found.estimate)
-        linear = linear_reports(found, self.play, list(self._playing.values()))
-        own = self._own_reports(round_)
+        linear = linear_reports(found, self.play, self._playing.values())
+        own = self._own_reports(round_) if self._reporters else []
         sent = with_own_reports(linear, own, self.play) if own else Sent(linear, linear)
 
         # A truthful column is shared, so that those who read the ledger can tell at a glance.
@@ -248,11 +253,8 @@ class Crowd:
         """The reports of the groups whose policies make their own this round."""
         messages = {
             number: (group.share(self.ledger.measurement), group.share(self.ledger.estimate))
-            for number, group in self._playing.items()
-            if group.reports
+            for number, group in self._reporters.items()
         }
-        if not messages:
-            return []
         mean = self.published.prior_mean
         own = []
         for number, answer in zip(messages, self.host.ask("report", messages, round_), strict=True):
@@ -275,20 +277,22 @@ class Crowd:
         ledger.assessment = played.known
         if self._rivals:
             self._rivals.add(ledger.utility)
-        learners = {number: group for number, group in self._playing.items() if group.learns}
-        if not learners:
+        if not self._learners:
             return []
+        reference = played.reference
+        if not self.game.everyone:
+            reference = np.where(self.game.recruited, reference, np.nan)
         outcome = Outcome(
             effort=ledger.effort,
             measurement=ledger.measurement,
             estimate=ledger.estimate,
             reported_estimate=ledger.reported_estimate,
-            reference=self._plain(np.where(self.game.recruited, played.reference, np.nan)),
+            reference=self._plain(reference),
             payment=ledger.payment,
             cost=ledger.cost,
         )
         messages = {}
-        for number, group in learners.items():
+        for number, group in self._learners.items():
             regret = group.share(ledger.regret) if "regret" in group.told else None
             messages[number] = (Outcome(*map(group.share, outcome)), regret)
         answers = zip(messages, self.host.ask("learn", messages, round_), strict=True)

@@ -65,15 +65,14 @@ class Group:
         self.strategy = strategy
         self.write(profile.effort, asked[self._all] if strategy.effort is None else strategy.effort)
         before = self.off_truth
-        self.off_truth = {key for key in _TRUTHFUL if _lies(strategy, key)}
+        self.off_truth = set()
+        for key, truthful in _TRUTHFUL.items():
+            value = getattr(strategy, key)
+            if value is not truthful and np.count_nonzero(value != truthful):
+                self.off_truth.add(key)
         for key in self.off_truth | before:
             self.write(getattr(profile, key), getattr(strategy, key))
 
     def add_noise(self, reports: Floats, deviation: Floats) -> None:
         noise = self._noise.standard_normal(len(self.rows))
         self.write(reports, reports[self._all] + deviation[self._all] * noise)
-
-
-def _lies(strategy: Strategy, key: str) -> bool:
-    differs = getattr(strategy, key) != _TRUTHFUL[key]
-    return bool(differs.any() if isinstance(differs, np.ndarray) else differs)

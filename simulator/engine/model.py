@@ -184,10 +184,14 @@ class SensingGame(ArrayModel):
         return played
 
     def _what_is_known(self, unstated: Bools | None) -> Known:
-        known = Known(self.crowd.play, self.estimator.void, unstated, self._prior_is_right)
+        play = self.crowd.play
+        void = self.estimator.void
+        last = self._known
         # While play is steady, the last round's figures need not be worked out again.
-        if not (self._known and known.same_as(self._known)):
-            self._known = known
+        steady = last and last.play is play and last.prior_is_right == self._prior_is_right
+        if last and steady and last.reports_are_stated and void is None and unstated is None:
+            return last
+        self._known = Known(play, void, unstated, self._prior_is_right)
         return self._known
 
     def _review(self, reports: Reports, played: Round) -> None:
@@ -250,11 +254,9 @@ class SensingGame(ArrayModel):
 
     def _published(self, game: StageGame) -> Published:
         mean = self.played.world.prior_mean
-        return Published(
-            prior_mean=mean + self.estimator.forecast,
-            prior_precision=game.prior.precision,
-            last_estimate=mean + self.estimator.last_estimate,
-        )
+        forecast = mean + self.estimator.forecast
+        last_estimate = mean + self.estimator.last_estimate
+        return Published(forecast, game.prior.precision, last_estimate)
 
     # Figures of the latest round that no player has. Most analyses never ask for them.
 

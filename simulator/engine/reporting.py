@@ -1,6 +1,6 @@
 """From what the sensors found to what they send. All values are distances from the prior mean."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -11,23 +11,27 @@ from .rounds import Sent
 from .world import Pair
 
 
-def linear_reports(found: Pair, play: Play, groups: Sequence[Group]) -> Pair:
+def linear_reports(found: Pair, play: Play, groups: Collection[Group]) -> Pair:
     """What the strategies say. A report that everyone makes truthfully is the very same array."""
-    lies = set().union(*(group.off_truth for group in groups))
+    lies = {key for group in groups for key in group.off_truth}
     if not lies:
         return found
 
-    def report(name: str, values: Floats) -> Floats:
-        scale, bias, noise = f"{name}_scale", f"{name}_bias", f"{name}_noise"
+    def report(values: Floats, scale: str, bias: str, noise: str) -> Floats:
         if lies.isdisjoint((scale, bias, noise)):
             return values
-        values = values * getattr(play.profile, scale) + getattr(play.profile, bias)
+        values = values * getattr(play.profile, scale)
+        if bias in lies:
+            values += getattr(play.profile, bias)
         for group in groups:
             if noise in group.off_truth:
                 group.add_noise(values, getattr(play.profile, noise))
         return play.game.only_recruits(values)
 
-    return Pair(report("measurement", found.measurement), report("estimate", found.estimate))
+    return Pair(
+        report(found.measurement, "measurement_scale", "measurement_bias", "measurement_noise"),
+        report(found.estimate, "estimate_scale", "estimate_bias", "estimate_noise"),
+    )
 
 
 def with_own_reports(linear: Pair, own: Iterable[tuple[Group, Pair]], play: Play) -> Sent:

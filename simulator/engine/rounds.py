@@ -1,13 +1,13 @@
 """The record of one round: what happened, and what the formulas can say of it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...mechanism.arrays import Bools, Floats
 from ...mechanism.exact import Play
+from ...mechanism.once import once
 from ...mechanism.rules.settlement import Payslips
 from .world import Draw, Pair
 
@@ -40,11 +40,6 @@ class Known:
     """Whether the truth was, given the past, as the published prior says. If not, the expected
     pay and MSE of `play` are only what the sensors believe."""
 
-    def same_as(self, other: "Known") -> bool:
-        """Whether both rounds had the same strategies, and were played as those say."""
-        alike = self.play is other.play and self.prior_is_right == other.prior_is_right
-        return alike and self.reports_are_stated and other.reports_are_stated
-
     @property
     def reports_are_stated(self) -> bool:
         """Whether the reports were all usable, and made as the strategies say."""
@@ -65,7 +60,7 @@ class Known:
         known = self.prior_is_right and self.unstated is None and not self.play.risks_void
         return self.play.mse if known else np.nan
 
-    @cached_property
+    @once
     def _without_regret(self) -> Bools | None:
         """Members of rings, and whoever sends or is paid against a report that is not as told."""
         if self.reports_are_stated and not self.play.rings:
@@ -86,13 +81,13 @@ class Known:
         """Whose gain over doing as asked no formula gives, if anyone's."""
         return self._without_regret if self.prior_is_right else self.play.game.recruited
 
-    @cached_property
+    @once
     def regret(self) -> Floats:
         if self._without_regret is None:
             return self.play.regret
         return np.where(self._without_regret, np.nan, self.play.regret)
 
-    @cached_property
+    @once
     def nash_conv(self) -> float:
         return float(self.regret.sum())
 

@@ -17,12 +17,11 @@ _ROW_BYTES = 64
 
 
 def payslips_frame(paydays: Sequence[Payslips], names: Sequence[str]) -> pd.DataFrame:
-    """A row for each period and sensor. It is empty for a game with no paydays."""
-    sensors = names if paydays else []
-    codes = np.tile(np.arange(len(sensors)), len(paydays))
+    """A row for each period and sensor."""
+    codes = np.tile(np.arange(len(names)), len(paydays))
     columns = {
-        "period": np.repeat(np.array([each.period for each in paydays], int), len(sensors)),
-        "sensor": pd.Categorical.from_codes(codes, pd.Index(sensors, dtype=str)),
+        "period": np.repeat(np.array([each.period for each in paydays], int), len(names)),
+        "sensor": pd.Categorical.from_codes(codes, pd.Index(names, dtype=str)),
     }
     for amount in AMOUNTS:
         columns[amount] = np.array([getattr(each, amount) for each in paydays], float).reshape(-1)

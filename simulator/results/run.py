@@ -41,7 +41,6 @@ class Run(Displayed):
     contracts: pd.DataFrame
     events: pd.DataFrame
     totals: pd.DataFrame
-    payslips: pd.DataFrame
 
     def __init__(
         self,
@@ -59,7 +58,12 @@ class Run(Displayed):
         self.contracts = frames["contracts"]
         self.events = frames["events"]
         self.totals = frames["totals"]
-        self.payslips = frames["payslips"] if "payslips" in frames else payslips_frame([], [])
+        self._payslips = frames.get("payslips")
+
+    @property
+    def payslips(self) -> pd.DataFrame:
+        """It is empty for a game with no paydays."""
+        return payslips_frame([], []) if self._payslips is None else self._payslips
 
     @cached_property
     def scenario(self) -> Scenario:
