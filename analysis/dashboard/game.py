@@ -8,7 +8,6 @@ import numpy as np
 
 from ...agents.policy import PolicyError
 from ...mechanism.errors import InputError
-from ...simulator.engine.assignments import assignments
 from ...simulator.engine.model import SensingGame
 from ...simulator.results.summary import SETTLED
 from ...simulator.scenario import Scenario
@@ -84,7 +83,7 @@ class LiveGame(SensingGame):
 
     def stop_deviating(self, row: int) -> None:
         """It and those that deviate with it take up their own policies afresh."""
-        assigned = assignments(self.played, self.played.design().plan.contracts.effort)
+        assigned = self.played.assignments()
         with self.lock:
             deviation = self.deviants.get(row)
             rows = {each for each, own in self.deviants.items() if own is deviation}
