@@ -9,25 +9,31 @@ INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=
 FILES := $(VENV)/.files-$(firstword $(shell find api mechanism agents simulator analysis scenarios cli \
 	-type f ! -name '*.pyc' ! -name '.*' ! -name '*~' | LC_ALL=C sort | cksum))
 
-.PHONY: run test test-lowest lint benchmark
+.PHONY: run test test-slow test-lowest lint benchmark
 
 run: $(VENV)/.base
 	$(BIN)/sensing-game run $(ARGS)
 
+PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
+
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/python $(PYTEST) -m "not slow" $(ARGS)
+
+# The long statistical and end-to-end tests.
+test-slow: $(VENV)/.test
+	$(BIN)/python $(PYTEST) -m slow $(ARGS)
 
 # With the lowest version of each dependency that pyproject.toml allows, less the optional extras.
 # It leaves out the slowest tests; tests/released still runs each analysis once.
-SLOW := analysis/attacks analysis/dashboard analysis/equilibria analysis/test_verdicts.py test_project.py
+LEFT_OUT := analysis/attacks analysis/dashboard analysis/equilibria analysis/test_verdicts.py test_project.py
 test-lowest: $(VENV)/.test
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct \
 		--requirements pyproject.toml "pytest>=8" "pytest-xdist>=3.5" "nashpy>=0.0.41"
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --no-deps \
 		--config-settings editable_mode=strict --editable .
-	$(VENV)/lowest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal \
-		--disable-warnings $(addprefix --ignore tests/,$(SLOW)) $(ARGS)
+	$(VENV)/lowest/bin/python $(PYTEST) \
+		--disable-warnings $(addprefix --ignore tests/,$(LEFT_OUT)) $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

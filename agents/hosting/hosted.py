@@ -220,6 +220,6 @@ def _lock(values: tuple[Any, ...]) -> None:
     """Make every array in these nested tuples read-only."""
     for value in values:
         if isinstance(value, np.ndarray):
-            value.setflags(False)  # `write`: naming it takes twice as long
+            value.setflags(write=False)
         elif isinstance(value, tuple) and not isinstance(value, Published):
             _lock(value)
