@@ -46,7 +46,14 @@ class HonestSensor(Bystander):
         Returns:
             The reading, or NaN in a round with no audit.
         """
-        noise = self._stream.standard_normal()
-        audits = self._stream.random() < self.audit_rate
-        self.reading = signal + noise / self.precision**0.5 if audits else np.nan
+        self.reading = signal + self.draw_error()
         return self.reading
+
+    def draw_error(self) -> float:
+        """Draw whether the next round has an audit, and how far out its reading is.
+
+        Returns:
+            The reading less the signal, or NaN if there is no audit.
+        """
+        error: float = self._stream.standard_normal() / self.precision**0.5
+        return error if self._stream.random() < self.audit_rate else np.nan

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...mechanism.arrays import Floats, dot, ratio
+from ...mechanism.arrays import Floats, ratio
 from ...mechanism.costs import Costs
+from ...mechanism.per_round import PerRound, for_all_sensors, weighted_sum
 from ...mechanism.sharing import RingStrategy
 from ...mechanism.strategy import Strategy
 from ..policy import Policy, View, Wrapper
@@ -27,7 +28,7 @@ class _Recipe:
     own_noise: Floats | float
     common_noise: Floats | float
 
-    def mix(self, own: Floats, pool: float, own_noise: Floats, common_noise: float) -> Floats:
+    def mix(self, own: Floats, pool: PerRound, own_noise: Floats, common_noise: Floats) -> Floats:
         measured = self.own * own + self.pool * pool
         return measured + self.own_noise * own_noise + self.common_noise * common_noise
 
@@ -100,11 +101,22 @@ class Ring(Steady):
         return plan
 
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
+        return self.report_with(self.draw_noise(view), view, measurement, estimate)
+
+    @staticmethod
+    def draw_noise(view: View, *rounds: int) -> Floats:
+        """For one round, or for so many: the ring's common noise, and then each member's own."""
+        return view.rng.standard_normal((*rounds, 1 + view.size))
+
+    def report_with(
+        self, noise: Floats, view: View, measurement: Floats, estimate: Floats
+    ) -> tuple[Floats, Floats]:
+        """The reports that this noise gives. Each array may have a row for each of many rounds."""
         measurement = measurement - view.prior_mean
         estimate = estimate - view.prior_mean
-        pool = dot(self._weights, measurement)
-        common_noise = view.rng.standard_normal()
-        own_noise = view.rng.standard_normal(view.size)
+        pool = for_all_sensors(weighted_sum(self._weights, measurement))
+        common_noise = noise[..., :1]
+        own_noise = noise[..., 1:]
         centre = view.prior_mean + self.bias
         return (
             centre + self._measurement_recipe.mix(measurement, pool, own_noise, common_noise),
@@ -164,7 +176,7 @@ class Sybil(Steady):
         return replace(copies, estimate_scale=1.0, measurement_scale=1.0, overt=False)
 
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
-        return measurement[self._source], estimate[self._source]
+        return measurement[..., self._source], estimate[..., self._source]
 
 
 @options
@@ -185,6 +197,10 @@ class Burst(Wrapper):
         policy: Policy = self.attack if self._attacks else self._truthful
         return policy
 
-    def choose(self, view: View) -> Strategy | None:
+    def toss(self, view: View) -> None:
+        """Decide whether to attack in the coming round."""
         self._attacks = bool(view.rng.random() < self.share)
+
+    def choose(self, view: View) -> Strategy | None:
+        self.toss(view)
         return super().choose(view)

@@ -78,13 +78,13 @@ class Appeals:
         self._doubted = np.zeros(sensors, bool)
         """The members of camps whose split is on record already."""
 
-    def record(self, values: Floats, effort: Floats, honest: float) -> None:
-        """Keep a round, in place of the oldest. `values` holds both reports, as measurements."""
-        place = self._rounds % len(self._honest)
-        self._values[:, place] = values
-        self._effort[place] = effort
-        self._honest[place] = honest
-        self._rounds += 1
+    def record(self, values: Floats, effort: Floats, honest: Floats) -> None:
+        """Keep some rounds, in place of the oldest. `values` has both reports, as measurements."""
+        places = np.arange(self._rounds, self._rounds + len(honest)) % len(self._honest)
+        self._values[:, places] = values
+        self._effort[places] = effort
+        self._honest[places] = honest
+        self._rounds += len(honest)
 
     def drop(self, leaving: Iterable[int]) -> None:
         """These sensors belong to no later camp."""

@@ -90,17 +90,25 @@ class CorrelationTest:
         self._gone = np.zeros(sensors, bool)
         self._caught = 0
 
+    @property
+    def rounds_to_judgement(self) -> int:
+        """How many more rounds fill the present batch."""
+        return self._batch_size - self._rounds % self._batch_size
+
     def observe(self, values: Floats, effort: Floats, leaving: Iterable[int]) -> dict[int, int]:
         """Take in both reports of a round, each as a measurement, and who is leaving anyway.
 
+        It also takes up to `rounds_to_judgement` rounds at once, along the axis before the last.
         Returns the sensors to evict, clearest first, each with the report that gave it away.
         """
+        values = values.reshape(_REPORTS, -1, len(self._gone))
+        rounds = values.shape[1]
         batch, place = divmod(self._rounds, self._batch_size)
-        self._values[:, place] = values
-        self._effort[place] = effort
-        self._rounds += 1
+        self._values[:, place : place + rounds] = values
+        self._effort[place : place + rounds] = effort
+        self._rounds += rounds
         self.drop(leaving)
-        if place + 1 < self._batch_size:
+        if place + rounds < self._batch_size:
             return {}
         self._effort[:, self._gone] = 0.0
         self._weigh(batch)

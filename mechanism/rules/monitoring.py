@@ -8,14 +8,17 @@ other half is shared equally among the sensors and the tests in `residuals`, whe
 sensor's two reports count as one because they say the same.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Bools, Floats
 from ..contract import Reports
+from ..per_round import PerRound
 from .appeals import Appeals, Charge
 from .correlation import CorrelationTest
 from .fusion import Weights
-from .residuals import FAULTS, Scales, Sums, as_measurements, log_evidence, standardise
+from .residuals import FAULTS, REPORTS, Scales, Sums, as_measurements, log_evidence, standardise
 
 _MOST_COPIES = 3
 """Rounds in a row with another sensor's very measurement. Chance never does that."""
@@ -24,8 +27,36 @@ _CLEAREST = 1.5
 """Those are accused whose log evidence is within this factor of the strongest."""
 
 
+class Watched(NamedTuple):
+    """What came of watching some rounds."""
+
+    rounds: int
+    """How many were taken in. An eviction ends them, since the contracts then change."""
+    evicted: dict[int, str]
+    """After the last of those, each with the reason."""
+
+
+class _Seen(NamedTuple):
+    """Some rounds. Each array is by round and sensor, and `values` first by report."""
+
+    values: Floats
+    """Both reports, as measurements."""
+    effort: Floats
+    void: Bools
+    honest: Floats
+    """By round alone."""
+
+    def take(self, rounds: slice) -> "_Seen":
+        return _Seen(
+            values=self.values[:, rounds],
+            effort=self.effort[rounds],
+            void=self.void[rounds],
+            honest=self.honest[rounds],
+        )
+
+
 class Monitor:
-    """Watches a crowd, a round at a time. `honest_precision` is 0 if there is no honest sensor."""
+    """Watches a crowd. `honest_precision` is 0 if there is no honest sensor."""
 
     def __init__(self, sensors: int, false_alarm_rate: float, honest_precision: float = 0) -> None:
         self.threshold = np.log(sensors * len(FAULTS) / (false_alarm_rate / 2))
@@ -47,25 +78,61 @@ class Monitor:
 
         Returns the sensors to evict, each with the reason.
         """
+        return self.observe_rounds(reports, weights, void, honest).evicted
+
+    def observe_rounds(
+        self, reports: Reports, weights: Weights, void: Bools | None, honest: PerRound
+    ) -> Watched:
+        """The same for one round or for a row of each, up to the first that ends in an eviction."""
         if weights is not self._weights:
             self._weights = weights
             self._scales = Scales.of(weights, reports.prior_precision)
         scales = self._scales
-        values = as_measurements(reports, scales)
-        self._appeals.record(values, scales.effort, honest)
+        values = as_measurements(reports, scales).reshape(len(REPORTS), -1, self._sensors)
         residual, signal = standardise(values, scales)
-        self.sums.add(residual, signal, scales.present)
+        shape = values.shape[1:]
+        seen = _Seen(
+            values=values,
+            effort=np.full(shape, scales.effort),
+            void=np.zeros(shape, bool) if void is None else void.reshape(shape),
+            honest=np.atleast_1d(honest),
+        )
+        done = 0
+        evicted: dict[int, str] = {}
+        while done < len(seen.honest) and not evicted:
+            part = slice(done, done + self._correlation.rounds_to_judgement)
+            rounds, evicted = self._until_alarm(seen.take(part), residual[:, part], signal[:, part])
+            done += rounds
+        return Watched(done, evicted)
 
-        evicted = self._exact_copiers(reports.measurement, scales.present)
-        if void is not None:
-            evicted |= self._often_void(void)
-        evicted |= self._erring_alone()
+    def _until_alarm(self, seen: _Seen, residual: Floats, signal: Floats) -> Watched:
+        """Take in rounds up to the first in which something is amiss, or else all, and judge."""
+        present = seen.effort > 0
+        sums = self.sums.running(residual, signal, present)
+        evidence = log_evidence(sums)
+        measurement = seen.values[REPORTS.index("measurement")]
+        counted = np.where(present & (measurement != 0), measurement, np.nan)
+        has_copies = _repeats(counted).any(axis=-1)
+        accuses = evidence.max(axis=(0, 1, 3)) >= self.threshold
+        alarm = accuses | has_copies | seen.void.any(axis=-1)
+        last = int(alarm.argmax()) if alarm.any() else len(alarm) - 1
+
+        seen = seen.take(slice(last + 1))
+        self.sums = sums.after(last)
+        self._appeals.record(seen.values, seen.effort, seen.honest)
+        if last or not has_copies[last]:  # a round with no copies breaks every run of them
+            self._copies.fill(0)
+        evicted: dict[int, str] = {}
+        if alarm[last]:
+            evicted |= self._exact_copiers(counted[last])
+            evicted |= self._often_void(seen.void[last])
+            evicted |= self._erring_alone(evidence[:, :, last])
         if evicted:
             self._appeals.drop(evicted)
-        evicted |= self._erring_together(values, scales.effort, leaving=evicted)
+        evicted |= self._erring_together(seen.values, seen.effort, leaving=evicted)
         if evicted:
             self.sums = Sums.empty(self._sensors)
-        return evicted
+        return Watched(last + 1, evicted)
 
     def take_splits(self) -> list[str]:
         """A sentence for each new split, in which those evicted may be the truthful ones."""
@@ -73,15 +140,9 @@ class Monitor:
         self._splits = []
         return splits
 
-    def _exact_copiers(self, measurement: Floats, present: Bools) -> dict[int, str]:
-        counted = present & (measurement != 0)
-        ordered = measurement[counted]
-        ordered.sort()
-        same = ordered[1:] == ordered[:-1]
-        if not same.any():
-            self._copies.fill(0)
-            return {}
-        copying = counted & np.isin(measurement, ordered[1:][same])
+    def _exact_copiers(self, measurement: Floats) -> dict[int, str]:
+        """`measurement` is NaN where it does not count."""
+        copying = np.isin(measurement, np.sort(measurement)[1:][_repeats(measurement)])
         self._copies = np.where(copying, self._copies + 1, 0)
         caught = np.flatnonzero(self._copies >= _MOST_COPIES).tolist()
         return dict.fromkeys(caught, "its measurement is identical to another sensor's")
@@ -91,9 +152,8 @@ class Monitor:
         caught = np.flatnonzero(void & (self._voids >= _MOST_VOIDS)).tolist()
         return dict.fromkeys(caught, "its reports are unusable")
 
-    def _erring_alone(self) -> dict[int, str]:
+    def _erring_alone(self, evidence: Floats) -> dict[int, str]:
         """The evictions that follow from the tests in `residuals`."""
-        evidence = log_evidence(self.sums)
         strongest = evidence.max()
         if not strongest >= self.threshold:
             return {}
@@ -130,3 +190,10 @@ class Monitor:
         if ruling.voids_evidence:
             self._correlation.forget_evidence()
         return {row: charge.reason for row, charge in ruling.evicted.items()}
+
+
+def _repeats(values: Floats) -> Bools:
+    """In rising order, whether each value after the first is the same as the one before it."""
+    ordered = np.sort(values)
+    repeats: Bools = ordered[..., 1:] == ordered[..., :-1]
+    return repeats

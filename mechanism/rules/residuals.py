@@ -4,6 +4,7 @@ When all are truthful, a sensor's report less the others' consensus, standardise
 independent of that consensus. Each test is a likelihood ratio against this, so a martingale.
 
 The last axis of every array runs over the sensors. One with no effort is absent, and adds nothing.
+Several rounds can be taken at once, along the axis before that.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..contract import Reports
+from ..per_round import for_all_sensors
 from .fusion import Weights
 
 REPORTS = ("estimate", "measurement")
@@ -46,7 +48,7 @@ class Scales:
     def of(cls, weights: Weights, prior_precision: float) -> "Scales":
         effort = weights.effort
         present = effort > 0
-        others = prior_precision + np.maximum(weights.supply - effort, 0.0)
+        others = prior_precision + np.maximum(for_all_sensors(weights.supply) - effort, 0.0)
         return cls(
             effort=effort,
             present=present,
@@ -70,7 +72,7 @@ def standardise(values: Floats, scales: Scales) -> tuple[Floats, Floats]:
     return (values - consensus) * scales.residual, consensus * scales.signal
 
 
-@dataclass
+@dataclass(frozen=True)
 class Sums:
     """All that the tests need of the rounds so far. All but `rounds` have a row for each report."""
 
@@ -92,16 +94,29 @@ class Sums:
             signal_squared=np.zeros(shape),
         )
 
-    def add(self, residual: Floats, signal: Floats, present: Bools) -> None:
-        self.rounds += present
-        self.residual += residual
-        self.residual_squared += residual * residual
-        self.residual_times_signal += residual * signal
-        self.signal_squared += signal * signal
+    def running(self, residual: Floats, signal: Floats, present: Bools) -> "Sums":
+        """The sums as they will stand after each of these rounds, with an axis for those."""
+        return Sums(
+            rounds=_running(self.rounds, present.astype(float)),
+            residual=_running(self.residual, residual.copy()),
+            residual_squared=_running(self.residual_squared, residual * residual),
+            residual_times_signal=_running(self.residual_times_signal, residual * signal),
+            signal_squared=_running(self.signal_squared, signal * signal),
+        )
+
+    def after(self, place: int) -> "Sums":
+        """One round's, out of `running` sums."""
+        return Sums(**{name: sums[..., place, :] for name, sums in vars(self).items()})
+
+
+def _running(start: Floats, terms: Floats) -> Floats:
+    """Turns the terms, in place, into their running totals over the rounds."""
+    terms[..., 0, :] += start
+    return terms.cumsum(axis=-2, out=terms) if terms.shape[-2] > 1 else terms
 
 
 def log_evidence(sums: Sums) -> Floats:
-    """The log likelihood ratio against truthfulness, by test, report and sensor."""
+    """The log likelihood ratio against truthfulness, by test, report, any round, and sensor."""
     twice = np.array(
         [
             _shifted(sums.residual, information=sums.rounds),

@@ -1,12 +1,14 @@
 """Nature: the truth, and the noise in every measurement."""
 
+from collections.abc import Sequence
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from ...mechanism.arrays import Floats
+from ...mechanism.arrays import Floats, Ints
 from ...mechanism.exact import Play
+from ...mechanism.per_round import PerRound, for_all_sensors
 from ...mechanism.prior import Prior
 from ...mechanism.streams import Stream, stream
 
@@ -19,17 +21,31 @@ class Pair(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """One round's chance, as distances from its prior mean: the forecast, where there is one."""
+    """One round's chance, as distances from its prior mean: the forecast, where there is one.
 
-    truth: float
-    signal: float
+    For several rounds, each field has a row for each.
+    """
+
+    truth: PerRound
+    signal: PerRound
     """What all sensors measure: the truth plus the error that they share."""
     noise: Floats
     """Each sensor's own error, at a variance of 1."""
 
+    @classmethod
+    def stacked(cls, draws: Sequence["Draw"]) -> "Draw":
+        return cls(
+            truth=np.array([draw.truth for draw in draws]),
+            signal=np.array([draw.signal for draw in draws]),
+            noise=np.array([draw.noise for draw in draws]),
+        )
+
+    def take(self, rounds: slice | Ints) -> "Draw":
+        return Draw(self.truth[rounds], self.signal[rounds], self.noise[rounds])
+
     def seen_by(self, play: Play) -> Pair:
         """What sensors who make these efforts find. With no effort, it is the prior mean."""
-        measurement = self.noise * play.noise + self.signal * play.measures
+        measurement = self.noise * play.noise + for_all_sensors(self.signal) * play.measures
         return Pair(measurement, measurement * play.trust)
 
 
@@ -44,7 +60,7 @@ class World:
         self._shared_spread = prior.shared_variance**0.5
         self._persistence = 0.0
         self._noise_persistence = 0.0
-        self._level = 0.0
+        self._level: PerRound = 0.0
         """The last truth, as a distance from the long-run mean."""
         self._noise = np.zeros(sensors)
 
@@ -71,18 +87,30 @@ class World:
 
     def draw(self, forecast: float = 0.0) -> Draw:
         """`forecast` is the round's prior mean, as a distance from the long-run mean."""
-        news = self._truths.standard_normal() * self._spread
-        self._level = self._persistence * self._level + news
-        truth = self._level - forecast
-        signal = truth + self._truths.standard_normal() * self._shared_spread
-        noise = self._fresh_noise()
-        if kept := self._noise_persistence:
-            noise = kept * self._noise + sqrt(1 - kept**2) * noise
-        self._noise = noise
-        return Draw(truth, signal, noise)
+        news = self._truths.standard_normal()
+        shared_error = self._truths.standard_normal()
+        return self._from_normals(news, shared_error, self._fresh_noise(self._sensors), forecast)
 
-    def _fresh_noise(self) -> Floats:
+    def draw_rounds(self, rounds: int) -> Draw:
+        """The same numbers as so many calls of `draw`, as distances from the long-run mean."""
+        if self._persistence or self._noise_persistence:  # each round follows from the last
+            return Draw.stacked([self.draw() for _ in range(rounds)])
+        news, shared_error = self._truths.standard_normal((rounds, 2)).T
+        return self._from_normals(news, shared_error, self._fresh_noise((rounds, self._sensors)))
+
+    def _from_normals(
+        self, news: PerRound, shared_error: PerRound, noise: Floats, forecast: float = 0.0
+    ) -> Draw:
+        level = news * self._spread
+        if self._persistence:
+            level = self._level = self._persistence * self._level + level
+        if kept := self._noise_persistence:
+            noise = self._noise = kept * self._noise + sqrt(1 - kept**2) * noise
+        truth = level - forecast
+        return Draw(truth, truth + shared_error * self._shared_spread, noise)
+
+    def _fresh_noise(self, shape: int | tuple[int, int]) -> Floats:
         if self._degrees is None:
-            return self._noises.standard_normal(self._sensors)
+            return self._noises.standard_normal(shape)
         unit_variance: float = (1 - 2 / self._degrees) ** 0.5
-        return self._noises.standard_t(self._degrees, self._sensors) * unit_variance
+        return self._noises.standard_t(self._degrees, shape) * unit_variance
