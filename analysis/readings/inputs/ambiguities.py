@@ -11,7 +11,7 @@ from .columns import Columns
 from .findings import Findings
 from .options import Options
 from .rows import flag
-from .vocabulary import BAD_MARKS, GOOD_MARKS, SURE_SENSORS, is_flag, is_question, rank
+from .vocabulary import BAD_MARKS, GOOD_MARKS, SURE_SENSORS, called, is_flag, is_question
 
 _UNANIMOUS = 0.98  # the share of items on which a column of truths is the same in every row
 _FOLLOWS = 0.5  # a correlation
@@ -21,14 +21,14 @@ _FEWEST_QUESTIONS = 5
 _MOST_MARKS = 20  # distinct cells in a column of flags
 
 
-def refuse_ambiguous(files: Sequence[Columns], options: Options) -> None:
+def refuse_ambiguous(files: Sequence[Columns], options: Options, findings: Findings) -> None:
     """Whoever names the columns has settled the matter, so only detected ones are doubted."""
     if options.reading is None:
         _refuse_one_device(files)
         for file in files:
             _refuse_truth_as_reading(file)
     if options.item is None and len(files) == 1:
-        _refuse_row_a_person(files[0])
+        _doubt_the_layout(files[0], findings)
 
 
 def _refuse_truth_as_reading(file: Columns) -> None:
@@ -75,9 +75,12 @@ def _refuse_one_device(files: Sequence[Columns]) -> None:
     )
 
 
-def _refuse_row_a_person(file: Columns) -> None:
+def _doubt_the_layout(file: Columns, findings: Findings) -> None:
     """In a survey's export the columns differ from each other, and the rows are alike."""
     if file.sensor or file.truth or len(file.readings) < _FEWEST_QUESTIONS:
+        return
+    grid = pd.DataFrame({name: file.contents.numbers(name) for name in file.readings})
+    if not grid.mean().std() > 2 * grid.mean(axis=1).std():
         return
     labels = [
         name
@@ -87,23 +90,27 @@ def _refuse_row_a_person(file: Columns) -> None:
         and file.contents.is_label(name)
         and file.is_distinct([name])
     ]
-    people = [name for name in labels if rank(name, SURE_SENSORS) is not None]
-    if not labels:
-        return
-    grid = pd.DataFrame({name: file.contents.numbers(name) for name in file.readings})
-    if not grid.mean().std() > 2 * grid.mean(axis=1).std():
-        return
-    # Sensors in different units differ too, but they rise and fall together.
+    people = called(SURE_SENSORS, labels)
+    # Sensors with offsets or units of their own differ too, but they rise and fall together.
     scores = (grid - grid.mean()) / grid.std()
     together = scores.mean(axis=1).var() - 1 / len(file.readings) > _UNRELATED
-    if together and not people and not all(map(is_question, file.readings)):
-        return
-    name = (people or labels)[0]
-    raise InputError(
-        f"{file.table.source} seems to lie the other way round, with a row a person and a column "
-        f"an item. If so, give {flag('sensor', name)}. If each column is a sensor, give "
-        f"{flag('item', file.item[0] if file.item else name)}."
-    )
+    likely = bool(people) or not together or all(map(is_question, file.readings))
+    layout = "the other way round, with a row a person and a column an item"
+    if labels and likely:
+        name = (people or labels)[0]
+        raise InputError(
+            f"{file.table.source} seems to lie {layout}. If so, give {flag('sensor', name)}. If "
+            f"each column is a sensor, give {flag('item', file.item[0] if file.item else name)}."
+        )
+    if not file.timed and (likely or grid.std().max() < 2 * grid.std().min()):
+        cure = "add a column of their names, and name it with --sensor"
+        if labels:
+            cure = f"give {flag('sensor', labels[0])}"
+        findings.warn(
+            "layout",
+            f"The columns of {file.table.source} were taken for sensors, but they differ far more "
+            f"than the rows do. If the table lies {layout}, {cure}.",
+        )
 
 
 def warn_of_flags(files: Sequence[Columns], findings: Findings) -> None:

@@ -41,7 +41,8 @@ FORMS = (
 
 
 _MOST_COMPARED = 20  # columns that one which counts up is compared with
-_ODD_ROWS = 0.05
+_ODD_ROWS = 0.05  # the share of rows that may have been sent twice
+_SHARED_QUESTIONS = 0.4  # the share of a crowd's rows whose item was met before
 _UNUSED = {
     "empty": "it is empty",
     "date": "it holds times",
@@ -53,7 +54,20 @@ _UNUSED = {
 
 
 class Columns:
-    """One table's columns, each with its role. Options come first, then names, then contents."""
+    """One table's columns, each with its role. Options come first, then names, then contents.
+
+    Attributes:
+        table: The rows that count.
+        stem: What the file's sensor is called, if it has only one.
+        item: The columns that together say what was read.
+        timed: Whether that is a time.
+        place: Those of the item's columns that stand beside its time.
+        sensor: The column of sensors' names, if there is one.
+        truth: The column of truths, if there is one.
+        readings: The columns of readings.
+        row_a_sensor: Whether each row is one sensor's, and each column of readings an item.
+        roles: What each column was taken for, in words.
+    """
 
     def __init__(
         self, table: Table, options: Options, *, stem: str, alone: bool, of_truths: bool
@@ -66,7 +80,6 @@ class Columns:
         self.roles: dict[str, str] = {}
         self.timed = False
         self.place: list[str] = []
-        """Those of the item's columns that stand beside its time, and say where it is."""
 
         # What an option names is no candidate for anything else.
         item = self._named(options.item)
@@ -81,7 +94,6 @@ class Columns:
         self._take([self.sensor] if self.sensor else [], "sensor's name")
         self._kinds = self._choose_rows()
         self.row_a_sensor = self._lies_the_other_way()
-        """Whether each row is one sensor's, and each column of readings an item."""
         if self.row_a_sensor:
             self._take(self.item, "ignored: each row is one sensor's")
             self.item = []
@@ -192,7 +204,10 @@ class Columns:
         for name in free:
             if not (called((*SENSORS, *READINGS), [name]) or is_truth(name)):
                 pairs = pd.DataFrame({key: self.table.text(key) for key in (name, people[0])})
-                if pairs[name].duplicated().mean() > 0.4 and not pairs.duplicated().any():
+                if (
+                    pairs[name].duplicated().mean() > _SHARED_QUESTIONS
+                    and not pairs.duplicated().any()
+                ):
                     return [name]
         return []
 
@@ -200,6 +215,9 @@ class Columns:
         if "sensor" in self._free():
             return "sensor"
         likely = called(SENSORS, self._free("text", "number"))
+        people = list(filter(self.contents.is_label, called(PEOPLE, likely)))
+        if self._alone and people and people[0] == likely[0] and self._has_tasks_and_answers():
+            return people[0]  # however few tasks each person did
         for name in filter(self.contents.is_label, likely):
             others = [other for other in self._free("number") if other != name]
             if not self.item or not 1 < len(set(self.table.text(name))) <= len(self.table) / 2:
@@ -212,8 +230,13 @@ class Columns:
     def _lies_the_other_way(self) -> bool:
         if not self.sensor or self._options.item is not None or not self.is_distinct([self.sensor]):
             return False
-        several = len(self._free("number") + self._asked) > 1
-        return several and (not self.item or (self._alone and self.is_distinct(self.item)))
+        if self._has_tasks_and_answers() or len(self._free("number") + self._asked) < 2:
+            return False
+        return not self.item or (self._alone and self.is_distinct(self.item))
+
+    def _has_tasks_and_answers(self) -> bool:
+        """Whether the names alone show a row an answer."""
+        return bool(called(ITEMS, self.item)) and len(called(READINGS, self._free("number"))) == 1
 
     def _choose_truth(self) -> str | None:
         if self._options.truth is not None:

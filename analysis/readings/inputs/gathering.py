@@ -24,7 +24,7 @@ def read_entries(sources: Sources, options: Options, findings: Findings) -> Entr
     """Every value in the tables, as it was written. One that is no number is refused by line."""
     files = open_files(sources, options, findings)
     _check_choices(files, options)
-    refuse_ambiguous(files, options)
+    refuse_ambiguous(files, options, findings)
     warn_of_flags(files, findings)
     source = _source(files)
     roles = [(file.table.source, name, role) for file in files for name, role in file.roles.items()]

@@ -15,7 +15,12 @@ from .findings import Findings
 from .gathering import read_entries, too_few_sensors
 from .names import similar_names
 from .options import Options, Sources
-from .repeats import allow_few_repeated_times, refuse_second_values, without_copies
+from .repeats import (
+    allow_few_repeated_times,
+    refuse_second_values,
+    warn_of_averaged_kinds,
+    without_copies,
+)
 from .screening import FAULTS, screen
 from .wrong_clocks import never_met, shifted_clocks, unmatched_stretches
 
@@ -38,7 +43,9 @@ def load_readings(sources: Sources, options: Options) -> Loaded:
     entries = without_copies(read_entries(sources, options, findings), findings)
     if entries.moments is None:
         refuse_second_values(entries)
-    elif not options.every:
+    elif options.every:
+        warn_of_averaged_kinds(entries, findings)
+    else:
         allow_few_repeated_times(entries, findings)
     entries = on_one_clock(entries, options, findings)
     findings.warn("similar_names", similar_names(entries.sensors))

@@ -12,7 +12,7 @@ from ....simulator.tables.header import header_key, listing
 from .contents import MANY_ROWS, Contents
 from .options import Options
 from .rows import flag, matches
-from .vocabulary import KINDS, PEOPLE, UNIT_COLUMNS, called, named_quantity, rank
+from .vocabulary import KINDS, PEOPLE, UNIT_COLUMNS, called, logged_quantity, rank
 
 
 class Kinds:
@@ -115,7 +115,7 @@ def _by_quantity(names: Sequence[str]) -> dict[str, list[str]]:
     """Names such as porch_temperature by what they measure; nothing, unless half of them say."""
     groups = defaultdict(list)
     for name in names:
-        if kind := named_quantity(name):
+        if kind := logged_quantity(name):
             groups[kind].append(name)
     return dict(groups) if 2 * sum(map(len, groups.values())) >= len(names) else {}
 

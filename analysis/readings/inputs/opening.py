@@ -1,7 +1,6 @@
 """From files to tables whose rows are chosen and whose columns have roles."""
 
 import warnings
-from collections import Counter
 from pathlib import Path
 
 from ....mechanism.errors import GameWarning, InputError
@@ -55,13 +54,14 @@ def _read(named: Named, options: Options) -> Table:
 def _without_prose(named: list[Named], options: Options, findings: Findings) -> list[Named]:
     """A folder may hold a program's log or some notes, under an ending that tables have too."""
     suffix = {each: Path(each.source).suffix.lower() for each in named if each.in_folder}
-    count = Counter(suffix.values())
+    doubted = [each for each in suffix if suffix[each] in _MAY_BE_PROSE and not each.of_truths]
+    has_table = {each: _has_a_table(each, options) for each in doubted}
+    # A file that cannot be read, among tables with its ending, is a logger's and is not skipped.
+    of_loggers = {suffix[each] for each in doubted if has_table[each]}
     prose = [
         each
-        for each in suffix
-        if suffix[each] in _MAY_BE_PROSE
-        and not each.of_truths
-        and _is_prose(each, options, unlike_the_rest=count[suffix[each]] == 1)
+        for each in doubted
+        if has_table[each] is False or (has_table[each] is None and suffix[each] not in of_loggers)
     ]
     if not prose or len(prose) == len(named):
         return named
@@ -73,16 +73,16 @@ def _without_prose(named: list[Named], options: Options, findings: Findings) -> 
     return [each for each in named if each not in prose]
 
 
-def _is_prose(named: Named, options: Options, unlike_the_rest: bool) -> bool:
-    """A file that cannot be read, among others of its ending, is a logger's and is not skipped."""
+def _has_a_table(named: Named, options: Options) -> bool | None:
+    """Whether a file has numbers, and times or labels beside them. None if it cannot be read."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GameWarning)
         try:
             table = _read(named, options)
         except InputError:
-            return unlike_the_rest
-    contents = Contents(table, listed(options.missing))
-    if len(table.columns) < 2 or "number" not in contents.kind.values():
-        return True
+            return None
+    kinds = Contents(table, listed(options.missing)).kind.values()
+    if len(kinds) < 2 or "number" not in kinds:
+        return False
     # A log's lines may hold numbers too, but they are of all lengths.
-    return unlike_the_rest and table.short.mean() > 0.5 and "date" not in contents.kind.values()
+    return "date" in kinds or bool(table.short.mean() <= 0.5)

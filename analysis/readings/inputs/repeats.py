@@ -78,6 +78,16 @@ def allow_few_repeated_times(entries: Entries, findings: Findings) -> None:
     )
 
 
+def warn_of_averaged_kinds(entries: Entries, findings: Findings) -> None:
+    """An interval lets second values be averaged, but a column may say that they differ in kind."""
+    again = _again(entries.cells)
+    if again.mean() > _MANY:
+        _, second = _first_pair(entries.cells, again)
+        if advice := advice_on_repeats(entries.files[second.file]):
+            repeats = f"{again.sum():,} values share their sensor and time with another"
+            findings.warn("repeated_times", f"{repeats}, and were averaged with it.{advice}")
+
+
 def _again(cells: pd.DataFrame) -> pd.Series:
     """Whether each cell has the sensor and the item of the one before."""
     return (cells[["sensor", "item"]].diff() == 0).all(axis=1)

@@ -113,12 +113,14 @@ def _gap_codes(
 
 
 def _near_codes(cells: pd.DataFrame, usual: pd.DataFrame, score: pd.Series) -> pd.Series:
-    """Usual codes just outside a sensor's values, such as −1, while the others read as ever."""
+    """Codes just outside a sensor's values, such as −1, while the others read as ever."""
     value = cells["value"]
-    codelike = value.isin(_CODES)
+    negatives = value.where(value < 0).groupby(cells["sensor"]).transform("nunique")
+    wrong_sign = (value < 0) & (value % 1 == 0) & (negatives == 1)
+    codelike = value.isin(_CODES) | wrong_sign
     beyond = np.maximum(usual["least"] - value, value - usual["most"])
     apart = beyond > _STEPS_APART * usual["grain"]
-    wrong_sign = (value < 0) & (usual["least"] >= 0)
+    wrong_sign |= (value < 0) & (usual["least"] >= 0)
     suspect = codelike & (apart | wrong_sign) & (usual["distinct"] >= _FEWEST_TO_COMPARE)
     if not suspect.any():
         return suspect

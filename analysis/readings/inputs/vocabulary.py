@@ -67,6 +67,8 @@ _HOUSEKEEPING = re.compile(
 )
 _STATISTIC = re.compile(r"\b(max|min|maximum|minimum|std|sd|stdev|stddev)\b")
 _FLAG = re.compile(r"\b(flags?|flagged|qc|qa|qaqc|qualifier|status|(in)?valid|validity)\b|quality$")
+# What a hub logs beside a device's measurements, each under a name of its own.
+_DEVICE_STATE = re.compile(r"\b(battery|power|energy|current|rssi|signal|linkquality|uptime)\b")
 # The first that matches counts, so words come before units.
 _QUANTITIES = {
     "dew point": r"dew ?point|dew ?pt|dew|taupunkt",
@@ -84,7 +86,7 @@ _QUANTITIES = {
     "CO": "co",
     "NOx": "nox|no x",
     "VOC": "t?voc",
-    "direction": "wind ?dir(ection)?|wd|wdir|direction|bearing(?! [a-z]{2})|azimuth",
+    "direction": "wind ?dir(ection)?|wd|wdir|direction|bearing(?! [a-z]{2})|azimuth|heading",
     "wind speed": "wind ?speed|ws",
     "rain": "rain|rainfall|precip|precipitation",
     "light": "light|lux|intensity|illuminance|radiation|irradiance",
@@ -184,6 +186,12 @@ def named_quantity(name: str) -> str | None:
 
 def is_summary(header: str) -> bool:
     return bool(re.search(r"\b(mean|avg|average|median|consensus)\b", _words(header)))
+
+
+def logged_quantity(name: str) -> str | None:
+    """The same for the name of a series in a long log, which may be of a device's state."""
+    state = _DEVICE_STATE.search(_words(name))
+    return named_quantity(name) or (state[0] if state else None)
 
 
 def quantity(header: str) -> str | None:

@@ -174,6 +174,16 @@ def test_a_pattern_that_leaves_two_quantities_settles_nothing():
     assert "one thing" in refusal(FILES / "two_kinds_of_entity.csv", where="entity_id=sensor.*")
 
 
+def test_a_devices_state_is_another_quantity():
+    log = pd.concat(LONG.assign(sensor=LONG["sensor"] + ending) for ending in ("_temp", "_power"))
+    assert "--where 'sensor=*temp'" in refusal(log)
+
+
+def test_averaging_rows_that_a_column_tells_apart_is_pointed_out():
+    log = pd.concat([LONG.assign(key="foo"), LONG.assign(key="bar", value=3 * LONG["value"])])
+    assert "--where key=foo" in load(log, every="2h").warnings["repeated_times"]
+
+
 def test_a_column_of_right_answers_is_not_taken_for_the_readings():
     flags = advice(refusal(FILES / "guess_answer.csv"), "--reading guess")
     fit = command("calibrate", FILES / "guess_answer.csv", *flags, "--json").json
@@ -185,6 +195,11 @@ def test_minus_one_is_a_gap_unless_the_others_read_low_too():
     assert "-1 from sensor 'pm25_b'" in fit.warnings["gap_code"]
     assert_allclose(fit.sensors["precision"], 11, rtol=0.1)
     assert not load((2 * WIDE - 30).round().clip(lower=-1)).left_out
+
+
+def test_any_lone_negative_value_may_be_a_gap():
+    frame = WIDE - 11
+    assert load(frame.assign(b=frame["b"].mask(frame.index % 10 == 0, -2))).left_out == 6
 
 
 def test_rows_that_lost_cells_are_named_and_left_out():
@@ -271,6 +286,16 @@ def test_words_for_gaps_and_a_programs_log_are_passed_over(name):
     assert ("download.log" in fit["warnings"].get("skipped_files", "")) == ("log" in name)
 
 
+def test_logs_that_cannot_be_read_are_skipped_but_a_damaged_logger_is_not(tmp_path):
+    folder = shutil.copytree(FILES / "folder_with_log", tmp_path / "logs")
+    (folder / "empty.log").write_text("")
+    (folder / "quote.log").write_text('begun\nsaid, "half\n')
+    assert "'empty.log', 'quote.log'" in load(folder).warnings["skipped_files"]
+    (folder / "a.csv").rename(folder / "a.txt")
+    (folder / "d.txt").write_text('time_stamp,pm\n"2024-03-14T00:00:00Z,1\n')
+    assert "d.txt" in refusal(folder)
+
+
 def test_a_log_that_was_named_is_not_skipped():
     assert "download.log" in refusal(sorted((FILES / "folder_with_log").iterdir()))
 
@@ -288,6 +313,12 @@ def test_a_table_with_a_row_a_person():
     survey.insert(0, "Timestamp", TIMES[:40])
     assert "--sensor ResponseId" in refusal(survey)
     assert calibrate(survey, sensor="ResponseId").best_mse == fit["best_mse"]
+
+
+def test_people_with_biases_of_their_own_still_look_the_other_way_round():
+    survey = pd.read_csv(FILES / "row_per_person.csv", index_col=0).add_prefix("photo")
+    survey = survey.add(np.linspace(-20, 20, 40), axis=0).rename_axis("name").reset_index()
+    assert "--sensor name" in load(survey).warnings["layout"]
 
 
 def test_participants_may_be_what_the_columns_rate():
@@ -316,6 +347,14 @@ def _entries(tmp_path, rows):
     usual = [f"{task},{who},{task % 3}" for task in range(10, 20) for who in ("007", "7")]
     (tmp_path / "t.csv").write_text("\n".join(["task,worker,answer", *rows, *usual]))
     return inputs.read_entries("t.csv", Options(), Findings())
+
+
+@pytest.mark.parametrize("column", ["sensor", "worker"])
+def test_a_few_answers_by_as_many_people_stay_a_row_an_answer(column):
+    frame = pd.DataFrame({"task": [*"xyz"], column: [*"abc"], "answer": [4, 6, 5], "ms": [9, 3, 7]})
+    entries = inputs.read_entries(frame, Options(), Findings())
+    assert (entries.sensors.tolist(), entries.items.tolist()) == ([*"abc"], [*"xyz"])
+    assert entries.cells["value"].tolist() == [4, 6, 5]
 
 
 def test_entries_keep_every_value_and_its_line(tmp_path):
