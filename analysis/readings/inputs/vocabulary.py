@@ -10,7 +10,7 @@ ITEMS = (
     *("document", "sentence"),
 )
 _WORKERS = ("worker", "annotator", "rater", "labeler", "labeller", "judge", "coder", "observer")
-_SUBJECTS = ("user", "participant", "respondent")
+_SUBJECTS = ("user", "participant", "respondent", "person", "contributor")
 _INSTRUMENTS = ("logger", "device", "probe", "node", "mote", "instrument", "monitor")
 PEOPLE = (*_WORKERS, *_SUBJECTS)
 DEVICES = ("sensor", *_INSTRUMENTS)

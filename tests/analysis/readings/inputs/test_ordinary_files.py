@@ -349,7 +349,7 @@ def _entries(tmp_path, rows):
     return inputs.read_entries("t.csv", Options(), Findings())
 
 
-@pytest.mark.parametrize("column", ["sensor", "worker"])
+@pytest.mark.parametrize("column", ["sensor", "worker", "person", "contributor_id"])
 def test_a_few_answers_by_as_many_people_stay_a_row_an_answer(column):
     frame = pd.DataFrame({"task": [*"xyz"], column: [*"abc"], "answer": [4, 6, 5], "ms": [9, 3, 7]})
     entries = inputs.read_entries(frame, Options(), Findings())
