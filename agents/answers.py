@@ -6,7 +6,7 @@ The game shares its arrays among the ledger, the reports and the design. Without
 
 import reprlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,26 +14,47 @@ from ..mechanism.arrays import Floats
 from ..mechanism.contract import Contracts, Reports
 from ..mechanism.errors import InputError
 from ..mechanism.rules.audits import Audited
+from ..mechanism.rules.calling import RuleError, call_pay, check_finite, for_each
 from ..mechanism.rules.payment import PaymentRule
 from ..mechanism.rules.traits import traits_of
+from ..mechanism.streams import Stream, stream
 
 
-def as_applied(rule: PaymentRule, audit_rate: float) -> PaymentRule:
+def as_applied(
+    rule: PaymentRule, audit_rate: float, checker: "RuleChecker | None" = None
+) -> PaymentRule:
     """The rule whose `pay` gives a round's earnings: checked if it is a user's, and audited."""
     if not traits_of(rule).pure:
-        rule = CheckedRule(rule)
+        rule = CheckedRule(rule, checker or RuleChecker(stream(0, Stream.RULE), game=None))
     return Audited(rule, audit_rate) if audit_rate < 1 else rule
+
+
+class RuleChecker(NamedTuple):
+    """What a game brings to the calls of a user's rule."""
+
+    rng: np.random.Generator
+    game: Any
+    """Its `round` is the number of rounds that have been played. None is no real game."""
 
 
 class CheckedRule(PaymentRule):
     """Stands between the game and a user's payment rule."""
 
-    def __init__(self, rule: PaymentRule) -> None:
+    def __init__(self, rule: PaymentRule, checker: RuleChecker) -> None:
         self._rule = rule
+        self._checker = checker
 
     def pay(self, contract: Contracts, reports: Reports, reference: Floats) -> Floats:
-        pay = self._rule.pay(contract.copy(), reports.copy(), reference.copy())
-        return _for_each(pay, len(reference), f"The pay from {type(self._rule).__name__}.pay")
+        try:
+            pay = call_pay(self._rule, contract, reports, reference, self._checker.rng)
+            # The estimator sets aside the pay of those who have no contract or no reference.
+            check_finite(self._rule, pay, counts=(contract.effort > 0) & ~np.isnan(reference))
+        except RuleError as error:
+            if self._checker.game is None:
+                raise
+            when = f"in round {self._checker.game.round + 1:,}"
+            raise RuleError(error.name, error.fault, when) from error.__cause__
+        return pay
 
     def retainer(self, contract: Contracts) -> Floats:
         return self._rule.retainer(contract)
@@ -79,11 +100,9 @@ class CheckedEstimator:
 
 def _for_each(values: Any, count: int, what: str) -> Floats:
     """A new array with an entry for each sensor. A single number stands for them all."""
-    try:
-        if values is not None:
-            return np.broadcast_to(np.asarray(values, float), count).copy()
-    except (TypeError, ValueError):
-        pass
+    array = for_each(values, count)
+    if array is not None:
+        return array
     raise InputError(
         f"{what} must be a number for each of the {count:,} sensors, recruited or not. It is "
         f"{reprlib.repr(values)}."

@@ -17,7 +17,7 @@ from ..mechanism.recruiting.recruiter import Candidates
 from ..mechanism.rules.fusion import FUSIONS, Anchor, Weights
 from ..mechanism.rules.monitoring import Monitor
 from ..mechanism.streams import Stream, stream
-from .answers import CheckedEstimator, as_applied
+from .answers import CheckedEstimator, RuleChecker, as_applied
 from .bystander import Bystander
 
 
@@ -56,6 +56,7 @@ class Estimator(Bystander):
         self.costs: Costs = costs or scenario.roster.costs
         self.goal: Goal = goal or scenario.goal_for_one_game()
         self._stream = rng or stream(scenario.seed, Stream.ESTIMATOR)
+        self._rule_checker = RuleChecker(stream(scenario.seed, Stream.RULE), model)
         self._fusion = FUSIONS[fusion or scenario.mechanism.fusion]
         self.own_rules = any(given is not None for given in (fusion, audit_rate, false_alarm_rate))
         """Whether its subclass chose any rule that is otherwise the scenario's."""
@@ -80,11 +81,11 @@ class Estimator(Bystander):
         return self.plan.contracts
 
     def _post(self, plan: Plan) -> None:
-        self.plan = plan
+        self.plan = plan.priced(self.goal, self.costs)
         self.goal = self.goal.after(plan.mse)
         asked = plan.contracts.effort
         self.references = self.goal.references(asked)
-        self._applied_rule = as_applied(self.goal.rule, self._audit_rate)
+        self._applied_rule = as_applied(self.goal.rule, self._audit_rate, self._rule_checker)
         self._weights = Weights.of(asked, self.goal.prior.precision)
         self._counted = self._weights
         """The weights of this round, without any void reports that are left out."""

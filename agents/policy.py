@@ -11,6 +11,7 @@ from ..mechanism.costs import Costs
 from ..mechanism.errors import InputError
 from ..mechanism.recruiting.supply import Supply
 from ..mechanism.rules.payment import PaymentRule
+from ..mechanism.rules.solver import Solver
 from ..mechanism.strategy import Profile, Signal
 from ..mechanism.strategy import Strategy as Strategy  # public from this package
 
@@ -75,6 +76,7 @@ class View(NamedTuple):
         pay_period: The rounds from one payday to the next, or None if pay is handed over at once.
         rounds_to_payday: Counting this round, so 1 if it ends on a payday.
         balance: What each has earned since the last payday, before this round.
+        solver: What `best_reply` and `steepness` ask, unless the rule is one that ships.
     """
 
     round: int
@@ -97,6 +99,7 @@ class View(NamedTuple):
     pay_period: int | None = None
     rounds_to_payday: int = 1
     balance: Floats = np.zeros(0)
+    solver: Solver | None = None
 
     @property
     def size(self) -> int:
@@ -104,7 +107,7 @@ class View(NamedTuple):
         return len(self.numbers)
 
     def best_reply(self, reference: Signal | None) -> Strategy:
-        """The sensors' best strategies under their contracts.
+        """The sensors' best strategies under their contracts: by formula, or found numerically.
 
         Args:
             reference: The `gain`, `bias` and `noise` of what each is compared with.
@@ -117,13 +120,36 @@ class View(NamedTuple):
                 'There is no reference before round 1, or without told = ("reference",).'
             )
         situation = Situation(self.contract, self.costs, self.prior_precision, reference)
-        strategy = self.rule.best_reply(situation)
+        if self.solver is None:
+            return self.rule.best_reply(situation) or Strategy()
+        strategy = self.solver.best_reply(situation, self.numbers)
         if strategy is None:
-            raise InputError(
-                f"The payment rule {type(self.rule).__name__} has no best_reply method. Give it "
-                'one, or use a policy that needs none, such as "bandit" or "truthful".'
-            )
+            raise self.solver.refusal("best reply")
         return strategy
+
+    def steepness(self, variance: Floats) -> Floats:
+        """The expected pay that each sensor loses for each unit of variance in its gap.
+
+        Args:
+            variance: That of the gap between its reported estimate and its reference.
+
+        Returns:
+            Each sensor's rate of loss: by formula, or found numerically.
+        """
+        if self.solver is None:
+            steepness = self.rule.steepness(self.contract, variance)
+            if steepness is None:
+                raise InputError(
+                    f"The payment rule {type(self.rule).__name__} has no steepness method, so it "
+                    'gives no slope to climb. Use "bandit".'
+                )
+            return steepness
+        truthful = Signal(np.ones(self.size), np.zeros(self.size), np.zeros(self.size))
+        situation = Situation(self.contract, self.costs, self.prior_precision, truthful)
+        steepness = self.solver.steepness(situation, variance, self.numbers)
+        if steepness is None:
+            raise self.solver.refusal("slope to climb")
+        return steepness
 
 
 class Outcome(NamedTuple):

@@ -3,6 +3,8 @@ from .attacks.hardened import Hardened as Hardened
 from .attacks.hardening import harden as harden
 from .attacks.stress_result import Stress as Stress
 from .attacks.stress_test import stress as stress
+from .comparing import compare as compare
+from .comparison import Comparison as Comparison
 from .equilibria.check import check as check
 from .equilibria.deviation import deviate as deviate
 from .equilibria.equilibrium_map import scaled_equilibria as scaled_equilibria
@@ -12,6 +14,7 @@ from .equilibria.starts import random_starts as random_starts
 from .frontiers import design_for_budget as design_for_budget
 from .frontiers import frontier as frontier
 from .paper import reproduce_paper as reproduce_paper
+from .plots.comparison import plot_comparison as plot_comparison
 from .plots.deviations import plot_deviation as plot_deviation
 from .plots.deviations import plot_deviations as plot_deviations
 from .plots.equilibria import plot_equilibria as plot_equilibria

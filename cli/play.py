@@ -1,6 +1,7 @@
 """The commands `run`, `design` and `list`."""
 
 from contextlib import suppress
+from math import isnan
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -31,6 +32,45 @@ def _promise(design: "Design") -> str:
     return text
 
 
+def _least(design: "Design") -> str:
+    """What is known of the price: how near the least it is, or else how it was found."""
+    if design.optimal:
+        return f"That is the least{', to within 2 parts in a billion' if design.gap > 0 else ''}."
+    if not isnan(design.lower_bound):
+        return (
+            f"No design costs less than {design.lower_bound:.6g}, a gap of {100 * design.gap:.2g}%."
+        )
+    if design.pricing == "simulated":
+        error = design.payroll.price.error
+        return (
+            f"That is this rule's own price, by simulation, with a standard error of {error:.2g}."
+        )
+    if design.pricing == "numerical":
+        return "That is this rule's own price, found numerically."
+    return ""
+
+
+def _spread(design: "Design") -> str:
+    return f"The total earned in a round has a standard deviation of {design.payment_sd:.3g}."
+
+
+def _incentive(design: "Design", scenario: "Scenario") -> str:
+    """Whether the rule leads each recruit to the asked effort, if the others do as asked."""
+    holds = design.payroll.holds_effort
+    if holds is None:
+        reason = design.payroll.solver.obstacle or "this rule's pay depends on earlier rounds"
+        return f"It is not known whether the asked effort is a best reply, since {reason}."
+    if holds.all() and scenario.goal.traits.has_best_reply:
+        return "The asked effort is each recruit's best reply."
+    if holds.all():
+        return "A numerical search found no better effort than the asked one, which is no proof."
+    share = design.payroll.best_effort.sum() / design.plan.contracts.effort.sum()
+    return (
+        f"The asked effort is not a best reply for {(~holds).sum():,} of the {len(holds):,} "
+        f"recruits: their best replies supply {share:.0%} of what is asked."
+    )
+
+
 def design(
     scenario: ScenarioName,
     changes: Changes = None,
@@ -44,21 +84,27 @@ def design(
     Each is asked for an effort, which is the precision of its measurement. It is paid gamma, less
     beta times the squared gap between its estimate and a reference, such as another's measurement.
     """
+    from ..mechanism.errors import InputError
     from ..simulator.results.folders import staged
     from ..simulator.tables import write_csv
 
-    found = load_scenario(scenario, changes, seed=seed).design()
-    bound = f"No design costs less than {found.lower_bound:.6g}, a gap of {100 * found.gap:.2g}%."
-    if found.optimal:
-        bound = f"That is the least{', to within 2 parts in a billion' if found.gap > 0 else ''}."
-    blocks: list[Any] = [f"{_promise(found)} {bound}"]
+    loaded = load_scenario(scenario, changes, seed=seed)
+    found = loaded.design()
+    if found.payroll.price.problem:
+        raise InputError(found.payroll.price.problem)
+    blocks: list[Any] = [f"{_promise(found)} {_least(found)}".strip()]
     if found.recruits:
-        blocks.append(table(found.table()))
+        blocks += [f"{_spread(found)} {_incentive(found, loaded)}", table(found.table())]
     if out:
         with staged(out, overwrite) as folder:
             write_csv(found.contracts, folder / "contracts.csv")
         blocks.append(f"Saved {out / 'contracts.csv'}.")
-    return Answer(found.summary() | {"sensors": found.contracts}, blocks)
+    data = {
+        "payment_sd": found.payment_sd,
+        "effort_is_best_reply": found.effort_is_best_reply,
+        "sensors": found.contracts,
+    }
+    return Answer(found.summary() | data, blocks)
 
 
 def run(
@@ -161,16 +207,18 @@ def _outcome(summary: dict[str, Any]) -> list[Any]:
 
 
 def list_shipped(as_json: AsJson = False) -> Answer:
-    """List the built-in scenarios, scripts, policies and costs."""
+    """List the built-in scenarios, scripts, policies, payment rules and costs."""
     import pandas as pd
 
     from ..agents.policies.catalogue import POLICIES
     from ..mechanism.costs import COST_KINDS
+    from ..mechanism.rules.catalogue import PAYMENTS
 
     listed = {
         "scenarios": {name: describe(path) for name, path in shipped().items()},
         "scripts": {name: describe(path) for name, path in scripts().items()},
         "policies": {name: (cls.__doc__ or "").splitlines()[0] for name, cls in POLICIES.items()},
+        "rules": {name: (cls.__doc__ or "").splitlines()[0] for name, cls in PAYMENTS.items()},
         "costs": {name: ", ".join(kind.keys) for name, kind in COST_KINDS.items()},
     }
     frames = {k: pd.DataFrame(v.items(), columns=["name", "about"]) for k, v in listed.items()}

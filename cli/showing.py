@@ -39,7 +39,10 @@ def paper(
 
 def report(
     run: Annotated[
-        Path, typer.Argument(help="A folder that run, stress, harden or replay saved with --out.")
+        Path,
+        typer.Argument(
+            help="A folder that run, stress, harden, compare or replay saved with --out."
+        ),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where to write it. [RUN/report.html]")

@@ -34,9 +34,11 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     return joined
 
 
-def first_true(holds: Callable[[Floats], Bools], low: Floats, high: Floats) -> Floats:
+def first_true(
+    holds: Callable[[Floats], Bools], low: Floats, high: Floats, halvings: int = 64
+) -> Floats:
     """Where a monotone test turns true in each [low, high], by bisection; `high` if never."""
-    for _ in range(64):
+    for _ in range(halvings):
         middle = (low + high) / 2
         passed = holds(middle)
         low = np.where(passed, low, middle)

@@ -19,9 +19,11 @@ from .contract import Contracts, Situation, void_limit
 from .costs import Costs
 from .goal import Goal
 from .laws import ReportLaw, report_law
+from .payroll import Payroll
 from .prior import Prior
 from .rules.fusion import Weights
 from .rules.payment import PaymentRule, expected_gap
+from .rules.solver import Solver
 from .sharing import REPORTS, RingStrategy, Sharing
 from .strategy import Profile, Signal, Strategy
 
@@ -47,14 +49,31 @@ def expected_utility(rule: PaymentRule, situation: Situation, profile: Profile) 
 class Replies:
     """How the sensors could answer one set of references."""
 
-    def __init__(self, rule: PaymentRule, situation: Situation) -> None:
-        self._rule = rule
+    def __init__(self, solver: Solver, situation: Situation) -> None:
+        self._solver = solver
+        self._rule = solver.rule
         self.situation = situation
-        strategy = rule.best_reply(situation)
-        self.best = None if strategy is None else Profile.of(strategy, situation.contract.effort)
-        self.best_utility = np.full(len(situation.costs), np.nan)
-        if self.best is not None:
-            self.best_utility = expected_utility(rule, situation, self.best)
+
+    def _spelt_out(self, strategy: Strategy | None) -> Profile | None:
+        return None if strategy is None else Profile.of(strategy, self.situation.contract.effort)
+
+    @cached_property
+    def _by_formula(self) -> Profile | None:
+        if not self._solver.traits.has_best_reply:
+            return None
+        return self._spelt_out(self._rule.best_reply(self.situation))
+
+    @cached_property
+    def best(self) -> Profile | None:
+        """By the rule's formula, or else the best that a numerical search finds."""
+        return self._by_formula or self._spelt_out(self._solver.best_reply(self.situation))
+
+    @cached_property
+    def best_utility(self) -> Floats:
+        """NaN without a formula, since a search may have missed a better reply."""
+        if self._by_formula is None:
+            return np.full(len(self.situation.costs), np.nan)
+        return expected_utility(self._rule, self.situation, self._by_formula)
 
     @cached_property
     def truthful_utility(self) -> Floats:
@@ -66,8 +85,17 @@ class StageGame:
     """One round's game under one set of contracts, with the costs and the prior as they are."""
 
     def __init__(
-        self, goal: Goal, contracts: Contracts, costs: Costs, prior: Prior, formulas: Formulas
+        self,
+        goal: Goal,
+        contracts: Contracts,
+        costs: Costs,
+        prior: Prior,
+        formulas: Formulas,
+        payroll: Payroll | None = None,
     ) -> None:
+        """The estimator's `payroll` for these contracts saves working out the same again."""
+        self._payroll = payroll or Payroll(goal, contracts, costs)
+        self.solver = self._payroll.solver.of(goal.rule)
         self.goal = goal
         self.rule = goal.rule
         self.traits = goal.traits
@@ -84,6 +112,16 @@ class StageGame:
         self.estimate_unit = ratio(self.weights.total, self.measurement_unit)
         """Each turns an error in that report into standard deviations of the designed noise."""
         self._replies: Replies | None = None
+
+    @property
+    def planned_pay(self) -> Floats:
+        """What the estimator expects its rule to pay each sensor, if all do as asked."""
+        return self._payroll.expected_pay
+
+    @cached_property
+    def pay_scale(self) -> Floats:
+        """What a gain or a budget is measured by: planned pay or, if that is none, the cost."""
+        return np.where(self.planned_pay > 0, self.planned_pay, self.contracts.cost)
 
     @cached_property
     def truthful(self) -> "Play":
@@ -105,7 +143,7 @@ class StageGame:
             # Noise in the reference costs every strategy the same. It can be vast, so drop it.
             reference = reference._replace(noise=np.zeros_like(reference.noise))
         if self._replies is None or not reference.same_as(self._replies.situation.reference):
-            self._replies = Replies(self.rule, self.facing(reference))
+            self._replies = Replies(self.solver, self.facing(reference))
         return self._replies
 
     def affected_by(self, odd: Bools) -> Bools:

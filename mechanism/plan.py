@@ -1,6 +1,6 @@
 """From the candidates and a goal to the contracts that are posted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .contract import Contracts, Situation
 from .costs import Costs
 from .errors import InputError
 from .goal import Goal
+from .payroll import Payroll
 from .recruiting import Budget, Recruitment
 from .recruiting.recruiter import Candidates, Need, Recruiter
 from .strategy import Signal
@@ -28,6 +29,8 @@ class Plan:
     """Of a unit of precision, if one price supports all the efforts."""
     exhausted: str | None = None
     """The limit that cut the search short, if one did."""
+    payroll: Payroll | None = None
+    """What the contracts really pay, once they are `priced`."""
 
     def __post_init__(self) -> None:
         for column in self.contracts:  # every run of a scenario shares them
@@ -35,7 +38,13 @@ class Plan:
 
     @property
     def total_payment(self) -> float:
-        return float(self.contracts.expected_pay.sum())
+        return self.payroll.total if self.payroll else float(self.contracts.expected_pay.sum())
+
+    def priced(self, goal: Goal, costs: Costs) -> "Plan":
+        """The same, with the payroll of the goal's rule. `costs` are the whole roster's."""
+        if self.payroll and self.payroll.is_for(goal):
+            return self
+        return replace(self, payroll=Payroll(goal.after(self.mse), self.contracts, costs))
 
 
 def make_plan(candidates: Candidates, goal: Goal, settle_for_less: bool = False) -> Plan:

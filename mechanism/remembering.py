@@ -33,7 +33,7 @@ def regret_with_memory(game: StageGame, audit_rate: float) -> RegretRange:
     def regret(last_mse: float) -> Floats:
         precision = drift.prior_after(last_mse).precision
         situation = game.truthful.situation._replace(prior_precision=precision)
-        gain = Replies(game.rule, situation).best_utility - game.truthful.expected_utility
+        gain = Replies(game.solver, situation).best_utility - game.truthful.expected_utility
         return game.only_recruits(np.maximum(gain, 0.0))
 
     high = regret(drift.mse(total_effort))

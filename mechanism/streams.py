@@ -20,6 +20,7 @@ class Stream(IntEnum):
     RIVALS = 9
     MESA = 10
     DRIFT = 11
+    RULE = 20
 
 
 def stream(seed: int, purpose: Stream, *place: int) -> np.random.Generator:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...mechanism.arrays import Floats
-from ...mechanism.errors import InputError
 from ...mechanism.strategy import Strategy
 from ..policy import Outcome, Policy, View
 from .options import Positive, options
@@ -56,12 +55,7 @@ class Gradient(Policy):
         return Strategy(effort=self._effort, estimate_scale=self._scale, estimate_bias=self._bias)
 
     def learn(self, view: View, outcome: Outcome) -> None:
-        steepness = view.rule.steepness(view.contract, self._variance)
-        if steepness is None:
-            raise InputError(
-                f"The payment rule {type(view.rule).__name__} has no steepness method, so it gives "
-                'no slope to climb. Give it one, or use "bandit".'
-            )
+        steepness = view.steepness(self._variance)
         prior = view.prior_precision
         gap = outcome.reference - outcome.reported_estimate
         seen = 1.0 - np.isnan(gap)

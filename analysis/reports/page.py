@@ -1,4 +1,4 @@
-"""One self-contained HTML page for a run, a stress test, a hardened design or a replay."""
+"""One self-contained HTML page for a run, a stress test, a hardened design, and the like."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,10 +13,12 @@ from ...simulator.paths import real_path
 from ...simulator.results.folders import staged_file
 from ...simulator.results.manifest import stored_results, unchanged
 from ...simulator.results.run import Run
+from .. import comparison
 from ..attacks import hardened, stress_result
 from ..readings import playback
 from .contents import Contents
 from .of_attacks import of_hardened, of_stress
+from .of_comparison import of_comparison
 from .of_replay import of_replay
 from .of_run import of_run
 
@@ -25,7 +27,7 @@ _ALWAYS_SHOWN = 60
 _MOST_ROWS = 1000
 """A table with more rows is cut."""
 
-Result = Run | stress_result.Stress | hardened.Hardened | playback.Replay
+Result = Run | stress_result.Stress | hardened.Hardened | playback.Replay | comparison.Comparison
 
 
 class _Kind(NamedTuple):
@@ -39,6 +41,7 @@ _KINDS = {
     stress_result.MANIFEST: _Kind("a stress test", stress_result.Stress, of_stress),
     hardened.MANIFEST: _Kind("a hardened design", hardened.Hardened, of_hardened),
     playback.MANIFEST: _Kind("a replay", playback.Replay, of_replay),
+    comparison.MANIFEST: _Kind("a comparison", comparison.Comparison, of_comparison),
 }
 
 
@@ -46,8 +49,8 @@ def report(source: Result | str | Path, path: str | Path, *, overwrite: bool = F
     """Write one self-contained HTML page with a result's verdicts, plots and tables.
 
     Args:
-        source: A result of `simulate`, `stress`, `harden` or `replay`, or the folder in which it
-            was saved.
+        source: A result of `simulate`, `stress`, `harden`, `compare` or `replay`, or the folder
+            in which it was saved.
         path: The file to write.
         overwrite: Whether to replace a file that is already there.
 
@@ -80,8 +83,8 @@ def _opened(source: Result | str | Path) -> Iterator[Result]:
         )
     if not found:
         raise InputError(
-            f"{folder} has no {' or '.join(_KINDS)}. Give a folder that run, stress, harden or "
-            "replay saved with --out."
+            f"{folder} has no {' or '.join(_KINDS)}. Give a folder that run, stress, harden, "
+            "compare or replay saved with --out."
         )
     with unchanged(folder / found[0]):
         yield _KINDS[found[0]].result.load(folder)
@@ -99,8 +102,8 @@ def _page(result: Result) -> str:
     kind = next((kind for kind in _KINDS.values() if isinstance(result, kind.result)), None)
     if kind is None:
         raise InputError(
-            "A report is made from a result of simulate, stress, harden or replay, or from its "
-            f"folder, not from a {type(result).__name__}."
+            "A report is made from a result of simulate, stress, harden, compare or replay, or "
+            f"from its folder, not from a {type(result).__name__}."
         )
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     return (

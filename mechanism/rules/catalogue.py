@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from .coalition_proof import CoalitionProofPay
 from .nonnegative import NonNegativePay
+from .output_agreement import OutputAgreement
 from .paydays import Paydays
 from .payment import ClaimedPrecisionPay, FlatPay, PaymentRule, QuadraticPay
 from .settlement import AtOnce, Settlement
@@ -12,6 +13,7 @@ PAYMENTS: Mapping[str, type[PaymentRule]] = {
     "quadratic": QuadraticPay,
     "nonnegative": NonNegativePay,
     "coalition_proof": CoalitionProofPay,
+    "output_agreement": OutputAgreement,
     "flat": FlatPay,
     "claimed_precision": ClaimedPrecisionPay,
 }

@@ -20,7 +20,8 @@ from ..arrays import Bools, Floats, ratio
 from ..contract import Contracts
 from ..strategy import Signal
 from .payment import QuadraticPay
-from .references import Honest, Reference, sum_of_others
+from .references import Honest, NoiseComponent, Reference, sum_of_others
+from .spread import GapCovariance, PayVariance
 
 
 class CoalitionProofPay(QuadraticPay):
@@ -91,3 +92,35 @@ class Offsetting(Honest):
         others_errors = 2 * self._total * (honest - reference)  # S
         expected = self.asked * self._others_effort / self.honest_precision
         return price * (others_errors * (others_errors / 4 - self._prior * honest) + expected)
+
+    def designed_mixture(self) -> list[NoiseComponent]:
+        return []
+
+    def gap_covariance(self, prior: float) -> GapCovariance | None:
+        return None
+
+    def quadratic_pay_variance(self, contract: Contracts, prior: float) -> PayVariance:
+        """By Isserlis's theorem, from the covariances that the names below spell.
+
+        With h = ξx·H, a sensor loses p·(u² + e·S), where u = e − h. All n together lose
+        p·(v² + (n − 1)·h²), where v = Σe − h.
+        """
+        price = contract.beta / self._total**2
+        noise = 1 / self.honest_precision
+        own = self.asked
+        others = self._others_effort
+        u_u = self._total + self._total**2 * noise
+        u_e = own + self._total * own * noise
+        u_s = self._total * others * noise
+        e_e = own + own**2 * noise
+        s_s = others + others**2 * noise
+        e_s = own * others * noise
+        each = price**2 * (2 * u_u**2 + 4 * u_e * u_s + e_e * s_s + e_s**2)
+
+        precision = prior + own.sum()
+        v_v = precision + precision**2 * noise
+        v_h = prior + precision * prior * noise
+        h_h = prior + prior**2 * noise
+        extra = len(own) - 1
+        total = 2 * price.mean() ** 2 * (v_v**2 + 2 * extra * v_h**2 + extra**2 * h_h**2)
+        return PayVariance(each, float(total))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc
 
-from ..arrays import Bools, Floats, first_true
+from ..arrays import Bools, Floats, first_true, ratio
 from ..contract import Contracts, Reports, Situation
 from ..strategy import Profile, Strategy
 from . import cut_pay
-from .payment import QuadraticPay, expected_gap
+from .payment import QuadraticPay, check_parameter, expected_gap
+from .spread import Parabola
 from .traits import Traits
 
 _NO_CUT = 100.0
@@ -29,8 +30,16 @@ class NonNegativePay(QuadraticPay):
     cutoff: float = 1.0
 
     traits = Traits(
-        pure=True, own_reports_only=True, gap_only=True, one_best_reply=True, never_fines=True
+        pure=True,
+        own_reports_only=True,
+        gap_only=True,
+        one_best_reply=True,
+        never_fines=True,
+        pays_as_posted=True,
     )
+
+    def __post_init__(self) -> None:
+        check_parameter("nonnegative", "cutoff", self.cutoff, low=0.01, high=_NO_CUT)
 
     @classmethod
     def scenario_conflict(cls, reference: str, kind: str) -> str:
@@ -53,6 +62,10 @@ class NonNegativePay(QuadraticPay):
 
     def steepness(self, contract: Contracts, variance: Floats) -> Floats:
         return cut_pay.steepness(contract, variance)
+
+    def truthful_pay(self, contract: Contracts) -> Parabola:
+        reach = np.sqrt(ratio(contract.gamma, contract.beta))
+        return Parabola(top=contract.gamma, slope=contract.beta, reach=reach)
 
     def best_effort(self, situation: Situation) -> Floats:
         return cut_pay.best_effort(situation)

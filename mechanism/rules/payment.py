@@ -6,17 +6,26 @@ import numpy as np
 
 from ..arrays import Floats, ratio
 from ..contract import Contracts, Reports, Situation
+from ..errors import InputError
 from ..strategy import Profile, Strategy
 from .references import REFERENCES, Reference
+from .spread import Parabola
 from .traits import Traits
 
 
 class PaymentRule(ABC):
     """How reports become money. A rule of your own needs only `pay`.
 
-    With `expected_pay` and `best_reply` too, regret is exact. Every array has an entry for each
-    sensor, and reports and references are distances from the prior mean.
+    Its expected pay, best reply and steepness are then found numerically, by trying copies of it on
+    made-up reports. With `expected_pay` and `best_reply` too, regret is exact. Every array has an
+    entry for each sensor, and reports and references are distances from the prior mean. The
+    constructor's arguments are the rule's keys in a scenario.
+
+    Attributes:
+        rng: During `pay`, a stream that the scenario's seed repeats, unless you set your own.
     """
+
+    rng: np.random.Generator
 
     traits = Traits()
     needs_one_price = False
@@ -94,6 +103,10 @@ class PaymentRule(ABC):
         """
         return contract.expected_pay
 
+    def truthful_pay(self, contract: Contracts) -> Parabola | None:
+        """A truthful sensor's pay, if it is a parabola in the gap. Its spread is then exact."""
+        return None
+
     def build_references(
         self, kind: str, asked: Floats, honest_precision: float, prior: float
     ) -> Reference:
@@ -125,6 +138,7 @@ class QuadraticPay(PaymentRule):
         quadratic=True,
         any_noise=True,
         one_best_reply=True,
+        pays_as_posted=True,
     )
 
     def pay(self, contract: Contracts, reports: Reports, reference: Floats) -> Floats:
@@ -148,6 +162,9 @@ class QuadraticPay(PaymentRule):
     def steepness(self, contract: Contracts, variance: Floats) -> Floats:
         return contract.beta
 
+    def truthful_pay(self, contract: Contracts) -> Parabola:
+        return Parabola(top=contract.gamma, slope=contract.beta)
+
 
 def _without_slope(contract: Contracts) -> Contracts:
     return contract._replace(beta=np.zeros_like(contract.beta), gamma=contract.expected_pay)
@@ -157,7 +174,12 @@ class FlatPay(PaymentRule):
     """The cost of the asked effort, whatever is reported. It fails by moral hazard."""
 
     traits = Traits(
-        pure=True, own_reports_only=True, gap_only=True, any_noise=True, never_fines=True
+        pure=True,
+        own_reports_only=True,
+        gap_only=True,
+        any_noise=True,
+        never_fines=True,
+        pays_as_posted=True,
     )
 
     def adapt(self, situation: Situation) -> Contracts:
@@ -175,11 +197,14 @@ class FlatPay(PaymentRule):
     def steepness(self, contract: Contracts, variance: Floats) -> Floats:
         return contract.beta
 
+    def truthful_pay(self, contract: Contracts) -> Parabola:
+        return Parabola(top=contract.expected_pay, slope=np.zeros_like(contract.beta))
+
 
 class ClaimedPrecisionPay(PaymentRule):
     """A price for each unit of precision that the reports imply. It fails by adverse selection."""
 
-    traits = Traits(pure=True, own_reports_only=True, any_noise=True)
+    traits = Traits(pure=True, own_reports_only=True, any_noise=True, pays_as_posted=True)
 
     def adapt(self, situation: Situation) -> Contracts:
         return _without_slope(situation.contract)
@@ -203,3 +228,15 @@ class ClaimedPrecisionPay(PaymentRule):
         # Measure nothing, and report twice the same guess, which claims a perfect measurement.
         guess = 1e-3 / np.sqrt(situation.prior_precision)
         return Strategy(effort=0.0, estimate_bias=guess, measurement_bias=guess)
+
+    def truthful_pay(self, contract: Contracts) -> Parabola:
+        return Parabola(top=contract.expected_pay, slope=np.zeros_like(contract.beta))
+
+
+def check_parameter(rule: str, key: str, value: object, low: float, high: float) -> None:
+    """Raise unless a shipped rule's parameter is a number in this range."""
+    if isinstance(value, bool) or not (isinstance(value, int | float) and low <= value <= high):
+        raise InputError(
+            f"in the payment rule {rule}, {key} must be a number from {low:g} to {high:g}, not "
+            f"{value!r}."
+        )

@@ -2,15 +2,26 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, dot, ratio
 from ..contract import Contracts
 from ..strategy import Signal
+from .spread import GapCovariance, PayVariance
 
 _LARGE_CROWD = 1000
 """Beyond this size, shifting an array is three times as quick as looking up each sensor's peer."""
+_MOST_COMPONENTS = 32
+"""Random peers of more different efforts are taken in this many groups of like effort."""
+
+
+class NoiseComponent(NamedTuple):
+    """With this chance, each sensor's reference has normal noise of this variance."""
+
+    chance: Floats
+    variance: Floats
 
 
 class Reference(ABC):
@@ -63,6 +74,20 @@ class Reference(ABC):
         truthful = Signal(gain=ones, bias=np.zeros_like(ones), noise=ratio(1.0, self.asked))
         return self.signal(truthful, prior=1.0).noise  # with equal gains, any prior gives the same
 
+    # The rest is for the spread of pay when all do as asked, in a roster of recruits alone.
+
+    def designed_mixture(self) -> list[NoiseComponent]:
+        """The references' noise as a mixture of normal noises; empty if it is no such thing."""
+        return [NoiseComponent(np.ones_like(self.asked), self.designed_variance())]
+
+    def gap_covariance(self, prior: float) -> GapCovariance | None:
+        """How the sensors' gaps vary together, if they are jointly normal."""
+        return None
+
+    def quadratic_pay_variance(self, contract: Contracts, prior: float) -> PayVariance | None:
+        """Under the paper's rule and with any side payment, for gaps that are not normal."""
+        return None
+
 
 class Peer(Reference):
     """The next recruit in roster order, wrapping round."""
@@ -78,6 +103,11 @@ class Peer(Reference):
         if len(self.recruits) == len(values) > _LARGE_CROWD:
             return np.concatenate((values[1:], values[:1]))
         return values[self.peer]
+
+    def gap_covariance(self, prior: float) -> GapCovariance:
+        own_error = 1 / (prior + self.asked)
+        unrelated = np.zeros_like(own_error)
+        return GapCovariance(prior**0.5 * own_error, unrelated, with_next=-own_error[self.peer])
 
 
 class RandomPeer(Reference):
@@ -105,6 +135,42 @@ class RandomPeer(Reference):
         known = reported if void is None else np.where(void, np.nan, reported)
         drawn[self.recruits] = known[self._peers]
         return drawn
+
+    def designed_mixture(self) -> list[NoiseComponent]:
+        noise = 1 / self.asked
+        distinct, group = np.unique(noise, return_inverse=True)
+        group = group * min(_MOST_COMPONENTS, len(distinct)) // len(distinct)
+        components = []
+        for number in range(group.max() + 1):
+            member = (group == number).astype(float)
+            chance = self.average(member)
+            variance = ratio(self.average(member * noise), chance)
+            components.append(NoiseComponent(chance, np.where(chance > 0, variance, noise)))
+        return components
+
+    def quadratic_pay_variance(self, contract: Contracts, prior: float) -> PayVariance:
+        """Given who meets whom, two payments have the covariance 2·β·β′·Cov(gap, gap′)²."""
+        beta = contract.beta
+        own = 1 / (prior + self.asked)
+        noise = 1 / self.asked
+        mean_noise = self.average(noise)
+        noise_variance = np.maximum(self.average(noise**2) - mean_noise**2, 0.0)
+        each = beta**2 * (2 * (own + mean_noise) ** 2 + 3 * noise_variance)
+
+        def pairs(left: Floats | float, right: Floats | float) -> float:
+            return dot(beta * left, sum_of_others(beta * right))
+
+        # Cov is prior·own·own′, less `own` of either that the other meets, plus the noise of a
+        # third that both meet. These are the parts of its mean square.
+        meet = 1 / (len(beta) - 1)
+        through_truth = prior**2 * pairs(own**2, own**2)
+        one_meets = 2 * meet * (pairs(own**2, 1.0) - 2 * prior * pairs(own**2, own))
+        both_meet = 2 * meet**2 * pairs(own, own)
+        third = noise.sum() * pairs(own, own) - 2 * pairs(own * noise, own)
+        third_squared = dot(noise, noise) * pairs(1.0, 1.0) - 2 * pairs(noise**2, 1.0)
+        same_peer = meet**2 * (2 * prior * third + third_squared)
+        together = through_truth + one_meets + both_meet + same_peer
+        return PayVariance(each, total=float(each.sum() + 2 * together))
 
 
 class Pooled(Reference):
@@ -134,6 +200,11 @@ class Pooled(Reference):
         pool = sum_of_others(weight)
         return np.where(pool > 0, ratio(sum_of_others(weight * reported), pool), np.nan)
 
+    def gap_covariance(self, prior: float) -> GapCovariance:
+        gap_variance = 1 / (prior + self.asked) + 1 / self.pool
+        through_pool = (prior + self.asked.sum()) ** 0.5 / self.pool
+        return GapCovariance(prior**0.5 * gap_variance, through_pool, sign=-1.0)
+
 
 class Honest(Reference):
     """The honest sensor's measurement."""
@@ -151,6 +222,10 @@ class Honest(Reference):
         self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
     ) -> Floats:
         return np.full(len(reported), honest)
+
+    def gap_covariance(self, prior: float) -> GapCovariance | None:
+        through_honest = np.full(len(self.asked), self.honest_precision**-0.5)
+        return GapCovariance(prior**0.5 / (prior + self.asked), through_honest)
 
 
 REFERENCES: Mapping[str, type[Reference]] = {

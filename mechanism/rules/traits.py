@@ -23,6 +23,8 @@ class Traits:
     one_best_reply: bool = False
     """Against a given reference, no other estimate is as good as that of `best_reply`."""
     never_fines: bool = False
+    pays_as_posted: bool = False
+    """A sensor that does as asked earns its contract's `expected_pay`, if its gap is normal."""
     charges_for_harm: bool = False
     """Any coalition's expected pay falls by more than it saves, when it harms the estimate."""
 
@@ -41,7 +43,7 @@ def traits_of(rule: Any) -> Traits:
     if redefined_since(rule, "traits", ("pay", "expected_pay", "best_reply", "best_effort")):
         traits = Traits()
     if redefined_since(rule, "traits", ("adapt", "retainer", "build_references")):
-        traits = replace(traits, never_fines=False, charges_for_harm=False)
+        traits = replace(traits, never_fines=False, pays_as_posted=False, charges_for_harm=False)
     replies_are_stale = all(
         redefined_since(rule, formula, ("pay",)) for formula in ("best_reply", "best_effort")
     )

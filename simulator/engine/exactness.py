@@ -173,6 +173,9 @@ def _payment(scenario: Scenario) -> Iterator[Doubt]:
         yield Doubt(Claim.EXPECTED_PAY, "no formula gives this payment rule's expected pay")
     if not traits.has_best_reply:
         yield Doubt(Claim.BEST_LINEAR_REPLY, "no formula gives this payment rule's best reply")
+    if scenario.mechanism.reference == "random_peer" and not traits.any_noise:
+        reason = "this rule's formulas are for a normal gap, and a random peer gives a mixture"
+        yield Doubt(Claim.EXPECTED_PAY | Claim.BEST_LINEAR_REPLY, reason)
     if not traits.gap_only:
         yield Doubt(Claim.GAIN_FROM_MEMORY, "this rule may pay for more than a small gap")
     if traits.charges_for_harm:

@@ -119,7 +119,7 @@ class Straying:
         evicted = [event.sensor for event in self._model.events if event.event == "evicted"]
         rows = self._model.played.roster.find(evicted)
         rows = rows[before.recruited[rows] & (self.rounds[rows] > 0)]
-        surplus = np.maximum(before.contracts.expected_pay - before.truthful.cost, 0)
+        surplus = np.maximum(before.planned_pay - before.truthful.cost, 0)
         if self._forgone is None:
             self._forgone = np.zeros(len(surplus))
         self._forgone[rows] = surplus[rows]

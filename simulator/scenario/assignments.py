@@ -12,7 +12,7 @@ from ...mechanism.arrays import Floats, Ints
 from ...mechanism.contract import Contracts
 from ...mechanism.costs import Costs
 from ...mechanism.errors import InputError
-from ...mechanism.rules.payment import PaymentRule
+from ...mechanism.rules.solver import Solver
 from ...mechanism.strategy import Profile, Strategy
 from ...mechanism.streams import Stream, stream
 from .roster import Assignment, Roster
@@ -68,7 +68,7 @@ class Setting(NamedTuple):
     names: Sequence[str]
     costs: Costs
     contracts: Contracts
-    rule: PaymentRule
+    solver: Solver
     published: Published
     long_run_mean: float
     persistence: float
@@ -81,11 +81,13 @@ class Setting(NamedTuple):
         costs = self.costs.take(rows)
         contract = self.contracts.take(rows)
         start_rng = stream(self.seed, Stream.START, *assigned.key)
+        traits = self.solver.traits
+        has_formulas = traits.pure and traits.has_best_reply
         return View(
             round=0,
             new_contract=True,
             contract=contract,
-            rule=self.rule,
+            rule=self.solver.rule,
             costs=costs,
             prior_mean=self.published.prior_mean,
             prior_precision=self.published.prior_precision,
@@ -98,6 +100,7 @@ class Setting(NamedTuple):
             persistence=self.persistence,
             pay_period=self.pay_period,
             balance=np.zeros(len(rows)),
+            solver=None if has_formulas else self.solver,
         )
 
 

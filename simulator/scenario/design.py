@@ -2,13 +2,17 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
+from math import isclose
 
 import numpy as np
 import pandas as pd
 
+from ...mechanism.costs import Costs
 from ...mechanism.errors import GameWarning
 from ...mechanism.goal import Goal
+from ...mechanism.payroll import Payroll
 from ...mechanism.plan import Plan
 from ...mechanism.recruiting.branching import TOLERANCE
 from ..display import Displayed
@@ -20,34 +24,69 @@ class Design(Displayed):
     Attributes:
         mechanism: How the efforts were chosen, such as "m1" or "envelope".
         mse: The mean squared error of the estimate, if all do as asked.
-        total_payment: The expected pay of all recruits together.
+        total_payment: The expected pay of all recruits together, under the scenario's own rule.
+        pricing: How that was found: "exact", "numerical" or "simulated". If the rule failed when
+            it was tried, it is "unknown", and the payment is NaN.
+        payment_sd: The standard deviation of their total earnings in a round, if all do as asked.
+        effort_is_best_reply: Whether every recruit's asked effort is its best, if the others do as
+            asked. Without a formula, True means only that a search found none better, and None
+            that no search could be made.
         price: What a unit of precision is paid, if one price supports every effort; else NaN.
         recruits: How many sensors are hired.
         names: The names of all sensors, hired or not.
         contracts: A frame with a row for every sensor; zeros if it is not hired.
         lower_bound: It is proved that no design of this kind meets the target for less. It is
-            NaN under a posted price, as the costs are not known.
+            NaN under a posted price, as the costs are not known, and under a rule of your own that
+            pays other than the paper's does.
         gap: The share of `total_payment` by which that bound lies below it.
         optimal: Whether it is proved to pay the least, to within 2 parts in 10⁹.
         peer_premium: What a second recruit added, where one would have met the target.
         honest_cost: The honest sensor's mean cost, which is not part of `total_payment`.
     """
 
-    def __init__(self, plan: Plan, goal: Goal, names: list[str], honest_cost: float) -> None:
-        self.plan = plan
+    def __init__(
+        self,
+        plan: Plan,
+        goal: Goal,
+        costs: Costs,
+        names: list[str],
+        honest_cost: float,
+        audit_rate: float,
+    ) -> None:
+        self.payroll = Payroll(goal.after(plan.mse), plan.contracts, costs)
+        self.plan = replace(plan, payroll=self.payroll)
+        self._audit_rate = audit_rate
         self._goal = goal
         self._warned = False
         self.names = names
         self.mechanism = plan.kind
         self.mse = plan.mse
-        self.total_payment = plan.total_payment
+        self.total_payment = self.payroll.total
+        self.pricing = self.payroll.price.method
         self.price = plan.price
-        self.lower_bound = plan.lower_bound
+        self.lower_bound = plan.lower_bound if self._is_bounded else np.nan
         self.gap = 1 - self.lower_bound / self.total_payment if self.total_payment else 0.0
-        self.optimal = self.gap <= 2 * TOLERANCE
+        self.optimal = self._is_bounded and self.gap <= 2 * TOLERANCE
         self.recruits = int(np.count_nonzero(plan.contracts.effort))
         self.peer_premium = plan.peer_premium
         self.honest_cost = honest_cost
+
+    @property
+    def _is_bounded(self) -> bool:
+        """The search bounds what the efforts cost. A user's rule may pay more or less."""
+        if self._goal.traits.pays_as_posted and self.pricing == "exact":
+            return True
+        cost = (1 + self._goal.margin) * float(self.plan.contracts.cost.sum())
+        return isclose(self.total_payment, cost, rel_tol=TOLERANCE)
+
+    @property
+    def payment_sd(self) -> float:
+        return self.payroll.total_sd(self._audit_rate)
+
+    @property
+    def effort_is_best_reply(self) -> bool | None:
+        holds = self.payroll.holds_effort
+        return None if holds is None else bool(holds.all())
 
     @property
     def falls_short(self) -> bool:
@@ -65,9 +104,12 @@ class Design(Displayed):
 
     def _caveats(self) -> Iterator[str]:
         if self.plan.exhausted and not self.optimal:
+            gap = self.gap
+            if not self._is_bounded:  # then it is in what the efforts cost
+                gap = 1 - self.plan.lower_bound / float(self.plan.contracts.expected_pay.sum())
             yield (
                 f"The search for the cheapest recruits stopped at its {self.plan.exhausted}. The "
-                f"design meets the target and is within {100 * self.gap:.2g}% of the least "
+                f"design meets the target and is within {100 * gap:.2g}% of the least "
                 "payment, but is not proven optimal. Raise the limit under [mechanism] to search "
                 "further."
             )
@@ -95,7 +137,9 @@ class Design(Displayed):
     @property
     def contracts(self) -> pd.DataFrame:
         """A row for every sensor; zeros if it is not recruited."""
-        return pd.DataFrame({"name": self._name_column, **self.plan.contracts._asdict()})
+        terms = self.plan.contracts._replace(expected_pay=self.payroll.expected_pay)._asdict()
+        pay_sd = self.payroll.pay_sd(self._audit_rate)
+        return pd.DataFrame({"name": self._name_column, **terms, "pay_sd": pay_sd})
 
     @cached_property
     def _name_column(self) -> pd.Series:

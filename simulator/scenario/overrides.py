@@ -9,7 +9,10 @@ from ...mechanism.errors import InputError
 from ..limits import MAX_NESTING, TOO_DEEP, TOO_LONG, check_nesting_and_digits
 
 _REPEATED = ("sensors", "attackers")
-_POLICY_KEYS = ("policy", "before", "after", "attack")
+_DEFAULT_KINDS = dict.fromkeys(("policy", "before", "after", "attack"), "best_response") | {
+    "payment": "quadratic"
+}
+"""The keys that hold a name, or a table of a `kind` and its parameters."""
 _BARE_DECIMAL = re.compile(r"[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?")
 """Such as .5 or 2., which people type and TOML refuses."""
 _LONGEST_STEP = 1000
@@ -72,8 +75,8 @@ def _assigned(table: Any, path: list[str], value: Any) -> Any:
     table = dict(table) if isinstance(table, Mapping) else {}
     key, *rest = path
     inner = table.get(key)
-    if rest and key in _POLICY_KEYS and not isinstance(inner, Mapping):
-        inner = {"kind": inner or "best_response"}  # a policy's name becomes a table, to take keys
+    if rest and key in _DEFAULT_KINDS and not isinstance(inner, Mapping):
+        inner = {"kind": inner or _DEFAULT_KINDS[key]}  # a name becomes a table, to take keys
     if not rest and value is None:
         table.pop(key, None)
     else:

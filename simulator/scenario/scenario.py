@@ -19,6 +19,7 @@ from ...mechanism.costs import Costs
 from ...mechanism.drift import Drift
 from ...mechanism.errors import InputError
 from ...mechanism.goal import Goal
+from ...mechanism.payroll import Payroll
 from ...mechanism.plan import make_plan
 from ...mechanism.prior import Prior
 from ...mechanism.recruiting import Solved
@@ -210,7 +211,9 @@ class Scenario:
             raise (InputError(f"{self.file}: {error}") if self.file else error) from None
         honest = self.honest if self.goal.honest_precision else None
         honest_cost = honest.cost * honest.audit_rate if honest else 0.0
-        return Design(plan, self.goal, self.roster.names, honest_cost)
+        # Offers are made at the real costs, so those are what the contracts rest on.
+        costs = self.actual_costs if offers else self.roster.costs
+        return Design(plan, self.goal, costs, self.roster.names, honest_cost, self.audit_rate)
 
     def _design_inputs(self) -> tuple[Any, ...]:
         """All that `_truthful_design` depends on."""
@@ -230,12 +233,17 @@ class Scenario:
         return assignments(self.roster, self.attackers, recruits, self.seed)
 
     def setting(self, contracts: Contracts, rule: PaymentRule, published: Published) -> Setting:
+        # Every game of this scenario shares what has been found numerically of its rule.
+        payroll = self._truthful_design.payroll
+        goal = replace(self.goal, rule=rule)
+        if not payroll.is_for(goal):
+            payroll = Payroll(goal.after(self._truthful_design.mse), contracts, self.roster.costs)
         return Setting(
             seed=self.seed,
             names=self.roster.names,
             costs=self.actual_costs,
             contracts=contracts,
-            rule=rule,
+            solver=payroll.solver.of(rule),
             published=published,
             long_run_mean=self.world.prior_mean,
             persistence=self.actual_persistence,

@@ -1,0 +1,225 @@
+"""`compare`: several payment rules, played by one crowd on the same draws."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from itertools import islice
+from math import isclose
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..agents.policies.catalogue import policy_label
+from ..mechanism.errors import InputError
+from ..mechanism.rules.catalogue import PAYMENTS
+from ..simulator.parallel.tasks import map_tasks, replication_seed
+from ..simulator.progress import Progress
+from ..simulator.scenario import Scenario
+from ..simulator.scenario.rules import parse_rule, rule_label
+from .attacks.best_attack import find_attack
+from .attacks.stress_test import MOST_REPLICATIONS
+from .comparison import Comparison
+from .evidence import Estimate
+from .experiment import Experiment, check_rounds
+from .variations import everyone_plays, same_crowd, under_payment
+
+USUAL_RULES = ("quadratic", "nonnegative", "output_agreement", "flat")
+_RING_SHARE = 0.3
+_RING_SEEDS = 10
+"""`find_attack` judges its attack on at least this many."""
+_SAME_PAY = 1e-3
+_NEVER_NEGATIVE = ("mse_ratio", "pay_sd", "effort_share")
+
+
+class _Task(NamedTuple):
+    rule: str
+    replication: int | None
+    """None is the rule's other work: its best ring, and its price of effort."""
+
+
+class _Game(NamedTuple):
+    """The means over one game's rounds."""
+
+    mse_ratio: float
+    spending: float
+    pay_sd: float
+    effort_share: float
+
+
+class _Incentives(NamedTuple):
+    ring_gain: Estimate
+    """For one member in one round."""
+    ring_size: int
+    ring_attack: str
+    price_of_effort: float
+
+
+def compare(
+    scenario: Scenario,
+    rules: Sequence[Any] | Mapping[str, Any] = USUAL_RULES,
+    *,
+    policy: Any = "best_response",
+    replications: int = 8,
+    rounds: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Play several payment rules on the same crowd and the same random draws.
+
+    Args:
+        scenario: The game. Its own payment rule, policies and attackers play no part.
+        rules: Each as `mechanism.payment` takes it, in a list or by your own labels.
+        policy: What every sensor plays, starting from its contract.
+        replications: The games for each rule. Their spread gives the intervals.
+        rounds: The length of each game; by default the scenario's.
+        workers: The number of processes; by default one for each core.
+        executor: Your own executor, to use in place of those processes.
+        progress: Called with the amount done and the amount in all.
+
+    Returns:
+        The `Comparison`, whose `table()` has a row for each rule.
+    """
+    rounds = scenario.rounds if rounds is None else rounds
+    check_rounds(rounds)
+    if not 2 <= replications <= MOST_REPLICATIONS:
+        raise InputError(f"replications must be from 2 to 10,000, not {replications}.")
+    labelled = _labelled(rules)
+    crowd = everyone_plays(scenario.override({"rounds": rounds}), policy).with_same_population()
+    games = {label: _under(crowd, label, rule) for label, rule in labelled.items()}
+
+    # The searches for rings take longest, so they start first.
+    tasks = [_Task(label, None) for label in games]
+    tasks += [_Task(label, number) for label in games for number in range(replications)]
+    work = partial(_work, games, rounds)
+    done = map_tasks(work, tasks, workers=workers, executor=executor, progress=progress)
+    found: dict[_Task, Any] = dict(zip(tasks, done, strict=True))
+
+    paper = crowd.override({"mechanism.payment": None, "mechanism.nonnegative": None}).design()
+    rows = []
+    for label, game in games.items():
+        played = [found[_Task(label, number)] for number in range(replications)]
+        same_pay = isclose(game.design().total_payment, paper.total_payment, rel_tol=_SAME_PAY)
+        row = _row(label, game, played, found[_Task(label, None)])
+        rows.append(row | {"as_the_paper_pays": same_pay})
+    settings = {
+        "policy": policy_label(policy),
+        "rounds": rounds,
+        "replications": replications,
+        "reference": scenario.mechanism.reference,
+        "scenarios": {label: game.to_dict() for label, game in games.items()},
+    }
+    return Comparison(pd.DataFrame(rows), settings)
+
+
+def _labelled(rules: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    """By short names, with a number where several have the same."""
+    if not isinstance(rules, Sequence | Mapping) or isinstance(rules, str) or not len(rules):
+        raise InputError('rules must list payment rules, as in ["quadratic", "output_agreement"].')
+    if isinstance(rules, Mapping):
+        if "kind" in rules:
+            raise InputError("rules is one rule's table. Put it in a list.")
+        return {str(label): rule for label, rule in rules.items()}
+    names = [rule_label(rule) for rule in rules]
+    seen: Counter[str] = Counter()
+    labelled = {}
+    for name, rule in zip(names, rules, strict=True):
+        seen[name] += 1
+        labelled[f"{name} {seen[name]}" if names.count(name) > 1 else name] = rule
+    return labelled
+
+
+def _under(crowd: Scenario, label: str, rule: Any) -> Scenario:
+    kind = parse_rule(rule).kind
+    changes = under_payment(crowd, kind) if isinstance(kind, str) and kind in PAYMENTS else {}
+    changes |= {"mechanism.payment": rule, "mechanism.nonnegative": None}
+    try:
+        game = same_crowd(crowd.override(changes))
+    except InputError as error:
+        raise InputError(f"The rule {label}: {error}") from None
+    if not game.design().recruits:
+        raise InputError("Nobody is recruited, so there is nothing to compare. Lower target_mse.")
+    if problem := game.design().payroll.price.problem:
+        raise InputError(problem)
+    return game
+
+
+def _work(games: Mapping[str, Scenario], rounds: int, task: _Task) -> _Game | _Incentives:
+    game = games[task.rule]
+    if task.replication is None:
+        return _incentives(game)
+    return _play(game, rounds, replication_seed(game.seed, task.replication))
+
+
+@np.errstate(over="ignore", invalid="ignore")  # for absurd reports
+def _play(scenario: Scenario, rounds: int, seed: int) -> _Game:
+    """Where a formula gives a round's expected error or spending, that stands for the lucky one."""
+    design = scenario.design()
+    asked = design.plan.contracts.effort
+    paid_at_once = scenario.settlement.pays_what_is_earned
+    experiment = Experiment(scenario, adapt=True, departures=True)
+    squared_error = 0.0
+    spent = 0.0
+    effort = 0.0
+    mean_pay = np.zeros(len(asked))
+    pay_squares = np.zeros(len(asked))
+    for count, model in enumerate(islice(experiment.rounds(seed=seed), rounds), start=1):
+        played = model.latest
+        squared_error += _known_or(played.known.expected_mse, played.squared_error)
+        expected = played.known.expected_payment if paid_at_once else np.nan
+        spent += _known_or(expected, model.total_payment + model.payday_adjustment)
+        effort += float(played.play.effort.sum())
+        surprise = played.earned - mean_pay  # Welford's running variance
+        mean_pay += surprise / count
+        pay_squares += surprise * (played.earned - mean_pay)
+    return _Game(
+        mse_ratio=squared_error / rounds / scenario.mechanism.target_mse,
+        spending=spent / rounds + design.honest_cost,
+        pay_sd=float(np.sqrt(pay_squares[asked > 0] / (rounds - 1)).mean()),
+        effort_share=effort / rounds / float(asked.sum()),
+    )
+
+
+def _known_or(expected: float, seen: float) -> float:
+    return seen if np.isnan(expected) else expected
+
+
+def _incentives(scenario: Scenario) -> _Incentives:
+    design = scenario.design()
+    recruits = np.flatnonzero(design.plan.contracts.effort)
+    ring = recruits[: max(round(_RING_SHARE * len(recruits)), 2)]
+    attack = find_attack(everyone_plays(scenario, "truthful"), ring.tolist())
+    return _Incentives(
+        ring_gain=Estimate(attack.gain, attack.gain_se, _RING_SEEDS).scaled(1 / len(ring)),
+        ring_size=len(ring),
+        ring_attack=attack.attack,
+        price_of_effort=design.payroll.price_of_effort(),
+    )
+
+
+def _row(
+    label: str, scenario: Scenario, games: list[_Game], incentives: _Incentives
+) -> dict[str, Any]:
+    estimates = {
+        name: Estimate.of(np.array([getattr(game, name) for game in games]))
+        for name in _Game._fields
+    }
+    estimates["best_ring_gain"] = incentives.ring_gain
+    row: dict[str, Any] = {"rule": label}
+    for name, estimate in estimates.items():
+        low, high = estimate.interval()
+        if name in _NEVER_NEGATIVE:
+            low = max(low, 0.0)
+        row |= {name: estimate.mean, f"{name}_low": low, f"{name}_high": high}
+    design = scenario.design()
+    return row | {
+        "price_of_effort": incentives.price_of_effort,
+        "expected_pay": design.total_payment / design.recruits,
+        "planned_spending": design.total_payment + design.honest_cost,
+        "reference": scenario.mechanism.reference,
+        "best_replies": "formula" if scenario.goal.traits.has_best_reply else "numerical",
+        "ring_size": incentives.ring_size,
+        "ring_attack": incentives.ring_attack,
+    }

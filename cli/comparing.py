@@ -1,0 +1,92 @@
+"""The command `compare`."""
+
+import shlex
+import textwrap
+from typing import Annotated, Any
+
+import typer
+
+from .options import (
+    AsJson,
+    Changes,
+    Out,
+    Overwrite,
+    Rounds,
+    ScenarioName,
+    Seed,
+    Workers,
+    load_scenario,
+)
+from .output import Answer, Commands, progress_bar, table
+
+
+def compare(
+    scenario: ScenarioName,
+    more_rules: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    rule: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A payment rule: a name from `sensing-game list`, module:Class, or a table such "
+            "as '{kind=\"mine:Bonus\",reach=2}'. Give several. [the scenario's, quadratic, "
+            "nonnegative, output_agreement and flat]"
+        ),
+    ] = None,
+    policy: Annotated[str, typer.Option(help="What every sensor plays.")] = "best_response",
+    replications: Annotated[int, typer.Option(help="Games for each rule.")] = 8,
+    rounds: Rounds = None,
+    changes: Changes = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> Answer:
+    """Play several payment rules on the same crowd and the same draws.
+
+    For each it gives the accuracy, the effort, the spending, how much pay varies, what a ring can
+    gain, and what the rule would have to pay to draw the asked effort.
+    """
+    from contextlib import nullcontext
+
+    from ..analysis.comparing import USUAL_RULES
+    from ..analysis.comparing import compare as compare_rules
+    from ..analysis.comparison import WIDTH
+    from ..analysis.plots.comparison import comparison_figure
+    from ..simulator.results.folders import staged
+    from ..simulator.scenario.overrides import parse_value
+
+    loaded = load_scenario(scenario, changes, seed=seed)
+    rules = [parse_value(text) for text in (*(rule or ()), *(more_rules or ()))]
+    if not rules:
+        own = loaded.mechanism.payment
+        rules = [*USUAL_RULES] if own in USUAL_RULES else [own, *USUAL_RULES]
+        if loaded.mechanism.reference == "random_peer":  # which that rule cannot go with
+            rules.remove("nonnegative")
+    with staged(out, overwrite) if out else nullcontext() as folder:
+        with progress_bar("Games") as progress:
+            found = compare_rules(
+                loaded,
+                rules,
+                policy=parse_value(policy),
+                replications=replications,
+                rounds=rounds,
+                workers=workers,
+                progress=progress,
+            )
+        if folder:
+            found.save(folder)
+            comparison_figure(found).savefig(folder / "comparison.png", dpi=130)
+
+    next_step = "To save every interval and a picture, add: --out FOLDER"
+    if out:
+        next_step = (
+            f"Saved in {out}, with comparison.png.\n"
+            f"For a page to share: sensing-game report {shlex.quote(str(out))}"
+        )
+    blocks: list[Any] = [textwrap.fill(found.answer, WIDTH), table(found.brief(), None)]
+    blocks += [textwrap.fill(note, WIDTH) for note in found.assumptions]
+    data = found.summary() | {"assumptions": found.assumptions, "rules": found.table()}
+    return Answer(data, [*blocks, next_step])
+
+
+COMMANDS: Commands = {"compare": compare}
