@@ -14,9 +14,8 @@ from ...mechanism.arrays import Floats, Ints, ratio
 from ...mechanism.contract import Contracts
 from ...mechanism.costs import Costs
 from ...mechanism.plan import make_plan
-from ...mechanism.recruiting.menu import Menu
 from ...mechanism.recruiting.recruiter import Candidates
-from ...mechanism.recruiting.relaxation import Market
+from ...mechanism.recruiting.supply import Supply
 from ...simulator.scenario import Scenario
 
 MOST_ENUMERATED = 200
@@ -119,17 +118,17 @@ class Aftermaths:
         To push the price above the bottom of a range, the quitters must take away all the supply
         that is spare there. The stayers are asked for no more than they supply at its top.
         """
-        market = _market(self._costs)
+        supply_at = Supply(self._costs)
         low = self._plan.price
         rise = 0.1 / len(self._recruits)  # well under what one typical quitter causes
         quitters = 1
         forfeit = float(self._first_cost.min())
         while quitters <= self._size:
             high = self._plan.price * (1 + rise)
-            at_most = market.answer(high * _ABOVE_TIES).effort
+            at_most = supply_at(high * _ABOVE_TIES)
             yield self._bounded(self._need, low, at_most, quitters, forfeit)
 
-            supplied = market.answer(high).effort
+            supplied = supply_at(high)
             if high == np.inf or (supplied >= self._costs.max_effort / _ABOVE_TIES).all():
                 return
             spare = float(supplied.sum()) - self._need * _ABOVE_TIES
@@ -182,12 +181,6 @@ def _least_cost_of(amount: float, effort: Floats, cost: Floats) -> float:
     efforts = np.append(0.0, np.cumsum(effort[order]))
     costs = np.append(0.0, np.cumsum(cost[order]))
     return float(np.interp(amount, efforts, costs))
-
-
-def _market(costs: Costs) -> Market:
-    """It answers a price with each sensor's largest best effort."""
-    menu = Menu.of(costs, np.ones(len(costs)), costs.all_pieces(), need=np.inf, slack=0.0)
-    return Market(menu, menu.root()._replace(high=costs.max_effort))
 
 
 def _price_of_full_effort(costs: Costs) -> Floats:
