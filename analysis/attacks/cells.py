@@ -65,7 +65,7 @@ class Cells:
         self._experiment = Experiment(scenario, adapt=True, departures=True)
         recruits = self._experiment.game.references.recruits
         self._recruits = recruits
-        self._mean_pay = scenario.design().total_payment / len(recruits)
+        self._mean_pay = float(self._experiment.game.pay_scale.sum()) / len(recruits)
 
         first_seed = scenario.seed if settings.seed is None else settings.seed
         most = settings.replications * 2 ** (LOOKS - 1)
@@ -239,7 +239,7 @@ class Cells:
         mse_ratio = effect.mse.scaled(1 / self._scenario.mechanism.target_mse)
         planned = design.total_payment + design.honest_cost
         spending = effect.payment._replace(mean=effect.payment.mean + design.honest_cost)
-        expected_pay = self._experiment.game.contracts.expected_pay
+        expected_pay = self._experiment.game.pay_scale
         ring_pay = float(np.mean([expected_pay[ring].sum() for ring in rings]))
         limit = 1 + self._settings.tolerance
         return Cell(

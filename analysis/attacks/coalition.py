@@ -28,12 +28,12 @@ class Coalition:
         self.rows = rows
         self.situation = experiment.start.situation.take(rows)
         contract = self.situation.contract
-        self.pay = float(contract.expected_pay.sum())
+        self.pay = float(experiment.game.pay_scale[rows].sum())
         self.budget = loss * self.pay
         self.noise_sd = float(contract.effort.mean()) ** -0.5
         """The standard deviation of a typical member's measurement."""
         _, gap_variance = expected_gap(self.situation, Profile.of(Strategy(), contract.effort))
-        self.steepness = experiment.game.rule.steepness(contract, gap_variance)
+        self.steepness = experiment.game.solver.steepness(self.situation, gap_variance, rows)
         self._utility_before = float(experiment.start.expected_utility[rows].sum())
 
     def by_formula(self, strategy: Strategy, may_be_void: bool = True) -> Figures:

@@ -77,8 +77,8 @@ class SomeQuit(Tactic):
     def is_promising(self, coalition: Coalition) -> bool:
         """Whether the new contracts would serve the ring better than the first ones."""
         game = coalition.experiment.game
-        surplus = game.contracts.expected_pay - game.costs(game.asked)
-        pays_only_cost = (np.abs(surplus) <= _ROUNDING * game.contracts.expected_pay).all()
+        surplus = game.planned_pay - game.costs(game.asked)
+        pays_only_cost = (np.abs(surplus) <= _ROUNDING * game.planned_pay).all()
         if len(coalition.rows) < 2 or (self.for_gain and pays_only_cost):
             return False
         _, after = self._best_choice(coalition)
@@ -114,8 +114,8 @@ def _as_planned(coalition: Coalition, quitters: Ints) -> Figures:
     next(rounds)
     before = experiment.game
     after = next(rounds).latest.play.game
-    surplus_before = before.contracts.expected_pay - before.costs(before.asked)
-    surplus_after = after.contracts.expected_pay - after.costs(after.asked)
+    surplus_before = before.planned_pay - before.costs(before.asked)
+    surplus_after = after.planned_pay - after.costs(after.asked)
     gain = (surplus_after - surplus_before)[coalition.rows].sum()
     return Figures(gain=float(gain), mse=after.goal.mse(after.asked))
 

@@ -157,7 +157,7 @@ def sensor_facts(game: LiveGame, row: int) -> dict[str, str]:
         "Its cost": contract.cost,
         "β": contract.beta,
         "γ": contract.gamma,
-        "Expected pay": contract.expected_pay,
+        "Expected pay": game.crowd.game.planned_pay[row],
     }
     facts = {term: shown(float(value)) for term, value in terms.items()}
     latest = {"Effort": ledger.effort, "Last pay": ledger.payment, "Regret": ledger.regret}

@@ -19,11 +19,17 @@ def plot_equilibria(family: pd.DataFrame, ax: Axes | None = None, column: str = 
     """
     words = {"utility": "a sensor's utility", "mse": "the estimator's MSE"}.get(column, column)
     ax = prepared(ax, f"Scaled equilibria: {words}", "scale p of all reports", words)
-    if not family["is_equilibrium"].all():
+    proved = family["is_equilibrium"].isin([True])
+    undecided = family["is_equilibrium"].isna()
+    if not proved.all():
         label = "no equilibrium"
         ax.plot(family["scale"], family[column], color=COLOURS[-1], linewidth=0.8, label=label)
-    stable = family[column].where(family["is_equilibrium"])
-    ax.plot(family["scale"], stable, color=COLOURS[0], marker=".", label="equilibrium")
+    if undecided.any():
+        unrefuted = family[column].where(undecided)
+        ax.plot(family["scale"], unrefuted, color=COLOURS[4], marker="o", label="no gain found")
+    else:
+        stable = family[column].where(proved)
+        ax.plot(family["scale"], stable, color=COLOURS[0], marker=".", label="equilibrium")
     ax.axvline(1, label="designed", **PROMISE)
     add_legend(ax)
     return ax

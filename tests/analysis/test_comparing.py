@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import CASES, case, command
+
+from sensing_game import analysis
+from sensing_game.mechanism import InputError
+
+BRIEFLY = {"rounds": 200, "replications": 4, "workers": 1}
+
+
+@pytest.fixture(scope="module")
+def compared():
+    rules = ["quadratic", "output_agreement", "flat", "nonnegative", "coalition_proof"]
+    return analysis.compare(case("quadratic"), rules, **BRIEFLY)
+
+
+def test_the_table_has_the_worked_figures(compared):
+    table = compared.table().set_index("rule")
+    paper = table.loc["quadratic"]
+    wanted = {"mse_ratio": 1, "spending": 4, "effort_share": 1, "price_of_effort": 1}
+    assert paper[list(wanted)].to_dict() == pytest.approx(wanted)
+    assert paper["pay_sd_low"] < 2**0.5 * 12 < paper["pay_sd_high"]
+    assert table.loc["output_agreement", "price_of_effort"] == pytest.approx(33.9, abs=0.05)
+    assert table.loc["output_agreement", "effort_share"] < 0.02
+    assert table.loc["flat", "price_of_effort"] == np.inf
+    assert table.loc["flat", "best_ring_gain"] == pytest.approx(1)
+    assert table.loc["coalition_proof", "best_ring_gain"] == pytest.approx(0, abs=1e-9)
+    for name in "mse_ratio", "spending", "pay_sd", "effort_share", "best_ring_gain":
+        assert table[name].between(table[f"{name}_low"], table[f"{name}_high"]).all()
+
+
+def test_it_says_who_met_the_target_and_on_what_footing(compared):
+    assert "missed under output_agreement and flat" in compared.answer
+    assert "under quadratic, output_agreement, flat and coalition_proof" in compared.footing
+    assert "nonnegative is not on that footing" in compared.footing
+    assert "An honest sensor is added for coalition_proof" in compared.footing
+    assert max(map(len, repr(compared).splitlines())) <= 100
+
+
+def test_it_is_saved_loaded_and_reported(compared, tmp_path):
+    compared.save(tmp_path)
+    loaded = analysis.Comparison.load(tmp_path)
+    pd.testing.assert_frame_equal(loaded.table(), compared.table(), check_dtype=False)
+    assert repr(loaded) == repr(compared)
+    assert "side by side" in analysis.report(tmp_path, tmp_path / "page.html").read_text()
+
+
+def test_rules_meet_the_same_draws():
+    rules = {"one": "quadratic", "other": {"kind": "quadratic"}}
+    table = analysis.compare(case("quadratic"), rules, policy="gradient", **BRIEFLY).table()
+    assert table.iloc[0, 1:].tolist() == table.iloc[1, 1:].tolist()
+
+
+@pytest.mark.slow
+def test_the_command_takes_a_rule_of_your_own_on_any_number_of_workers(tmp_path):
+    words = ["compare", CASES / "own_rule.toml", "--rounds", "50", "--replications", "2"]
+    words += ["--rule", "flat", "--rule", '{kind="own_rule:Bonus",reach=2}', "--json"]
+    alone = command(*words, "--workers", "1", "--out", tmp_path).json
+    assert [row["rule"] for row in alone["rules"]] == ["flat", "Bonus(reach=2)"]
+    assert (tmp_path / "comparison.png").exists()
+    assert command(*words, "--workers", "2").json == alone
+
+
+@pytest.mark.parametrize(
+    ("rules", "options", "message"),
+    [
+        ([], {}, "rules must list"),
+        ("flat", {}, "rules must list"),
+        (["flatt"], {}, "Did you mean 'flat'"),
+        ([{"tolerance": 2}], {}, "needs a kind"),
+        (["flat"], {"replications": 1}, "replications must be"),
+        (["flat"], {"policy": "nobody"}, "nobody"),
+    ],
+)
+def test_bad_input_is_named(rules, options, message):
+    with pytest.raises(InputError, match=message):
+        analysis.compare(case("quadratic"), rules, **options)
