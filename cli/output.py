@@ -1,20 +1,60 @@
 """Printing. Nothing here reads markup, so users' text stays text."""
 
 import json
-import math
+import shlex
+import shutil
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
+from ..simulator.account import Account, Table
+from ..simulator.layout import WIDTH, printable, wrapped
+from ..simulator.layout import number as number
 from ..simulator.progress import Progress, showing_progress
 
-_WIDTH_WHEN_PIPED = 110
+_NARROWEST = 60
+"""In a terminal narrower than this, lines are left to run over."""
+
+
+@dataclass(frozen=True)
+class Next:
+    """The command to try next, which works as it is printed.
+
+    Attributes:
+        purpose: What it is for, as in "to see who gains by cheating".
+        words: What follows `sensing-game`. `same_game` gives those that name the user's scenario.
+    """
+
+    purpose: str
+    words: Sequence[object]
+
+    def text(self, width: int = WIDTH) -> str:
+        lines = ["  sensing-game"]
+        for word in self.words:
+            quoted = shlex.quote(printable(str(word)))
+            if cell_len(f"{lines[-1]} {quoted} \\") > width and lines[-1] != "  sensing-game":
+                lines.append("   ")
+            lines[-1] += f" {quoted}"
+        return "\n".join([*wrapped(f"Next, {self.purpose}:", width), " \\\n".join(lines)])
+
+
+def same_game(scenario: str, changes: Sequence[str] | None, seed: int | None = None) -> list[str]:
+    """The words that give another command the scenario that this one had."""
+    words = [scenario]
+    for change in changes or ():
+        words += ["--set", change]
+    if seed is not None:
+        words += ["--seed", str(seed)]
+    return words
+
+
+Block = str | Account | Table | Next
 
 
 class Answer(NamedTuple):
@@ -22,56 +62,23 @@ class Answer(NamedTuple):
 
     data: Mapping[str, Any]
     """For --json. A DataFrame becomes a list of rows, and NaN becomes null."""
-    blocks: Sequence[str | Text | Table]
-    """For people: paragraphs and tables."""
+    blocks: Sequence[Block]
+    """For people: the result's account, where it was saved, and what to try next."""
     exit_code: int = 0
 
 
 Commands = Mapping[str, Callable[..., Answer]]
 
 
-def plain(value: object, style: str = "") -> Text:
-    """Text with no markup, and no control characters that a terminal would obey."""
-    return Text("".join(map(_printable, str(value))), style)
-
-
-def _printable(character: str) -> str:
-    if character.isprintable() or character == "\n":
-        return character
-    return character.encode("unicode_escape").decode()
-
-
-def number(value: Any, error: float | None = None) -> str:
-    """A figure as people read it, with its standard error if it has one."""
-    if error is not None and math.isfinite(error):
-        rounded_error = float(f"{error:.2g}")
-        return f"{number(value)} ± {rounded_error:g}"
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    if not isinstance(value, float):
-        return str(value)
-    if 1e4 <= abs(value) < 1e12:
-        return f"{value:,.0f}"
-    return f"{value:z.4g}"  # z writes −0 as 0
-
-
 def table(frame: Any, most: int | None = 20) -> Table:
     """The first rows of a DataFrame."""
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for place, (name, dtype) in enumerate(frame.dtypes.items()):
-        justify: Any = "right" if dtype.kind in "iuf" and place else "left"
-        shown.add_column(plain(str(name).replace("_", " ")), justify=justify, overflow="fold")
-    for row in frame.iloc[:most].itertuples(index=False):
-        shown.add_row(*(plain(number(cell)) for cell in row))
-    if most is not None and len(frame) > most:
-        shown.caption = f"and {len(frame) - most:,} more; --json has all"
-    return shown
+    return Table(frame, most=most)
 
 
 def complain(kind: str, message: object) -> None:
     label = Text(f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
     with suppress(OSError):  # there is nowhere left to complain of that
-        Console(stderr=True).print(Text.assemble(label, plain(message)), soft_wrap=True)
+        Console(stderr=True).print(Text.assemble(label, printable(str(message))), soft_wrap=True)
 
 
 def emit(answer: Answer, as_json: bool) -> None:
@@ -88,11 +95,11 @@ def emit(answer: Answer, as_json: bool) -> None:
         return
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no Greek letters
-    console = Console(width=None if sys.stdout.isatty() else _WIDTH_WHEN_PIPED)
-    for place, block in enumerate(answer.blocks):
-        if place:
-            console.print()
-        console.print(plain(block) if isinstance(block, str) else block)
+    width = WIDTH
+    if sys.stdout.isatty():
+        width = max(_NARROWEST, min(WIDTH, shutil.get_terminal_size().columns))
+    blocks = [Account(block) if isinstance(block, str) else block for block in answer.blocks]
+    print("\n\n".join(filter(None, (block.text(width) for block in blocks))))
 
 
 def progress_bar(what: str) -> AbstractContextManager[Progress]:

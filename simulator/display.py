@@ -4,9 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from .account import Account, Table
+
 
 class Displayed:
-    """A result that shows its summary at a prompt, and its table too in a notebook."""
+    """A result that shows its account: as text at a prompt, and as HTML in a notebook."""
 
     def summary(self) -> dict[str, Any]:
         """Give the headline figures.
@@ -28,19 +30,17 @@ class Displayed:
         """
         return next(value for value in vars(self).values() if isinstance(value, pd.DataFrame))
 
-    def _headline(self) -> pd.DataFrame:
-        shown = {
-            name: f"{value:.6g}" if isinstance(value, float) else str(value)
-            for name, value in self.summary().items()
-        }
-        return pd.Series(shown, dtype=object).to_frame(type(self).__name__)
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            The answer in a sentence or two, the tables behind it, and what was assumed.
+        """
+        figures = pd.DataFrame(self.summary().items(), columns=["figure", "value"], dtype=object)
+        return Account(type(self).__name__, [Table(figures, most=None), Table(self.table())])
 
     def __repr__(self) -> str:
-        with pd.option_context("display.max_colwidth", None):
-            return str(self._headline().to_string())
+        return self.account().text()
 
     def _repr_html_(self) -> str:
-        # tex2jax_ignore keeps a notebook from reading $…$ in a sensor's name as a formula.
-        options = {"border": 0, "classes": ["tex2jax_ignore", "mathjax_ignore"]}
-        table = self.table().to_html(max_rows=20, index=False, **options)
-        return str(self._headline().to_html(**options) + table)
+        return self.account().html()

@@ -25,6 +25,10 @@ def test_run_with_no_arguments_shows_convergence_and_keeps_its_promise():
 def test_every_shipped_scenario_is_listed_and_meets_its_bound(name):
     assert name in [row["name"] for row in command("list", "--json").json["scenarios"]]
     found = command("design", name, "--json").json
+    if found["mechanism"] == "posted_price":  # the costs are private, so nothing is proved
+        assert found["lower_bound"] is None
+        assert found["total_payment"] >= sum(row["cost"] for row in found["sensors"]) - 1e-9
+        return
     assert found["lower_bound"] == pytest.approx(found["total_payment"])
     assert sum(row["cost"] for row in found["sensors"]) == pytest.approx(found["total_payment"])
 

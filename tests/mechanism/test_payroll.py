@@ -7,8 +7,7 @@ from scipy.stats import multivariate_normal
 from support import assert_mean, case, game
 
 from sensing_game import check
-from sensing_game.mechanism import InputError, PaymentRule, QuadraticPay
-from sensing_game.mechanism import payroll
+from sensing_game.mechanism import InputError, PaymentRule, QuadraticPay, payroll
 from sensing_game.mechanism.contract import Reports
 from sensing_game.mechanism.rules import spread
 from sensing_game.mechanism.rules.audits import Audited
