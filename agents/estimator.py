@@ -1,7 +1,6 @@
 """The estimator as a Mesa agent. It sees the reports and the honest reading, and nothing else."""
 
 from dataclasses import replace
-from math import isnan
 from numbers import Real
 from typing import Any, SupportsFloat
 
@@ -12,10 +11,11 @@ from ..mechanism.contract import Contracts, Reports, void_limit
 from ..mechanism.costs import Costs
 from ..mechanism.errors import InputError
 from ..mechanism.goal import Goal
+from ..mechanism.per_round import PerRound, for_all_sensors
 from ..mechanism.plan import Plan, make_plan
 from ..mechanism.recruiting.recruiter import Candidates
 from ..mechanism.rules.fusion import FUSIONS, Anchor, Weights
-from ..mechanism.rules.monitoring import Monitor
+from ..mechanism.rules.monitoring import Monitor, Watched
 from ..mechanism.streams import Stream, stream
 from .answers import CheckedEstimator, RuleChecker, as_applied
 from .bystander import Bystander
@@ -155,12 +155,14 @@ class Estimator(Bystander):
 
     def _find_void(self, measurement: Floats, estimate: Floats) -> Bools | None:
         # Two sums show that all is well in nearly every round, in a third of the time.
-        if measurement.dot(measurement) + estimate.dot(estimate) < self._least_void_square:
-            return None
+        if measurement.ndim == 1:
+            squares = measurement.dot(measurement) + estimate.dot(estimate)
+            if squares < self._least_void_square:
+                return None
         void = ~(np.maximum(np.abs(measurement), np.abs(estimate)) < self._void_limit)
         return void if void.any() else None
 
-    def fuse(self, reports: Reports, honest: float) -> float:
+    def fuse(self, reports: Reports, honest: PerRound) -> PerRound:
         """Combine the reports.
 
         Args:
@@ -179,10 +181,14 @@ class Estimator(Bystander):
         """Make this round's estimate known, and with it the forecast for the next."""
         self.last_estimate = self.forecast + estimate
         self._last_move = estimate
-        if self.goal.drift:
-            self.forecast = self.goal.drift.persistence * self.last_estimate
+        self.forecast = self.forecast_after(self.last_estimate)
 
-    def pay(self, reports: Reports, honest: float) -> tuple[Floats, Floats]:
+    def forecast_after(self, last_estimate: PerRound) -> PerRound:
+        """The prior mean that follows an estimate. Both are distances from the long-run mean."""
+        drift = self.goal.drift
+        return drift.persistence * last_estimate if drift else self.forecast
+
+    def pay(self, reports: Reports, honest: PerRound) -> tuple[Floats, Floats]:
         """Find each sensor's reference, and pay it.
 
         Args:
@@ -199,11 +205,12 @@ class Estimator(Bystander):
             pay = np.where(self.void, 0.0, pay)
         return pay, reference
 
-    def side_payment(self, reference: Floats, honest: float) -> Floats | float:
+    def side_payment(self, reference: Floats, honest: PerRound) -> Floats | float:
         """Any part of the pay that a sensor's own report does not touch."""
-        if isnan(honest):
-            return 0.0
-        return self.references.side_payment(self.contracts, reference, honest) / self._audit_rate
+        payment = self.references.side_payment(self.contracts, reference, honest)
+        if isinstance(payment, float):  # there is none
+            return payment
+        return np.where(np.isnan(for_all_sensors(honest)), 0.0, payment / self._audit_rate)
 
     def price(self, reports: Reports, reference: Floats) -> Floats:
         """Apply the contracts. A sensor whose reference is void gets its expected pay.
@@ -219,7 +226,7 @@ class Estimator(Bystander):
         pay = self._applied_rule.pay(contracts, reports, reference)
         if self.void is not None and self._audit_rate == 1:
             pay = np.where(np.isnan(reference), contracts.expected_pay, pay)
-        if len(self.references.recruits) < len(reference):
+        if len(self.references.recruits) < len(contracts.effort):
             return np.where(contracts.effort > 0, pay, 0.0)
         return pay
 
@@ -234,16 +241,25 @@ class Estimator(Bystander):
         """
         if not self._monitor:
             return {}
+        moves = np.array([self._last_move])
+        return self.watch_rounds(reports, self.honest_reading, moves).evicted
+
+    def watch_rounds(self, reports: Reports, honest: PerRound, estimates: Floats) -> Watched:
+        """What `watch` does, for as many rounds as there are estimates, up to any eviction."""
+        if not self._monitor:
+            return Watched(len(estimates), evicted={})
         if self._rounds_unwatched:
-            self._rounds_unwatched -= 1
-            return {}
-        flagged = self._monitor.observe(reports, self._counted, self.void, self.honest_reading)
+            skipped = min(self._rounds_unwatched, len(estimates))
+            self._rounds_unwatched -= skipped
+            return Watched(skipped, evicted={})
+        watched = self._monitor.observe_rounds(reports, self._counted, self.void, honest)
         for split in self._monitor.take_splits():
             self.model.departures.note_split(split)
-        if flagged and self.goal.drift:
+        if watched.evicted and self.goal.drift:
             # A liar leaves the forecast wrong, and truthful sensors would be blamed for that.
-            self._rounds_unwatched = self.goal.drift.recovery(self.plan.mse, self._last_move)
-        return flagged
+            move = float(estimates[watched.rounds - 1])
+            self._rounds_unwatched = self.goal.drift.recovery(self.plan.mse, move)
+        return watched
 
     def step(self) -> None:
         """Runs after every round. A subclass may call `evict` or `redesign` here."""

@@ -10,14 +10,16 @@ import numpy as np
 
 from ..agents.policies.catalogue import POLICIES
 from ..agents.policies.rings import Burst
-from ..agents.policies.steady import Plays, Steady
+from ..agents.policies.steady import Plays
 from ..agents.policy import Policy
 from ..mechanism.arrays import Bools, Ints
 from ..mechanism.errors import InputError
 from ..mechanism.exact import Play
+from ..simulator.engine.batched import BatchedGame, can_batch
 from ..simulator.engine.believed import BelievedGame
 from ..simulator.engine.exactness import Claim
 from ..simulator.engine.model import SensingGame
+from ..simulator.engine.scripts import is_steady
 from ..simulator.limits import MAX_ROUNDS
 from ..simulator.results.standard_errors import batch_length
 from ..simulator.scenario import Scenario
@@ -28,11 +30,6 @@ _ROUNDS_FOR_FINES = 50
 """Enough to count fines, in a game whose other figures are exact."""
 _MOST_SENSORS_KEPT = 100_000
 """Copies of the scenario under other seeds are kept, up to this many sensors in all."""
-
-
-def _steady(policy: Policy) -> bool:
-    """Whether it is known to keep its strategy for as long as its contract stands."""
-    return isinstance(policy, Steady) and type(policy) in (Plays, *POLICIES.values())
 
 
 def _has_one_strategy(policy: Policy) -> bool:
@@ -92,7 +89,8 @@ class Experiment:
     def _plays_as_stated(model: SensingGame, who: Bools) -> bool:
         """Whether these sensors keep to one strategy, and strategies describe all the reports."""
         crowd = model.crowd
-        steady = all(_steady(crowd.groups[each].policy) for each in np.unique(crowd.group_of[who]))
+        playing = np.unique(crowd.group_of[who])
+        steady = all(is_steady(crowd.groups[number].policy) for number in playing)
         return steady and model.latest.sent.unstated is None and not model.latest.play.risks_void
 
     @cached_property
@@ -203,7 +201,12 @@ class Experiment:
             exact = Exact(pay=play.has_expected_utility, mse=play.game.formulas.mse)
             if exact.pay and self.exactness.holds(Claim.NORMAL_NOISE):
                 share_of_fines = play.share_of_fines(self.scenario.audit_rate)
-        if not (brief and exact.pay and exact.mse):
+        if brief and exact.pay and exact.mse:
+            rounds = 1
+        if rounds > 1 and can_batch(model):
+            for block in BatchedGame(model).blocks(rounds):
+                log.add_block(block)
+        else:
             for model in islice(game, rounds - 1):
                 log.add(model)
         evictions = sum(event.event == "evicted" for event in model.events)

@@ -1,4 +1,4 @@
-"""The record of one game in an experiment, and how it is gathered round by round."""
+"""The record of one game in an experiment, and how it is gathered from its rounds."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from ..mechanism.arrays import Floats, Ints
 from ..mechanism.exact import StageGame
 from ..simulator.engine.counterfactuals import low_variance_utility
 from ..simulator.engine.model import SensingGame
-from ..simulator.engine.rounds import Round
+from ..simulator.engine.rounds import Block, Round
 
 _CELLS_AT_ONCE = 100_000
 """Rounds are summed over the sensors in blocks of this many entries, to bound the memory."""
@@ -69,7 +69,7 @@ class Trial:
         return len(self.squared_error)
 
 
-class _Block(NamedTuple):
+class _Part(NamedTuple):
     """Some rounds of a `Trial`."""
 
     utility: Floats
@@ -91,7 +91,7 @@ class TrialLog:
         self._outsiders[rows] = False
         self._waiting: list[Round] = []
         self._expected_utility: list[Floats] = []
-        self._blocks: list[_Block] = []
+        self._parts: list[_Part] = []
         self._payments = 0
         self._sampled_pay = False
         self._in_debt: list[float] = []
@@ -101,36 +101,39 @@ class TrialLog:
         played = model.latest
         self._waiting.append(played)
         self._expected_utility.append(low_variance_utility(played, model.estimator))
-        self._payments += model.recruits
-        if played.sent.unstated is not None or not played.play.has_expected_utility:
-            self._sampled_pay = True
-        if played.payslips:
-            self._sampled_pay = True
-            self._in_debt += (played.payslips.earned[self._rows] < 0).tolist()
         if len(self._waiting) * len(self._outsiders) > _CELLS_AT_ONCE:
-            self._sum_up()
+            self._sum_up_waiting()
 
-    def _sum_up(self) -> None:
-        rounds = self._waiting
-        earned = np.array([played.earned for played in rounds])
-        cost = np.array([played.play.cost for played in rounds])
-        adjustment = np.zeros_like(earned)
-        for number, played in enumerate(rounds):
-            if played.payslips:
-                adjustment[number] = played.payslips.adjustment
-        utility = earned + adjustment - cost
-        block = _Block(
-            utility=utility[:, self._rows],
-            squared_error=np.array([played.squared_error for played in rounds]),
-            expected=self._totals(np.array(self._expected_utility) + adjustment, cost),
-            paid=self._totals(utility, cost),
-            expected_error=np.array([played.known.expected_mse for played in rounds]),
-            truthful_error=self._truthful_error(rounds),
-            fines=int((earned < 0).sum()),
-        )
-        self._blocks.append(block)
+    def add_block(self, block: Block) -> None:
+        """Take in the rounds that come next."""
+        self._sum_up_waiting()
+        self._sum_up(block)
+
+    def _sum_up_waiting(self) -> None:
+        if self._waiting:
+            self._sum_up(Block.of(self._waiting, self._expected_utility))
         self._waiting = []
         self._expected_utility = []
+
+    def _sum_up(self, block: Block) -> None:
+        self._payments += block.payments
+        self._sampled_pay |= block.sampled_pay or bool(block.payslips)
+        utility = block.earned - block.cost
+        expected = block.low_variance_utility.copy()
+        for place, payslips in block.payslips.items():
+            utility[place] += payslips.adjustment
+            expected[place] += payslips.adjustment
+            self._in_debt += (payslips.earned[self._rows] < 0).tolist()
+        part = _Part(
+            utility=utility[:, self._rows],
+            squared_error=(block.estimate - block.draw.truth) ** 2,
+            expected=self._totals(expected, block.cost),
+            paid=self._totals(utility, block.cost),
+            expected_error=block.expected_mse,
+            truthful_error=self._truthful_error(block),
+            fines=int(np.count_nonzero(block.earned < 0)),
+        )
+        self._parts.append(part)
 
     def _totals(self, utility: Floats, cost: Floats) -> Totals:
         return Totals(
@@ -139,38 +142,35 @@ class TrialLog:
             payment=utility.sum(axis=1) + cost.sum(axis=1),
         )
 
-    def _truthful_error(self, rounds: list[Round]) -> Floats:
+    def _truthful_error(self, block: Block) -> Floats:
         """What `contracted` fusion would have made of these draws, had all done as first asked."""
         goal = self._game.goal
         truthful = self._game.truthful
         weight = self._game.weights.total * truthful.trust
-        signal = np.array([played.draw.signal for played in rounds])
-        noise = np.array([played.draw.noise for played in rounds])
+        truth, signal, noise = block.draw
         evidence = signal * weight.sum() + np.einsum("rs,s->r", noise, weight * truthful.noise)
         if goal.fused_precision:
-            evidence += goal.fused_precision * np.array([played.honest for played in rounds])
+            evidence += goal.fused_precision * block.honest
         precision = goal.prior.precision + self._game.weights.supply + goal.fused_precision
-        truth = np.array([played.draw.truth for played in rounds])
         error: Floats = (goal.prior.shrinkage * evidence / precision - truth) ** 2
         if goal.drift:  # after a wrong forecast its mean is not known, so it is no control variate
-            error[[not played.known.prior_is_right for played in rounds]] = np.nan
+            error[~block.prior_is_right] = np.nan
         return error
 
     def trial(self, exact: Exact, evictions: int, share_of_fines: float) -> Trial:
         """`share_of_fines` is the formula's, or NaN to count the fines that were seen."""
-        if self._waiting:
-            self._sum_up()
-        blocks = self._blocks
-        squared_error = np.concatenate([block.squared_error for block in blocks])
+        self._sum_up_waiting()
+        parts = self._parts
+        squared_error = np.concatenate([part.squared_error for part in parts])
         if np.isnan(share_of_fines) and len(squared_error) > 1:
-            share_of_fines = sum(block.fines for block in blocks) / max(self._payments, 1)
+            share_of_fines = sum(part.fines for part in parts) / max(self._payments, 1)
         return Trial(
-            utility=np.concatenate([block.utility for block in blocks]),
+            utility=np.concatenate([part.utility for part in parts]),
             squared_error=squared_error,
-            expected=Totals(*np.hstack([block.expected for block in blocks])),
-            paid=Totals(*np.hstack([block.paid for block in blocks])),
-            expected_error=np.concatenate([block.expected_error for block in blocks]),
-            truthful_error=np.concatenate([block.truthful_error for block in blocks]),
+            expected=Totals(*np.hstack([part.expected for part in parts])),
+            paid=Totals(*np.hstack([part.paid for part in parts])),
+            expected_error=np.concatenate([part.expected_error for part in parts]),
+            truthful_error=np.concatenate([part.truthful_error for part in parts]),
             negative_share=share_of_fines,
             empty_payslips=float(np.mean(self._in_debt or [0.0])),
             evictions=evictions,

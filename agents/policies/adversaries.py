@@ -39,7 +39,7 @@ class Coaster(Steady):
     def report(self, view: View, measurement: Floats, estimate: Floats) -> tuple[Floats, Floats]:
         kept = view.persistence if self.persistence is None else self.persistence
         mean = view.long_run_mean
-        forecast = np.full(view.size, mean + kept * (view.last_estimate - mean))
+        forecast = np.full(estimate.shape, mean + kept * (view.last_estimate - mean))
         return forecast, forecast
 
 

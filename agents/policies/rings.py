@@ -190,11 +190,11 @@ class Burst(Wrapper):
 
     def begin(self, view: View) -> None:
         super().begin(view)
-        self._truthful = Truthful()
+        self.truthful = Truthful()
         self._attacks = False
 
     def acting(self, view: View) -> Policy:
-        policy: Policy = self.attack if self._attacks else self._truthful
+        policy: Policy = self.attack if self._attacks else self.truthful
         return policy
 
     def toss(self, view: View) -> None:

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, ratio
 from ..contract import Contracts
+from ..per_round import PerRound, for_all_sensors
 from ..strategy import Signal
 from .payment import QuadraticPay
 from .references import Honest, NoiseComponent, Reference, sum_of_others
@@ -83,11 +84,17 @@ class Offsetting(Honest):
         return Signal(1 + shift, bias, 1 / self.honest_precision - refunded)
 
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
+        self,
+        reported: Floats,
+        void: Bools | None,
+        honest: PerRound,
+        rng: np.random.Generator | None,
     ) -> Floats:
+        honest = for_all_sensors(honest)
         return honest * (1 + self._half * self._others_effort) + self.average(reported)
 
-    def side_payment(self, contracts: Contracts, reference: Floats, honest: float) -> Floats:
+    def side_payment(self, contracts: Contracts, reference: Floats, honest: PerRound) -> Floats:
+        honest = for_all_sensors(honest)
         price = ratio(contracts.beta, self._total**2)
         others_errors = 2 * self._total * (honest - reference)  # S
         expected = self.asked * self._others_effort / self.honest_precision

@@ -1,4 +1,7 @@
-"""What each recruit's reported estimate is compared with."""
+"""What each recruit's reported estimate is compared with.
+
+The reports that `draw` takes may be one round's, or have a row for each of several.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -6,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, dot, ratio
+from ..arrays import Bools, Floats, Ints, ratio
 from ..contract import Contracts
+from ..per_round import PerRound, for_all_sensors, weighted_sum
 from ..strategy import Signal
 from .spread import GapCovariance, PayVariance
 
@@ -54,13 +58,17 @@ class Reference(ABC):
         return self.average(loading) ** 2
 
     def side_payment(
-        self, contracts: Contracts, reference: Floats, honest: float
+        self, contracts: Contracts, reference: Floats, honest: PerRound
     ) -> Floats | float:
         """Pay on top of the rule's, which a sensor's own report does not touch."""
         return 0.0
 
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
+        self,
+        reported: Floats,
+        void: Bools | None,
+        honest: PerRound,
+        rng: np.random.Generator | None,
     ) -> Floats:
         """This round's references; NaN where they would rest on `void` reports alone.
 
@@ -100,9 +108,9 @@ class Peer(Reference):
         self.peer[self.recruits] = np.roll(self.recruits, -1)
 
     def average(self, values: Floats) -> Floats:
-        if len(self.recruits) == len(values) > _LARGE_CROWD:
-            return np.concatenate((values[1:], values[:1]))
-        return values[self.peer]
+        if len(self.recruits) == values.shape[-1] > _LARGE_CROWD:
+            return np.concatenate((values[..., 1:], values[..., :1]), axis=-1)
+        return values.take(self.peer, axis=-1)
 
     def gap_covariance(self, prior: float) -> GapCovariance:
         own_error = 1 / (prior + self.asked)
@@ -127,13 +135,18 @@ class RandomPeer(Reference):
         return Signal(gain=gain, bias=bias, noise=noise + uncertainty)
 
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
+        self,
+        reported: Floats,
+        void: Bools | None,
+        honest: PerRound,
+        rng: np.random.Generator | None,
     ) -> Floats:
         if rng is not None:
-            self._peers = self.recruits[others_at_random(len(self.recruits), rng)]
+            rounds = reported.shape[:-1]
+            self._peers = self.recruits[others_at_random(len(self.recruits), rng, *rounds)]
         drawn = np.zeros_like(reported)
         known = reported if void is None else np.where(void, np.nan, reported)
-        drawn[self.recruits] = known[self._peers]
+        drawn[..., self.recruits] = np.take_along_axis(known, self._peers, axis=-1)
         return drawn
 
     def designed_mixture(self) -> list[NoiseComponent]:
@@ -192,10 +205,15 @@ class Pooled(Reference):
         )
 
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
+        self,
+        reported: Floats,
+        void: Bools | None,
+        honest: PerRound,
+        rng: np.random.Generator | None,
     ) -> Floats:
         if void is None:
-            return ratio(dot(self.asked, reported) - self.asked * reported, self.pool)
+            everyone = for_all_sensors(weighted_sum(self.asked, reported))
+            return ratio(everyone - self.asked * reported, self.pool)
         weight = self.asked * ~void
         pool = sum_of_others(weight)
         return np.where(pool > 0, ratio(sum_of_others(weight * reported), pool), np.nan)
@@ -219,9 +237,13 @@ class Honest(Reference):
         return Signal(gain=ones, bias=np.zeros_like(ones), noise=ones / self.honest_precision)
 
     def draw(
-        self, reported: Floats, void: Bools | None, honest: float, rng: np.random.Generator | None
+        self,
+        reported: Floats,
+        void: Bools | None,
+        honest: PerRound,
+        rng: np.random.Generator | None,
     ) -> Floats:
-        return np.full(len(reported), honest)
+        return np.full(reported.shape, for_all_sensors(honest))
 
     def gap_covariance(self, prior: float) -> GapCovariance | None:
         through_honest = np.full(len(self.asked), self.honest_precision**-0.5)
@@ -236,14 +258,14 @@ REFERENCES: Mapping[str, type[Reference]] = {
 }
 
 
-def others_at_random(count: int, rng: np.random.Generator) -> Ints:
-    """For each of `count` places, another place."""
-    return (np.arange(count) + rng.integers(1, max(count, 2), count)) % max(count, 1)
+def others_at_random(count: int, rng: np.random.Generator, *rounds: int) -> Ints:
+    """For each of `count` places, another place: in one round, or in each of so many."""
+    return (np.arange(count) + rng.integers(1, max(count, 2), (*rounds, count))) % max(count, 1)
 
 
 def sum_of_others(values: Floats) -> Floats:
     """The sum of all entries but each one. A huge entry would spoil total − entry."""
     total = np.zeros_like(values)
-    total[1:] = np.cumsum(values[:-1])
-    total[:-1] += np.cumsum(values[:0:-1])[::-1]
+    total[..., 1:] = values[..., :-1].cumsum(axis=-1)
+    total[..., :-1] += values[..., :0:-1].cumsum(axis=-1)[..., ::-1]
     return total

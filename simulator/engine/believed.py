@@ -23,7 +23,7 @@ class BelievedGame(SensingGame):
         super().__init__(scenario, **keys)
         if self.memory:
             self.memory = 0.0
-            self._prior_is_right = True
+            self.prior_is_right = True
             degrees = self.played.actual.noise_degrees
             sensors = len(self.played.roster)
             self.world = _AsForecast(self.crowd.game.prior, degrees, sensors, self.played.seed)

@@ -18,7 +18,6 @@ from ...agents.policies.catalogue import policy_label
 from ...agents.policy import Outcome, Policy, Published, View
 from ...agents.sensor import FIRST_SENSOR_ID
 from ...mechanism.arrays import Bools, Floats, Ints
-from ...mechanism.errors import InputError
 from ...mechanism.exact import Play, StageGame
 from ...mechanism.sharing import Sharing
 from ...mechanism.strategy import Profile, Signal, Strategy
@@ -142,6 +141,13 @@ class Crowd:
             group.owed_contract = True
         self._changed()
 
+    def adopt(self, number: int, strategy: Strategy) -> None:
+        """Have this group play a strategy that its policy gave for the present contracts."""
+        group = self.groups[number]
+        group.play(strategy, self._wishes, self.game.asked)
+        group.owed_contract = False
+        self._changed()
+
     def _changed(self) -> None:
         """The one rule for staleness: a new strategy or contract ends the current `Play`."""
         self._play = None
@@ -163,7 +169,7 @@ class Crowd:
     def best_replies(self) -> Profile:
         best = self.play.replies.best
         if best is None:
-            raise InputError("This payment rule has no best_reply method.")
+            raise self.game.solver.refusal("best reply")
         return best
 
     # The first exchange.
@@ -237,7 +243,8 @@ class Crowd:
         ledger = self.ledger
         ledger.measurement = self._plain(found.measurement)
         ledger.estimate = self._plain(found.estimate)
-        linear = linear_reports(found, self.play, self._playing.values())
+        lies = {key for group in self._playing.values() for key in group.off_truth}
+        linear = linear_reports(found, self.play, lies, self._noise_for)
         own = self._own_reports(round_) if self._reporters else []
         sent = with_own_reports(linear, own, self.play) if own else Sent(linear, linear)
 
@@ -248,6 +255,14 @@ class Crowd:
         truthful = estimate is found.estimate
         ledger.reported_estimate = ledger.estimate if truthful else self._plain(estimate)
         return sent
+
+    def _noise_for(self, key: str) -> Floats:
+        """Each group whose strategy has this noise draws its own."""
+        noise = np.zeros(len(self.costs))
+        for group in self._playing.values():
+            if key in group.off_truth:
+                group.write(noise, group.draw_noise())
+        return noise
 
     def _own_reports(self, round_: int) -> list[tuple[Group, Pair]]:
         """The reports of the groups whose policies make their own this round."""

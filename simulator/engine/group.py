@@ -45,7 +45,7 @@ class Group:
 
     def share(self, values: Floats) -> Floats:
         """A copy of the group's entries, through which the others' cannot be reached."""
-        return values[self._all].copy()
+        return values[..., self._all].copy()
 
     def give_up(self, rows: Ints) -> None:
         """Another group plays these sensors. This one plays on unaware, to keep its draws."""
@@ -54,11 +54,12 @@ class Group:
             self._kept = ~lost if self._kept is None else self._kept & ~lost
 
     def write(self, column: np.ndarray, values: np.ndarray | float) -> None:
-        """Put the group's values into its rows of a column that has a row for every sensor."""
+        """Put the group's values into its places in an array whose last axis is every sensor."""
         if self._kept is None:
-            column[self._all] = values
+            column[..., self._all] = values
         else:
-            column[self.rows[self._kept]] = np.broadcast_to(values, len(self.rows))[self._kept]
+            for_all = np.broadcast_to(values, (*column.shape[:-1], len(self.rows)))
+            column[..., self.rows[self._kept]] = for_all[..., self._kept]
 
     def play(self, strategy: Strategy, profile: Profile, asked: Floats) -> None:
         """Write the strategy into the group's rows of the profile."""
@@ -73,6 +74,6 @@ class Group:
         for key in self.off_truth | before:
             self.write(getattr(profile, key), getattr(strategy, key))
 
-    def add_noise(self, reports: Floats, deviation: Floats) -> None:
-        noise = self._noise.standard_normal(len(self.rows))
-        self.write(reports, reports[self._all] + deviation[self._all] * noise)
+    def draw_noise(self, *reports: int) -> Floats:
+        """For each sensor to add to one report, or to each of so many. Its variance is 1."""
+        return self._noise.standard_normal((*reports, len(self.rows)))

@@ -73,7 +73,7 @@ class SensingGame(ArrayModel):
         self.honest_sensor = self._honest_sensor()
         self.world = self._world()
         self.exactness = exactness_of(scenario, self.estimator, overridden(self, SensingGame))
-        self._prior_is_right = self.exactness.holds(Claim.PRIOR_IS_RIGHT)
+        self.prior_is_right = self.exactness.holds(Claim.PRIOR_IS_RIGHT)
         """Whether the coming round's truth is, given the past, as the published prior says."""
 
         game = self._stage_game()
@@ -134,7 +134,7 @@ class SensingGame(ArrayModel):
             self.departures.recruit_again(self.estimator)
             game = self._stage_game()
             # The forecast at hand is as good as the old contracts made it, not the new.
-            self._prior_is_right &= isclose(game.prior.variance, self.crowd.game.prior.variance)
+            self.prior_is_right &= isclose(game.prior.variance, self.crowd.game.prior.variance)
             self.crowd.post(game)
         self.crowd.published = self._published(self.crowd.game)
 
@@ -188,10 +188,10 @@ class SensingGame(ArrayModel):
         void = self.estimator.void
         last = self._known
         # While play is steady, the last round's figures need not be worked out again.
-        steady = last and last.play is play and last.prior_is_right == self._prior_is_right
+        steady = last and last.play is play and last.prior_is_right == self.prior_is_right
         if last and steady and last.reports_are_stated and void is None and unstated is None:
             return last
-        self._known = Known(play, void, unstated, self._prior_is_right)
+        self._known = Known(play, void, unstated, self.prior_is_right)
         return self._known
 
     def _review(self, reports: Reports, played: Round) -> None:
@@ -231,7 +231,7 @@ class SensingGame(ArrayModel):
         self.total_payment = float(played.earned.sum())
         self.payday_adjustment = float(played.payslips.adjustment.sum()) if played.payslips else 0.0
         if self.memory:
-            self._prior_is_right = played.known.next_prior_is_right
+            self.prior_is_right = played.known.next_prior_is_right
         if self.round >= self.last_round:
             self.running = False
         self.datacollector.collect(self)
@@ -245,8 +245,14 @@ class SensingGame(ArrayModel):
         prior = self.played.actual_prior
         if estimator.goal.drift:  # the sensors believe the forecast
             prior = replace(prior, variance=estimator.goal.prior.variance)
-        costs = self.played.actual_costs
-        return StageGame(estimator.goal, estimator.contracts, costs, prior, self.exactness.formulas)
+        return StageGame(
+            goal=estimator.goal,
+            contracts=estimator.contracts,
+            costs=self.played.actual_costs,
+            prior=prior,
+            formulas=self.exactness.formulas,
+            payroll=estimator.plan.payroll,
+        )
 
     def ask_for_offers(self, price: float) -> Floats:
         """What each sensor says that it will supply at this price."""

@@ -1,19 +1,27 @@
-"""From what the sensors found to what they send. All values are distances from the prior mean."""
+"""From what the sensors found to what they send. All values are distances from the prior mean.
 
-from collections.abc import Collection, Iterable
+The reports may be one round's, or have a row for each of several.
+"""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ...mechanism.arrays import Floats
+from ...mechanism.arrays import Bools, Floats
 from ...mechanism.exact import Play
 from .group import Group
 from .rounds import Sent
 from .world import Pair
 
 
-def linear_reports(found: Pair, play: Play, groups: Collection[Group]) -> Pair:
-    """What the strategies say. A report that everyone makes truthfully is the very same array."""
-    lies = {key for group in groups for key in group.off_truth}
+def linear_reports(
+    found: Pair, play: Play, lies: set[str], noise_for: Callable[[str], Floats]
+) -> Pair:
+    """What the strategies say. A report that everyone makes truthfully is the very same array.
+
+    `lies` has the keys on which any strategy is not the truthful one. `noise_for` takes the key of
+    a report's noise, and gives that noise at a variance of 1.
+    """
     if not lies:
         return found
 
@@ -23,9 +31,8 @@ def linear_reports(found: Pair, play: Play, groups: Collection[Group]) -> Pair:
         values = values * getattr(play.profile, scale)
         if bias in lies:
             values += getattr(play.profile, bias)
-        for group in groups:
-            if noise in group.off_truth:
-                group.add_noise(values, getattr(play.profile, noise))
+        if noise in lies:
+            values += getattr(play.profile, noise) * noise_for(noise)
         return play.game.only_recruits(values)
 
     return Pair(
@@ -45,13 +52,19 @@ def with_own_reports(linear: Pair, own: Iterable[tuple[Group, Pair]], play: Play
         group.write(estimate, reports.estimate)
     sent = Pair(play.game.only_recruits(measurement), play.game.only_recruits(estimate))
 
-    unstated = by_policy
-    for ring in play.rings:
-        unstated = unstated & ~ring.members
-    if not (unstated & play.game.recruited).any():
+    unstated = unstated_among(by_policy, play)
+    if unstated is None:
         return Sent(sent, as_stated=sent, by_policy=by_policy)
     as_stated = Pair(
         np.where(unstated, linear.measurement, sent.measurement),
         np.where(unstated, linear.estimate, sent.estimate),
     )
     return Sent(sent, as_stated, by_policy, unstated)
+
+
+def unstated_among(by_policy: Bools, play: Play) -> Bools | None:
+    """Of the sensors that make their own reports, those in no ring; None if no recruit is such."""
+    unstated = by_policy
+    for ring in play.rings:
+        unstated = unstated & ~ring.members
+    return unstated if (unstated & play.game.recruited).any() else None

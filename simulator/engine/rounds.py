@@ -1,5 +1,6 @@
-"""The record of one round: what happened, and what the formulas can say of it."""
+"""The record of one round, or of a block of them: what happened, and what formulas can say."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from ...mechanism.arrays import Bools, Floats
 from ...mechanism.exact import Play
 from ...mechanism.once import once
+from ...mechanism.per_round import PerRound
 from ...mechanism.rules.settlement import Payslips
 from .world import Draw, Pair
 
@@ -49,6 +51,11 @@ class Known:
     def has_expected_utility(self) -> bool:
         """Whether a formula gives what the stated strategies really earn on average."""
         return self.prior_is_right and self.play.has_expected_utility
+
+    @property
+    def pay_is_sampled(self) -> bool:
+        """Whether even the least noisy figure for what was earned depends on the draws."""
+        return self.unstated is not None or not self.play.has_expected_utility
 
     @property
     def expected_payment(self) -> float:
@@ -102,9 +109,9 @@ class Round(NamedTuple):
 
     draw: Draw
     sent: Sent
-    honest: float
+    honest: PerRound
     """The honest sensor's reading; NaN if there was none."""
-    estimate: float
+    estimate: PerRound
     reference: Floats
     earned: Floats
     """By each sensor."""
@@ -118,9 +125,50 @@ class Round(NamedTuple):
 
     @property
     def squared_error(self) -> float:
-        return (self.estimate - self.draw.truth) ** 2
+        error: float = self.estimate - self.draw.truth
+        return error**2
 
     @property
     def utility(self) -> Floats:
         """From what was earned. A payday's `adjustment` comes on top."""
         return self.earned - self.play.cost
+
+
+class Block(NamedTuple):
+    """What an experiment needs of some rounds. Each array has a row for each."""
+
+    draw: Draw
+    honest: Floats
+    estimate: Floats
+    earned: Floats
+    cost: Floats
+    low_variance_utility: Floats
+    """See `counterfactuals`."""
+    expected_mse: Floats
+    prior_is_right: Bools
+    sampled_pay: bool
+    """Whether `pay_is_sampled` in any of them."""
+    payments: int
+    """The number of recruits, summed over the rounds."""
+    payslips: dict[int, Payslips]
+    """By the place of the round that ended on their payday."""
+
+    @classmethod
+    def of(cls, rounds: Sequence[Round], low_variance_utility: Sequence[Floats]) -> "Block":
+        return cls(
+            draw=Draw.stacked([played.draw for played in rounds]),
+            honest=np.array([played.honest for played in rounds]),
+            estimate=np.array([played.estimate for played in rounds]),
+            earned=np.array([played.earned for played in rounds]),
+            cost=np.array([played.play.cost for played in rounds]),
+            low_variance_utility=np.array(low_variance_utility),
+            expected_mse=np.array([played.known.expected_mse for played in rounds]),
+            prior_is_right=np.array([played.known.prior_is_right for played in rounds]),
+            sampled_pay=any(played.known.pay_is_sampled for played in rounds),
+            payments=sum(len(played.play.game.references.recruits) for played in rounds),
+            payslips={place: each.payslips for place, each in enumerate(rounds) if each.payslips},
+        )
+
+    @property
+    def rounds(self) -> int:
+        return len(self.estimate)

@@ -19,6 +19,10 @@ class Pair(NamedTuple):
     measurement: Floats
     estimate: Floats
 
+    def take(self, rounds: slice) -> "Pair":
+        """Some of its rows, if it has one for each of several rounds."""
+        return Pair(self.measurement[rounds], self.estimate[rounds])
+
 
 class Draw(NamedTuple):
     """One round's chance, as distances from its prior mean: the forecast, where there is one.

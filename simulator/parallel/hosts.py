@@ -42,6 +42,9 @@ class LocalHost:
     def add(self, policy: HostedPolicy) -> None:
         self._policies.append(policy)
 
+    def hosted(self, number: int) -> HostedPolicy:
+        return self._policies[number]
+
     def ask(self, hook: str, messages: Messages, round_: int) -> list[Any]:
         """Send each numbered policy its message, and return the answers in that order."""
         return [
