@@ -76,6 +76,7 @@ class View(NamedTuple):
         pay_period: The rounds from one payday to the next, or None if pay is handed over at once.
         rounds_to_payday: Counting this round, so 1 if it ends on a payday.
         balance: What each has earned since the last payday, before this round.
+        audit_rate: The share of rounds in which pay depends on a reference.
         solver: What `best_reply` and `steepness` ask, unless the rule is one that ships.
     """
 
@@ -100,6 +101,7 @@ class View(NamedTuple):
     rounds_to_payday: int = 1
     balance: Floats = np.zeros(0)
     solver: Solver | None = None
+    audit_rate: float = 1.0
 
     @property
     def size(self) -> int:

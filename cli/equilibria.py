@@ -60,6 +60,8 @@ def check(
 def _recruits_by_regret(scenario: "Scenario", found: "Check") -> "pd.DataFrame":
     contracts = scenario.design().contracts
     shown = found.sensors[contracts["effort"] > 0].drop(columns=["expected_utility_se", "policy"])
+    if {"gambling_gain", "offer_gain"} & set(shown):
+        return _gains_by_kind(shown)
     if (shown["best_deviation"].isin(["none", "steady"])).all():
         shown = shown.drop(columns=["opt_out_gain", "best_deviation"])
     else:
@@ -70,6 +72,16 @@ def _recruits_by_regret(scenario: "Scenario", found: "Check") -> "pd.DataFrame":
     shown.loc[is_rounding, "expected_utility"] = 0.0
     best_gain = found.sensors.loc[shown.index, ["regret", "opt_out_gain"]].max(axis=1)
     return shown.loc[best_gain.sort_values(ascending=False, kind="stable").index]
+
+
+def _gains_by_kind(sensors: "pd.DataFrame") -> "pd.DataFrame":
+    """What each way of cheating gains, with one row for sensors whose figures are the same."""
+    gains = [name for name in sensors if name.endswith("_gain") and sensors[name].any()]
+    figures = sensors[["effort", "expected_utility", "regret", *gains]]
+    alike = sensors.groupby([figures[name].map(number) for name in figures], sort=False)["name"]
+    shown = figures.assign(sensors=alike.transform("size")).loc[alike.head(1).index]
+    shown.insert(0, "name", sensors["name"])
+    return shown.loc[shown[["regret", *gains]].max(axis=1).sort_values(ascending=False).index]
 
 
 def deviate(

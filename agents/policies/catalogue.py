@@ -17,6 +17,7 @@ from .adversaries import Coaster, Colluder, FreeRider, Liar, Overclaimer, Sabote
 from .bandit import Bandit
 from .best_response import BestResponse
 from .fictitious_play import FictitiousPlay
+from .gambler import Gambler
 from .gradient import Gradient
 from .imitation import Imitation
 from .options import checked
@@ -47,6 +48,7 @@ POLICIES: Mapping[str, type[Policy]] = {
     "saboteur": Saboteur,
     "sleeper": Sleeper,
     "withholder": Withholder,
+    "gambler": Gambler,
 }
 
 

@@ -8,6 +8,8 @@ CONTRACTS_STAND = "no deviation leads to new contracts"
 NOT_EVICTED = "a sensor that deviates is not evicted"
 ONLY_THOSE_TRIED = "no deviation does better than those that were tried"
 PAID_AS_EARNED = "no payday forgives a fine"
+LIKE_THOSE_EXAMINED = "the sensors that were not examined are like those that were"
+OFFERS_STAND = "no sensor changes its offer"
 OTHERS_HOLD = "the other sensors do not adapt"
 
 

@@ -14,12 +14,13 @@ from ...simulator.engine.exactness import Claim
 from ...simulator.scenario import Scenario
 from ..experiment import Experiment, check_rounds
 from . import assumptions
+from .balances import has_floor
 from .explanation import explain
 from .finding import Finding
 from .memory import gain_by_memory
 from .provoking import gain_by_provoking
+from .real_pay import RealPay
 from .steady import SteadyRegrets, steady_regrets
-from .untried import untried_findings
 
 _NUDGE = 1e-10
 _JUMP = 1e-7
@@ -33,8 +34,11 @@ class Check(Displayed):
     Attributes:
         sensors: A row for each sensor. It has the expected utility; the regret, with its interval
             and the method by which it was found; the gain from opting out; the kind of deviation
-            that gains most; and the best steady strategy.
-        nash_conv: The sum of the regrets, which are for sensors that stay in the game.
+            that gains most; and the best steady strategy. With paydays it also has `steady_gain`
+            and `gambling_gain`, and where offers can gain, `best_offer`, `offer_gain` and
+            `hold_out_gain`.
+        nash_conv: The sum of the regrets, which are for sensors that stay in the game, and that
+            do not hold out for a price.
         is_equilibrium: Whether no sensor gains by deviating alone. None if that is undecided.
         kind: One of "dominant", "weak", "none" and "undecided".
         exact: Whether formulas give every sensor's best deviation in the game as it is played.
@@ -71,7 +75,9 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     """Test whether any one sensor gains by leaving its strategy of round 1.
 
     A sensor may play another steady strategy, opt out, remember earlier rounds, or provoke new
-    contracts. Each gain is exact where a formula is proved for this game, and simulated elsewhere.
+    contracts. It may also play to its balance if there are paydays, and change its offer under a
+    posted price. Each gain is exact where a formula is proved for this game, and is otherwise
+    computed or simulated, with bounds.
     Where the truth drifts, the sensors weigh one round at a time.
 
     Args:
@@ -86,8 +92,10 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     experiment = Experiment(scenario, believed=True)
     game = experiment.game
     steady = steady_regrets(experiment, rounds)
-    findings = [steady.regret, steady.opt_out]
-    findings += untried_findings(experiment.exactness, game.recruited)
+    real_pay = RealPay.of(experiment)
+    if real_pay.balances:
+        steady = real_pay.balances.as_paid(steady)
+    findings = [steady.regret, steady.opt_out, *real_pay.findings]
     for search in (gain_by_memory, gain_by_provoking):
         # Once some sensor is known to gain, no more rounds are spent on looking for another.
         rounds_to_spend = 0 if _someone_gains(game, findings) else rounds
@@ -108,7 +116,7 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
         kind = "weak"
 
     assumed = _assumptions(experiment, kind, findings)
-    sensors = _table(experiment, steady, findings)
+    sensors = _table(experiment, steady, findings).assign(**_real_pay_columns(steady, real_pay))
     play_lasts = experiment.start_is_held and _keeps_the_prior(experiment)
     return Check(
         sensors=sensors,
@@ -139,7 +147,7 @@ def _assumptions(experiment: Experiment, kind: str, findings: list[Finding]) -> 
         gains = {finding.kind for finding in findings if finding.gainers(experiment.game).any()}
         if experiment.scenario.memory and not gains & {"remember", "provoke"}:
             clauses.append(assumptions.FORECAST_IS_BELIEVED)
-        if not exactness.holds(Claim.PAID_AS_EARNED):
+        if has_floor(experiment) and not gains & {"gamble", "offer", "hold_out", "provoke"}:
             clauses.append(assumptions.PAID_AS_EARNED)
         if not exactness.holds(Claim.NOBODY_IS_EVICTED) and not gains & {"opt_out", "provoke"}:
             clauses.append(assumptions.NOT_EVICTED)
@@ -147,7 +155,7 @@ def _assumptions(experiment: Experiment, kind: str, findings: list[Finding]) -> 
 
 
 def _table(experiment: Experiment, steady: SteadyRegrets, findings: list[Finding]) -> pd.DataFrame:
-    staying = [finding for finding in findings if finding is not steady.opt_out]
+    staying = [finding for finding in findings if finding.kind not in ("opt_out", "hold_out")]
     simulated = np.any([finding.simulated for finding in staying], axis=0)
     inexact = np.any([finding.inexact for finding in staying], axis=0)
     method = np.select([simulated, inexact], ["simulated", "bounded"], default="exact")
@@ -170,10 +178,24 @@ def _table(experiment: Experiment, steady: SteadyRegrets, findings: list[Finding
     return pd.DataFrame(columns)
 
 
+def _real_pay_columns(steady: SteadyRegrets, real_pay: RealPay) -> dict[str, Floats]:
+    columns = {}
+    if real_pay.balances:
+        columns["steady_gain"] = steady.regret.gain
+        columns["gambling_gain"] = real_pay.balances.gambling.gain
+    if real_pay.offers:
+        columns["best_offer"] = real_pay.offers.best_amount
+        columns["offer_gain"] = real_pay.offers.misoffering.gain
+        columns["hold_out_gain"] = real_pay.offers.holding_out.gain
+    return columns
+
+
 def _best_kinds(game: StageGame, findings: list[Finding]) -> list[str]:
     """For each sensor, the kind of deviation that is shown to gain it most; or "none"."""
     gains = np.array([np.where(each.gainers(game), each.gain, 0.0) for each in findings])
-    best = zip(gains.argmax(axis=0), gains.max(axis=0), strict=True)
+    most = gains.max(axis=0)
+    first_as_good = (gains >= most * (1 - _JUMP)).argmax(axis=0)  # the simplest comes first
+    best = zip(first_as_good, most, strict=True)
     return [findings[place].kind if gain > 0 else "none" for place, gain in best]
 
 

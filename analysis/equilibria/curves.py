@@ -6,10 +6,14 @@ import pandas as pd
 from ...agents.policies.steady import Plays
 from ...mechanism.arrays import Floats, Ints
 from ...mechanism.exact import expected_utility
-from ...simulator.results.standard_errors import FEWEST_AUDITS, mean_and_error
+from ...mechanism.gambling import Gamble
+from ...mechanism.strategy import Profile
+from ...simulator.results.standard_errors import FEWEST_AUDITS
 from ..effects import TrialPair
 from ..evidence import Estimate
 from ..experiment import Experiment
+from ..periods import mean_by_period
+from . import balances
 
 _CURVE_POINTS = 81
 _SIMULATED_POINTS = 5
@@ -28,14 +32,24 @@ class Deviator:
         self._strategy = experiment.start.profile.take(rows)
         self._baseline = experiment.trial(rounds, rows)
         self._has_formula = not (experiment.inexact[rows[0]] or experiment.memory)
+        self._has_floor = balances.has_floor(experiment)
+        if self._has_floor and self._has_formula:
+            doubt = balances.why_unknown(experiment) or balances.why_approximate(experiment)
+            self._has_formula = not doubt
         self.utility = np.nan
-        if self._has_formula:
+        if self._has_formula and self._has_floor:
+            self.utility = float(self._paid_utility(self._strategy)[0])
+        elif self._has_formula:
             self.utility = float(experiment.start.expected_utility[rows[0]])
+
+    def _paid_utility(self, strategies: Profile) -> Floats:
+        gamble = Gamble(balances.earner_at(self._experiment, int(self._rows[0])))
+        return gamble.steady_utility(strategies, self._experiment.scenario.settlement.period)
 
     def simulated_loss(self) -> Estimate:
         """What it loses in a round without deviating, and so would gain by opting out."""
         utility = self._baseline.expected.watched
-        mean, error = mean_and_error(utility, in_time=bool(self._experiment.memory))
+        mean, error = mean_by_period(self._experiment.scenario, utility)
         audit_rate = self._experiment.scenario.audit_rate
         few_audits = audit_rate < 1 and audit_rate * self._rounds < FEWEST_AUDITS
         return Estimate(-mean, np.inf if few_audits else error, self._rounds)
@@ -83,13 +97,15 @@ class Deviator:
         start = self._experiment.start
         copies = self._rows.repeat(len(values))
         changed = start.profile.take(copies)._replace(**{key: values})
+        if self._has_floor:
+            return self._paid_utility(changed)
         return expected_utility(start.game.rule, start.situation.take(copies), changed)
 
     def _exact_outsiders_gain(self, key: str, values: Floats) -> Floats:
         """What the other recruits gain between them, at each value."""
         experiment = self._experiment
         gains = np.full(len(values), np.nan)
-        if experiment.inexact.any() or experiment.memory:
+        if experiment.inexact.any() or experiment.memory or self._has_floor:
             return gains
         start = experiment.start
         for place, value in enumerate(values):
@@ -108,6 +124,6 @@ class Deviator:
         }
         figures: dict[str, float] = {}
         for name, values in series.items():
-            mean, error = mean_and_error(values, in_time=bool(self._experiment.memory))
+            mean, error = mean_by_period(self._experiment.scenario, values)
             figures |= {name: mean, f"{name}_se": error}
         return figures

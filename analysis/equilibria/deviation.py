@@ -15,14 +15,21 @@ from ...simulator.progress import Progress, showing_progress
 from ...simulator.scenario import Scenario
 from ..evidence import WORTHWHILE, Estimate, Pays, pays
 from ..experiment import Experiment, check_rounds
+from ..periods import game_rounds, paid_as_in_its_run
 from . import assumptions, memory
+from .balances import has_floor
 from .curves import Deviator
 from .provoking import gain_by_provoking
+from .real_pay import RealPay
 from .steady import lacks_formula, why_no_formula
-from .untried import untried_findings
 
 _ROUNDS_TO_SEARCH = 6
 """A search for a gain by memory, or by new contracts, gets this many times `rounds`."""
+_HOW = {
+    "gamble": "playing to its balance",
+    "offer": "another offer",
+    "hold_out": "holding out for a higher price",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,7 +89,8 @@ def deviate(
 ) -> Deviation:
     """Find one sensor's utility as it changes each key of its starting strategy alone.
 
-    The verdict also weighs opting out, remembering earlier rounds and provoking new contracts.
+    The verdict also weighs opting out, remembering earlier rounds, provoking new contracts, playing
+    to the balance and other offers. With paydays, every figure is for what is paid.
     Where anything persists, a lasting change has no formula, so the curves are only simulated.
 
     Args:
@@ -95,6 +103,8 @@ def deviate(
         The verdict, the sensor's regret, and a curve for each key.
     """
     check_rounds(rounds)
+    scenario = paid_as_in_its_run(scenario)
+    rounds = game_rounds(scenario, rounds)
     experiment = Experiment(scenario)
     rows = experiment.recruits([sensor])
     row = int(rows[0])
@@ -106,12 +116,13 @@ def deviate(
             advance(len(curves), len(STRATEGY_KEYS))
     frame = pd.concat(curves, ignore_index=True)
 
-    pay = experiment.game.contracts.expected_pay[row]
+    pay = experiment.game.pay_scale[row]
     case = _Case(experiment, rows)
     case.weigh_one_round()
-    case.weigh_opting_out(deviator.simulated_loss())
+    case.weigh_real_pay()
+    case.weigh_opting_out(deviator.simulated_loss(), deviator.utility)
     case.weigh_planning(frame.loc[frame["key"] == "effort", "value"].tolist())
-    if not case.settled and _some_point_pays(frame, pay, rounds):
+    if not case.settled and _some_point_pays(frame, pay, rounds // scenario.settlement.period):
         case.pays = True
     case.weigh_searches(_ROUNDS_TO_SEARCH * rounds)
     return Deviation(
@@ -122,15 +133,15 @@ def deviate(
         verdict=case.verdict,
         others=experiment.others,
         opt_out_gain=case.opt_out_gain,
-        explanation=" ".join(case.notes),
+        explanation=" ".join(filter(None, case.notes)),
         assumptions=assumptions.joined(case.assumptions),
     )
 
 
-def _some_point_pays(curves: pd.DataFrame, pay: float, rounds: int) -> bool:
+def _some_point_pays(curves: pd.DataFrame, pay: float, samples: int) -> bool:
     gains = [Estimate(curves["gain"].max())]
     for point in curves.dropna(subset=["simulated_gain", "simulated_gain_se"]).itertuples():
-        gains.append(Estimate(point.simulated_gain, point.simulated_gain_se, rounds))
+        gains.append(Estimate(point.simulated_gain, point.simulated_gain_se, max(samples, 2)))
     return any(pays(gain, pay, looks=len(gains)) == "pays" for gain in gains)
 
 
@@ -141,7 +152,7 @@ class _Case:
         self._experiment = experiment
         self._rows = rows
         self._row = int(rows[0])
-        self._pay = experiment.game.contracts.expected_pay[self._row]
+        self._pay = experiment.game.pay_scale[self._row]
         self._has_formula = not lacks_formula(experiment)[self._row]
         self.regret = np.nan
         self.opt_out_gain = np.nan
@@ -152,8 +163,6 @@ class _Case:
         self.assumptions = [assumptions.OTHERS_HOLD]
         if not experiment.exactness.holds(Claim.NOBODY_IS_EVICTED):
             self.assumptions.append(assumptions.NOT_EVICTED)
-        if not experiment.exactness.holds(Claim.PAID_AS_EARNED):
-            self.assumptions.append(assumptions.PAID_AS_EARNED)
 
     @property
     def verdict(self) -> Pays:
@@ -169,6 +178,8 @@ class _Case:
             reason = why_no_formula(self._experiment)
             self.notes.append(f"No formula gives its best deviation, since {reason}.")
             return
+        if has_floor(self._experiment):  # a round's regret is then not what is paid
+            return
         self.regret = float(self._experiment.start.regret[self._row])
         if self._experiment.memory:
             self.notes.append(
@@ -179,9 +190,41 @@ class _Case:
             self.notes.append(f"Its best steady strategy gains {self.regret:.4g} a round.")
             self.pays |= self._matters(self.regret)
 
-    def weigh_opting_out(self, simulated_loss: Estimate) -> None:
+    def weigh_real_pay(self) -> None:
+        """Playing to the balance, and other offers."""
+        row = self._row
+        among = np.arange(len(self._experiment.names)) == row
+        for finding in RealPay.of(self._experiment, among).findings:
+            gain = float(finding.gain[row])
+            if finding.kind != "hold_out" and np.isfinite(finding.high[row] - gain):
+                self.regret = float(np.fmax(self.regret, gain))
+            elif finding.kind == "offer" and not np.isnan(self.regret):
+                self.regret = max(self.regret, gain)
+            if finding.low[row] > 0:
+                self.notes.append(self._gain_in_words(_HOW[finding.kind], gain))
+            self.notes.append(finding.note)
+            if self._matters(finding.low[row]):
+                self.pays = True
+            elif self._matters(finding.high[row]):
+                self.settled = False
+            else:
+                self.assumptions.append(finding.assumption)
+
+    def _gain_in_words(self, how: str, gain: float) -> str:
+        if np.isinf(gain):
+            return f"By {how} it gains without limit."
+        if self._matters(gain):
+            return f"By {how} it gains {gain:.4g} a round."
+        return (
+            f"By {how} it gains {gain:.2g} a round, which is real but under {WORTHWHILE:.0%} of "
+            "its pay."
+        )
+
+    def weigh_opting_out(self, simulated_loss: Estimate, utility: float) -> None:
         gain = simulated_loss
-        if self._has_formula and not self._experiment.memory:
+        if has_floor(self._experiment):
+            gain = gain if np.isnan(utility) else Estimate(-utility)
+        elif self._has_formula and not self._experiment.memory:
             gain = Estimate(float(opt_out_gain(self._experiment.start)[self._row]))
         self.opt_out_gain = max(gain.mean, 0.0)
         if pays(gain, self._pay, looks=len(STRATEGY_KEYS)) == "pays":
@@ -207,9 +250,6 @@ class _Case:
 
     def weigh_searches(self, rounds: int) -> None:
         among = np.arange(len(self._experiment.names)) == self._row
-        for untried in untried_findings(self._experiment.exactness, among):
-            self.notes.append(untried.note)
-            self.settled = False
         for search in (memory.gain_by_memory, gain_by_provoking):
             finding = search(self._experiment, among, 0 if self.pays else rounds)
             if finding is None:

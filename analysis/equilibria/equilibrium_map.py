@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,9 @@ from ...simulator.scenario import Scenario
 from ..experiment import Experiment
 from ..variations import everyone_plays
 from . import assumptions
+from .real_pay import RealPay, beyond_regret, starting_from
 from .standing import has_surplus, why_contracts_may_change
-from .untried import untried_assumptions
+from .steady import exact_regrets
 
 _SCALES = np.linspace(0, 1.25, 51)
 
@@ -26,7 +28,8 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
 
     Such a profile is no equilibrium against an honest sensor, nor where the smaller slope drives
     some sensors to zero effort but not their peers. Nor is it where sensors lose money, as they
-    do above p = 1 with no margin, since they would then opt out.
+    do above p = 1 with no margin, since they would then opt out. With paydays or a posted
+    price, it is one only if no gain by a balance or an offer is found or left open.
 
     Args:
         scenario: The game. Its own policies and attackers play no part.
@@ -58,22 +61,50 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     for scale in _SCALES if scales is None else scales:
         play = _scaled(experiment.start, scale)
         best_gain = np.maximum(play.regret, opt_out_gain(play))
-        assumed = untried_assumptions(experiment.exactness)
+        assumed = []
         if why_contracts_may_change(experiment.exactness, has_surplus(play)):
             assumed.append(assumptions.CONTRACTS_STAND)
         nonlinear_gain = heavy_tails and scale != 0
-        rows.append(
-            {
-                "scale": scale,
-                "effort_share": play.effort.sum() / game.asked.sum(),
-                "utility": play.expected_utility[game.recruited].mean(),
-                "mse": play.mse,
-                "nash_conv": play.nash_conv,
-                "is_equilibrium": bool(game.negligible(best_gain).all() and not nonlinear_gain),
-                "assumptions": assumptions.joined(assumed),
-            }
-        )
+        row = {
+            "scale": scale,
+            "effort_share": play.effort.sum() / game.asked.sum(),
+            "utility": play.expected_utility[game.recruited].mean(),
+            "mse": play.mse,
+            "nash_conv": play.nash_conv,
+            "is_equilibrium": bool(game.negligible(best_gain).all() and not nonlinear_gain),
+            "assumptions": assumptions.joined(assumed),
+        }
+        if beyond_regret(experiment.exactness):
+            row |= _with_real_pay(starting_from(experiment, play), row)
+        rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _with_real_pay(experiment: Experiment, row: dict[str, Any]) -> dict[str, Any]:
+    """The row's figures for what is paid, and with the gains from balances and offers."""
+    play = experiment.start
+    game = play.game
+    steady = exact_regrets(play)
+    real_pay = RealPay.of(experiment)
+    if real_pay.balances:
+        steady = real_pay.balances.as_paid(steady)
+    findings = [steady.regret, steady.opt_out]
+    if real_pay.balances:
+        findings.append(real_pay.balances.gambling)
+    assumed = [row["assumptions"]]
+    if real_pay.offers:
+        if any(each.gainers(game).any() for each in findings):  # offers are slow to search
+            assumed.append(assumptions.OFFERS_STAND)
+        else:
+            findings += [real_pay.offers.misoffering, real_pay.offers.holding_out]
+    staying = [each.gain for each in findings if each.kind not in ("opt_out", "hold_out")]
+    beaten = any(each.gainers(game).any() or each.is_open(game) for each in findings)
+    return {
+        "utility": steady.utility[game.recruited].mean(),
+        "nash_conv": float(np.max(staying, axis=0).sum()),
+        "is_equilibrium": row["is_equilibrium"] and not beaten,
+        "assumptions": assumptions.joined(assumed + [each.assumption for each in findings]),
+    }
 
 
 def _scaled(truthful: Play, scale: float) -> Play:

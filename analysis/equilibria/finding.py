@@ -1,6 +1,6 @@
 """What one kind of deviation was found to gain. `check` and `deviate` weigh several kinds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..evidence import WORTHWHILE
 ROUNDING = 1e-9
 """A difference in simulated pay below this share of a contract's gamma is only rounding."""
 
-Kind = Literal["steady", "opt_out", "remember", "provoke", "gamble", "offer"]
+Kind = Literal["steady", "opt_out", "remember", "provoke", "gamble", "offer", "hold_out"]
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,16 @@ class Finding:
             assumption=self.assumption,
         )
 
+    def with_those(self, who: Bools, other: "Finding") -> "Finding":
+        """The same, but with another finding's figures for these sensors."""
+        return replace(
+            self,
+            gain=np.where(who, other.gain, self.gain),
+            low=np.where(who, other.low, self.low),
+            high=np.where(who, other.high, self.high),
+            simulated=np.where(who, other.simulated, self.simulated),
+        )
+
     @property
     def inexact(self) -> Bools:
         inexact: Bools = self.simulated | (self.low != self.high)
@@ -67,7 +77,7 @@ class Finding:
 
     def is_open(self, game: StageGame) -> bool:
         """Whether a gain that matters is neither known exactly nor ruled out."""
-        matters = self.high > WORTHWHILE * game.contracts.expected_pay
+        matters = self.high > WORTHWHILE * game.pay_scale
         return bool((matters & self.inexact).any())
 
 

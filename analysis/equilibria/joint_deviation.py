@@ -17,6 +17,7 @@ from ...simulator.scenario import Scenario
 from ..effects import Effect, TrialPair
 from ..evidence import LOOKS, Pays, pays
 from ..experiment import Experiment, check_rounds
+from ..periods import game_rounds, mean_by_period, paid_as_in_its_run, periods_note
 from . import assumptions
 
 _BATCHES = 30
@@ -93,6 +94,9 @@ def deviate_together(
         The verdict, each member's gain, and the harm to the estimate.
     """
     check_rounds(rounds)
+    note = periods_note(scenario)
+    scenario = paid_as_in_its_run(scenario)
+    rounds = game_rounds(scenario, rounds)
     held = Experiment(scenario)
     rows = held.recruits(sensors)
     played = _play(scenario, rows, policy, rounds)
@@ -105,7 +109,7 @@ def deviate_together(
         [pair.after.squared_error - pair.before.squared_error for pair in played.pairs]
     )
     clauses = [assumptions.OTHERS_HOLD]
-    others = played.experiment.others
+    others = f"{played.experiment.others} {note}".strip()
     if scenario.mechanism.monitoring:
         clauses.append("monitoring evicts nobody")
         others += " Monitoring is off."
@@ -181,13 +185,13 @@ class _Played:
         """Of a figure that is given for each round of each game."""
         if self.contracts_changed:
             return mean_and_error(np.mean(games, axis=1))
-        return mean_and_error(games[0], in_time=bool(self.experiment.memory))
+        return mean_by_period(self.experiment.scenario, games[0])
 
 
 def _play(scenario: Scenario, rows: Ints, policy: Any, rounds: int) -> _Played:
     """Double the evidence while the verdict is open, twice at most."""
     experiment = _WholeGame(scenario)
-    pay = float(experiment.game.contracts.expected_pay[rows].sum())
+    pay = float(experiment.game.pay_scale[rows].sum())
     for look in range(LOOKS):
         if not experiment.contracts_changed:
             pairs = [experiment.pair(rounds * 2**look, rows, policy)]

@@ -15,6 +15,7 @@ from ...mechanism.strategy import Strategy
 from ...simulator.engine.exactness import Claim
 from ..evidence import WORTHWHILE, Estimate
 from ..experiment import Experiment
+from ..periods import game_rounds
 from . import assumptions
 from .finding import Finding
 from .gain_bounds import DOUBT
@@ -75,10 +76,11 @@ def gain_by_provoking(experiment: Experiment, among: Bools, rounds: int) -> Find
 
     game = Experiment(experiment.scenario, departures=True)
     length = max(min(rounds // _GAMES, experiment.scenario.rounds), _FEWEST_ROUNDS)
+    length = game_rounds(experiment.scenario, length)
     row, lie = _best_lie(game, np.flatnonzero(among), length)
     gain = _gain(game, row, lie, length, seeds=range(1, 1 + _FRESH_GAMES))
     low, _ = gain.interval(2 * DOUBT)  # one-sided
-    if not (low > 0 and gain.mean > WORTHWHILE * game.game.contracts.expected_pay[row].sum()):
+    if not (low > 0 and gain.mean > WORTHWHILE * game.game.pay_scale[row].sum()):
         return replace(found, note=f"{note} A few such lies were played, and none was seen to pay.")
     found = found.with_simulated(row, np.array([gain.mean]), np.array([low]), np.array([np.inf]))
     how = f"In games of {length:,} rounds, {game.names[row[0]]} gains by {lie}."
@@ -87,7 +89,7 @@ def gain_by_provoking(experiment: Experiment, among: Bools, rounds: int) -> Find
 
 def _best_lie(game: Experiment, rows: Ints, length: int) -> tuple[Ints, _Lie]:
     """The liar and lie that do best in one game each. The least and the best paid are tried."""
-    pay = game.game.contracts.expected_pay[rows]
+    pay = game.game.pay_scale[rows]
     liars = [np.array([row]) for row in np.unique(rows[[pay.argmin(), pay.argmax()]])]
     spread = game.game.prior.precision**-0.5
     lies = [

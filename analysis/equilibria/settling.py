@@ -10,8 +10,8 @@ from ...simulator.engine.exactness import Claim
 from ...simulator.results.run import Run
 from ...simulator.results.summary import SETTLED
 from . import assumptions
+from .real_pay import beyond_regret, temptation_at_design
 from .standing import Standing
-from .untried import untried_assumptions
 
 REPORT_WINDOW = 30
 """The size of a lie varies from round to round, so it is judged over this many."""
@@ -131,8 +131,10 @@ class Settling:
     def found(self, standing: Standing) -> Convergence:
         """What the rounds so far show."""
         found = self._why_no_equilibrium(standing) or self._which_equilibrium(standing)
+        if found.equilibrium is not None and beyond_regret(standing.exactness):
+            found = self._with_real_pay(found, standing)
         if found.equilibrium is not None:
-            clauses = untried_assumptions(standing.exactness)
+            clauses = [found.assumptions]
             if not standing.exactness.holds(Claim.INDEPENDENT_ROUNDS):
                 clauses.append(assumptions.ONE_ROUND_AT_A_TIME)
                 if found.designed is None:
@@ -140,6 +142,28 @@ class Settling:
             if standing.contracts_may_change:
                 clauses.append(assumptions.CONTRACTS_STAND)
             found.assumptions = assumptions.joined(clauses)
+        return found
+
+    def _with_real_pay(self, found: Convergence, standing: Standing) -> Convergence:
+        """NashConv leaves out balances and offers. What those gain is known only at the design."""
+        scenario = standing.scenario
+        if not scenario.offers_are_true:
+            reason = "no sensor regrets its effort or its reports, but some offers are not true"
+            return _short_of_design(None, reason, decided=False)
+        if found.designed is None:
+            left_out = standing.exactness.why_not(Claim.PAID_AS_EARNED | Claim.NO_OFFERS)
+            reason = f"regrets in a round are low, but {found.reason}, and {left_out}"
+            return _short_of_design(None, reason, decided=False)
+        tempted = temptation_at_design(scenario)
+        tolerance = self._regrets.tolerance
+        if tempted.low > tolerance:
+            amount = "any amount" if np.isinf(tempted.low) else f"{tempted.low:.3g} a round"
+            reason = f"all do as asked, but each alone could gain by {tempted.how}, {amount} in all"
+            return _short_of_design(None, reason)
+        if tempted.high > tolerance:
+            left_out = standing.exactness.why_not(Claim.PAID_AS_EARNED | Claim.NO_OFFERS)
+            return _short_of_design(None, f"all do as asked, but {left_out}", decided=False)
+        found.assumptions = tempted.assumption
         return found
 
     @property
@@ -162,6 +186,9 @@ class Settling:
                 reason += ", but it is not the designed play"
             return _short_of_design(None, reason, decided=False)
         if self._regrets.since > self._rounds:
+            if standing.scenario.may_forgive:
+                reason = "regrets in what is earned are high, but paydays may forgive those losses"
+                return _short_of_design(None, reason, decided=False)
             return _short_of_design(None, "")
 
         tolerance = self._regrets.tolerance

@@ -10,12 +10,14 @@ from ...simulator.engine.exactness import Claim, Exactness, exactness_of
 from ...simulator.engine.model import SensingGame
 from ...simulator.engine.other_deviations import last_opt_out_gain, memory_gain
 from ...simulator.results.run import Run
+from ...simulator.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Standing:
     """How a game stands after its latest round. Each array has an entry for each sensor."""
 
+    scenario: Scenario
     first_recruits: int
     gone: int
     """How many of those have left."""
@@ -34,6 +36,7 @@ class Standing:
         surplus = has_surplus(model.crowd.game.truthful)
         may_change = why_contracts_may_change(model.exactness, surplus)
         return cls(
+            scenario=model.played,
             first_recruits=len(first_recruits),
             gone=int(model.departures.gone[first_recruits].sum()),
             recruits=model.recruits,
@@ -59,6 +62,7 @@ class Standing:
         nothing = np.zeros(len(run.totals))
         unknown = nothing if exactness.holds(Claim.PAST_IS_USELESS) else nothing + np.nan
         return cls(
+            scenario=scenario,
             first_recruits=len(first),
             gone=len(first.intersection(left)),
             recruits=int(run.rounds["recruits"].tail(1).sum()),

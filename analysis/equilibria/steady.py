@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...mechanism.arrays import Bools, Floats
+from ...mechanism.exact import Play
 from ...mechanism.opting_out import opt_out_gain
 from ...mechanism.strategy import Profile
 from ...simulator.engine.exactness import Claim
@@ -47,17 +48,21 @@ def why_no_formula(experiment: Experiment) -> str:
     )
 
 
-def steady_regrets(experiment: Experiment, rounds: int) -> SteadyRegrets:
-    """`rounds` is for the sensors whose regrets have to be simulated."""
-    game = experiment.game
-    start = experiment.start
-    exact = SteadyRegrets(
+def exact_regrets(start: Play) -> SteadyRegrets:
+    """NaN where no formula gives them."""
+    return SteadyRegrets(
         regret=_exactly("steady", start.regret),
         opt_out=_exactly("opt_out", opt_out_gain(start)),
         utility=start.expected_utility,
         utility_error=np.zeros(len(start.regret)),
-        deviation=start.replies.best or game.truthful.profile,
+        deviation=start.replies.best or start.game.truthful.profile,
     )
+
+
+def steady_regrets(experiment: Experiment, rounds: int) -> SteadyRegrets:
+    """`rounds` is for the sensors whose regrets have to be simulated."""
+    game = experiment.game
+    exact = exact_regrets(experiment.start)
     rows = np.flatnonzero(lacks_formula(experiment))
     if not len(rows):
         return exact

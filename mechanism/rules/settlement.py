@@ -22,6 +22,11 @@ class Settlement(ABC):
     """Whether each round's pay is just what the rule gave, so that no balance need be kept."""
     never_fines = False
 
+    @property
+    def only_forgives(self) -> bool:
+        """Whether a payday is known to pay a balance above zero as it is, and else nothing."""
+        return False
+
     @abstractmethod
     def pay_out(self, balance: Floats) -> Floats:
         """What a payday gives for each of these balances."""

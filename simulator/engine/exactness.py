@@ -195,6 +195,8 @@ def _recruiter(scenario: Scenario) -> Iterator[Doubt]:
     yield Doubt(Claim.NO_OFFERS | Claim.NO_RING_GAINS, "sensors can also cheat in their offers")
     if recruiter.aims_at_need:
         yield Doubt(Claim.TRUE_OFFER_IS_BEST, "a sensor's offer can move the price")
+    if scenario.misjudged:
+        yield Doubt(Claim.TRUE_OFFER_IS_BEST, f"{scenario.misjudged[0]} makes the contracts wrong")
     if not scenario.goal.traits.quadratic:
         yield Doubt(Claim.TRUE_OFFER_IS_BEST, "this rule is not known to reward a true offer")
 
@@ -266,7 +268,10 @@ def _heavy_tails(scenario: Scenario) -> Iterator[Doubt]:
 
 def _shared_error(scenario: Scenario) -> Iterator[Doubt]:
     if scenario.actual_prior != scenario.goal.prior:
-        yield Doubt(Claim.NO_RING_GAINS, "the estimator has misjudged the shared error")
+        reason = "the estimator has misjudged the shared error"
+        yield Doubt(Claim.NO_RING_GAINS, reason)
+        if scenario.goal.recruiter.asks_for_offers:
+            yield Doubt(Claim.TRUE_OFFER_IS_BEST, reason)
 
 
 def _persistence(scenario: Scenario) -> Iterator[Doubt]:

@@ -73,6 +73,7 @@ class Setting(NamedTuple):
     long_run_mean: float
     persistence: float
     pay_period: int | None
+    audit_rate: float
 
     def first_view(self, assigned: Assignment) -> View:
         """The part of it that these sensors know."""
@@ -99,6 +100,7 @@ class Setting(NamedTuple):
             long_run_mean=self.long_run_mean,
             persistence=self.persistence,
             pay_period=self.pay_period,
+            audit_rate=self.audit_rate,
             balance=np.zeros(len(rows)),
             solver=None if has_formulas else self.solver,
         )

@@ -5,17 +5,29 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from math import isclose
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...mechanism.arrays import ratio
 from ...mechanism.costs import Costs
 from ...mechanism.errors import GameWarning
+from ...mechanism.exact import Formulas, StageGame
 from ...mechanism.goal import Goal
 from ...mechanism.payroll import Payroll
 from ...mechanism.plan import Plan
+from ...mechanism.prospects import Prospects
 from ...mechanism.recruiting.branching import TOLERANCE
+from ...mechanism.rules.settlement import Settlement
 from ..display import Displayed
+
+
+class Paying(NamedTuple):
+    """How a contract's earnings become pay."""
+
+    settlement: Settlement
+    audit_rate: float
 
 
 class Design(Displayed):
@@ -42,6 +54,16 @@ class Design(Displayed):
         optimal: Whether it is proved to pay the least, to within 2 parts in 10⁹.
         peer_premium: What a second recruit added, where one would have met the target.
         honest_cost: The honest sensor's mean cost, which is not part of `total_payment`.
+        floor_cost: The debts that paydays forgive, on average for a round, if all do as asked. It
+            is not part of `total_payment`, and is 0 with no paydays.
+        total_paid: `total_payment` and `floor_cost` together.
+        empty_payslip_chance: The chance that a payslip is for nothing, for the recruit that is most
+            at risk. NaN with no paydays.
+        shortest_pay_period: The shortest at which playing to its balance gains no recruit 1% of its
+            pay, at its present offer; None if none is found. Six kinds of recruit are examined.
+        payslips: A row for each recruit, with a payslip's `mean`, the `sd` of the balance behind
+            it, `z` (the balance's mean over that), its `empty_chance`, and the `floor_cost` and
+            `mean_pay` for a round. It is empty with no paydays.
     """
 
     def __init__(
@@ -51,11 +73,13 @@ class Design(Displayed):
         costs: Costs,
         names: list[str],
         honest_cost: float,
-        audit_rate: float,
+        paying: Paying,
     ) -> None:
         self.payroll = Payroll(goal.after(plan.mse), plan.contracts, costs)
         self.plan = replace(plan, payroll=self.payroll)
-        self._audit_rate = audit_rate
+        self._audit_rate = paying.audit_rate
+        self._settlement = paying.settlement
+        self._costs = costs
         self._goal = goal
         self._warned = False
         self.names = names
@@ -87,6 +111,55 @@ class Design(Displayed):
     def effort_is_best_reply(self) -> bool | None:
         holds = self.payroll.holds_effort
         return None if holds is None else bool(holds.all())
+
+    @cached_property
+    def prospects(self) -> Prospects:
+        goal = self._goal.after(self.mse)
+        game = StageGame(
+            goal, self.plan.contracts, self._costs, goal.prior, Formulas(), self.payroll
+        )
+        return Prospects(game.truthful, self._settlement, self._audit_rate)
+
+    @property
+    def has_paydays(self) -> bool:
+        return not self._settlement.pays_what_is_earned
+
+    @property
+    def floor_cost(self) -> float:
+        return float(self.prospects.forgiven.sum()) if self.has_paydays else 0.0
+
+    @property
+    def total_paid(self) -> float:
+        return self.total_payment + self.floor_cost
+
+    @property
+    def empty_payslip_chance(self) -> float:
+        return float(self.prospects.payslip.empty_chance.max()) if self.has_paydays else np.nan
+
+    @property
+    def shortest_pay_period(self) -> int | None:
+        return self.prospects.shortest_period
+
+    @property
+    def payslips(self) -> pd.DataFrame:
+        columns = ["name", "mean", "sd", "z", "empty_chance", "floor_cost", "mean_pay"]
+        if not self.has_paydays:
+            return pd.DataFrame(columns=columns)
+        payslip = self.prospects.payslip
+        period = self._settlement.period
+        earned = self.payroll.expected_pay
+        forgiven = self.prospects.forgiven
+        deviation = period**0.5 * self.payroll.pay_sd(self._audit_rate)
+        figures = {
+            "name": self._name_column,
+            "mean": period * (earned + forgiven),
+            "sd": deviation,
+            "z": np.where(deviation == 0, np.inf, ratio(period * earned, deviation)),
+            "empty_chance": payslip.empty_chance,
+            "floor_cost": forgiven,
+            "mean_pay": earned + forgiven,
+        }
+        return pd.DataFrame(figures)[self.plan.contracts.effort > 0]
 
     @property
     def falls_short(self) -> bool:

@@ -33,8 +33,9 @@ from ...mechanism.rules.settlement import Settlement
 from ..limits import check_nesting_and_digits
 from ..paths import real_path
 from .assignments import Setting, assignments
-from .design import Design
+from .design import Design, Paying
 from .files import find_file, read_keys
+from .offer_text import OfferText
 from .offers import FirstOffers
 from .overrides import with_value
 from .portable import as_plain, imported, walk
@@ -100,8 +101,8 @@ class Scenario:
         changed = self._made(self.values, changes, self.file)
         changed._solved = self._solved
         # Designing can take seconds, and most changes that a study makes leave the design alone.
-        if "_truthful_design" in vars(self) and self._design_inputs() == changed._design_inputs():
-            changed._truthful_design = self._truthful_design
+        if "truthful_design" in vars(self) and self._design_inputs() == changed._design_inputs():
+            changed.truthful_design = self.truthful_design
             changed.goal = self.goal
         return changed
 
@@ -177,6 +178,23 @@ class Scenario:
         """
         return self._design
 
+    def describe_offer(self, sensor: str | int | None = None) -> str:
+        """A recruit's contract, in a few sentences that a contributor could be shown.
+
+        Args:
+            sensor: A name, or a place in the roster from 0. By default, the first recruit.
+
+        Returns:
+            What to do, what that earns on average, how much that varies, when it is paid, and the
+            worst that can happen. The figures assume that everyone does as asked.
+        """
+        design = self.design()
+        hired = design.plan.contracts.effort > 0
+        row = int(hired.argmax() if sensor is None else self.roster.find([sensor])[0])
+        if not hired[row]:
+            raise InputError(f"Sensor {self.roster.names[row]!r} is not hired, so it has no offer.")
+        return str(OfferText.of(design, row, eviction_chance=self.mechanism.monitoring))
+
     def __repr__(self) -> str:
         size = f"{len(self.roster):,} sensors, {self.rounds:,} rounds"
         return f"<Scenario: {size}, target MSE {self.mechanism.target_mse:g}>"
@@ -185,21 +203,37 @@ class Scenario:
 
     @cached_property
     def _design(self) -> Design:
-        design = self._truthful_design
-        if self.goal.recruiter.asks_for_offers:
-            prior = replace(self.actual_prior, variance=self.goal.after(design.mse).prior.variance)
-            mean = self.world.prior_mean
-            published = Published(mean, prior.precision, last_estimate=mean)
-            setting = self.setting(design.plan.contracts, self.goal.rule, published)
-            with searching(self.folder):
-                offers = FirstOffers(self.assignments(), setting, self.best_offers)
-            if not offers.all_truthful:
-                design = self._designed(offers)
+        design = self._designed(self._own_offers) if self._own_offers else self.truthful_design
         design.warn_of_caveats()
         return design
 
     @cached_property
-    def _truthful_design(self) -> Design:
+    def _own_offers(self) -> Offers | None:
+        """The first offers, if any are asked for and some policy makes its own."""
+        if not self.goal.recruiter.asks_for_offers:
+            return None
+        design = self.truthful_design
+        prior = replace(self.actual_prior, variance=self.goal.after(design.mse).prior.variance)
+        mean = self.world.prior_mean
+        published = Published(mean, prior.precision, last_estimate=mean)
+        setting = self.setting(design.plan.contracts, self.goal.rule, published)
+        with searching(self.folder):
+            offers = FirstOffers(self.assignments(), setting, self.best_offers)
+        return None if offers.all_truthful else offers
+
+    @property
+    def first_offers(self) -> Offers:
+        """What each sensor says that it will supply at a price, before the game begins."""
+        return self._own_offers or self.best_offers
+
+    @property
+    def offers_are_true(self) -> bool:
+        """Whether the first contracts are those that true offers would have led to."""
+        posted, true = self.design().plan.contracts, self.truthful_design.plan.contracts
+        return posted is true or bool(np.allclose(posted, true, rtol=1e-9, atol=0))
+
+    @cached_property
+    def truthful_design(self) -> Design:
         """If any offers are asked for, they are all the best ones at the real costs."""
         return self._designed(self.best_offers if self.goal.recruiter.asks_for_offers else None)
 
@@ -213,10 +247,11 @@ class Scenario:
         honest_cost = honest.cost * honest.audit_rate if honest else 0.0
         # Offers are made at the real costs, so those are what the contracts rest on.
         costs = self.actual_costs if offers else self.roster.costs
-        return Design(plan, self.goal, costs, self.roster.names, honest_cost, self.audit_rate)
+        paying = Paying(self.settlement, self.audit_rate)
+        return Design(plan, self.goal, costs, self.roster.names, honest_cost, paying)
 
     def _design_inputs(self) -> tuple[Any, ...]:
-        """All that `_truthful_design` depends on."""
+        """All that `truthful_design` depends on."""
         play = {"policy", "start", "quit_after", "cost_factor"}
         groups = [{k: v for k, v in vars(group).items() if k not in play} for group in self.sensors]
         drawn = any(group.population and group.population_seed is None for group in self.sensors)
@@ -229,15 +264,15 @@ class Scenario:
     def assignments(self) -> Iterator[Assignment]:
         """Who plays which policy. A share of attackers is placed among the recruits there would
         be if all offers were truthful, since their own offers may change who is recruited."""
-        recruits = np.flatnonzero(self._truthful_design.plan.contracts.effort)
+        recruits = np.flatnonzero(self.truthful_design.plan.contracts.effort)
         return assignments(self.roster, self.attackers, recruits, self.seed)
 
     def setting(self, contracts: Contracts, rule: PaymentRule, published: Published) -> Setting:
         # Every game of this scenario shares what has been found numerically of its rule.
-        payroll = self._truthful_design.payroll
+        payroll = self.truthful_design.payroll
         goal = replace(self.goal, rule=rule)
         if not payroll.is_for(goal):
-            payroll = Payroll(goal.after(self._truthful_design.mse), contracts, self.roster.costs)
+            payroll = Payroll(goal.after(self.truthful_design.mse), contracts, self.roster.costs)
         return Setting(
             seed=self.seed,
             names=self.roster.names,
@@ -248,6 +283,7 @@ class Scenario:
             long_run_mean=self.world.prior_mean,
             persistence=self.actual_persistence,
             pay_period=self.mechanism.pay_period,
+            audit_rate=self.audit_rate,
         )
 
     @cached_property
@@ -264,6 +300,13 @@ class Scenario:
     def never_fines(self) -> bool:
         """Whether it is known that nobody is ever paid less than nothing."""
         return self.settlement.never_fines or self.goal.traits.never_fines
+
+    @property
+    def may_forgive(self) -> bool:
+        """Whether a payday may pay a sensor that stays more than it has earned."""
+        settlement = self.settlement
+        has_no_debts = settlement.only_forgives and self.goal.traits.never_fines
+        return not (settlement.pays_what_is_earned or has_no_debts)
 
     @cached_property
     def goal(self) -> Goal:

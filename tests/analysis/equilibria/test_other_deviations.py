@@ -308,15 +308,15 @@ def test_deviate_shows_what_a_lie_costs_the_liars_peer():
 
 @pytest.mark.parametrize(
     ("changes", "reason"),
-    [({"pay_period": 10}, "its balance"), ({"kind": "posted_price"}, "move the price")],
+    [({"pay_period": 10}, "the balance"), ({"kind": "posted_price"}, "offering too little")],
 )
-def test_a_deviation_that_is_not_played_leaves_the_verdict_open(changes, reason):
+def test_balances_and_offers_are_deviations_too(changes, reason):
     scenario = case("honest").override({f"mechanism.{key}": each for key, each in changes.items()})
     found = check(scenario)
-    assert (found.kind, found.exact) == ("undecided", False)
+    assert (found.kind, found.exact) == ("none", False)
     assert reason in found.explanation
-    assert deviate(scenario, 0, rounds=30).verdict != "does_not_pay"
-    assert convergence(simulate(scenario, rounds=30)).assumptions
+    assert deviate(scenario, 0, rounds=30).verdict == "pays"
+    assert convergence(simulate(scenario, rounds=30)) == (None, None)
 
 
 def test_a_fixed_price_leaves_the_verdict_exact():
