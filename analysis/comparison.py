@@ -1,6 +1,5 @@
 """What a comparison of payment rules found: its table, in plain words, and on disk."""
 
-import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..simulator.account import Account, Table
 from ..simulator.display import Displayed
 from ..simulator.paths import real_path
 from ..simulator.results.folders import staged
@@ -18,7 +18,6 @@ from ..simulator.tables import write_csv
 MANIFEST = "comparison.json"
 TOLERANCE = 0.05
 """A rule meets the target if its MSE is at most this share above it."""
-WIDTH = 100
 
 FIGURES: Mapping[str, str] = {
     "mse_ratio": "MSE over the target",
@@ -133,12 +132,8 @@ class Comparison(Displayed):
         settings = {key: value for key, value in self.settings.items() if key != "scenarios"}
         return {"answer": self.answer, "footing": self.footing, **settings}
 
-    def brief(self) -> pd.DataFrame:
-        """The table as text, with ± half of each interval where that shows.
-
-        Returns:
-            A row for each rule.
-        """
+    def _brief(self) -> pd.DataFrame:
+        """The table as text, with ± half of each interval where that shows."""
         columns = {"rule": self.rules["rule"]}
         for name, heading in zip(FIGURES, _HEADINGS, strict=True):
             low = self.rules.get(f"{name}_low", self.rules[name])
@@ -146,10 +141,13 @@ class Comparison(Displayed):
             columns[heading] = list(map(_with_margin, self.rules[name], (high - low) / 2))
         return pd.DataFrame(columns)
 
-    def __repr__(self) -> str:
-        table = self.brief().to_string(index=False)
-        notes = [textwrap.fill(note, WIDTH) for note in self.assumptions]
-        return "\n\n".join([textwrap.fill(self.answer, WIDTH), table, *notes])
+    def account(self) -> Account:
+        """What it prints.
+
+        Returns:
+            The answer, the table in brief, and what was assumed.
+        """
+        return Account(self.answer, [Table(self._brief(), most=None)], self.assumptions)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the table, as Parquet and as CSV, and the settings.

@@ -9,6 +9,7 @@ from pathlib import Path
 NAMES = (
     "designing",
     "engine",
+    "rules",
     "reporting",
     "processes",
     "sweep_scaling",

@@ -1,8 +1,6 @@
 """The command `compare`."""
 
-import shlex
-import textwrap
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -17,7 +15,7 @@ from .options import (
     Workers,
     load_scenario,
 )
-from .output import Answer, Commands, progress_bar, table
+from .output import Answer, Commands, Next, progress_bar, same_game
 
 
 def compare(
@@ -50,13 +48,13 @@ def compare(
 
     from ..analysis.comparing import USUAL_RULES
     from ..analysis.comparing import compare as compare_rules
-    from ..analysis.comparison import WIDTH
     from ..analysis.plots.comparison import comparison_figure
     from ..simulator.results.folders import staged
     from ..simulator.scenario.overrides import parse_value
 
     loaded = load_scenario(scenario, changes, seed=seed)
-    rules = [parse_value(text) for text in (*(rule or ()), *(more_rules or ()))]
+    named = [*(rule or ()), *(more_rules or ())]
+    rules = [parse_value(text) for text in named]
     if not rules:
         own = loaded.mechanism.payment
         rules = [*USUAL_RULES] if own in USUAL_RULES else [own, *USUAL_RULES]
@@ -77,16 +75,15 @@ def compare(
             found.save(folder)
             comparison_figure(found).savefig(folder / "comparison.png", dpi=130)
 
-    next_step = "To save every interval and a picture, add: --out FOLDER"
-    if out:
-        next_step = (
-            f"Saved in {out}, with comparison.png.\n"
-            f"For a page to share: sensing-game report {shlex.quote(str(out))}"
-        )
-    blocks: list[Any] = [textwrap.fill(found.answer, WIDTH), table(found.brief(), None)]
-    blocks += [textwrap.fill(note, WIDTH) for note in found.assumptions]
     data = found.summary() | {"assumptions": found.assumptions, "rules": found.table()}
-    return Answer(data, [*blocks, next_step])
+    if out:
+        saved = f"Saved in {out}, with comparison.png."
+        return Answer(data, [found.account(), saved, Next("for a page to share", ["report", out])])
+    again = ["compare", *same_game(scenario, changes, seed), "--policy", policy]
+    for text in named:
+        again += ["--rule", text]
+    next_step = Next("to save every interval and a picture", [*again, "--out", "compared"])
+    return Answer(data, [found.account(), next_step])
 
 
 COMMANDS: Commands = {"compare": compare}

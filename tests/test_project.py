@@ -171,6 +171,7 @@ FINDINGS = {
     "naive_rules": "flat: effort 0",
     "nonnegative_pay": "29.2 a sensor",
     "one_deviates": "best effort is 1",
+    "own_rule": "Bonus pays 7.03 a round",
     "pooling": "two poolers lose 1.33",
     "reinforcement": "paper's pay: the ring found an exploit",
     "replay_readings": "enerated",
