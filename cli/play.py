@@ -1,110 +1,20 @@
-"""The commands `run`, `design` and `list`."""
+"""The commands `run` and `list`."""
 
 from contextlib import suppress
-from math import isnan
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..scenarios import describe, scripts, shipped
+from .designing import design
 from .options import AsJson, Changes, Out, Overwrite, Rounds, ScenarioName, Seed, load_scenario
 from .output import Answer, Commands, number, progress_bar, table
 
 if TYPE_CHECKING:
-    from ..simulator import Design, Run, Scenario
+    from ..simulator import Run, Scenario
 
 _ROUNDS_SHOWN = 6
 _EVENTS_SHOWN = 10
-
-
-def _promise(design: "Design") -> str:
-    if not design.recruits:
-        return f"Nobody is recruited or paid: without them the MSE is already {design.mse:.4g}."
-    pay = number(design.total_payment)
-    text = (
-        f"Mechanism {design.mechanism} recruits {design.recruits:,} of {len(design.names):,} "
-        f"sensors and promises an MSE of {design.mse:.4g} for {pay} a round."
-    )
-    if design.peer_premium:
-        text += f" One sensor would do, but has no peer: a second adds {design.peer_premium:.4g}."
-    if design.honest_cost:
-        text += f" The honest sensor costs {design.honest_cost:.4g} a round on top."
-    return text
-
-
-def _least(design: "Design") -> str:
-    """What is known of the price: how near the least it is, or else how it was found."""
-    if design.optimal:
-        return f"That is the least{', to within 2 parts in a billion' if design.gap > 0 else ''}."
-    if not isnan(design.lower_bound):
-        return (
-            f"No design costs less than {design.lower_bound:.6g}, a gap of {100 * design.gap:.2g}%."
-        )
-    if design.pricing == "simulated":
-        error = design.payroll.price.error
-        return (
-            f"That is this rule's own price, by simulation, with a standard error of {error:.2g}."
-        )
-    if design.pricing == "numerical":
-        return "That is this rule's own price, found numerically."
-    return ""
-
-
-def _spread(design: "Design") -> str:
-    return f"The total earned in a round has a standard deviation of {design.payment_sd:.3g}."
-
-
-def _incentive(design: "Design", scenario: "Scenario") -> str:
-    """Whether the rule leads each recruit to the asked effort, if the others do as asked."""
-    holds = design.payroll.holds_effort
-    if holds is None:
-        reason = design.payroll.solver.obstacle or "this rule's pay depends on earlier rounds"
-        return f"It is not known whether the asked effort is a best reply, since {reason}."
-    if holds.all() and scenario.goal.traits.has_best_reply:
-        return "The asked effort is each recruit's best reply."
-    if holds.all():
-        return "A numerical search found no better effort than the asked one, which is no proof."
-    share = design.payroll.best_effort.sum() / design.plan.contracts.effort.sum()
-    return (
-        f"The asked effort is not a best reply for {(~holds).sum():,} of the {len(holds):,} "
-        f"recruits: their best replies supply {share:.0%} of what is asked."
-    )
-
-
-def design(
-    scenario: ScenarioName,
-    changes: Changes = None,
-    seed: Seed = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
-) -> Answer:
-    """Show the cheapest sensors to hire, and their contracts.
-
-    Each is asked for an effort, which is the precision of its measurement. It is paid gamma, less
-    beta times the squared gap between its estimate and a reference, such as another's measurement.
-    """
-    from ..mechanism.errors import InputError
-    from ..simulator.results.folders import staged
-    from ..simulator.tables import write_csv
-
-    loaded = load_scenario(scenario, changes, seed=seed)
-    found = loaded.design()
-    if found.payroll.price.problem:
-        raise InputError(found.payroll.price.problem)
-    blocks: list[Any] = [f"{_promise(found)} {_least(found)}".strip()]
-    if found.recruits:
-        blocks += [f"{_spread(found)} {_incentive(found, loaded)}", table(found.table())]
-    if out:
-        with staged(out, overwrite) as folder:
-            write_csv(found.contracts, folder / "contracts.csv")
-        blocks.append(f"Saved {out / 'contracts.csv'}.")
-    data = {
-        "payment_sd": found.payment_sd,
-        "effort_is_best_reply": found.effort_is_best_reply,
-        "sensors": found.contracts,
-    }
-    return Answer(found.summary() | data, blocks)
 
 
 def run(
@@ -129,9 +39,10 @@ def run(
     as asked, and whether any gained by cheating.
     """
     from ..agents.policy import PolicyError
+    from ..simulator.scenario import design_account
 
     loaded = load_scenario(scenario, changes, rounds=rounds, seed=seed)
-    promise = _promise(loaded.design())
+    promise = design_account.promise(loaded.design())
 
     from ..analysis.reports.verdict import judge
 

@@ -78,12 +78,16 @@ class Accounts:
         self.balance = self.balance + earned
         self.is_open = True
 
-    def payday(self, evicted: Bools) -> Payslips:
-        """Settle every balance, and start again from 0. An evicted sensor is paid nothing."""
+    def payslips(self, evicted: Bools) -> Payslips:
+        """What a payday would give now. An evicted sensor is paid nothing."""
         due = self.settlement.pay_out(self.balance)
         forfeited = np.where(evicted, np.maximum(due, 0.0), 0.0)
+        return Payslips(self._periods + 1, self.balance, due - forfeited, forfeited)
+
+    def payday(self, evicted: Bools) -> Payslips:
+        """Settle every balance, and start again from 0."""
+        payslips = self.payslips(evicted)
         self._periods += 1
-        payslips = Payslips(self._periods, self.balance, due - forfeited, forfeited)
-        self.balance = np.zeros(len(due))
+        self.balance = np.zeros(len(self.balance))
         self.is_open = False
         return payslips

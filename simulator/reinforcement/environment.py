@@ -10,12 +10,14 @@ import numpy as np
 from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
+from ...agents.hosting.hosted import Account
 from ...mechanism.arrays import Floats
 from ...mechanism.errors import InputError, suggestion
+from ...mechanism.rules.settlement import Accounts
 from ..engine.model import SensingGame
 from ..parallel.tasks import replication_seed
 from ..scenario import Scenario
-from .remote import ACTION, LARGEST_OBSERVATION, OBSERVATION, Remote
+from .remote import ACTION, LARGEST_OBSERVATION, OBSERVATION, WITH_PAYDAYS, Remote
 
 ByAgent = dict[str, Any]
 
@@ -28,6 +30,8 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
 
     An agent's episode is terminated when it is evicted or quits, and truncated after the
     scenario's rounds. One that has no contract stays, earns 0, and may be recruited later.
+    With paydays, an agent's rewards add up to what it was paid, less its costs. Under a posted
+    price, its offers are the true ones.
 
     Args:
         scenario: The game to play.
@@ -43,7 +47,7 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
     metadata: ClassVar[dict[str, Any]] = {"name": "sensing_game_v0", "render_modes": []}
     render_mode = None
     action_names = ACTION
-    observation_names = OBSERVATION
+    observation_names: tuple[str, ...] = OBSERVATION
     game: SensingGame
 
     def __init__(
@@ -64,13 +68,15 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
                 "recruited."
             )
         self._rows = rows
+        if not self.scenario.settlement.pays_what_is_earned:
+            self.observation_names = WITH_PAYDAYS
         self.possible_agents = [self.scenario.roster.names[row] for row in rows.tolist()]
         self._places = {name: place for place, name in enumerate(self.possible_agents)}
         self.agents: list[str] = []
         # A space has a random stream of its own, so agents do not share one.
         self.action_spaces = {name: Box(-1, 1, (len(ACTION),)) for name in self._places}
         self.observation_spaces = {
-            name: Box(-LARGEST_OBSERVATION, LARGEST_OBSERVATION, (len(OBSERVATION),))
+            name: Box(-LARGEST_OBSERVATION, LARGEST_OBSERVATION, (len(self.observation_names),))
             for name in self._places
         }
         self._seed = scenario.seed
@@ -169,6 +175,9 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
             infos[name] = {
                 key: getattr(game.ledger, key).item(row) for key in ("effort", "payment", "cost")
             }
+            if game.accounts:
+                infos[name]["payday_adjustment"] = self._adjustment(game.accounts, row)
+                rewards[name] += infos[name]["payday_adjustment"]
         for event in game.events[earlier_events:]:
             if event.sensor in infos and event.event in ("evicted", "quit"):
                 infos[event.sensor]["left"] = event.event
@@ -177,12 +186,28 @@ class SensingEnv(ParallelEnv):  # type: ignore[misc]
         self.agents = [name for name in playing if not (terminated[name] or truncated[name])]
         return observations, rewards, terminated, truncated, infos
 
+    def _adjustment(self, accounts: Accounts, row: int) -> float:
+        """A debt that is forgiven, or a balance that is forfeited, in this round.
+
+        The episode of an agent that leaves ends now, so its last payday is counted now too.
+        """
+        game = self.game
+        if game.latest.payslips:
+            return float(game.latest.payslips.adjustment[row])
+        if not game.departures.gone[row]:
+            return 0.0
+        return float(accounts.payslips(game.departures.evicted).adjustment[row])
+
     def _observations(self, agents: list[str]) -> ByAgent:
         game = self.game
         game.announce()
         contracts = game.ledger.contracts.take(self._rows)
         progress = game.round / game.last_round
-        rows = self._remote.observe(contracts, game.crowd.published, progress)
+        account = None
+        if game.accounts:
+            to_go = game.accounts.settlement.rounds_to_payday(game.round + 1, game.last_round)
+            account = Account(game.accounts.balance[self._rows], to_go)
+        rows = self._remote.observe(contracts, game.crowd.published, progress, account)
         return {name: rows[self._places[name]].copy() for name in agents}
 
     def _checked(self, actions: Mapping[str, Any]) -> Floats:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.hosting.hosted import Account
 from ...agents.policy import Outcome, Policy, Published, View
 from ...mechanism.arrays import Floats, ratio
 from ...mechanism.contract import Contracts
@@ -13,6 +14,7 @@ ACTION = STRATEGY_KEYS
 _COMING = ("recruited", "trust", "asked_share", "pay_share", "progress", "last_estimate")
 _PAST = ("measurement", "estimate", "reported_estimate", "reference", "had_reference", "utility")
 OBSERVATION = (*_COMING, *_PAST)
+WITH_PAYDAYS = (*OBSERVATION, "balance", "to_payday")
 
 LARGEST_OBSERVATION = 100.0
 _LARGEST_LIE = 3.0
@@ -33,6 +35,7 @@ class Remote(Policy):
         self.actions = np.zeros((view.size, len(ACTION)))
         self._played = self.actions
         self._max_effort = view.costs.max_effort
+        self._period = view.pay_period or 1
         self._past: dict[str, Any] = {name: np.zeros(view.size) for name in _PAST}
 
     def choose(self, view: View) -> Strategy | None:
@@ -71,7 +74,9 @@ class Remote(Policy):
             "utility": ratio(outcome.payment - outcome.cost, view.contract.gamma),
         }
 
-    def observe(self, contract: Contracts, published: Published, progress: float) -> np.ndarray:
+    def observe(
+        self, contract: Contracts, published: Published, progress: float, account: Account | None
+    ) -> np.ndarray:
         """A row a sensor: what is posted for the coming round, and what it saw in the last."""
         asked = contract.effort
         precision = published.prior_precision
@@ -83,8 +88,12 @@ class Remote(Policy):
             "progress": progress,
             "last_estimate": (published.last_estimate - published.prior_mean) * precision**0.5,
         }
-        rows = np.empty((len(asked), len(OBSERVATION)))
-        for place, name in enumerate(OBSERVATION):
+        if account:
+            entries["balance"] = ratio(account.balance, contract.gamma * self._period**0.5)
+            entries["to_payday"] = account.rounds_to_payday / self._period
+        names = WITH_PAYDAYS if account else OBSERVATION
+        rows = np.empty((len(asked), len(names)))
+        for place, name in enumerate(names):
             rows[:, place] = entries[name]
         bounded = np.clip(rows, -LARGEST_OBSERVATION, LARGEST_OBSERVATION)
         return np.where(np.isnan(bounded), 0.0, bounded).astype(np.float32)

@@ -68,8 +68,8 @@ def batch_length(memory: float) -> int:
 class Batches:
     """Standard errors for running totals whose rounds persist, from their sums over batches."""
 
-    def __init__(self, memory: float) -> None:
-        self.length = batch_length(memory)
+    def __init__(self, length: int) -> None:
+        self.length = length
         self._count = 0
         self._totals = np.zeros(())
         self._squares = np.zeros(())
@@ -95,7 +95,7 @@ class RunningMean:
     def __init__(self, sensors: int, memory: float) -> None:
         self.total = np.zeros(sensors)
         self._squares = np.zeros(sensors)
-        self._batches = Batches(memory) if memory else None
+        self._batches = Batches(batch_length(memory)) if memory else None
 
     def add(self, values: Floats) -> None:
         self.total += values

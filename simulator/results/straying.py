@@ -8,6 +8,7 @@ from ...mechanism.arrays import Bools, Floats
 from ..engine.counterfactuals import pay_for
 from ..engine.model import SensingGame
 from ..engine.rounds import Known, Round
+from .paid_gain import FalseOffers, PaidGain, false_offers
 from .standard_errors import FEWEST_AUDITS, RunningMean
 
 
@@ -41,9 +42,19 @@ class Straying:
         """Who has sent a report that was void, or that no strategy describes."""
         self._last_known: Known | None = None
         self._last: _InARound | None = None
+        self._paid = PaidGain(model) if model.accounts else None
+        self._gone = model.departures.gone.copy()
+        """Before the latest round."""
+        self._false_offers: FalseOffers | None = None
+        self._by_contracts = np.zeros(sensors)
+        """The gain from being offered other contracts, or none, which no round's pay shows."""
 
     def add(self, played: Round) -> None:
         self._round += 1
+        if played.play.game is not self._game or self._round == 1:
+            self._false_offers = false_offers(self._model, played.play.game, self._gone)
+        if self._model.departures.due:
+            self._gone = self._model.departures.gone.copy()
         sampled = self._sampled(played.known)
         # Where formulas hold, who strays and what that gains follow from the strategies alone.
         if played.known is not self._last_known or sampled is not None:
@@ -59,7 +70,11 @@ class Straying:
             self._note_evictions()
             self._game = played.play.game
         if self._forgone is not None:
-            self._gain -= self._forgone
+            self._by_contracts -= self._forgone
+        if self._false_offers:
+            self._by_contracts += self._false_offers.gain
+        if self._paid:
+            self._paid.add(played, self._last.who if self._last else None)
         self._sampled_gain.end_round(self._round)
 
     def _sampled(self, known: Known) -> Bools | None:
@@ -86,6 +101,9 @@ class Straying:
             lies = ledger.reported_measurement != ledger.measurement
             who = who | lies
             self._unprovoked |= lies  # no reference, however wrong, is a reason for that lie
+        if self._false_offers:
+            who = who | self._false_offers.who
+            self._unprovoked |= self._false_offers.who
         if not who.any():
             return None
         for ring in played.play.rings:
@@ -132,11 +150,22 @@ class Straying:
 
     @property
     def mean_gain(self) -> Floats:
-        return np.where(self.rounds > 0, self._gain / (self._round or np.nan), 0.0)
+        """Where a payday made a difference, it is what was paid, and no expectation."""
+        gain = self._gain
+        if self._paid:
+            gain = np.where(self._as_paid, self._paid.total, gain)
+        return np.where(self.rounds > 0, (gain + self._by_contracts) / (self._round or np.nan), 0.0)
+
+    @property
+    def _as_paid(self) -> Bools:
+        assert self._paid is not None
+        return self._paid.differs & (self.rounds > 0) & ~np.isnan(self._gain)
 
     @property
     def gain_error(self) -> Floats:
         error = self._sampled_gain.error(self._round or np.nan)
+        if self._paid:
+            error = np.where(self._as_paid, self._paid.error(self._round or np.nan), error)
         audit_rate = self._model.played.audit_rate
         if audit_rate < 1 and 0 < audit_rate * self._round < FEWEST_AUDITS:
             return np.where(self._ever_sampled, np.inf, error)

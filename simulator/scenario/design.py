@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from math import isclose
@@ -12,7 +13,7 @@ import pandas as pd
 
 from ...mechanism.arrays import ratio
 from ...mechanism.costs import Costs
-from ...mechanism.errors import GameWarning
+from ...mechanism.errors import GameWarning, InputError
 from ...mechanism.exact import Formulas, StageGame
 from ...mechanism.goal import Goal
 from ...mechanism.payroll import Payroll
@@ -20,7 +21,10 @@ from ...mechanism.plan import Plan
 from ...mechanism.prospects import Prospects
 from ...mechanism.recruiting.branching import TOLERANCE
 from ...mechanism.rules.settlement import Settlement
+from ..account import Account
 from ..display import Displayed
+from .design_account import account_of
+from .offer_text import OfferText
 
 
 class Paying(NamedTuple):
@@ -82,6 +86,7 @@ class Design(Displayed):
         self._costs = costs
         self._goal = goal
         self._warned = False
+        self._eviction_chance = 0.0
         self.names = names
         self.mechanism = plan.kind
         self.mse = plan.mse
@@ -119,6 +124,46 @@ class Design(Displayed):
             goal, self.plan.contracts, self._costs, goal.prior, Formulas(), self.payroll
         )
         return Prospects(game.truthful, self._settlement, self._audit_rate)
+
+    def monitored(self, false_alarm_rate: float) -> "Design":
+        """The same, with an offer that tells of monitoring. No contract depends on that."""
+        if not false_alarm_rate:
+            return self
+        design = copy(self)
+        design._eviction_chance = false_alarm_rate
+        return design
+
+    def offer(self, sensor: str | int | None = None) -> str:
+        """State a recruit's contract in a few sentences that a contributor could be shown.
+
+        Args:
+            sensor: A name, or a place in the roster from 0. By default, the first recruit.
+
+        Returns:
+            What to do, what that earns on average, how much that varies, when it is paid, and the
+            worst that can happen. The figures assume that everyone does as asked.
+
+        Raises:
+            InputError: If that sensor is not a recruit.
+        """
+        recruits = np.flatnonzero(self.plan.contracts.effort).tolist()
+        rows = [row for row in recruits if sensor is None or sensor in (row, self.names[row])]
+        if not rows:
+            who = "Nobody is" if sensor is None else f"No sensor {sensor!r} is"
+            raise InputError(f"{who} recruited, so there is no offer to state.")
+        return str(OfferText.of(self, rows[0], self._eviction_chance))
+
+    def account(self) -> Account:
+        """Say what the design is, as `print` and a notebook show it.
+
+        Returns:
+            Its promise, its contracts, the offer to its first recruit, and what was assumed.
+        """
+        return account_of(self)
+
+    @property
+    def asks_for_offers(self) -> bool:
+        return self._goal.recruiter.asks_for_offers
 
     @property
     def has_paydays(self) -> bool:
@@ -187,9 +232,11 @@ class Design(Displayed):
                 "further."
             )
         if self.falls_short:
-            yield self._shortfall()
+            yield self.shortfall
 
-    def _shortfall(self) -> str:
+    @property
+    def shortfall(self) -> str:
+        """How it `falls_short`, and what to do about that."""
         goal = self._goal
         missed = f"target_mse = {goal.target_mse:g}"
         if self.mse <= goal.target_mse:

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from math import isnan
+from typing import TYPE_CHECKING
 
-from .design import Design
+if TYPE_CHECKING:
+    from .design import Design
 
+_RARE = 1e-3
 _RAREST = 1e-6
 
 
@@ -26,7 +29,7 @@ class OfferText:
     eviction_chance: float
 
     @classmethod
-    def of(cls, design: Design, row: int, eviction_chance: float) -> "OfferText":
+    def of(cls, design: "Design", row: int, eviction_chance: float) -> "OfferText":
         prospects = design.prospects
         settlement = prospects.settlement
         return cls(
@@ -106,8 +109,12 @@ def _percent(chance: float) -> str:
 
 
 def _how_often(chance: float, span: str) -> str:
-    if isnan(chance):
-        return ""
+    return "" if isnan(chance) else f", which happens in {chance_in_words(chance, span)}"
+
+
+def chance_in_words(chance: float, things: str) -> str:
     if chance < _RAREST:
-        return f", which happens in fewer than one in a million {span}"
-    return f", which happens in about {_percent(chance)} of {span}"
+        return f"fewer than one in a million {things}"
+    if chance < _RARE:
+        return f"about one in {float(f'{1 / chance:.2g}'):,.0f} {things}"
+    return f"about {_percent(chance)} of {things}"

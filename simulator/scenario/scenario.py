@@ -35,7 +35,6 @@ from ..paths import real_path
 from .assignments import Setting, assignments
 from .design import Design, Paying
 from .files import find_file, read_keys
-from .offer_text import OfferText
 from .offers import FirstOffers
 from .overrides import with_value
 from .portable import as_plain, imported, walk
@@ -178,23 +177,6 @@ class Scenario:
         """
         return self._design
 
-    def describe_offer(self, sensor: str | int | None = None) -> str:
-        """A recruit's contract, in a few sentences that a contributor could be shown.
-
-        Args:
-            sensor: A name, or a place in the roster from 0. By default, the first recruit.
-
-        Returns:
-            What to do, what that earns on average, how much that varies, when it is paid, and the
-            worst that can happen. The figures assume that everyone does as asked.
-        """
-        design = self.design()
-        hired = design.plan.contracts.effort > 0
-        row = int(hired.argmax() if sensor is None else self.roster.find([sensor])[0])
-        if not hired[row]:
-            raise InputError(f"Sensor {self.roster.names[row]!r} is not hired, so it has no offer.")
-        return str(OfferText.of(design, row, eviction_chance=self.mechanism.monitoring))
-
     def __repr__(self) -> str:
         size = f"{len(self.roster):,} sensors, {self.rounds:,} rounds"
         return f"<Scenario: {size}, target MSE {self.mechanism.target_mse:g}>"
@@ -205,7 +187,7 @@ class Scenario:
     def _design(self) -> Design:
         design = self._designed(self._own_offers) if self._own_offers else self.truthful_design
         design.warn_of_caveats()
-        return design
+        return design.monitored(self.mechanism.monitoring)
 
     @cached_property
     def _own_offers(self) -> Offers | None:

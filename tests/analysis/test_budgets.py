@@ -1,0 +1,85 @@
+"""Frontiers, budgets and the offer in words, with posted prices and paydays."""
+
+import numpy as np
+import pytest
+from support import case, command
+
+from sensing_game import Scenario
+from sensing_game.analysis import design_for_budget, frontier
+from sensing_game.mechanism import InputError
+
+
+@pytest.mark.parametrize("keys", [{}, {"mechanism__price": 1.0}, {"mechanism__max_price": 3.0}])
+def test_a_budget_buys_the_price_that_spends_it(keys):
+    design = design_for_budget(case("posted", **keys), 8.0)
+    assert (design.price, design.mse, design.total_paid) == pytest.approx((2, 0.2, 8))
+    assert not design.falls_short
+
+
+def test_a_budget_never_passes_the_highest_price():
+    design = design_for_budget(case("posted", mechanism__max_price=1.0), 100.0)
+    assert (design.price, design.total_payment) == pytest.approx((1, 2))
+
+
+@pytest.mark.parametrize("name", ["quadratic", "posted"])
+def test_a_budget_covers_the_debts_that_are_forgiven(name):
+    design = design_for_budget(case(name, mechanism__pay_period=30), 8.0)
+    assert design.total_paid == pytest.approx(8)
+    assert design.floor_cost > 1
+
+
+@pytest.mark.parametrize("keys", [{}, {"mechanism__price": 1.0}])
+def test_no_budget_hires_nobody(keys):
+    assert design_for_budget(case("posted", **keys), 0.0).recruits == 0
+
+
+def test_a_frontier_searches_for_each_price_and_counts_the_floor():
+    scenario = case("posted", mechanism__price=1.0, mechanism__max_price=3.0)
+    found = frontier(scenario.override({"mechanism.pay_period": 30}))
+    assert found["mse"].tolist() == pytest.approx(found["target_mse"].tolist())
+    assert found["price"].max() == pytest.approx(3)
+    assert np.allclose(found["total_paid"], found["total_payment"] + found["floor_cost"])
+    with pytest.raises(InputError, match="out of reach"):
+        frontier(scenario, [0.1])
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({}, ["after every round", "fined", "30% of rounds", "vary by about 17"]),
+        ({"mechanism.nonnegative": True}, ["never owe", "32% of rounds"]),
+        ({"mechanism.payment": "flat"}, ["1 in every round", "never fined"]),
+        (
+            {"mechanism.pay_period": 100, "mechanism.reference": "pooled"},
+            ["every 100 rounds: 108", "never owe", "14% of payslips"],
+        ),
+        ({"mechanism.pay_period": 100, "mechanism.monitoring": 0.01}, ["lose your balance", "1%"]),
+    ],
+)
+def test_the_offer_says_the_worst_that_can_happen(changes, words):
+    plain = case("quadratic")
+    plain.design()
+    offer = plain.override(changes).design().offer()
+    assert [each for each in words if each not in offer] == []
+
+
+def test_only_a_recruit_has_an_offer():
+    design = Scenario.from_file("platform").design()
+    assert "precision of 0.351" in design.offer("expert0") == design.offer(170)
+    with pytest.raises(InputError, match="No sensor 'nobody' is recruited"):
+        design.offer("nobody")
+
+
+def test_the_command_gives_the_price_and_no_gap():
+    said = command("design", "platform").out
+    assert said.startswith("A price of 0.1403")
+    assert max(map(len, said.splitlines())) <= 100
+    assert not {"gap", "least", "nan"} & set(said.replace(".", " ").split())
+    assert said.rstrip().endswith("sensing-game check platform")
+
+
+def test_the_command_takes_a_budget():
+    answer = command("design", "platform", "--budget", "10", "--json").json
+    assert answer["total_paid"] == pytest.approx(10)
+    assert answer["mse"] > 0.005
+    assert command("design", "platform", "--budget", "-1").code
