@@ -36,16 +36,22 @@ class Candidate:
 
 
 def candidates(
-    rule: PaymentRule, situation: Situation, *, reply_is_proved: bool, heavy_tails: bool
+    rule: PaymentRule,
+    situation: Situation,
+    searched: list[Strategy],
+    *,
+    reply_is_proved: bool,
+    heavy_tails: bool,
 ) -> list[Candidate]:
     """The deviations to try, with the rule's best reply first.
 
-    Where that reply is proved to be the best linear strategy, few others are needed.
+    Where that reply is proved to be the best linear strategy, few others are needed. `searched`
+    are the replies that were found numerically, for a rule that has no formula.
     """
     best = _feasible(rule.best_reply(situation) or QuadraticPay().best_reply(situation), situation)
     truthful = Strategy()
     idle = Strategy(effort=0.0)
-    linear = [best.strategy(), truthful, idle]
+    linear = [best.strategy(), truthful, idle, *searched]
     if not reply_is_proved:
         linear += _other_efforts(best, situation)
         linear += _misstated_efforts(situation)

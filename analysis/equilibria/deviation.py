@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...agents.policies.steady import Plays
 from ...mechanism.arrays import Ints
 from ...mechanism.opting_out import opt_out_gain
 from ...mechanism.remembering import lasting_gain
@@ -19,6 +20,7 @@ from ..periods import game_rounds, paid_as_in_its_run
 from . import assumptions, memory
 from .balances import has_floor
 from .curves import Deviator
+from .gain_bounds import BATCHES
 from .provoking import gain_by_provoking
 from .real_pay import RealPay
 from .steady import lacks_formula, why_no_formula
@@ -119,6 +121,7 @@ def deviate(
     pay = experiment.game.pay_scale[row]
     case = _Case(experiment, rows)
     case.weigh_one_round()
+    case.weigh_searched_reply(rounds)
     case.weigh_real_pay()
     case.weigh_opting_out(deviator.simulated_loss(), deviator.utility)
     case.weigh_planning(frame.loc[frame["key"] == "effort", "value"].tolist())
@@ -219,6 +222,21 @@ class _Case:
             f"By {how} it gains {gain:.2g} a round, which is real but under {WORTHWHILE:.0%} of "
             "its pay."
         )
+
+    def weigh_searched_reply(self, rounds: int) -> None:
+        """Under a rule with no formula, play the best reply that a numerical search finds."""
+        experiment = self._experiment
+        best = None if experiment.game.traits.has_best_reply else experiment.start.replies.best
+        if best is None:
+            return
+        reply = best.take(self._rows)
+        pair = experiment.pair(rounds, self._rows, Plays(reply.strategy()))
+        gain = experiment.effect([pair], BATCHES).gain
+        self.notes.append(
+            f"The best that a numerical search found, at an effort of {reply.effort[0]:.3g}, gains "
+            f"{gain.mean:.3g} ± {gain.error:.2g} a round by simulation."
+        )
+        self.pays |= pays(gain, self._pay, looks=len(STRATEGY_KEYS)) == "pays"
 
     def weigh_opting_out(self, simulated_loss: Estimate, utility: float) -> None:
         gain = simulated_loss

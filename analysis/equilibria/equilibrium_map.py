@@ -2,17 +2,19 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...mechanism.arrays import Floats
 from ...mechanism.errors import GameWarning, InputError
 from ...mechanism.exact import Play
 from ...mechanism.opting_out import opt_out_gain
 from ...mechanism.strategy import Profile, Strategy
 from ...simulator.engine.exactness import Claim
 from ...simulator.scenario import Scenario
+from ..evidence import WORTHWHILE
 from ..experiment import Experiment
 from ..variations import everyone_plays
 from . import assumptions
@@ -38,7 +40,8 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     Returns:
         A row for each `scale`, with the `effort_share` of the asked total, the recruits' mean
         `utility`, the `mse`, `nash_conv`, whether it `is_equilibrium`, and the `assumptions` that
-        this rests on.
+        this rests on. Under a rule with no formulas the figures are numerical, and
+        `is_equilibrium` is False or, where no gain that matters was found, None.
     """
     if scenario.memory:
         raise InputError(
@@ -47,8 +50,11 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
         )
     experiment = Experiment(everyone_plays(scenario, "truthful"))
     game = experiment.game
-    if not game.recruited.any() or np.isnan(experiment.start.nash_conv):
-        raise InputError("The map needs recruits, and a game whose best replies have a formula.")
+    if not game.recruited.any():
+        raise InputError("The map needs recruits. Lower target_mse.")
+    numerical = bool(np.isnan(experiment.start.nash_conv))
+    if numerical:
+        _check_searchable(experiment)
     heavy_tails = not experiment.exactness.holds(Claim.NORMAL_NOISE)
     if heavy_tails:
         warnings.warn(
@@ -60,18 +66,17 @@ def scaled_equilibria(scenario: Scenario, scales: Sequence[float] | None = None)
     rows = []
     for scale in _SCALES if scales is None else scales:
         play = _scaled(experiment.start, scale)
-        best_gain = np.maximum(play.regret, opt_out_gain(play))
         assumed = []
         if why_contracts_may_change(experiment.exactness, has_surplus(play)):
             assumed.append(assumptions.CONTRACTS_STAND)
-        nonlinear_gain = heavy_tails and scale != 0
+        found = _searched(play) if numerical else _by_formula(play, heavy_tails and scale != 0)
         row = {
             "scale": scale,
             "effort_share": play.effort.sum() / game.asked.sum(),
-            "utility": play.expected_utility[game.recruited].mean(),
+            "utility": found.utility[game.recruited].mean(),
             "mse": play.mse,
-            "nash_conv": play.nash_conv,
-            "is_equilibrium": bool(game.negligible(best_gain).all() and not nonlinear_gain),
+            "nash_conv": float(found.regret.sum()),
+            "is_equilibrium": found.is_equilibrium,
             "assumptions": assumptions.joined(assumed),
         }
         if beyond_regret(experiment.exactness):
@@ -107,11 +112,51 @@ def _with_real_pay(experiment: Experiment, row: dict[str, Any]) -> dict[str, Any
     }
 
 
+class _Found(NamedTuple):
+    utility: Floats
+    regret: Floats
+    is_equilibrium: bool | None
+
+
+def _by_formula(play: Play, nonlinear_gain: bool) -> _Found:
+    best_gain = np.maximum(play.regret, opt_out_gain(play))
+    holds = bool(play.game.negligible(best_gain).all() and not nonlinear_gain)
+    return _Found(play.expected_utility, play.regret, holds)
+
+
+def _searched(play: Play) -> _Found:
+    """A numerical search can refute an equilibrium, and cannot prove one."""
+    game = play.game
+
+    def utility(profile: Profile) -> Floats:
+        return game.solver.expected_pay(play.situation, profile) - game.costs(profile.effort)
+
+    own = utility(play.profile)
+    regret = np.maximum(utility(play.replies.best or play.profile) - own, 0.0)
+    refuted = (np.maximum(regret, -own) > WORTHWHILE * game.pay_scale).any()
+    return _Found(own, regret, is_equilibrium=False if refuted else None)
+
+
+def _check_searchable(experiment: Experiment) -> None:
+    game = experiment.game
+    reason = experiment.exactness.why_not(Claim.PAY_BY_RULE | Claim.NORMAL_NOISE)
+    reason = reason or game.solver.obstacle
+    if not reason and not game.references.normal_gap:
+        reason = "the gap to this reference is not normal"
+    if not reason and beyond_regret(experiment.exactness):
+        reason = "the search weighs no balance and no offer"
+    if reason:
+        raise InputError(
+            f"The map needs best replies, by a formula or a search, and has none since {reason}. "
+            "Use check."
+        )
+
+
 def _scaled(truthful: Play, scale: float) -> Play:
     """All scale both reports, and make the effort that is best against references so scaled."""
     game = truthful.game
     reference = truthful.situation.reference
     scaled = reference._replace(gain=scale * reference.gain, noise=scale**2 * reference.noise)
-    reply = game.rule.best_reply(game.facing(scaled)) or Strategy()
+    reply = game.solver.best_reply(game.facing(scaled)) or Strategy()
     strategy = Strategy(reply.effort, estimate_scale=scale, measurement_scale=scale)
     return Play(game, Profile.of(strategy, game.asked))

@@ -14,7 +14,8 @@ import numpy as np
 
 from ...agents.policies.steady import Plays
 from ...mechanism.arrays import Bools, Floats, Ints
-from ...mechanism.strategy import Profile
+from ...mechanism.contract import Situation
+from ...mechanism.strategy import Profile, Strategy
 from ...simulator.engine.exactness import Claim
 from ..evidence import LOOKS, WORTHWHILE, Estimate
 from ..experiment import Experiment
@@ -66,8 +67,9 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Simulate
     has_formulas = experiment.exactness.holds(Claim.EXPECTED_PAY | Claim.BEST_LINEAR_REPLY)
     reply_is_proved = has_formulas and study.pay_is_separable
     heavy_tails = not experiment.exactness.holds(Claim.NORMAL_NOISE)
+    searched = [] if reply_is_proved else _searched_replies(experiment, situation, rows)
     tried = candidates(
-        game.rule, situation, reply_is_proved=reply_is_proved, heavy_tails=heavy_tails
+        game.rule, situation, searched, reply_is_proved=reply_is_proved, heavy_tails=heavy_tails
     )
 
     needs_replay = study.needs_replay()
@@ -82,7 +84,8 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Simulate
     return SimulatedRegrets(
         regret=np.maximum(bounds.gain, 0.0),
         low=np.maximum(bounds.low, 0.0),
-        high=np.maximum(bounds.high, 0.0),
+        # A search for the best reply can find a gain, and cannot rule one out.
+        high=np.maximum(bounds.high, 0.0 if game.traits.has_best_reply else np.inf),
         utility=study.utility.mean,
         utility_error=study.utility.error,
         loss=study.loss(),
@@ -90,6 +93,18 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Simulate
         rounds=study.rounds,
         replayed=bool(needs_replay.any()),
     )
+
+
+def _searched_replies(experiment: Experiment, fitted: Situation, rows: Ints) -> list[Strategy]:
+    """Numerical best replies to the references as they are stated, and as they were fitted."""
+    game = experiment.game
+    if game.traits.has_best_reply:
+        return []
+    situations = [fitted]
+    if not experiment.game.affected_by(experiment.free)[rows].all():
+        situations.insert(0, experiment.start.situation.take(rows))
+    replies = (game.solver.best_reply(situation, rows) for situation in situations)
+    return [reply for reply in replies if reply is not None]
 
 
 class _Study:
@@ -161,7 +176,7 @@ class _Study:
                 bounds = replace(bounds, low=unknown.low, high=unknown.high)
             gains = bounds.low > ROUNDING * contracts.gamma
             most = np.maximum(bounds.high, self.loss().high)
-            ruled_out = most <= WORTHWHILE * contracts.expected_pay
+            ruled_out = most <= WORTHWHILE * self._experiment.game.pay_scale[self._rows]
             if gains[judged].any() or ruled_out[judged].all():
                 break
         return bounds

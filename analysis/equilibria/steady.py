@@ -103,6 +103,11 @@ def _how_simulated(experiment: Experiment, found: SimulatedRegrets) -> str:
             "simulation can find a gain but never rule one out, and tries six sensors at most. The "
             "regrets are lower bounds. Try deviations of your own with deviate_together."
         )
+    if not experiment.game.traits.has_best_reply:
+        return (
+            f"{note} The best of them came from a numerical search, which can find a gain but "
+            "never rule one out. So the regrets are lower bounds."
+        )
     if np.isinf(found.high).any():
         return f"{note} Too few rounds were audited to show the fines. Give it more rounds."
     return note
