@@ -226,7 +226,7 @@ class _Case:
     def weigh_searched_reply(self, rounds: int) -> None:
         """Under a rule with no formula, play the best reply that a numerical search finds."""
         experiment = self._experiment
-        best = None if experiment.game.traits.has_best_reply else experiment.start.replies.best
+        best = experiment.start.replies.best if experiment.game.solver.reply_is_searched else None
         if best is None:
             return
         reply = best.take(self._rows)

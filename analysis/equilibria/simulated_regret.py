@@ -85,7 +85,7 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Simulate
         regret=np.maximum(bounds.gain, 0.0),
         low=np.maximum(bounds.low, 0.0),
         # A search for the best reply can find a gain, and cannot rule one out.
-        high=np.maximum(bounds.high, 0.0 if game.traits.has_best_reply else np.inf),
+        high=np.maximum(bounds.high, np.inf if game.solver.reply_is_searched else 0.0),
         utility=study.utility.mean,
         utility_error=study.utility.error,
         loss=study.loss(),
@@ -98,7 +98,7 @@ def simulate_regret(experiment: Experiment, rows: Ints, rounds: int) -> Simulate
 def _searched_replies(experiment: Experiment, fitted: Situation, rows: Ints) -> list[Strategy]:
     """Numerical best replies to the references as they are stated, and as they were fitted."""
     game = experiment.game
-    if game.traits.has_best_reply:
+    if not game.solver.reply_is_searched:
         return []
     situations = [fitted]
     if not experiment.game.affected_by(experiment.free)[rows].all():

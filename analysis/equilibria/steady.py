@@ -103,7 +103,7 @@ def _how_simulated(experiment: Experiment, found: SimulatedRegrets) -> str:
             "simulation can find a gain but never rule one out, and tries six sensors at most. The "
             "regrets are lower bounds. Try deviations of your own with deviate_together."
         )
-    if not experiment.game.traits.has_best_reply:
+    if experiment.game.solver.reply_is_searched:
         return (
             f"{note} The best of them came from a numerical search, which can find a gain but "
             "never rule one out. So the regrets are lower bounds."

@@ -56,9 +56,10 @@ def best_effort(
         grid = np.concatenate([best[None], finer])
         best = np.take_along_axis(grid, utility(grid).argmax(axis=0)[None], axis=0)[0]
 
-    finalists = np.concatenate([costs.snap(asked)[None], best])
+    finalists = np.concatenate([[costs.snap(asked), np.zeros_like(asked)], best])
     scores = utility(finalists)
     scores[0] += tie
+    scores[1] += tie / 2  # a trifling effort gives a measurement so wild that it may be void
     winner: Floats = finalists[scores.argmax(axis=0), np.arange(len(asked))]
     return winner
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from .payment import PaymentRule
 
 _TRIAL_ROUNDS = 12
 """Rounds of made-up reports, and seeds, on which a rule's habits are judged."""
+_ROUNDS_TO_COMPARE = 200
 _DRAWS_FOR_A_WHOLE_ROUND = 64
 """Whole rounds are slow to call, so a random rule gets this many times fewer draws in them."""
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
@@ -222,6 +223,17 @@ class Probe:
             )
             return Habits(keeps_state, is_random, obstacle=reason)
         return Habits(keeps_state, is_random, not self._takes_any_crowd(cells, pay, is_random))
+
+    def pays_as(self, parent: type[PaymentRule]) -> bool:
+        """Whether, in every trial, the rule pays what this class's `pay` would."""
+        cells = self.made_up(self.roster, _ROUNDS_TO_COMPARE)
+        with self.trial() as own, self.trial() as inherited:
+            vars(inherited.rule)["pay"] = partial(parent.pay, inherited.rule)
+            rounds = map(cells.at, range(_ROUNDS_TO_COMPARE))
+            pay = np.array(
+                [[t.pay(self.roster, each) for t in (own, inherited)] for each in rounds]
+            )
+        return self._same(pay[:, 0], pay[:, 1])
 
     def _rounds(self, cells: Cells, seed: int = 0) -> Floats:
         with self.trial(seed, forgets=True) as trial:

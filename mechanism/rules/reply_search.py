@@ -179,6 +179,7 @@ class ReplySearch:
         gain, bias, _ = self._situation.reference
         strategies = [
             Strategy(),
+            Strategy(0.0, estimate_scale=gain, estimate_bias=bias),
             Strategy(found.effort),
             Strategy(found.effort, estimate_scale=gain, estimate_bias=bias),
             found.strategy(measurement_scale=1.0, measurement_bias=0.0),

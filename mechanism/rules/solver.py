@@ -91,6 +91,22 @@ class Solver:
         except RuleError as error:
             return error.fault.removesuffix(".")
 
+    @cached_property
+    def reply_is_searched(self) -> bool:
+        """Whether nothing but a search speaks for the best reply.
+
+        A subclass that has its own `pay`, but pays as its parent does, also has the parent's proof.
+        """
+        if self.traits.has_best_reply:
+            return False
+        parent = next(cls for cls in type(self.rule).__mro__ if "traits" in vars(cls))
+        if not vars(parent)["traits"].one_best_reply or parent is type(self.rule):
+            return True
+        try:
+            return self.probe.habits.keeps_state or not self.probe.pays_as(parent)
+        except RuleError:
+            return True
+
     def refusal(self, wanted: str) -> InputError:
         """The error for a policy that cannot do without what is `wanted`."""
         return InputError(

@@ -9,7 +9,7 @@ from support import CASES, assert_mean, case, command, game
 
 from sensing_game import Run, Scenario, Sensor, analysis, check, simulate, sweep
 from sensing_game.agents.policy import PolicyError
-from sensing_game.mechanism import InputError, PaymentRule
+from sensing_game.mechanism import InputError, PaymentRule, QuadraticPay
 
 OWN = CASES / "own_rule.toml"
 PRICE = 7.0294
@@ -114,6 +114,17 @@ def test_a_search_refutes_an_equilibrium_and_never_proves_one():
     assert unproved.is_equilibrium is None
     assert "never rule one out" in unproved.explanation
     assert analysis.deviate(case("own_rule"), 0, rounds=100).verdict == "pays"
+
+    class Unchanged(QuadraticPay):
+        def pay(self, *arguments):
+            return super().pay(*arguments)
+
+    class Capped(QuadraticPay):
+        def pay(self, *arguments):
+            return np.maximum(super().pay(*arguments), -500)
+
+    for rule, searched in (Unchanged, False), (Capped, True):
+        assert under(rule).design().payroll.solver.reply_is_searched == searched
 
     scales = [0, 0.5, 1, 1.2]
     exact = analysis.scaled_equilibria(case("quadratic"), scales)

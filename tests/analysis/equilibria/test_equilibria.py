@@ -129,8 +129,8 @@ def test_a_users_rule_needs_only_pay():
     found = check(scenario, rounds=900)
     assert not found.is_equilibrium
     assert (found.sensors["best_effort"] < 0.2).all()
-    with pytest.raises(InputError, match="Tip has no best_reply"):
-        simulate(scenario.override({"sensors.policy": "best_response"}))
+    replying = simulate(scenario.override({"sensors.policy": "best_response"}), rounds=5)
+    assert (replying.totals["last_effort"] < 0.2).all()
 
 
 def test_deviation_curves_agree_with_their_simulated_points():
