@@ -8,7 +8,7 @@ import numpy as np
 
 from ...mechanism.arrays import Floats, ratio
 from ...mechanism.costs import Costs
-from ...mechanism.per_round import PerRound, for_all_sensors, weighted_sum
+from ...mechanism.per_round import for_all_sensors, weighted_sum
 from ...mechanism.sharing import RingStrategy
 from ...mechanism.strategy import Strategy
 from ..policy import Policy, View, Wrapper
@@ -28,7 +28,7 @@ class _Recipe:
     own_noise: Floats | float
     common_noise: Floats | float
 
-    def mix(self, own: Floats, pool: PerRound, own_noise: Floats, common_noise: Floats) -> Floats:
+    def mix(self, own: Floats, pool: Floats, own_noise: Floats, common_noise: Floats) -> Floats:
         measured = self.own * own + self.pool * pool
         return measured + self.own_noise * own_noise + self.common_noise * common_noise
 

@@ -90,15 +90,15 @@ class Offsetting(Honest):
         honest: PerRound,
         rng: np.random.Generator | None,
     ) -> Floats:
-        honest = for_all_sensors(honest)
-        return honest * (1 + self._half * self._others_effort) + self.average(reported)
+        reading: Floats = for_all_sensors(honest)
+        return reading * (1 + self._half * self._others_effort) + self.average(reported)
 
     def side_payment(self, contracts: Contracts, reference: Floats, honest: PerRound) -> Floats:
-        honest = for_all_sensors(honest)
+        reading: Floats = for_all_sensors(honest)
         price = ratio(contracts.beta, self._total**2)
-        others_errors = 2 * self._total * (honest - reference)  # S
+        others_errors = 2 * self._total * (reading - reference)  # S
         expected = self.asked * self._others_effort / self.honest_precision
-        return price * (others_errors * (others_errors / 4 - self._prior * honest) + expected)
+        return price * (others_errors * (others_errors / 4 - self._prior * reading) + expected)
 
     def designed_mixture(self) -> list[NoiseComponent]:
         return []

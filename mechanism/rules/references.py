@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, ratio
+from ..arrays import Bools, Floats, Ints, dot, ratio
 from ..contract import Contracts
 from ..per_round import PerRound, for_all_sensors, weighted_sum
 from ..strategy import Signal

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.policy import Published
 from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.exact import Play, StageGame
 from .crowd import Crowd
@@ -115,11 +114,10 @@ class Staging:
 
     def sent(self, draw: Draw, prior_mean: Floats, last_estimate: Floats) -> Sent:
         """What the sensors send. The other two arguments are what is published in each round."""
-        sent = []
-        for scene, places in self.scenes:
-            precision = scene.play.game.prior.precision
-            published = Published(prior_mean[places, None], precision, last_estimate[places, None])
-            sent.append(self._sent_in(scene, places, draw.take(places), published))
+        sent = [
+            self._sent_in(scene, places, draw, prior_mean, last_estimate)
+            for scene, places in self.scenes
+        ]
         if len(sent) == 1:
             return sent[0]
         return Sent(
@@ -127,21 +125,29 @@ class Staging:
             as_stated=self._in_order([each.as_stated for each in sent]),
         )
 
-    def _sent_in(self, scene: Scene, places: Ints, draw: Draw, published: Published) -> Sent:
+    def _sent_in(
+        self, scene: Scene, places: Ints, draw: Draw, prior_mean: Floats, last_estimate: Floats
+    ) -> Sent:
+        found = draw.take(places).seen_by(scene.play)
+
         def noise_for(key: str) -> Floats:
-            noise = np.zeros_like(draw.noise)
+            noise = np.zeros_like(found.measurement)
             for number, drawn in self._noise.items():
                 self._scripts[number].group.write(noise, drawn[places, NOISE_KEYS.index(key)])
             return noise
 
-        found = draw.seen_by(scene.play)
         lies = {key for keys in scene.off_truth.values() for key in keys}
         linear = linear_reports(found, scene.play, lies, noise_for)
         own = []
         for number in scene.reporters:
             script = self._scripts[number]
-            cues = self._cues[number].take(places)
-            reports = script.own_reports(scene.parts[number], cues, found, published)
+            reports = script.own_reports(
+                part=scene.parts[number],
+                cues=self._cues[number].take(places),
+                found=found,
+                mean=prior_mean[places, None],
+                last_estimate=last_estimate[places, None],
+            )
             own.append((script.group, reports))
         return with_own_reports(linear, own, scene.play) if own else Sent(linear, linear)
 

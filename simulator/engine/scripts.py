@@ -12,6 +12,7 @@ from ...agents.policies.steady import Plays, Steady
 from ...agents.policy import Policy, Published, View, Wrapper
 from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.contract import Contracts
+from ...mechanism.per_round import PerRound
 from ...mechanism.strategy import Strategy
 from .group import Group
 from .world import Pair
@@ -103,7 +104,7 @@ class Script:
 
     def report_noise(self, is_noisy: Bools) -> Floats:
         """By round, report and sensor, for the reports that are noisy. `use_noise` uses it up."""
-        count = np.count_nonzero(is_noisy)
+        count = int(is_noisy.sum())
         if count > len(self._spare_noise):
             more = self.group.draw_noise(count - len(self._spare_noise))
             self._spare_noise = np.concatenate((self._spare_noise, more))
@@ -114,11 +115,12 @@ class Script:
     def use_noise(self, was_noisy: Bools) -> None:
         self._spare_noise = self._spare_noise[np.count_nonzero(was_noisy) :]
 
-    def own_reports(self, part: int, cues: Cues, found: Pair, published: Published) -> Pair:
-        """A part's own reports. They and what was `found` are distances from the prior mean."""
+    def own_reports(
+        self, part: int, cues: Cues, found: Pair, mean: PerRound, last_estimate: PerRound
+    ) -> Pair:
+        """A part's own reports. They and what was `found` are distances from the prior `mean`."""
         policy = self.parts[part].policy
-        mean = published.prior_mean
-        view = self._view._replace(prior_mean=mean, last_estimate=published.last_estimate)
+        view = self._view._replace(prior_mean=mean, last_estimate=last_estimate)
         measurement = self.group.share(found.measurement) + mean
         estimate = self.group.share(found.estimate) + mean
         if isinstance(policy, Ring):
