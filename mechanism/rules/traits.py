@@ -28,9 +28,11 @@ class Traits:
     charges_for_harm: bool = False
     """Any coalition's expected pay falls by more than it saves, when it harms the estimate."""
 
-    # These two are not declared, but follow from which methods the rule defines.
+    # These are not declared, but follow from the rest and from which methods the rule defines.
     has_expected_pay: bool = False
     has_best_reply: bool = False
+    takes_many_rounds: bool = False
+    """`pay` and the rule's references also work on arrays that have a row for each round."""
 
 
 def traits_of(rule: Any) -> Traits:
@@ -42,7 +44,8 @@ def traits_of(rule: Any) -> Traits:
     traits: Traits = rule.traits
     if redefined_since(rule, "traits", ("pay", "expected_pay", "best_reply", "best_effort")):
         traits = Traits()
-    if redefined_since(rule, "traits", ("adapt", "retainer", "build_references")):
+    has_own_terms = redefined_since(rule, "traits", ("adapt", "retainer", "build_references"))
+    if has_own_terms:
         traits = replace(traits, never_fines=False, pays_as_posted=False, charges_for_harm=False)
     replies_are_stale = all(
         redefined_since(rule, formula, ("pay",)) for formula in ("best_reply", "best_effort")
@@ -51,4 +54,5 @@ def traits_of(rule: Any) -> Traits:
         traits,
         has_expected_pay=not redefined_since(rule, "expected_pay", ("pay",)),
         has_best_reply=not replies_are_stale,
+        takes_many_rounds=traits.pure and traits.own_reports_only and not has_own_terms,
     )

@@ -13,8 +13,6 @@ import numpy as np
 
 from ...agents.estimator import Estimator
 from ...mechanism.arrays import Bools, Floats
-from ...mechanism.rules.coalition_proof import Offsetting
-from ...mechanism.rules.references import REFERENCES
 from ...mechanism.rules.settlement import Payslips
 from ..parallel.hosts import LocalHost
 from .believed import BelievedGame
@@ -39,13 +37,10 @@ def can_batch(model: SensingGame) -> bool:
     """Whether the rest of this game is known to need no code that takes one round at a time."""
     estimator = model.estimator
     drifts = estimator.goal.drift is not None
-    traits = estimator.goal.traits
     return (
         (type(model) is SensingGame or (type(model) is BelievedGame and not drifts))
         and type(estimator) is Estimator
-        and type(estimator.references) in (Offsetting, *REFERENCES.values())
-        and traits.pure
-        and traits.own_reports_only
+        and estimator.goal.traits.takes_many_rounds
         and not (model.departures.allowed and model.played.roster.may_quit)
         and MOST_CELLS // len(model.crowd.costs) >= _SHORTEST_BLOCK
         and all(is_scripted(group.policy, drifts) for group in _groups_left(model).values())
