@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, Seed, Workers, load_scenario
-from .output import Answer, Commands, number, progress_bar, table
+from .output import Answer, Block, Commands, Next, flags, free_folder, progress_bar, same_game
 
 Attacks = Annotated[
     list[str] | None,
@@ -76,30 +76,22 @@ def stress(
         if folder:
             found.save(folder)
             stress_figure(found).savefig(folder / "heat_map.png", dpi=130)
-    cells = found.cells
-    marked = cells["mse_ratio"].map(lambda ratio: number(float(f"{ratio:.3g}")))
-    marked = marked + cells["target"].map({"undecided": "~"}).fillna("")
-    marked = marked + cells["verdict"].map({"pays": " $", "undecided": " ?"}).fillna("")
-    wide = cells.assign(marked=marked).pivot_table(
-        "marked", ["attack", "share"], "defence", aggfunc="first", sort=False
-    )
-    blocks: list[Any] = [
-        "The mean squared error (MSE) divided by its target; ~ marks one that may or may not be "
-        "within tolerance. $ marks an attack that pays, and ? one for which that is undecided.",
-        table(wide.loc[cells["attack"].unique()].reset_index(), None),
-        table(found.defences.drop(columns=["worst_attack", "undecided_attacks"]), None),
-        "\n".join(found.findings),
-        f"Saved in {out}, with heat_map.png."
-        if out
-        else "--out FOLDER saves a heat map and every cell.",
-    ]
+    if out:
+        ending: list[Block] = [
+            f"Saved in {out}, with heat_map.png.",
+            Next("for a page to share", ["report", out]),
+        ]
+    else:
+        threat = flags(share=max(share or SHARES), attack=attack)
+        words = ["harden", *same_game(scenario, changes, seed), *threat]
+        ending = [Next("to look for the cheapest design that survives", words)]
     data = {
         "findings": found.findings,
         "assumptions": found.assumptions,
         "defences": found.defences,
-        "cells": cells,
+        "cells": found.cells,
     }
-    return Answer(data, blocks)
+    return Answer(data, [found.account(), *ending])
 
 
 def harden(
@@ -157,14 +149,17 @@ def harden(
         if folder:
             found.save(folder)
             price_figure(found).savefig(folder / "price.png", dpi=130)
-    ending = "--out FOLDER saves the scenario, and a picture of price against share."
     if out:
-        ending = (
-            f"Saved {out / 'scenario.toml'} and price.png. For a page: sensing-game report {out}"
-        )
-    parts = found.parts[["part", "cost", "planned_spending", "worst_mse_ratio", "attacks_that_pay"]]
-    parts = parts.rename(columns={"worst_mse_ratio": "worst_affordable_mse_ratio"})
-    blocks: list[Any] = [*found.findings[:2], table(parts), *found.findings[2:], ending]
+        ending: list[Block] = [
+            f"Saved {out / 'scenario.toml'} and price.png.",
+            Next("for a page to share", ["report", out]),
+        ]
+    else:
+        threat = flags(share=share, attack=attack, loss=loss, rounds=rounds, tolerance=tolerance)
+        search = flags(allow_fines=allow_fines, replications=replications)
+        words = ["harden", *same_game(scenario, changes, seed), *threat, *search]
+        ending = [Next("to save this design", [*words, "--out", free_folder("hardened")])]
+    blocks = [found.account(), *ending]
     frames = {name: getattr(found, name) for name in ("parts", "cells", "designs", "frontier")}
     return Answer(found.summary() | {"findings": found.findings} | frames, blocks)
 

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from itertools import chain, count
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from rich.cells import cell_len
@@ -18,6 +20,7 @@ from ..simulator.layout import WIDTH, printable, wrapped
 from ..simulator.layout import number as number
 from ..simulator.progress import Progress, showing_progress
 
+_INDENT = "  "
 _NARROWEST = 60
 """In a terminal narrower than this, lines are left to run over."""
 
@@ -35,23 +38,49 @@ class Next:
     words: Sequence[object]
 
     def text(self, width: int = WIDTH) -> str:
-        lines = ["  sensing-game"]
-        for word in self.words:
-            quoted = shlex.quote(printable(str(word)))
-            if cell_len(f"{lines[-1]} {quoted} \\") > width and lines[-1] != "  sensing-game":
+        phrases: list[str] = []
+        after_flag = False
+        for word in map(str, self.words):
+            quoted = shlex.quote(printable(word))
+            if after_flag and not word.startswith("--"):  # a value stays on its flag's line
+                phrases[-1] += f" {quoted}"
+            else:
+                phrases.append(quoted)
+            after_flag = word.startswith("--")
+        lines = [f"  sensing-game {phrases[0]}"]
+        for phrase in phrases[1:]:
+            if cell_len(f"{lines[-1]} {phrase} \\") > width:
                 lines.append("   ")
-            lines[-1] += f" {quoted}"
+            lines[-1] += f" {phrase}"
         return "\n".join([*wrapped(f"Next, {self.purpose}:", width), " \\\n".join(lines)])
+
+
+def flags(**options: Any) -> list[str]:
+    """Options as the words of a command. A list repeats its flag, and None or False leaves it out."""
+    words = []
+    for name, given in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        if given is True:
+            words.append(flag)
+        elif given is not None and given is not False:
+            for value in given if isinstance(given, list) else [given]:
+                words += [flag, str(value)]
+    return words
 
 
 def same_game(scenario: str, changes: Sequence[str] | None, seed: int | None = None) -> list[str]:
     """The words that give another command the scenario that this one had."""
-    words = [scenario]
-    for change in changes or ():
-        words += ["--set", change]
-    if seed is not None:
-        words += ["--seed", str(seed)]
-    return words
+    return [scenario, *flags(set=list(changes or ()), seed=seed)]
+
+
+def free_folder(name: str) -> str:
+    """A name to suggest for --out, under which nothing is saved yet."""
+    names = chain([name], (f"{name}{ending}" for ending in count(2)))
+    return next(each for each in names if not Path(each).exists())
+
+
+def saved_in(out: Path | None) -> str:
+    return f"Saved in {out}." if out else ""
 
 
 Block = str | Account | Table | Next
@@ -76,9 +105,13 @@ def table(frame: Any, most: int | None = 20) -> Table:
 
 
 def complain(kind: str, message: object) -> None:
-    label = Text(f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
+    """Write to standard error. The later lines of a long message are indented."""
+    label = f"{kind}:"
+    lines = wrapped(f"{label} {message}", WIDTH - len(_INDENT))
+    text = Text(f"\n{_INDENT}".join(lines))
+    text.stylize("bold red" if kind == "error" else "bold yellow", 0, len(label))
     with suppress(OSError):  # there is nowhere left to complain of that
-        Console(stderr=True).print(Text.assemble(label, printable(str(message))), soft_wrap=True)
+        Console(stderr=True).print(text, soft_wrap=True)
 
 
 def emit(answer: Answer, as_json: bool) -> None:

@@ -1,13 +1,12 @@
 """The commands `calibrate` and `replay`."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from .options import AsJson, Out, Overwrite
-from .output import Answer, Commands, number, table
+from .output import Answer, Block, Commands, Next, flags, free_folder, saved_in
 
 Files = Annotated[
     list[Path],
@@ -56,11 +55,6 @@ Every = Annotated[str | None, _option("INTERVAL", "Average over each 10min, 1h, 
 Encoding = Annotated[str | None, _option("NAME", "The files' encoding, such as cp1252.")]
 Decimal = Annotated[str | None, _option("MARK", "The files' decimal mark: '.' or ','.")]
 
-_COLUMNS = (
-    "A sensor reads offset + gain × the truth, plus noise of variance 1 / precision. Its bias is "
-    "how far it reads above the middle sensor on an average item."
-)
-
 
 def calibrate(
     readings: Files,
@@ -89,29 +83,14 @@ def calibrate(
     from ..analysis.readings import calibrate
 
     found = calibrate(**arguments)
-    shared = "Shared error cannot be known, and gains and offsets are against the middle sensor."
-    if not math.isnan(found.gain):
-        shared = (
-            f"The shared error has variance {number(found.shared_error_variance)}. The common "
-            f"gain is {number(found.gain)} and the offset {number(found.offset)}."
-        )
-    text = (
-        f"Fitted {found.readings:,} readings by {len(found.roster):,} sensors of {found.items:,} "
-        f"items, {found.truths:,} of them with a truth.\n"
-        f"The prior has mean {number(found.prior_mean)} and variance "
-        f"{number(found.prior_variance)}.\n{shared}\n"
-        f"The target MSE is {number(found.target_mse)}; all the sensors together reach "
-        f"{number(found.best_mse)}.{_persistence(found)}"
-    )
-    closing = "Add --out FOLDER to write scenario.toml and roster.csv."
     if out:
         found.save(out, overwrite)
-        closing = f"Saved in {out}. Next: sensing-game run {out / 'scenario.toml'}"
+        step = Next("to see whom to hire, and at what pay", ["design", out / "scenario.toml"])
+    else:
+        words = ["calibrate", *_as_typed(arguments), "--out", free_folder("fitted")]
+        step = Next("to save it as a scenario", words)
     data = found.summary() | {"sensors": found.sensors, "columns": found.columns}
-    return Answer(
-        data | {"warnings": found.warnings},
-        [column_roles(found.columns), text, table(_without_dust(found.sensors)), _COLUMNS, closing],
-    )
+    return Answer(data | {"warnings": found.warnings}, [found.account(), saved_in(out), step])
 
 
 def replay(
@@ -148,87 +127,33 @@ def replay(
     error and pay that the model expects with those on the other items.
     """
     arguments = _passed_on(locals())
-    import pandas as pd
-
     from ..analysis.readings import replay
 
     found = replay(**arguments)
-    text = f"Fitted on {found.fitted_items:,} items and judged on the other {found.judged_items:,}."
-    note = "Pay is the total for an item, and ± is one standard error"
-    if found.split == "time":
-        text = (
-            f"Fitted on the first {found.fitted_items:,} items and judged on the later "
-            f"{found.judged_items:,}, from {found.items['item'][0]} on."
-        )
-        note += " that allows for persistence"
-    blocks: list[Any] = [
-        column_roles(found.columns),
-        text + _persistence(found),
-        "\n".join(f"{each.headline} {each.detail}" for each in found.verdicts),
-        table(pd.DataFrame(map(_row, found.models.to_dict("records")))),
-        f"{note}. The paper's model is the independent one.",
-    ]
     if out:
         found.save(out, overwrite=overwrite)
-        blocks.append(f"Saved in {out}.")
+        step = Next("for a page to share", ["report", out])
+    else:
+        of_files = {key: arguments[key] for key in arguments if key not in ("train", "seed", "split")}
+        words = ["calibrate", *_as_typed(of_files), "--out", free_folder("fitted")]
+        step = Next("to fit a scenario to all the readings", words)
+    blocks: list[Block] = [found.account(), saved_in(out), step]
     data = found.summary() | {"models": found.models, "columns": found.columns}
     verdicts = [each._asdict() for each in found.verdicts]
     return Answer(data | {"verdicts": verdicts, "warnings": found.warnings}, blocks)
 
 
-def _passed_on(flags: dict[str, Any]) -> dict[str, Any]:
+def _passed_on(given: dict[str, Any]) -> dict[str, Any]:
     """The functions take the commands' own flags, but for those that concern output."""
     return {
-        key: value for key, value in flags.items() if key not in ("out", "overwrite", "as_json")
+        key: value for key, value in given.items() if key not in ("out", "overwrite", "as_json")
     }
 
 
-def _without_dust(sensors: Any) -> Any:
-    """An offset or bias under a thousandth of the noise is shown as 0."""
-    least = 1e-3 * sensors["precision"] ** -0.5
-    bias = sensors["bias"].mask(sensors["bias"].abs() < least, 0.0)
-    offset = sensors["offset"].mask((sensors["offset"] / sensors["gain"]).abs() < least, 0.0)
-    return sensors.assign(bias=bias, offset=offset)
-
-
-def column_roles(columns: Any) -> str:
-    """What each column was taken for. Files that are alike share an entry."""
-    from ..simulator.tables.header import listing
-
-    alike: dict[str, list[str]] = {}
-    for file, own in columns.groupby("file", sort=False):
-        by_role = own.groupby("role", sort=False)["column"]
-        lines = (f"\n  {listing(names.tolist())}: {role}" for role, names in by_role)
-        alike.setdefault("".join(lines), []).append(file)
-    entries = []
-    for roles, (first, *others) in alike.items():
-        more = f" and {len(others):,} more" if others else ""
-        entries.append(f"Columns of {first}{more}:{roles}")
-    return "\n".join(entries)
-
-
-def _persistence(found: Any) -> str:
-    if math.isnan(found.truth_persistence):
-        return ""
-    text = f"\nFrom one time to the next the quantity correlates at {found.truth_persistence:.2f}"
-    if math.isnan(found.error_persistence):
-        return f"{text}."
-    return f"{text}, and the estimate's error at {found.error_persistence:.2f}."
-
-
-def _row(figures: dict[str, Any]) -> dict[str, str]:
-    def shown(key: str) -> str:
-        return number(figures[key], figures.get(f"{key}_se"))
-
-    return {
-        "model": figures["model"],
-        "promised MSE": shown("promised_mse"),
-        "realised MSE": shown("realised_mse"),
-        "ratio": shown("mse_ratio"),
-        "promised pay": shown("promised_payment"),
-        "realised pay": shown("realised_payment"),
-        "negative payments": f"{figures['negative_share']:.0%}",
-    }
+def _as_typed(arguments: dict[str, Any]) -> list[object]:
+    """The files and the flags that were given, as words of a command."""
+    options = dict(arguments)
+    return [*options.pop("readings"), *flags(**options)]
 
 
 COMMANDS: Commands = {"calibrate": calibrate, "replay": replay}

@@ -5,10 +5,18 @@ from typing import Annotated, Any
 
 import typer
 
+from ..simulator.account import Account, Table
+from ..simulator.layout import number
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, load_scenario
-from .output import Answer, Commands, table
+from .output import Answer, Commands, Next, flags, free_folder
 
 _TARGETS_SHOWN = (3, 5, 10, 20, 50)
+_TARGET_QUOTED = 10
+_TITLES = {
+    "samples": "By the most samples that a sensor can take:",
+    "crowd_size": "By the size of the crowd:",
+    "m2_against_m1": "By mechanism. m2 asks only for full effort or none:",
+}
 
 
 def paper(
@@ -21,20 +29,40 @@ def paper(
     from ..analysis import reproduce_paper
 
     tables = reproduce_paper(out, seed=seed, overwrite=overwrite)
-    blocks: list[Any] = []
-    for name, frame in tables.items():
-        if name == "population":
-            continue
-        compared = frame.columns[0]
-        shown = frame[frame["target_mse"].isin(_TARGETS_SHOWN)]
-        wide = shown.pivot(index=compared, columns="target_mse", values="total_payment")
-        blocks.append(table(wide.rename(columns="MSE {:g}".format).reset_index()))
-    ending = (
-        f"Saved four figures and their tables in {out}."
-        if out
-        else "--out FOLDER saves the figures."
+    compared = {name: _at_a_few_targets(tables[name]) for name in _TITLES}
+    shown = [
+        Table(wide.rename(columns="MSE {:g}".format).reset_index(), _TITLES[name])
+        for name, wide in compared.items()
+    ]
+    note = (
+        "Each figure is the least total payment for a round that meets a target for the mean "
+        f"squared error (MSE), if all do as asked. The sensors were drawn with seed {seed}."
     )
-    return Answer(tables, ["The least total payment at a few targets:", *blocks, ending])
+    account = Account(_savings(compared), shown, [note])
+    if out:
+        step = Next("to play the paper's game", ["run", "paper"])
+        return Answer(tables, [account, f"Saved four figures and their tables in {out}.", step])
+    words = ["paper", *flags(seed=seed or None, out=free_folder("figures"))]
+    return Answer(tables, [account, Next("to draw the figures", words)])
+
+
+def _at_a_few_targets(frame: Any) -> Any:
+    """A row for each value of the key that is compared, and a column for each target."""
+    shown = frame[frame["target_mse"].isin(_TARGETS_SHOWN)]
+    return shown.pivot(index=frame.columns[0], columns="target_mse", values="total_payment")
+
+
+def _savings(compared: dict[str, Any]) -> str:
+    def saved(name: str, before: object, after: object) -> str:
+        pay = compared[name][_TARGET_QUOTED]
+        return f"{100 * (1 - pay[after] / pay[before]):z.1f}%"
+
+    return (
+        f"In the paper's experiment, 100 sensors reach an MSE of {_TARGET_QUOTED} for "
+        f"{number(compared['crowd_size'][_TARGET_QUOTED][100])} a round. Choosing from 1,000 saves "
+        f"{saved('crowd_size', 100, 1000)}, finer steps of effort save {saved('samples', 2, 100)}, "
+        f"and mechanism m1 saves {saved('m2_against_m1', 'm2', 'm1')} against m2."
+    )
 
 
 def report(
@@ -54,7 +82,7 @@ def report(
     from .. import analysis
 
     page = analysis.report(run, out or run / "report.html", overwrite=overwrite)
-    return Answer({"report": str(page)}, [f"Wrote {page}."])
+    return Answer({"report": str(page)}, [f"Wrote {page}. Open it in a browser."])
 
 
 def dashboard(

@@ -1,10 +1,13 @@
 """The command `sweep`."""
 
 import re
+from itertools import islice, product
 from typing import Annotated, Any
 
 import typer
 
+from ..simulator.account import Account, Table
+from ..simulator.layout import counted, number, rounded
 from .options import (
     AsJson,
     Changes,
@@ -16,7 +19,7 @@ from .options import (
     key_and_text,
     load_scenario,
 )
-from .output import Answer, Commands, complain, number, progress_bar, table
+from .output import Answer, Block, Commands, Next, complain, flags, progress_bar, same_game
 
 _TOKENS = re.compile(r"""  "(?:\\.|[^"\\])*"  |  '[^']*'  |  .  """, re.VERBOSE | re.DOTALL)
 """Quoted text as a whole, or else one character."""
@@ -66,7 +69,7 @@ def _axes(assignments: list[str]) -> dict[str, list[Any]]:
 
 
 def _by_cell(results: Any, replications: int) -> Any:
-    """Means over the replications that did not fail."""
+    """A row for each combination, with means over the replications that did not fail."""
     varied = results.columns[1 : results.columns.get_loc("replication")]
     cells = results.groupby(results["run"] // replications)
     shown = results[varied].iloc[::replications].reset_index(drop=True)
@@ -79,6 +82,43 @@ def _by_cell(results: Any, replications: int) -> Any:
     if results["error"].notna().any():
         shown["failed"] = cells["error"].count()
     return shown
+
+
+def _means(results: Any, replications: int, column: str) -> Any:
+    return results.groupby(results["run"] // replications)[column].mean()
+
+
+def _span(means: Any) -> str:
+    low, high = rounded(means.min()), rounded(means.max())
+    return f"was {low}" if low == high else f"ran from {low} to {high}"
+
+
+def _account(results: Any, replications: int) -> Account:
+    failed = int(results["error"].count())
+    mse = _means(results, replications, "realised_mse")
+    pay = _means(results, replications, "promised_payment")
+    answer = (
+        f"Over {counted(len(mse), 'combination')} of values, the realised mean squared error (MSE) "
+        f"{_span(mse)}, and the promised pay for a round {_span(pay)}."
+    )
+    if failed == len(results):
+        answer = "Every run failed."
+    elif failed:
+        answer += f" That leaves out {failed:,} of the {len(results):,} runs, which failed."
+    table = Table(_by_cell(results, replications), "Means ± one standard error:", _CELLS_SHOWN)
+    note = (
+        f"Each combination had {counted(replications, 'run')}. NashConv is the sum of what each "
+        "sensor could gain by changing its play alone, in the last round."
+    )
+    return Account(answer, [table], [note])
+
+
+def _least_accurate(results: Any, replications: int, vary: list[str]) -> list[str]:
+    """The changes that give the combination with the highest MSE, as the user wrote them."""
+    axes = [key_and_text(assignment, "--vary") for assignment in vary]
+    choices = [[f"{key}={value}" for value in _split(key, text)] for key, text in axes]
+    place = _means(results, replications, "realised_mse").idxmax()
+    return list(next(islice(product(*choices), place, None)))
 
 
 def sweep(
@@ -128,13 +168,13 @@ def sweep(
         complain("interrupted", kept if out else "Nothing was saved. With --out, a sweep resumes.")
         raise typer.Exit(_INTERRUPTED) from None
     failed = int(results["error"].count())
-    blocks: list[Any] = [
-        f"Runs: {len(results):,}, with {replications:,} for each combination of values. "
-        "Means ± one standard error:",
-        table(_by_cell(results, replications), _CELLS_SHOWN),
-    ]
+    blocks: list[Block] = [_account(results, replications)]
     if out:
         blocks.append(f"Saved {out / 'results.parquet'}, with a row for each run.")
+    if results["realised_mse"].notna().any():
+        worst = [*(changes or ()), *_least_accurate(results, replications, vary or [])]
+        words = ["run", *same_game(scenario, worst, seed), *flags(rounds=rounds)]
+        blocks.append(Next("to judge a run of the least accurate combination", words))
     data = {"runs": len(results), "failed": failed, "results": results}
     may_succeed_later = any(map(is_machine_failure, results["error"].dropna()))
     return Answer(data, blocks, exit_code=_MACHINE_FAILED if may_succeed_later else 0)

@@ -23,7 +23,8 @@ class Table:
     """Rows to show, with those that matter most first.
 
     Attributes:
-        rows: The frame. Its index is left out, and an underscore in a heading becomes a space.
+        rows: The frame. Its index is left out. An underscore in a heading becomes a space, except
+            in a scenario's dotted key.
         title: A line above it, which says what the rows are and how they are ordered.
         most: How many rows are shown, or None for all. It says how many were left out.
     """
@@ -58,7 +59,7 @@ class Table:
         for name, values in self.rows.iloc[: self.most].items():
             cells = [number(value) for value in values.tolist()]
             is_figures = values.dtype.kind in "iuf" or all(map(_FIGURE.fullmatch, cells))
-            heading = str(name).replace("_", " ")
+            heading = str(name) if "." in str(name) else str(name).replace("_", " ")
             columns.append(Column(heading, cells, is_figures=is_figures and bool(columns)))
         return columns
 

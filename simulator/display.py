@@ -44,3 +44,8 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return self.account().html()
+
+
+def with_sensor_column(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame that calls its sensors `name`, with the column `sensor` on which all frames join."""
+    return frame if "sensor" in frame else frame.assign(sensor=frame["name"])

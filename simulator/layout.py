@@ -30,6 +30,18 @@ def number(value: Any, error: float | None = None) -> str:
     return f"{value:z.4g}"  # z writes −0 as 0
 
 
+def rounded(value: float) -> str:
+    """A figure to three significant digits, which is enough for a sentence."""
+    return number(float(f"{value:.3g}"))
+
+
+def gain_or_loss(gain: float) -> str:
+    """As in "gains 3.1" and "loses 0.4": a negative gain is a loss."""
+    if math.isnan(gain):
+        return "unknown"
+    return f"loses {rounded(-gain)}" if gain < 0 else f"gains {rounded(gain)}"
+
+
 def counted(count: int, noun: str) -> str:
     """As in "1 sensor" and "1,200 sensors"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

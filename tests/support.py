@@ -58,7 +58,17 @@ def by_sensor(run, column):
 class Result(NamedTuple):
     code: int
     out: str
-    err: str
+    wrapped_err: str
+
+    @property
+    def err(self):
+        """With each error or warning on one line."""
+        return self.wrapped_err.replace("\n  ", " ")
+
+    @property
+    def said(self):
+        """The output, wherever its lines were broken."""
+        return " ".join(self.out.split())
 
     @property
     def json(self):

@@ -7,7 +7,9 @@ from typing import Any, Literal
 import pandas as pd
 
 from ...mechanism.errors import InputError
-from ...simulator.display import Displayed
+from ...simulator.account import Account, Table
+from ...simulator.display import Displayed, with_sensor_column
+from ...simulator.layout import counted, number
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
 from ..effects import Effect
@@ -22,6 +24,11 @@ _FRESH_SEEDS = 10
 _FINALISTS = 3
 _VAST_LOSS = 1e100
 """It stands for an infinite one, with which no budget could be worked out."""
+_PAYS = {
+    "pays": "The best attack found pays",
+    "does_not_pay": "The best attack found does not pay",
+    "undecided": "It is undecided whether an attack pays",
+}
 _NOISY = "Noise hid what some of those gain. More rounds would show it."
 
 
@@ -52,6 +59,22 @@ class Attack(Displayed):
     policy: Any
     verdict: Pays
     assumptions: str
+
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            Whether the attack pays, its members' strategies, and what was assumed.
+        """
+        outcome = "loses" if self.gain < 0 else "gains"
+        answer = (
+            f"{_PAYS[self.verdict]}, if the others play as noted below. By {self.attack}, a ring of "
+            f"{counted(len(self.members), 'sensor')} {outcome} "
+            f"{number(abs(self.gain), self.gain_se or None)} a round in all, and the MSE is "
+            f"{number(self.mse, self.mse_se or None)}."
+        )
+        members = self.members.drop(columns="sensor").rename(columns={"name": "sensor"})
+        return Account(answer, [Table(members, "Strategies in round 1:")], [self.assumptions])
 
 
 @dataclass(frozen=True)
@@ -162,7 +185,7 @@ def _first_strategies(coalition: Coalition, policy: Any) -> pd.DataFrame:
     first_round = next(experiment.rounds(coalition.rows, policy)).latest
     strategies = first_round.play.profile.take(coalition.rows)
     names = [experiment.names[row] for row in coalition.rows]
-    return pd.DataFrame({"name": names, **strategies._asdict()})
+    return with_sensor_column(pd.DataFrame({"name": names, **strategies._asdict()}))
 
 
 def _assumptions(coalition: Coalition) -> str:
@@ -170,6 +193,6 @@ def _assumptions(coalition: Coalition) -> str:
     return (
         f"{len(coalition.rows):,} of the {experiment.game.recruited.sum():,} recruits attack. "
         f"{experiment.others} The search tried steady linear strategies, rings that share, void "
-        f"reports, quitting, and the presets {', '.join(presets_for(experiment.scenario))}; a "
+        f"reports, quitting, and {len(presets_for(experiment.scenario))} built-in attacks; a "
         "better attack may exist."
     )

@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...simulator.account import Account, Table
 from ...simulator.display import Displayed
+from ...simulator.layout import counted, gain_or_loss
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
@@ -83,6 +85,15 @@ class Hardened(Displayed):
         """The answer, its grounds, what each part does, and what was assumed."""
         return [self._answer(), self._grounds(), *self._parts(), *self._caveats()]
 
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            The design and its price, its parts, the attacks played, and what was assumed.
+        """
+        tables = [_parts_table(self.parts), _attacks_table(self.cells)]
+        return Account(self._answer(), tables, [self._grounds(), *self._caveats()])
+
     @property
     def assumptions(self) -> str:
         """The threat, and all else on which the verdict rests."""
@@ -96,8 +107,8 @@ class Hardened(Displayed):
             f"({cell['actual_share']:.0%}) attack for {settings['rounds']:,} rounds, and the rest "
             f"are truthful. Costs and noise are as the scenario says. {gain} that loses at most "
             f"{settings['loss']:.0%} of its pay may lift the MSE above "
-            f"{1 + settings['tolerance']:g} times the target. The attacks played were "
-            f"{', '.join(self.cells['attack'])}. The scenario that is saved has truthful sensors."
+            f"{1 + settings['tolerance']:g} times the target. It was played against "
+            f"{counted(len(self.cells), 'attack')}. The scenario that is saved has truthful sensors."
         )
 
     @property
@@ -284,6 +295,39 @@ class Hardened(Displayed):
         return cls(**figures, **frames)
 
 
+def _count(attacks: str) -> int:
+    """How many are in one of the lists in `parts`."""
+    return len(attacks.split(", ")) if attacks else 0
+
+
+def _parts_table(parts: pd.DataFrame) -> Table:
+    rows = {
+        "part": parts["part"].map(PART_NAMES),
+        "adds": parts["cost"],
+        "planned spending": parts["planned_spending"],
+        "attacks that pay": parts["attacks_that_pay"].map(_count),
+        "that do harm": parts["attacks_that_harm"].map(_count),
+        "worst MSE / target": parts["worst_mse_ratio"],
+    }
+    title = (
+        "Each row adds a part to those above it. Spending is for a round, and an attack does harm if "
+        "it loses the target within the attackers' budget."
+    )
+    return Table(pd.DataFrame(rows), title)
+
+
+def _attacks_table(cells: pd.DataFrame) -> Table:
+    rows = {
+        "attack": cells["attack"],
+        "pays": cells["verdict"].replace({"pays": "yes", "does_not_pay": "no"}),
+        "a member, each round": cells["attacker_gain"].map(gain_or_loss),
+        "within budget": cells["affordable"].map({True: "yes", False: "no"}),
+        "MSE / target": cells["mse_ratio"],
+        "target": cells["target"],
+    }
+    return Table(pd.DataFrame(rows), "The attacks on the whole design, on fresh seeds:", most=None)
+
+
 def _price_of(part: Any) -> str:
     if part.cost < 0:
         return f"saves {-part.cost:.4g} a round"
@@ -293,7 +337,8 @@ def _price_of(part: Any) -> str:
 def _use_of(part: Any) -> str:
     effects = []
     if part.stops_gain_of:
-        effects.append(f"ends the gain of {part.stops_gain_of}")
+        effects.append(f"ends the gain of {counted(_count(part.stops_gain_of), 'attack')}")
     if part.stops_harm_of:
-        effects.append(f"leaves {part.stops_harm_of} no affordable way to lose the target")
+        stopped = counted(_count(part.stops_harm_of), "attack")
+        effects.append(f"keeps {stopped} from spoiling the estimate within the budget")
     return "; it ".join(effects) or _OTHER_USES.get(part.part, "stops no attack by itself")

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...simulator.account import Account
 from ...simulator.display import Displayed
+from ...simulator.layout import counted
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
@@ -15,13 +17,21 @@ from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.tables import write_csv
 from ..evidence import WORTHWHILE
 from .cell import HEAVIEST
+from .stress_grid import by_defence, grid
 
 MANIFEST = "stress.json"
+_MOST_NAMED = 3
+"""A sentence counts the attacks if there are more, and the grid names them."""
 
 
 def _attacks(cells: pd.DataFrame, chosen: pd.Series) -> str:
     """The names of the attacks in the chosen cells."""
     return ", ".join(cells.loc[chosen, "attack"].unique())
+
+
+def _named_or_counted(cells: pd.DataFrame, chosen: pd.Series) -> str:
+    count = cells.loc[chosen, "attack"].nunique()
+    return _attacks(cells, chosen) if count <= _MOST_NAMED else f"{count:,} of those tried"
 
 
 def _open(cells: pd.DataFrame) -> pd.Series:
@@ -46,11 +56,35 @@ def _gains(cells: pd.DataFrame) -> str:
     pays_somewhere = cells["attack"].isin(cells.loc[pays, "attack"])
     undecided = (cells["verdict"] == "undecided") & ~pays_somewhere
     said = []
-    if pays.any():
-        said.append(f"these attacks pay: {_attacks(cells, pays)}")
-    if undecided.any():
-        said.append(f"it is undecided whether these pay: {_attacks(cells, undecided)}")
+    for chosen, lead in (pays, ""), (undecided, "it is undecided whether "):
+        count = cells.loc[chosen, "attack"].nunique()
+        if count > _MOST_NAMED:
+            said.append(f"{lead}{count:,} of the attacks tried pay")
+        elif count:
+            said.append(f"{lead}these attacks pay: {_attacks(cells, chosen)}")
     return "; ".join(said) or "no attack pays, of those tried"
+
+
+def _against(cells: pd.DataFrame) -> str:
+    defence = cells["defence"].iloc[0]
+    return "With no added defence" if defence == "none" else f"Against {defence}"
+
+
+def _tally(cells: pd.DataFrame) -> str:
+    """How many attacks pay, at some share, as a clause."""
+    verdicts = cells[cells["share"] > 0].groupby("attack", sort=False)["verdict"].agg(set)
+    paying = sum("pays" in seen for seen in verdicts)
+    undecided = sum("undecided" in seen and "pays" not in seen for seen in verdicts)
+    if len(verdicts) == 1:
+        attack = verdicts.index[0]
+        if undecided:
+            return f"it is undecided whether {attack} pays"
+        return f"{attack} pays" if paying else f"{attack} does not pay"
+    tried = f"the {counted(len(verdicts), 'attack')} tried"
+    if not paying:
+        return f"none of {tried} is shown to pay" if undecided else f"none of {tried} pays"
+    said = f"{paying:,} of {tried} {'pays' if paying == 1 else 'pay'}"
+    return f"{said} ({undecided:,} more undecided)" if undecided else said
 
 
 def _gains_by_defence(cells: pd.DataFrame) -> str:
@@ -123,8 +157,12 @@ class Stress(Displayed):
         attacked = self.cells[self.cells["share"] > 0]
         first = attacked[attacked["defence"] == attacked["defence"].iloc[0]]
         sizes = dict.fromkeys(map(_size, first.itertuples()))
+        count = attacked["attack"].nunique()
+        tried = f"{count:,} attacks were tried"
+        if count <= _MOST_NAMED:
+            tried = f"The attacks tried were {_attacks(attacked, attacked['share'] > 0)}"
         return (
-            f"The attacks tried were {_attacks(attacked, attacked['share'] > 0)}, by rings of "
+            f"{tried}, by rings of "
             f"neighbours at a few places in the roster: {', '.join(sizes)}. "
             f"The other sensors played {self.settings['others']}, "
             f"for {self.settings['rounds']:,} rounds. An attack pays if it gains a member over "
@@ -134,20 +172,40 @@ class Stress(Displayed):
     @property
     def findings(self) -> list[str]:
         """The first defence in detail, then all of them, and last the cheapest that holds."""
-        cells = self.cells
-        first = cells["defence"].iloc[0]
-        own = cells[cells["defence"] == first]
-        against = "With no added defence" if first == "none" else f"Against {first}"
-        said = [f"{against}, {_gains(own)}.", self._target(own)]
-        if len(own) < len(cells):
-            said.append(_gains_by_defence(cells))
+        own = self._first_defence
+        said = [f"{_against(own)}, {_gains(own)}.", self._target(own), *self._across_defences()]
         return [*said, *self._caveats(), self.assumptions, self._cheapest()]
+
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            Which attacks win, the grid of attacks and defences, and what was assumed.
+        """
+        own = self._first_defence
+        answer = f"{_against(own)}, {_tally(own)}, if the others play {self.settings['others']}."
+        if len(own) < len(self.cells):
+            answer += f" {self._cheapest()}"
+        else:
+            answer += f" {self._target(own)}"
+        tables = [grid(self.cells, self.settings["tolerance"]), by_defence(self.defences, self.cells)]
+        notes = [*self._across_defences(), *self._caveats(), self.assumptions]
+        return Account(answer, tables, notes)
+
+    @property
+    def _first_defence(self) -> pd.DataFrame:
+        """Its cells."""
+        return self.cells[self.cells["defence"] == self.cells["defence"].iloc[0]]
+
+    def _across_defences(self) -> list[str]:
+        return [_gains_by_defence(self.cells)] if self.cells["defence"].nunique() > 1 else []
 
     def _caveats(self) -> list[str]:
         """Old stored tests lack some columns."""
         cells = self.cells
         said = []
-        if count := int(_open(cells).sum()):
+        count = int(_open(cells).sum())
+        if count:
             said.append(
                 f"{count:,} of the {len(cells):,} cells have a verdict that is undecided. More "
                 "replications or rounds would narrow their intervals."
@@ -159,7 +217,7 @@ class Stress(Displayed):
             if some.any():
                 said.append(
                     f"In {some.sum():,} of those, some ring does gain, though the average ring "
-                    f"does not: {_attacks(cells, some)}."
+                    f"does not: {_named_or_counted(cells, some)}."
                 )
         heavy = cells["found"].str.endswith(HEAVIEST).sum() if "found" in cells else 0
         if heavy:
@@ -182,12 +240,18 @@ class Stress(Displayed):
         lost = lost.drop_duplicates("attack")
         if (lost["share"] == 0).any():
             return f"The target is lost (MSE over {limit} it) even with no attack."
+        if len(lost) > _MOST_NAMED:
+            return (
+                f"The target is lost (MSE over {limit} it) to {len(lost):,} attacks, first at "
+                f"{_size(lost.iloc[0])}."
+            )
         if len(lost):
             sizes = [_size(cell) for cell in lost.itertuples()]
             steps = lost.assign(size=sizes).groupby("size", sort=False)["attack"]
             listed = "; ".join(f"at {size} to {', '.join(names)}" for size, names in steps)
             return f"The target is lost (MSE over {limit} it) {listed}."
-        if names := _attacks(own, own["target"] == "undecided"):
+        names = _named_or_counted(own, own["target"] == "undecided")
+        if names:
             return (
                 f"It is undecided whether the MSE stays within {limit} the target under: {names}."
             )
@@ -215,12 +279,12 @@ class Stress(Displayed):
             verb = "is shown to hold" if self.defences["holds"].isna().any() else "holds"
             size = _size(up_to[up_to["defence"] == best].iloc[-1])
             return (
-                f"No defence {verb} at every share. Up to {size}, the cheapest that holds is "
+                f"No defence tried {verb} at every share. Up to {size}, the cheapest that holds is "
                 f"{choice}."
             )
         size = _size(cells[cells["share"] == min(shares)].iloc[0])
         verb = "is shown to hold" if None in answers else "holds"
-        return f"No defence {verb} against every attack, even at {size}."
+        return f"No defence tried {verb} against every attack, even at {size}."
 
     def summary(self) -> dict[str, Any]:
         """The headline figures.

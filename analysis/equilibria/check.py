@@ -9,19 +9,23 @@ import pandas as pd
 from ...mechanism.arrays import Floats
 from ...mechanism.exact import Play, StageGame
 from ...mechanism.strategy import Profile, Strategy
-from ...simulator.display import Displayed
+from ...simulator.account import Account
+from ...simulator.display import Displayed, with_sensor_column
 from ...simulator.engine.exactness import Claim
+from ...simulator.layout import number
 from ...simulator.scenario import Scenario
 from ..experiment import Experiment, check_rounds
 from . import assumptions
 from .balances import has_floor
-from .explanation import explain
+from .explanation import TOGETHER, explain, if_slight
 from .finding import Finding
 from .memory import gain_by_memory
 from .provoking import gain_by_provoking
 from .real_pay import RealPay
+from .regret_table import best_gains, regret_table
 from .steady import SteadyRegrets, steady_regrets
 
+_ROUNDING_ERROR = 1e-12
 _NUDGE = 1e-10
 _JUMP = 1e-7
 """Two efforts are tied if that relative change in a reference moves the best by this share."""
@@ -56,6 +60,9 @@ class Check(Displayed):
     expected_mse: float
     explanation: str
     assumptions: str
+    _target_mse: float = np.nan
+    _largest_gamma: float = 0.0
+    _slight: str = ""
 
     @property
     def strict(self) -> bool:
@@ -69,6 +76,31 @@ class Check(Displayed):
             Every attribute but `sensors`, as plain values.
         """
         return super().summary() | {"strict": self.strict}
+
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            Whether any one sensor gains, each sensor's regret, and the grounds.
+        """
+        verdict, _, grounds = self.explanation.partition(". ")
+        answer = f"{verdict.removesuffix('.')}."
+        gains = best_gains(self.sensors)
+        remark = self._slight if self.kind == "none" else TOGETHER
+        if remark:
+            grounds = " ".join(grounds.replace(remark, "").split())
+            answer += f" {remark}"
+        elif 0 < gains.max() < np.inf:
+            most = self.sensors["sensor"][gains.idxmax()]
+            answer += f" The largest gain found is {number(gains.max())} a round, for {most}."
+        totals = f"The regrets add up to {number(self.nash_conv)} (NashConv)."
+        if self.expected_mse >= 0:
+            totals += (
+                f" The expected MSE is {number(self.expected_mse)}, against a target of "
+                f"{number(self._target_mse)}."
+            )
+        table = regret_table(self.sensors, _ROUNDING_ERROR * self._largest_gamma)
+        return Account(answer, [table], [grounds, totals])
 
 
 def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
@@ -119,7 +151,7 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     sensors = _table(experiment, steady, findings).assign(**_real_pay_columns(steady, real_pay))
     play_lasts = experiment.start_is_held and _keeps_the_prior(experiment)
     return Check(
-        sensors=sensors,
+        sensors=with_sensor_column(sensors),
         nash_conv=float(sensors["regret"].sum()),
         is_equilibrium=None if kind == "undecided" else kind != "none",
         kind=kind,
@@ -127,6 +159,9 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
         expected_mse=experiment.start.mse if play_lasts else np.nan,
         explanation=explain(game, kind, findings, assumed, why_weak),
         assumptions=assumed,
+        _target_mse=scenario.mechanism.target_mse,
+        _largest_gamma=float(game.contracts.gamma.max()),
+        _slight=if_slight(game, findings),
     )
 
 

@@ -1,4 +1,4 @@
-"""The answer of `check`, in words."""
+"""The answers of `check` and `deviate`, in words."""
 
 from collections.abc import Sequence
 
@@ -35,6 +35,13 @@ _HOW = {
     "hold_out": "by holding out for a higher price",
 }
 """A gain by another steady strategy needs no words: the table of sensors shows it."""
+PAYS = {
+    "pays": "Deviating pays",
+    "does_not_pay": "Deviating gains nothing that matters",
+    "undecided": "It is undecided whether deviating pays",
+}
+"""The verdicts of `deviate`."""
+TOGETHER = "Sensors that deviate together may still gain."
 _PLANNING = (
     "A sensor that plans ahead may still gain, since more effort today sharpens tomorrow's "
     "forecast; deviate works that out."
@@ -52,7 +59,7 @@ def explain(
         answer = _WEAK_BY_COMPUTATION
     sentences = [sentence(answer, assumptions)]
     if kind == "none":
-        sentences.append(_if_slight(game, findings))
+        sentences.append(if_slight(game, findings))
     if kind == "dominant":
         sentences.append("Its reported measurement plays no part in this game.")
     if why_weak:
@@ -65,7 +72,7 @@ def explain(
     if kind != "none":
         if game.goal.drift:
             sentences.append(_PLANNING)
-        sentences.append("Sensors that deviate together may still gain.")
+        sentences.append(TOGETHER)
     return " ".join(filter(None, sentences))
 
 
@@ -82,7 +89,7 @@ def _who_gains(game: StageGame, finding: Finding) -> str:
     return f"{who} The largest such gain found is {most:.3g} a round."
 
 
-def _if_slight(game: StageGame, findings: Sequence[Finding]) -> str:
+def if_slight(game: StageGame, findings: Sequence[Finding]) -> str:
     """A sentence, if paydays or offers spoil the equilibrium but no gain was found that matters."""
     if not any(each.kind in _BY_REAL_PAY and each.gainers(game).any() for each in findings):
         return ""

@@ -9,9 +9,11 @@ import pandas as pd
 
 from ...agents.policies.catalogue import policy_label
 from ...mechanism.arrays import Floats, Ints
-from ...simulator.display import Displayed
+from ...simulator.account import Account, Table
+from ...simulator.display import Displayed, with_sensor_column
 from ...simulator.engine.exactness import Claim
 from ...simulator.engine.model import SensingGame
+from ...simulator.layout import number
 from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
 from ..effects import Effect, TrialPair
@@ -19,6 +21,7 @@ from ..evidence import LOOKS, Pays, pays
 from ..experiment import Experiment, check_rounds
 from ..periods import game_rounds, mean_by_period, paid_as_in_its_run, periods_note
 from . import assumptions
+from .explanation import PAYS
 
 _BATCHES = 30
 _FIRST_GAMES = 4
@@ -70,6 +73,42 @@ class JointDeviation(Displayed):
     simulated_outsiders_gain_se: float
     assumptions: str
 
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            Whether the switch pays, each member's gain, and what it does to the others.
+        """
+        amount = number(abs(self.total_gain), self.total_gain_se or None)
+        verb = "lose" if self.total_gain < 0 else "gain"
+        outcome = f"these {self.attackers:,} {verb} {amount} a round between them"
+        if self.attackers == 1:
+            outcome = f"this sensor {verb}s {amount} a round"
+        answer = (
+            f"{assumptions.sentence(PAYS[self.verdict], self.assumptions)} On {self.attack}, "
+            f"{outcome}, and the MSE goes from {number(self.mse_before)} to "
+            f"{number(self.mse_after)}."
+        )
+        method = "exact" if self.exact else "by paired simulation"
+        outsiders = number(
+            abs(self.simulated_outsiders_gain), self.simulated_outsiders_gain_se or None
+        )
+        notes = (
+            f"The total and the MSE are {method}. In simulation, the other recruits "
+            f"{'lose' if self.simulated_outsiders_gain < 0 else 'gain'} {outsiders} a round "
+            f"between them. {self.others}"
+        )
+        if self.verdict == "undecided":
+            notes += " More rounds may settle it."
+        return Account(answer, [self._gains()], [notes])
+
+    def _gains(self) -> Table:
+        members = self.members.sort_values(["gain", "simulated_gain"], ascending=False)
+        simulated = map(number, members["simulated_gain"], members["simulated_gain_se"])
+        rows = members[["sensor", "gain"]].assign(simulated=list(simulated))
+        rows = rows.dropna(axis="columns", how="all").rename(columns={"gain": "exact"})
+        return Table(rows, "What each gains in a round; a negative figure is a loss:")
+
 
 def deviate_together(
     scenario: Scenario,
@@ -117,7 +156,7 @@ def deviate_together(
         clauses.append(f"the game lasts {rounds:,} rounds")
         others += " New contracts were posted in play."
     return JointDeviation(
-        members=members,
+        members=with_sensor_column(members),
         total_gain=effect.gain.mean,
         outsiders_gain=effect.outsiders_gain.mean if formulas.pay else np.nan,
         mse_before=played.mse_before,

@@ -11,7 +11,9 @@ import pandas as pd
 
 from ...mechanism.arrays import Floats
 from ...mechanism.errors import GameWarning, InputError
-from ...simulator.display import Displayed
+from ...simulator.account import Account, Table
+from ...simulator.display import Displayed, with_sensor_column
+from ...simulator.layout import counted, number
 from ...simulator.results.folders import staged
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.writing import write_scenario
@@ -20,6 +22,7 @@ from . import persistence
 from .checks import broken_assumptions, own_bias
 from .fit import Model
 from .inputs import Missing, Names, Options, Readings, Sources, Where, load_readings
+from .overview import column_roles, fitted_sensors, persistence_note
 from .rounds import KIND, PLACEHOLDER, check_amount, cost_keys
 from .worthless import fit_useful
 
@@ -39,8 +42,8 @@ class Calibration(Displayed):
         offset: What an average sensor reads when the truth is 0.
         best_mse: The mean squared error with every sensor recruited.
         target_mse: The scenario's target.
-        sensors: A row a sensor: `name`, `readings`, `precision`, `bias` against the crowd in the
-            truth's units, and its own `gain` and `offset`. Where items are times, also the
+        sensors: A row for each `sensor` (also `name`): `readings`, `precision`, `bias` against the
+            crowd in the truth's units, and its own `gain` and `offset`. Where items are times, the
             `persistence` of its error. A worthless sensor has a precision of 0.
         roster: The scenario's sensors, as `save` writes them to roster.csv. It has no worthless
             one, so that nobody is paid against it.
@@ -114,6 +117,42 @@ class Calibration(Displayed):
             The frame `sensors`.
         """
         return self.sensors
+
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            How accurate the crowd can be, the fitted figures, and how the files were read.
+        """
+        condition = "if they share no error (without true values, that cannot be known)"
+        if not np.isnan(self.gain):
+            condition = "if they go on reading as they did"
+        answer = (
+            f"Together, the {counted(len(self.roster), 'sensor')} can reach a mean squared error "
+            f"(MSE) of {number(self.best_mse)}, {condition}. The scenario aims for "
+            f"{number(self.target_mse)}."
+        )
+        tables = [fitted_sensors(self.sensors), self._world(), column_roles(self.columns)]
+        fitted = (
+            f"Fitted {counted(self.readings, 'reading')} of {counted(self.items, 'item')}, "
+            f"{self.truths:,} of them with a truth. A sensor reads offset + gain × the truth, plus "
+            "noise of variance 1 / precision. Its bias is how far it reads above the middle sensor "
+            "on an average item."
+        )
+        if np.isnan(self.gain):
+            fitted += " With no truth, gains and offsets are against the middle sensor too."
+        drift = persistence_note(self.truth_persistence, self.error_persistence)
+        return Account(answer, tables, [fitted, drift])
+
+    def _world(self) -> Table:
+        figures = {
+            "prior mean": self.prior_mean,
+            "prior variance": self.prior_variance,
+            "shared error variance": self.shared_error_variance,
+            "common gain": self.gain,
+            "common offset": self.offset,
+        }
+        return Table(pd.DataFrame([figures]).dropna(axis="columns"))
 
 
 def calibrate(
@@ -242,7 +281,7 @@ def _with_the_worthless(sensors: pd.DataFrame, everyone: Readings) -> pd.DataFra
     """A sensor that the fit left out has a precision of 0, and nothing else is known of it."""
     counts = pd.DataFrame({"name": everyone.sensors, "readings": everyone.by_sensor().astype(int)})
     sensors = counts.merge(sensors.drop(columns="readings"), on="name", how="left")
-    return sensors.fillna({"precision": 0.0})
+    return with_sensor_column(sensors.fillna({"precision": 0.0}))
 
 
 def _roster(data: Readings, model: Model, cost: float | None) -> pd.DataFrame:

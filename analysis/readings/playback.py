@@ -11,7 +11,9 @@ import pandas as pd
 
 from ...mechanism.arrays import Bools
 from ...mechanism.errors import GameWarning, InputError
+from ...simulator.account import Account
 from ...simulator.display import Displayed
+from ...simulator.layout import rounded
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
@@ -21,6 +23,7 @@ from . import persistence
 from .checks import doubts
 from .fit import Model, fit_independent
 from .inputs import Missing, Names, Options, Readings, Sources, Where, load_readings
+from .overview import column_roles, models_compared, persistence_note
 from .refusals import FEWEST
 from .rounds import PLACEHOLDER, check_amount, play
 from .verdicts import (
@@ -119,6 +122,42 @@ class Replay(Displayed):
             The frame `models`.
         """
         return self.models
+
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            Whether the promises were kept, each model's figures, and how they were judged.
+        """
+        figures = self.models.iloc[0]
+        sentences = []
+        for verdict in self.verdicts:
+            realised = figures[f"realised_{verdict.subject}"]
+            promised = figures[f"promised_{verdict.subject}"]
+            outcome = f"{rounded(realised)} against {rounded(promised)}"
+            if np.isnan(realised):
+                outcome = "it cannot be known from these readings"
+            sentences.append(f"{verdict.headline.removesuffix('.')}: {outcome}.")
+        notes = [
+            *(verdict.detail for verdict in self.verdicts),
+            self._method(),
+            persistence_note(self.truth_persistence, self.error_persistence),
+        ]
+        tables = [models_compared(self.models), column_roles(self.columns)]
+        return Account(" ".join(sentences), tables, notes)
+
+    def _method(self) -> str:
+        split = f"Fitted on {self.fitted_items:,} items and judged on the other {self.judged_items:,}."
+        if self.split == "time":
+            split = (
+                f"Fitted on the first {self.fitted_items:,} items and judged on the later "
+                f"{self.judged_items:,}, from {self.items['item'][0]} on. The standard errors allow "
+                "for persistence."
+            )
+        return (
+            f"{split} The verdicts are on the first model, and the paper's is the independent one. "
+            "MSE is the mean squared error, and pay is the total for an item."
+        )
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write replay.json, and `models`, `items` and `columns` as Parquet files.

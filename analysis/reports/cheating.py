@@ -7,6 +7,8 @@ blame goes to the sensor that left its contract first.
 import pandas as pd
 from scipy.special import ndtri
 
+from ...simulator.account import Table
+from ...simulator.layout import counted, gain_or_loss, rounded
 from ...simulator.results.run import Run
 from ..equilibria.assumptions import sentence
 from ..equilibria.standing import Standing
@@ -15,7 +17,7 @@ from .statement import Verdict
 
 _FALSE_ALARM = 0.01
 """The chance that some sensor is wrongly said to have gained, however many there are."""
-_MOST_NAMED = 8
+_STRAYS_SHOWN = 8
 _RINGS = "For what several sensors gain by cheating together, use `deviate`."
 _OTHERS_UNMOVED = "the others would have reported the same without it"
 _UNDECIDED = "It is undecided whether cheating paid."
@@ -29,6 +31,21 @@ def judge_cheating(run: Run) -> Verdict:
     if not strays["adapted"].any():
         return verdict
     return verdict._replace(detail=f"{_blame(strays)} {verdict.detail}")
+
+
+def strays_table(run: Run) -> Table:
+    """The sensors that left their contracts, and what each gained or lost by it."""
+    strays = _strays(run).sort_values("gain", ascending=False, kind="stable")
+    rows = {
+        "sensor": strays["name"],
+        "policy": strays["policy"],
+        "from round": strays["first_round"],
+        "against doing as asked": list(map(gain_or_loss, strays["gain"])),
+    }
+    if strays["adapted"].any():
+        rows["only adapted to others"] = strays["adapted"].map({True: "yes", False: "no"})
+    title = "Sensors that did not always do as asked, and what that brought each a round, best first:"
+    return Table(pd.DataFrame(rows), title, _STRAYS_SHOWN)
 
 
 def _all_did_as_asked(run: Run) -> str:
@@ -79,11 +96,13 @@ def _blame(strays: pd.DataFrame) -> str:
     adapters = strays[strays["adapted"]]
     contract = "its contract" if len(first) == 1 else "their contracts"
     blame = (
-        f"{_listed(first)} left {contract} first, in round {first_round:,}. "
-        f"{_listed(adapters)} only adapted to references that were already wrong"
+        f"{_who(first)} left {contract} first, in round {first_round:,}. "
+        f"{_who(adapters)} only adapted to references that were already wrong"
     )
     saved = adapters["gain"].sum(skipna=False)
-    return f"{blame}." if pd.isna(saved) else f"{blame}, which saved {saved:.3g} a round."
+    if pd.isna(saved):
+        return f"{blame}."
+    return f"{blame}, which {'cost' if saved < 0 else 'saved'} {rounded(abs(saved))} a round."
 
 
 def _judge_gains(run: Run, strays: pd.DataFrame) -> Verdict:
@@ -91,7 +110,7 @@ def _judge_gains(run: Run, strays: pd.DataFrame) -> Verdict:
     gain = cheats["gain"]
     winners = cheats[(gain > cheats["gain_margin"]) & (gain > cheats["matters"])]
     if len(winners):
-        who = "1 sensor" if len(winners) == 1 else f"{len(winners):,} sensors"
+        who = counted(len(winners), "sensor")
         return Verdict(f"{who} gained by cheating.", f"{_gains(run, winners)} {_RINGS}", good=False)
     if gain.isna().any():
         detail = "What these sensors would have earned truthfully is not known."
@@ -140,20 +159,24 @@ def _outlasted_a_redesign(run: Run, strays: pd.DataFrame) -> bool:
 
 
 def _gains(run: Run, sensors: pd.DataFrame) -> str:
-    """The largest of these sensors' gains, as a sentence."""
-    against = "against doing as asked in the same rounds, with the others' reports as they were"
+    """What the most successful of these sensors gained or lost, as a sentence."""
+    if sensors.empty:
+        return ""
+    best = sensors.nlargest(1, "gain")
+    who = _who(best)
+    if len(sensors) > 1:
+        who = f"The best off of {len(sensors):,}, {who},"
+    held = "the others' reports"
     if run.scenario.world.persistence:
-        against += ", and the forecasts too"
-    ranked = sensors.sort_values("gain", ascending=False)
-    return f"Gain a round, {against}: {_listed(ranked, with_gains=True)}."
+        held += " and the forecasts"
+    return (
+        f"{who} {gain_or_loss(best['gain'].iloc[0])} a round against doing as asked, with "
+        f"{held} as they were."
+    )
 
 
-def _listed(sensors: pd.DataFrame, with_gains: bool = False) -> str:
-    """The first few of these sensors, each with its policy."""
-    named = []
-    for sensor in sensors.head(_MOST_NAMED).itertuples():
-        gain = f" {sensor.gain:+.3g}" if with_gains else ""
-        named.append(f"{sensor.name} ({sensor.policy}){gain}")
-    if len(sensors) > len(named):
-        named.append(f"and {len(sensors) - len(named):,} more")
-    return ", ".join(named)
+def _who(sensors: pd.DataFrame) -> str:
+    """One sensor by its name and policy, or several by their number."""
+    if len(sensors) != 1:
+        return counted(len(sensors), "sensor")
+    return f"{sensors['name'].iloc[0]} ({sensors['policy'].iloc[0]})"

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...mechanism.arrays import Floats
+from ...simulator.layout import rounded
 from ...simulator.limits import MAX_ROUNDS
 from ...simulator.results.run import Run
 from ...simulator.results.standard_errors import FEWEST_AUDITS, mean_and_error
@@ -36,6 +37,8 @@ class _Outcome:
     mean: float
     error: float
     text: str
+    basis: str = ""
+    """A sentence, if `mean` is not simply the mean of what happened."""
 
     @property
     def broken(self) -> bool:
@@ -62,6 +65,7 @@ def _payment(run: Run, rounds: pd.DataFrame) -> _Outcome:
     paid = paid_by_round(rounds)
     pay, error = _mean_pay(run, paid)
     text = f"pay was {pay:.4g} ± {error:.2g} a round against {promised:.4g}"
+    basis = ""
     expected = _trusted_expectations(rounds)
     if len(expected):
         earned = rounds["total_payment"].to_numpy()
@@ -69,13 +73,16 @@ def _payment(run: Run, rounds: pd.DataFrame) -> _Outcome:
         pay, error = _mean_pay(run, np.append(expected, earned[len(expected) :]) + by_paydays)
         if len(expected) == len(paid) and run.scenario.settlement.pays_what_is_earned:
             error = 0.0
-            text += f" (the verdict rests on the expected pay, which was {pay:.4g})"
+            basis = f" Pay is judged by its expected value, {pay:.4g} a round, which has no luck in it."
         else:
-            text += f" ({pay:.4g} with the expected earnings of the first {len(expected):,} rounds)"
+            basis = (
+                f" Pay is judged as {pay:.4g} a round, with expected earnings in place of those of "
+                f"the first {len(expected):,} rounds."
+            )
     audit_rate = run.scenario.audit_rate
     if audit_rate < 1 and len(expected) < len(paid) and audit_rate * len(paid) < FEWEST_AUDITS:
         error = np.inf
-    return _Outcome(name="payment", promised=promised, mean=pay, error=error, text=text)
+    return _Outcome(name="payment", promised=promised, mean=pay, error=error, text=text, basis=basis)
 
 
 def _mean_pay(run: Run, pay: Floats) -> tuple[float, float]:
@@ -107,10 +114,29 @@ def _figures(outcomes: list[_Outcome]) -> str:
     return " and ".join(outcome.text for outcome in outcomes)
 
 
+def _bases(outcomes: list[_Outcome]) -> str:
+    return "".join(outcome.basis for outcome in outcomes)
+
+
+def full_figures(run: Run) -> str:
+    """The sentence that opens the detail of the verdict on the promise."""
+    return f"Over all {len(run.rounds):,} rounds, {_figures(_outcomes(run, run.rounds))}."
+
+
+def brief_figures(run: Run) -> str:
+    """The figures on which that verdict rests, as a clause."""
+    mse, pay = _outcomes(run, run.rounds)
+    return (
+        f"MSE {rounded(mse.mean)} against {rounded(mse.promised)}, "
+        f"{'expected pay' if pay.basis else 'pay'} "
+        f"{rounded(pay.mean)} against {rounded(pay.promised)}"
+    )
+
+
 def judge_promise(run: Run) -> Verdict:
     """Whether the MSE and the pay were as the first design promised, over the whole run."""
     outcomes = _outcomes(run, run.rounds)
-    detail = f"Over all {len(run.rounds):,} rounds, {_figures(outcomes)}."
+    detail = full_figures(run) + _bases(outcomes)
     if all(outcome.kept for outcome in outcomes):
         detail += f" Chance is unlikely to hide an MSE or pay {_RULED_OUT:.0%} above the promise."
         return Verdict("The promise was kept, within sampling error.", detail, good=True)
@@ -134,7 +160,7 @@ def _held_once_settled(run: Run) -> str:
     later = _outcomes(run, later_rounds)
     if not all(outcome.kept for outcome in later):
         return ""
-    return f" It held from round {settled:,} on, once play had settled: {_figures(later)}."
+    return f" It held from round {settled:,} on, once play had settled: {_figures(later)}.{_bases(later)}"
 
 
 def _what_would_settle(run: Run, undecided: list[_Outcome]) -> str:

@@ -58,6 +58,9 @@ def _settling(run: Run) -> Verdict:
     headline = f"Play {found}."
     detail = f"In the last round, efforts were {last['effort_gap']:.1%} off the asked ones."
     if not found.decided:
+        if found.equilibrium is None:
+            headline = "It is undecided whether play settled."
+            detail = f"{found.reason[0].upper()}{found.reason[1:]}. {detail}"
         if np.isnan(last["nash_conv"]):
             detail += " `check` can estimate the regrets."
         return Verdict(headline, detail, good=None, assumptions=found.assumptions)

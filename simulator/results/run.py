@@ -7,11 +7,14 @@ from typing import Any
 import pandas as pd
 
 from ...mechanism.arrays import Ints
-from ..display import Displayed
+from ..account import Account
+from ..display import Displayed, with_sensor_column
+from ..layout import counted, number
 from ..paths import real_path
 from ..scenario import Scenario
 from .folders import staged
 from .manifest import reading, write_manifest
+from .outcome import by_sensor, promised_and_realised
 from .parquet import StoredTable, read_frame, write_frame
 from .payslips import payslips_frame
 from .recorder import RowWriter
@@ -23,6 +26,8 @@ _READ_AT_ONCE = 200_000
 
 class Run(Displayed):
     """A finished run, as `simulate` and `Run.load` return it.
+
+    Every frame that has sensors in it names them in the column `sensor`.
 
     Attributes:
         rounds: A row for each round: the truth, the estimate, the total pay and the regrets.
@@ -55,9 +60,9 @@ class Run(Displayed):
         self._sensors = sensors
         self.design_summary = design
         self.rounds = frames["rounds"]
-        self.contracts = frames["contracts"]
+        self.contracts = with_sensor_column(frames["contracts"])
         self.events = frames["events"]
-        self.totals = frames["totals"]
+        self.totals = with_sensor_column(frames["totals"])
         self._payslips = frames.get("payslips")
 
     @property
@@ -114,12 +119,31 @@ class Run(Displayed):
         return any(table.get("persistence") or table.get("noise_persistence") for table in tables)
 
     def table(self) -> pd.DataFrame:
-        """Give the detail that is shown beneath the summary.
+        """Give the run's main frame.
 
         Returns:
             `totals`, which has a row for each sensor.
         """
         return self.totals
+
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            The error and the pay beside what was promised, and the best paid sensors.
+        """
+        summary = self.summary()
+        answer = (
+            f"Over {counted(summary['rounds'], 'round')}, the MSE was "
+            f"{number(summary['realised_mse'])} against a promise of "
+            f"{number(summary['promised_mse'])}, and pay was {number(summary['realised_payment'])} "
+            f"a round against {number(summary['promised_payment'])}."
+        )
+        note = (
+            "These figures include luck. `report(run, path)` judges whether the promise was kept, "
+            "whether play settled, and whether cheating paid."
+        )
+        return Account(answer, [promised_and_realised(summary), by_sensor(self.totals)], [note])
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the run to a folder, whole or not at all.

@@ -13,6 +13,7 @@ import filelock
 import pandas as pd
 
 from ...mechanism.errors import InputError, suggestion
+from ..display import with_sensor_column
 from ..paths import real_path
 from ..results.disk import replace_file
 from ..results.folders import is_clutter, naming, writing_to
@@ -191,6 +192,8 @@ def load_sweep(folder: str | Path, table: Table = "results") -> pd.DataFrame:
     needed = sum(StoredTable(file).bytes_needed(keys.shape[1]) for file in files)
     check_fits(needed, f"Open one run at a time with Run.load, as in {files[0].parent}.")
     frames = [read_frame(file) for file in files]
+    if table in ("contracts", "totals"):
+        frames = list(map(with_sensor_column, frames))
     repeated = keys.loc[keys.index.repeat([len(frame) for frame in frames])]
     return repeated.reset_index(drop=True).join(pd.concat(frames, ignore_index=True))
 

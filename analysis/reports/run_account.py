@@ -1,0 +1,65 @@
+"""What the command `run` says: the verdicts, and the tables behind them."""
+
+import numpy as np
+
+from ...simulator.account import Account, Table
+from ...simulator.layout import counted
+from ...simulator.results.outcome import promised_and_realised
+from ...simulator.results.run import Run
+from .cheating import strays_table
+from .promise import brief_figures, full_figures
+from .statement import Verdict
+
+_ROUNDS_SHOWN = 6
+_EVENTS_SHOWN = 10
+_GRAVEST_FIRST = (False, None, True)
+
+
+def account_of_run(run: Run, verdicts: list[Verdict]) -> Account:
+    """`verdicts` are those that `judge` gave."""
+    tables = [
+        promised_and_realised(run.summary()),
+        _course(run),
+        strays_table(run),
+        Table(run.events, "Events, in order:", _EVENTS_SHOWN),
+    ]
+    in_the_table = full_figures(run)
+    details = [verdict.detail.removeprefix(in_the_table).strip() for verdict in verdicts]
+    recruits = int((run.contracts["effort"] > 0).sum())
+    design = (
+        f"The promise is that of mechanism {run.design_summary['mechanism']}, which recruited "
+        f"{recruits:,} of {counted(len(run.contracts), 'sensor')} and assumed that they would do "
+        "as asked."
+    )
+    return Account(_answer(run, verdicts), tables, [f"{design} {details[0]}", *details[1:]])
+
+
+def _answer(run: Run, verdicts: list[Verdict]) -> str:
+    """The gravest verdicts lead, so that a promise kept does not hide cheating that paid."""
+    figures = full_figures(run)
+    clauses = []
+    for verdict in sorted(verdicts, key=lambda verdict: _GRAVEST_FIRST.index(verdict.good)):
+        clause = verdict.headline.removesuffix(".")
+        if verdict.detail.startswith(figures):
+            clause += f" ({brief_figures(run)})"
+        clauses.append(clause)
+    first, *others = clauses
+    if not others:
+        return f"{first}."
+    second, *rest = others
+    joined = "; ".join([second, *(clause[0].lower() + clause[1:] for clause in rest)])
+    return f"{first}. {joined}."
+
+
+def _course(run: Run) -> Table:
+    """A few rounds, spaced to show the approach to equilibrium."""
+    last = len(run.rounds)
+    settled = run.summary()["settled_round"]
+    approach = np.rint(np.geomspace(1, settled or last, _ROUNDS_SHOWN)).astype(int)
+    rows = run.rounds.iloc[np.unique([*approach, last]) - 1]
+    columns = {
+        "efforts off target": rows["effort_gap"].map("{:.1%}".format),
+        "NashConv (sum of regrets)": rows["nash_conv"],
+    }
+    title = "How play went. A sensor's regret is what it could gain by changing its play alone."
+    return Table(rows[["round"]].assign(**columns), title)
