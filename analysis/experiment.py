@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..agents.policies.catalogue import POLICIES
+from ..agents.policies.gambler import Gambler
 from ..agents.policies.rings import Burst
 from ..agents.policies.steady import Plays
 from ..agents.policy import Policy
@@ -24,6 +25,7 @@ from ..simulator.limits import MAX_ROUNDS
 from ..simulator.results.standard_errors import batch_length
 from ..simulator.scenario import Scenario
 from .effects import Effect, TrialPair, effect_of
+from .periods import game_rounds
 from .trials import Exact, Trial, TrialLog
 
 _ROUNDS_FOR_FINES = 50
@@ -35,7 +37,7 @@ _MOST_SENSORS_KEPT = 100_000
 def _has_one_strategy(policy: Policy) -> bool:
     """Whether its strategy of round 1 is known to say all that it does at the start."""
     shipped = type(policy) in POLICIES.values()
-    return shipped and not isinstance(policy, Burst) and not policy.uses("offer")
+    return shipped and not isinstance(policy, Burst | Gambler) and not policy.uses("offer")
 
 
 class Experiment:
@@ -188,8 +190,10 @@ class Experiment:
     ) -> Trial:
         """Watch these sensors, which play this policy if one is given.
 
-        With `brief`, a game whose totals and MSE are exact is played for one round only.
+        With `brief`, a game whose totals and MSE are exact is played for one round only. With
+        paydays, it is played for whole pay periods, or for the scenario's run if that is shorter.
         """
+        rounds = game_rounds(self.scenario, rounds)
         log = TrialLog(self.game, rows)
         game = self.rounds(rows, policy, seed, last_round=rounds)
         model = next(game)

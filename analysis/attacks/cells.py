@@ -16,9 +16,10 @@ from ..evidence import LOOKS, WORTHWHILE, pays
 from ..experiment import Experiment
 from .cell import HEAVIEST, MARKOV_SHARE, Cell, Interval, target_verdict
 from .coalition import Coalition
+from .false_offers import HoldOut
 from .quitters import ways_for_all_to_quit
 from .search import BATCHES, Objective, Search
-from .tactics import TRUTHFUL, Given, Tactic, playable
+from .tactics import HOLD_OUT, TRUTHFUL, Given, Tactic, playable
 
 SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
 _TARGET_LOOKS = 2
@@ -82,6 +83,8 @@ class Cells:
             if is_search(attack):
                 judged = [attacks[cell.attack] for cell in cells]
                 cell = self._searched(SEARCHES[attack], cells, judged)
+            elif attack == HOLD_OUT:
+                cell = self._judge(HoldOut())
             else:
                 has_best_reply = self._experiment.start.replies.best is not None
                 cell = self._judge(playable(Given(label, attack), has_best_reply))

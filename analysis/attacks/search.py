@@ -14,10 +14,12 @@ import numpy as np
 from ...simulator.engine.exactness import Claim, Exactness
 from ..evidence import pays
 from .coalition import Coalition, Figures
+from .false_offers import false_offers
 from .families import SUBTLE_RINGS, VAST_SHIFT, Lie, Parameters, Sharing
 from .optimisers import compass_search, evolve
 from .quitters import SomeQuit, ways_for_all_to_quit
 from .tactics import (
+    HOLD_OUT,
     IDLE_RING,
     TRUTHFUL,
     UNUSABLE,
@@ -34,8 +36,11 @@ Objective = Literal["gain", "damage"]
 BATCHES = 10
 """A lone game is cut into this many batches of rounds, to see how noisy its gain is."""
 
-_SEARCH_SEES_ALL = Claim.NORMAL_NOISE | Claim.PAST_IS_USELESS | Claim.PASSIVE_ESTIMATOR
-"""The attacks that are searched are linear, have no memory, and aim at no estimator's reactions."""
+_SEARCH_SEES_ALL = (
+    Claim.NORMAL_NOISE | Claim.PAST_IS_USELESS | Claim.PASSIVE_ESTIMATOR | Claim.PAID_AS_EARNED
+)
+"""The attacks that are tuned are linear, have no memory, aim at no estimator's reactions, and watch
+no balance."""
 _UNKNOWN = 1e300
 """The score of an attack whose figures are not known. Optimisers need it to be finite."""
 _NEVER_VOID = 4.0
@@ -88,6 +93,7 @@ class Search:
 
         plain_lie, *elaborate = tuned
         simplest_first = [TRUTHFUL, plain_lie, *presets, *elaborate, *self._quitting(objective)]
+        simplest_first += false_offers(self._coalition, for_gain=objective == "gain")
         # The sort is stable, so the simplest wins a tie.
         tactics = sorted(simplest_first, key=partial(self._simulated_score, objective))
         return Ranking(tactics=tactics, noisy=self._noisy)
@@ -109,7 +115,7 @@ class Search:
     def _presets(self, objective: Objective) -> list[Given]:
         coalition = self._coalition
         names = presets_for(self._experiment.scenario)
-        tactics = [Given(name, preset(name, self._rounds)) for name in names]
+        tactics = [Given(name, preset(name, self._rounds)) for name in names if name != HOLD_OUT]
         tactics.append(IDLE_RING)
         if objective == "damage":
             loss = coalition.budget / coalition.pay

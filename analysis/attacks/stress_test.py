@@ -16,12 +16,13 @@ from ...simulator.parallel.tasks import map_tasks
 from ...simulator.progress import Progress
 from ...simulator.scenario import Scenario
 from ..experiment import Experiment, check_rounds
+from ..periods import game_rounds
 from ..variations import everyone_plays, same_crowd
 from .cells import SEARCHES, Cells, Settings, is_search
 from .defences import standard_defences
 from .search import unsearched
 from .stress_result import Stress
-from .tactics import preset, presets_for
+from .tactics import HOLD_OUT, preset, presets_for
 
 SHARES = (0.05, 0.1, 0.3)
 MOST_REPLICATIONS = 10_000
@@ -54,12 +55,14 @@ def stress(
         scenario: The game.
         attacks: Policies, in a list or by your own labels. "worst_gain" and "worst_damage" are the
             best that a search finds. By default: those two and every preset, with "coaster" only
-            where the truth drifts.
+            where the truth drifts, "withholder", "over_offer" and "hold_out" under a posted price,
+            and "gambler" with paydays.
         shares: The shares of the recruits that attack. They are neighbours in the roster.
         defences: Names of standard defences, or your own labels with the scenario keys to change.
             By default: all the standard ones that the scenario allows.
         others: The policy of the sensors that do not attack.
-        rounds: The length of each game.
+        rounds: The length of each game. With paydays it is rounded up to whole pay periods, or is
+            the scenario's own run if that ends before the first payday.
         replications: The games for each cell. One whose verdict is open gets up to four times that.
         tolerance: The target is lost where the MSE is more than this share above it.
         workers: The number of processes; by default one for each core.
@@ -77,6 +80,7 @@ def stress(
     if not len(shares) or not all(0 < share <= 1 for share in shares):
         raise InputError(f"shares must list numbers above 0 and at most 1, not {list(shares)}.")
     base = under_attack(scenario, others)
+    rounds = game_rounds(base, rounds)
     defended = _defended(base, defences)
     policies = labelled(attacks, rounds, base)
 
@@ -127,6 +131,8 @@ def labelled(
     for label, attack in attacks.items():
         if is_search(attack):
             searches[label] = attack
+        elif attack == HOLD_OUT:
+            policies[label] = attack
         else:
             policy = preset(attack, rounds)
             check_policy(policy)

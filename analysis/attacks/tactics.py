@@ -14,18 +14,33 @@ PRESETS = (
     *("free_rider", "shirker", "liar", "overclaimer", "colluder", "sybil", "saboteur", "sleeper"),
     *("copier", "pooler", "fabricator", "burst"),
 )
+OVER_OFFER = "over_offer"
+HOLD_OUT = "hold_out"
+"""It is no one policy, since the price to hold out for depends on who attacks."""
+_OVER_OFFERED = 2.0
 _RARE_SHARE = 0.1
 _TIMINGS = {"steady": "", "rare": f", in {_RARE_SHARE:.0%} of rounds", "once": ", in round 1 only"}
 
 
 def presets_for(scenario: Scenario) -> tuple[str, ...]:
-    """Where the truth neither drifts nor is believed to, a coaster is only a free rider."""
-    drifts = scenario.actual_persistence or scenario.world.persistence
-    return (*PRESETS, "coaster") if drifts else PRESETS
+    """Some attacks need a truth that drifts or is believed to, a posted price, or paydays."""
+    presets = list(PRESETS)
+    if scenario.actual_persistence or scenario.world.persistence:
+        presets.append("coaster")
+    recruiter = scenario.goal.recruiter
+    if recruiter.asks_for_offers:
+        presets += ["withholder", OVER_OFFER]
+    if recruiter.asks_for_offers and recruiter.aims_at_need:
+        presets.append(HOLD_OUT)
+    if scenario.may_forgive:
+        presets.append("gambler")
+    return tuple(presets)
 
 
 def preset(name: Any, rounds: int) -> Any:
     """The policy that a name stands for, in a run of this length."""
+    if name == OVER_OFFER:
+        return {"kind": "gambler", "share": _OVER_OFFERED}
     return {"kind": "sleeper", "at": rounds // 2} if name == "sleeper" else name
 
 

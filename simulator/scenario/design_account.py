@@ -156,9 +156,7 @@ def _assumed(design: "Design") -> str:
             "gain by offering too little or too much."
         )
     if design.has_paydays and design.prospects.truthful.game.goal.drift:
-        assumed += (
-            " They take rounds' pay to be independent, as it is if the forecast is right."
-        )
+        assumed += " They take rounds' pay to be independent, as it is if the forecast is right."
     spread = f"The total earned in a round has a standard deviation of {design.payment_sd:.3g}."
     return f"{assumed} {spread} {_incentive(design)}"
 
