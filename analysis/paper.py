@@ -101,7 +101,7 @@ def _population(table: pd.DataFrame) -> Figure:
     main.scatter(variance, cost, s=18, color=COLOURS[0])
     main.xaxis.set_major_formatter("{x:,.0f}")
     bars: dict[str, Any] = {"color": COLOURS[0], "edgecolor": "white"}
-    prepared(top, "The population of 100 sensors", "", "sensors")
+    prepared(top, "The 100 sensors differ in noise and in cost", "", "sensors")
     top.hist(variance, np.geomspace(100, 10_000, 25), **bars)
     prepared(side, "", "sensors", "").hist(cost, 20, orientation="horizontal", **bars)
     return figure
@@ -124,5 +124,5 @@ def _comparison(name: str, table: pd.DataFrame) -> Figure:
     savings.set_xticks([3, 5, 10, 20, 50, 100])
     for axis in (savings.xaxis, payments.yaxis):
         axis.set_major_formatter("{x:,.0f}")
-    add_legend(payments)
+    add_legend(savings, source=payments)
     return figure

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.policies.catalogue import policy_label
+from ...agents.policies.catalogue import POLICIES, policy_label
 from ...mechanism.errors import InputError
+from ...mechanism.recruiting.catalogue import RECRUITERS
+from ...mechanism.rules.catalogue import PAYMENTS
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.sections import STARTS
 from ..variations import for_everyone, under_payment, under_reference
@@ -29,18 +31,18 @@ LEARNERS: tuple[Any, ...] = (
     "truthful",
 )
 DEVIATIONS = ("free_rider", "shirker", "liar", "overclaimer", "saboteur")
-"""The attacks that one sensor can make alone."""
+"""The attacks that one sensor can make alone, in any game."""
 RINGS = ("sybil", "copier", "pooler", "fabricator", "colluder", "burst")
 """Those that several make together."""
 OFF = "off"
 MENUS = {
     "start": STARTS,
     "reference": REFERENCES,
-    "adversary": (NOBODY, *DEVIATIONS, *RINGS, "sleeper"),
-    "payment": ("quadratic", "nonnegative", "coalition_proof", "flat", "claimed_precision"),
+    "payment": tuple(PAYMENTS),
     "fusion": ("contracted", "reported", "robust"),
     "monitoring": (OFF, "0.1% false alarms", "1% false alarms", "5% false alarms"),
 }
+"""Those that are the same for every scenario."""
 
 
 class Settings(NamedTuple):
@@ -58,6 +60,16 @@ class Settings(NamedTuple):
     fusion: str
     monitoring: str
     reserve: str
+
+
+def deviations(scenario: Scenario) -> list[str]:
+    """The attacks that one sensor can make alone in this game."""
+    names = list(DEVIATIONS)
+    if RECRUITERS[scenario.mechanism.kind](scenario.mechanism).asks_for_offers:
+        names.append("withholder")
+    if not scenario.settlement.pays_what_is_earned and "gambler" in POLICIES:
+        names.append("gambler")
+    return names
 
 
 def _described(policy: Any) -> str:
@@ -126,10 +138,14 @@ class Controls:
             reserve=f"{100 * rules.reserve:g}",
         )
         self._learners = {_described(policy): policy for policy in LEARNERS}
+        self.menus = MENUS | {
+            "rule": tuple(self._learners),
+            "adversary": (NOBODY, *deviations(scenario), *RINGS, "sleeper"),
+        }
 
     def options(self, control: str) -> list[str]:
         """What a menu offers, the scenario's own choice included."""
-        offered = list(MENUS.get(control, self._learners))
+        offered = list(self.menus[control])
         own = getattr(self.initial, control)
         return offered if own in offered else [own, *offered]
 
@@ -140,8 +156,11 @@ class Controls:
             locked["size"] = settings.size
         if settings.adversary in (NOBODY, OWN):
             locked["share"] = settings.share
-        if settings.payment == "coalition_proof":
-            locked["reference"] = "honest"
+        if settings.payment in PAYMENTS:
+            rule = PAYMENTS[settings.payment]
+            suitable = [each for each in REFERENCES if not rule.scenario_conflict(each, "auto")]
+            if len(suitable) == 1:
+                locked["reference"] = suitable[0]
         return locked
 
     def scenario(self, settings: Settings) -> Scenario:
@@ -164,6 +183,9 @@ class Controls:
             changes |= under_reference(base, settings.reference)
         if "payment" in moved:
             changes |= under_payment(base, settings.payment)
+            rule = PAYMENTS[settings.payment]
+            if not rule.scenario_conflict(settings.reference, base.mechanism.kind):
+                changes.pop("mechanism.kind", None)  # the rule can do with the scenario's own
         if "fusion" in moved:
             changes["mechanism.fusion"] = settings.fusion
         if "monitoring" in moved:

@@ -1,6 +1,5 @@
 """The page: Mesa's SolaraViz plays the game, and the components here set it up and show it."""
 
-import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,16 +10,29 @@ from mesa.visualization.utils import force_update, update_counter
 
 from ...simulator.scenario import Scenario
 from . import server
-from .controls import DEVIATIONS, MENUS, RINGS, Controls
+from .controls import RINGS, Controls, deviations
 from .css import CSS
-from .game import LiveGame, explained
+from .game import LiveGame, Pace, explained
 from .pictures import Pictures
 from .portals import find_portals
-from .readouts import cautions, describe_design, describe_play, sensor_facts, tiles, utility_curve
+from .readouts import (
+    Tile,
+    cautions,
+    curve_caveat,
+    describe_design,
+    describe_money,
+    describe_play,
+    sensor_facts,
+    tiles,
+    utility_curve,
+)
 
-ROUNDS_A_FRAME = 5
+_PACES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
+"""Rounds a frame."""
+_USUAL_PACE = 50
+"""Drawing a frame takes as long as some hundreds of rounds. The demo settles in seven of these."""
 _PAUSE_MS = 21
-"""One of the steps of Mesa's own slider, as ROUNDS_A_FRAME is."""
+"""Between frames. Mesa's hidden slider would round a value that is not one of its steps."""
 _MOST_DEVIANTS = 50
 _EVENTS_IN_VIEW = 3
 _FIELDS = {
@@ -66,13 +78,10 @@ def Layout(children: list[Any]) -> None:
 def Page() -> None:
     scenario, name = server.opening[-1]
     current = solara.use_ref(scenario)
-    drawn = solara.use_memo(threading.Event, [])
-    pace = partial(drawn.wait, timeout=10)
+    pace = solara.use_memo(lambda: Pace(_USUAL_PACE), [])
     arguments: dict[str, Any] = {"current": lambda: current.current, "pace": pace}
     game = solara.use_reactive(solara.use_memo(lambda: LiveGame(**arguments), []))
     refusal = solara.use_reactive("")
-    pause = solara.use_reactive(_PAUSE_MS)
-    frame = solara.use_reactive(ROUNDS_A_FRAME)
 
     def restart(make: Callable[[], Scenario]) -> None:
         try:
@@ -97,33 +106,33 @@ def Page() -> None:
             game,
             model_params=arguments,
             name=f"Sensing game: {name}",
-            play_interval=pause,
-            render_interval=frame,
+            play_interval=_PAUSE_MS,
         )
         with solara.Sidebar():
-            Speed(pause, frame)
+            PaceSlider(pace)
             SettingsCard(scenario, restart)
         # Not solara.Error, which fails under the Vuetify 3 that comes with Mesa 3.5.
         solara.Text(refusal.value, classes=["alert", "refusal"])
-        Board(game.value, drawn)
+        Board(game.value, pace)
 
 
 @component
-def Speed(pause: Any, frame: Any) -> None:
-    """In place of Mesa's two sliders, which do not show their values.
+def PaceSlider(pace: Pace) -> None:
+    """In place of Mesa's sliders, which stop at 100 steps and do not show their values."""
+    stop, set_stop = solara.use_state(_PACES.index(pace.rounds))
 
-    Those are only hidden, and would round any value that is not one of their steps.
-    """
-    with solara.Div(classes=["speed"]):
-        Slider("Rounds a frame", frame, least=1, most=99, step=2)
-        Slider("Pause, ms", pause, least=1, most=491, step=10)
+    def move(to: int) -> None:
+        pace.rounds = _PACES[to]
+        set_stop(to)
+
+    Slider(f"Rounds a frame: {_PACES[stop]:,}", stop, move, least=0, most=len(_PACES) - 1)
 
 
 @component
-def Slider(label: str, value: Any, least: int, most: int, step: int = 1) -> None:
+def Slider(label: str, value: int, move: Callable[[int], None], least: int, most: int) -> None:
     with solara.Div(classes=["slider"]):
-        solara.Text(f"{label}: {value.value:,}")
-        solara.SliderInt("", value, min=least, max=most, step=step, thumb_label=False)
+        solara.Text(label)
+        solara.SliderInt("", value, on_value=move, min=least, max=most, thumb_label=False)
 
 
 @component
@@ -142,7 +151,7 @@ def SettingsCard(scenario: Scenario, restart: Callable[[Callable[[], Scenario]],
             solara.Text(title, classes=["heading"])
             for key, label in labels.items():
                 common = {"value": texts[key], "on_value": partial(change, key), "classes": [key]}
-                if key in (*MENUS, "rule"):
+                if key in controls.menus:
                     options = controls.options(key)
                     solara.Select(label, values=options, disabled=key in locked, **common)
                 else:
@@ -151,41 +160,60 @@ def SettingsCard(scenario: Scenario, restart: Callable[[Callable[[], Scenario]],
 
 
 @component
-def Board(game: LiveGame, drawn: threading.Event) -> None:
-    update_counter.get()  # Mesa raises it after each batch of steps
+def Board(game: LiveGame, pace: Pace) -> None:
+    update_counter.get()  # Mesa raises it after each frame
     # Solara starts a frame over if play overtakes it, and might never show one. So play waits.
-    drawn.clear()
-    solara.use_effect(drawn.set)
+    pace.drawn.clear()
+    solara.use_effect(pace.drawn.set)
     pictures = solara.use_memo(Pictures, [])
+    recruits = solara.use_memo(lambda: _first_recruits(game), [game])
+    picked, pick = solara.use_state("")
+    shows_money, show_money = solara.use_state(False)
+    row = recruits.get(picked, next(iter(recruits.values()), 0))
     with game.lock:
+        game.payslips.follow(row)
         course = game.history.course()
         figures = tiles(game, course)
         round_ = game.round
         events = list(game.log.lines)
         state, kind = describe_play(game)
+        money = describe_money(game)
         notices = cautions(game)
-    image = solara.use_memo(lambda: course and pictures.course(game, course), [game, round_])
-    with solara.Div():
-        solara.Text(game.failure, classes=["alert", "failure"])
-        solara.Text("\n".join(notices), classes=["alert", "caution"])
-        solara.Text(describe_design(game), classes=["promise"])
-        solara.Text(state, classes=["state", kind])
-        with solara.Div(classes=["tiles"]):
-            for title, value, notes in figures:
-                with solara.Div(classes=["tile"]):
-                    solara.Text(title)
-                    solara.Text(value, classes=["value"])
-                    for note in notes:
-                        solara.Text(note)
-        Events(events)
-        with solara.Div(classes=["panels"]):
+    draw = pictures.money if money and shows_money else pictures.course
+    image = solara.use_memo(
+        lambda: course and draw(game, course), [game, round_, shows_money, shows_money and row]
+    )
+    with solara.Div(classes=["columns"]):
+        with solara.Div(classes=["play"]):
+            solara.Text(game.failure, classes=["alert", "failure"])
+            solara.Text("\n".join(notices), classes=["alert", "caution"])
+            solara.Text(describe_design(game), classes=["promise"])
+            solara.Text(state, classes=["state", kind])
+            Tiles(figures)
+            Events(events)
+            if money:
+                with solara.Div(classes=["money"]):
+                    solara.Text(money)
+                    label = "Plot play" if shows_money else "Plot money"
+                    solara.Button(label, lambda: show_money(not shows_money))
             with solara.Div(classes=["course"]):
                 if image:
                     solara.Image(image)
                 else:
                     solara.Text("Press ▶ to play, or Step.", classes=["waiting"])
-            if game.played.design().recruits:
-                SensorPanel(game, pictures)
+        if recruits:
+            SensorPanel(game, pictures, row, pick)
+
+
+@component
+def Tiles(figures: list[Tile]) -> None:
+    with solara.Div(classes=["tiles"]):
+        for tile in figures:
+            with solara.Div(classes=["tile"]):
+                solara.Text(tile.title)
+                solara.Text(tile.value, classes=["value"])
+                for note in tile.notes:
+                    solara.Text(note)
 
 
 @component
@@ -201,21 +229,19 @@ def _first_recruits(game: LiveGame) -> dict[str, int]:
 
 
 @component
-def SensorPanel(game: LiveGame, pictures: Pictures) -> None:
+def SensorPanel(game: LiveGame, pictures: Pictures, row: int, pick: Callable[[str], None]) -> None:
     update_counter.get()
-    recruits = solara.use_memo(lambda: _first_recruits(game), [game])
-    picked, pick = solara.use_state("")
-    deviation = solara.use_reactive(DEVIATIONS[0])
+    alone = deviations(game.played)
+    deviation = solara.use_reactive(alone[0])
     together = solara.use_reactive(4)
-    name = picked if picked in recruits else next(iter(recruits))
-    row = recruits[name]
+    recruits = len(game.first_recruits)
     with game.lock:
         facts = sensor_facts(game, row)
         curve = utility_curve(game, row)
         already = game.deviants.get(row)
         gone = row in game.log.left
     is_ring = deviation.value in RINGS
-    size = min(together.value, len(recruits)) if is_ring else 1
+    size = min(together.value, recruits) if is_ring else 1
 
     def deviate() -> None:
         game.deviate(row, deviation.value, size)
@@ -226,22 +252,23 @@ def SensorPanel(game: LiveGame, pictures: Pictures) -> None:
         force_update()
 
     with solara.Div(classes=["sensor"]):
-        SensorPicker(game, name, pick)
+        SensorPicker(game, game.ledger.names[row], pick)
         with solara.Div(classes=["facts"]):
             for term, value in facts.items():
                 with solara.Div(classes=["fact"]):
                     solara.Text(term)
                     solara.Text(value, classes=["value"])
-        solara.Div([solara.Image(pictures.utility(curve))], classes=["curve"])
-        solara.Select("Deviation", [*DEVIATIONS, *RINGS], deviation, classes=["deviation"])
+        solara.Select("Deviation", [*alone, *RINGS], deviation, classes=["deviation"])
         if is_ring:
-            most = max(min(len(recruits), _MOST_DEVIANTS), together.value)
-            Slider("Ring size", together, 2, most)
+            most = max(min(recruits, _MOST_DEVIANTS), together.value)
+            Slider(f"Ring size: {together.value}", together.value, together.set, 2, most)
         with solara.Div(classes=["actions"]):
             same = already and (already.policy, len(already.rows)) == (deviation.value, size)
             label = "Start ring" if is_ring else "Deviate"
             solara.Button(label, deviate, color="primary", disabled=bool(same) or gone)
             solara.Button("Stop deviating", stop, disabled=not already)
+        solara.Div([solara.Image(pictures.utility(curve))], classes=["curve"])
+        solara.Text("" if isinstance(curve, str) else curve_caveat(game), classes=["hint"])
 
 
 @component

@@ -7,6 +7,7 @@ import numpy as np
 from ...mechanism.arrays import Floats
 from ...mechanism.exact import expected_utility
 from ...mechanism.strategy import Profile, Strategy
+from ...simulator.engine.exactness import Claim
 from ...simulator.results.summary import promised_mse
 from ..plots.runs import LateMean
 from ..plots.style import compact
@@ -66,6 +67,20 @@ def describe_design(game: LiveGame) -> str:
     return text
 
 
+def describe_money(game: LiveGame) -> str:
+    """The price and the payslips, in a game that has either."""
+    said = []
+    if game.played.goal.recruiter.asks_for_offers:
+        posted = f"The price is {shown(game.price)} for a unit of precision."
+        said.append(posted if game.recruits else "Nobody is hired, so there is no price.")
+    if game.accounts:
+        to_go = game.accounts.settlement.rounds_to_payday(game.round + 1, game.last_round)
+        said.append(f"The next payday is in round {game.round + to_go:,}.")
+        if game.payslips.tally.payslips:
+            said.append(f"So far, {game.payslips.tally}.")
+    return " ".join(said)
+
+
 def describe_play(game: LiveGame) -> tuple[str, str]:
     """Whether play has settled, and whether that is "good", "bad" or "open"."""
     if not game.round:
@@ -84,6 +99,11 @@ def cautions(game: LiveGame) -> list[str]:
     """Why the game does something that would otherwise look like a fault."""
     said = []
     scenario = game.played
+    if game.log.counts["crowd_split"]:
+        said.append(
+            "The crowd has split into camps that disagree, and monitoring may have evicted the "
+            "truthful one."
+        )
     peak = game.history.peak_nash_conv / (scenario.design().total_payment or np.inf)
     if scenario.goal.traits.charges_for_harm and peak > _OVERSHOT:
         said.append(
@@ -116,7 +136,7 @@ def tiles(game: LiveGame, course: Course | None) -> list[Tile]:
     left = tuple(f"{game.log.counts[how]:,} {how}" for how in ("evicted", "quit"))
     gap = f"{game.effort_gap:.1%}" if course and game.recruits else "–"
     mse_tile = Tile("MSE", "–", (f"promised {shown(promised_error(game))}",))
-    pay_tile = Tile("Pay", "–", (f"promised {shown(payment)}",))
+    pay_tile = Tile("Paid" if game.accounts else "Pay", "–", (f"promised {shown(payment)}",))
     if course:
         overall_mse, overall_pay = course.means
         mse_tile = _with_means(mse_tile, course.mse, overall_mse)
@@ -137,10 +157,14 @@ def _nash_conv_tile(game: LiveGame, payment: float) -> Tile:
     notes = ["no formula gives it" if game.round and np.isnan(share) else "of the promised pay"]
     if game.played.actual.noise_degrees:
         notes.append("linear strategies only")
+    if not game.exactness.holds(Claim.PAID_AS_EARNED | Claim.NO_OFFERS):
+        notes.append("within a round only")
     return Tile("NashConv", value, tuple(notes))
 
 
 def _with_means(blank: Tile, late: LateMean, overall: float) -> Tile:
+    if not len(late.mean):
+        return blank._replace(notes=(*blank.notes, "no payday yet"))
     value = shown(late.mean[-1])
     if not np.isnan(late.error[-1]):
         value += f" ± {_roughly(late.error[-1])}"
@@ -154,17 +178,32 @@ def sensor_facts(game: LiveGame, row: int) -> dict[str, str]:
     contract = ledger.contract(row)
     terms = {
         "Asked effort": contract.effort,
-        "Its cost": contract.cost,
+        "Its cost": game.crowd.game.costs.take(np.array([row]))(np.array([contract.effort]))[0],
         "β": contract.beta,
         "γ": contract.gamma,
         "Expected pay": game.crowd.game.planned_pay[row],
     }
     facts = {term: shown(float(value)) for term, value in terms.items()}
-    latest = {"Effort": ledger.effort, "Last pay": ledger.payment, "Regret": ledger.regret}
+    earned = "Last earned" if game.accounts else "Last pay"
+    latest = {"Effort": ledger.effort, earned: ledger.payment, "Regret": ledger.regret}
     for term, column in latest.items():
         value = _unless_rounding(column[row], float(contract.cost))
         facts[term] = shown(value if game.round else np.nan)
+    if game.accounts:
+        payday = game.payslips.latest
+        facts["Balance"] = shown(game.accounts.balance[row])
+        facts["Last payslip"] = shown(payday.paid[row] if payday else np.nan)
     return facts | {"Policy": ledger.policy_names[ledger.policy[row]]}
+
+
+def curve_caveat(game: LiveGame) -> str:
+    """What the utility curve and the regret leave out; or "" if nothing."""
+    said = []
+    if not game.exactness.holds(Claim.PAID_AS_EARNED):
+        said.append("These are one round's earnings, before a payday forgives any debt.")
+    if not game.exactness.holds(Claim.NO_OFFERS):
+        said.append("Another offer would give another curve.")
+    return " ".join(said)
 
 
 def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:

@@ -51,7 +51,7 @@ def plot_deviation(deviation: Deviation, ax: Axes | None = None, key: str = "eff
     least = _LEAST_SPAN * deviation.curves["simulated_gain"].abs().max()
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, -least), max(high, least))
-    add_legend(ax, loc="best")
+    add_legend(ax)
     return ax
 
 
@@ -74,6 +74,6 @@ def plot_deviations(deviation: Deviation, figure: Figure | None = None) -> Figur
     lows, highs = zip(*(ax.get_ylim() for ax in reports.values()), strict=True)
     for key, ax in reports.items():  # on one scale
         ax.set(ylim=(min(lows), max(highs)), ylabel="")
-        ax.set_title(f"… its {key.replace('_', ' ')}", loc="left", fontsize=11)
+        ax.set_title(f"It changes its {key.replace('_', ' ')}", loc="left", fontsize=11)
         ax.legend().remove()
     return figure

@@ -59,7 +59,7 @@ def plot_price(result: Any, ax: Axes | None = None) -> Axes:
     ax.axhline(result.plain_spending, label="the plain design", **PROMISE)
     ax.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
     ax.set(xlim=(0, 1.08 * result.frontier["share"].max()), ylim=(0, 1.15 * ax.get_ylim()[1]))
-    add_legend(ax, loc="lower right")
+    add_legend(ax)
     return ax
 
 

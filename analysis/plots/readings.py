@@ -27,12 +27,16 @@ def plot_replay(replay: Replay, figure: Figure | None = None) -> Figure:
     figure = figure or plt.figure(figsize=(10, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2)
     which = "later" if replay.split == "time" else "held-out"
-    title = f"Error on {replay.judged_items:,} {which} items"
+    title = f"The MSE was {replay.realised_mse:.4g} on {replay.judged_items:,} {which} items"
     if np.isnan(replay.realised_mse):
         title = "Without a truth, the realised error cannot be known"
     _bars(prepared(left, title, "", "mean squared error"), replay.models, "mse")
-    _bars(prepared(right, "Pay on those items", "", "total pay an item"), replay.models, "payment")
-    add_legend(right, loc="upper center", ncols=2)
+    _bars(
+        prepared(right, "The same items were used to judge pay", "", "total pay an item"),
+        replay.models,
+        "payment",
+    )
+    add_legend(right)
     return figure
 
 
@@ -50,5 +54,5 @@ def _bars(ax: Axes, models: pd.DataFrame, key: str) -> None:
         ax.bar_label(bars, fmt="{:.4g}", padding=2, fontsize=9)
     ax.set_xticks(places, [_LABELS[name] for name in models["model"]])
     ax.set_xlim(-0.7, len(models) - 0.3)
-    ax.margins(y=0.22)
+    ax.margins(y=0.1)
     ax.grid(False, axis="x")

@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ...mechanism.arrays import Floats, Ints
+from ...mechanism.recruiting.catalogue import RECRUITERS
 from ...simulator.results.run import Run
-from ...simulator.results.summary import SETTLED, promised_mse
+from ...simulator.results.summary import SETTLED, paid_by_round, promised_mse
 from .style import COLOURS, PROMISE, add_legend, compact, literal, prepared
 
 _MOST_LINES = 30
@@ -39,7 +40,7 @@ class EffortGroups:
         for name, count in Counter(policy[asked > 0].tolist()).most_common():
             label = f"{literal(name)} ({count:,})"
             if count > _MOST_LINES:
-                label += ": median, 5% to 95%"
+                label += ", 5–95%"
                 self.banded.add(label)
             self._rows[label] = np.flatnonzero((policy == name) & (asked > 0))
 
@@ -65,10 +66,14 @@ class LateMean(NamedTuple):
     error: Floats
 
     @classmethod
-    def of(cls, rounds: Ints, sums: Floats, squares: Floats, in_time: bool) -> "LateMean":
+    def of(
+        cls, rounds: Ints, sums: Floats, squares: Floats, in_time: bool, period: int = 1
+    ) -> "LateMean":
         """From the running sums of a figure and of its square, as they stood at these rounds.
 
         They give no standard error for rounds that are linked `in_time`, so that is then NaN.
+        Pay that is settled every `period` rounds has one sample a payday, whose square is divided
+        by the rounds that it covers.
         """
         half = np.searchsorted(rounds, rounds // 2, "right")
 
@@ -78,7 +83,8 @@ class LateMean(NamedTuple):
         count = since_half(rounds)
         mean = since_half(sums) / count
         spread = np.maximum(since_half(squares) / count - mean**2, 0)
-        error = np.sqrt(spread / np.where(count > 1, count - 1, np.nan))
+        samples = np.ceil(count / period)
+        error = np.sqrt(spread / np.where(samples > 1, samples - 1, np.nan))
         if in_time:
             error = np.full(len(rounds), np.nan)
         return cls(first=rounds - count + 1, last=rounds, mean=mean, error=error)
@@ -90,10 +96,11 @@ class LateMean(NamedTuple):
 
 
 def _effort_axes(ax: Axes | None, rounds: Ints) -> Axes:
-    return _over_rounds(ax, "Efforts against their targets", "effort / effort first asked", rounds)
+    return over_rounds(ax, "Each recruit chooses its effort", "effort / first asked", rounds)
 
 
-def _over_rounds(ax: Axes | None, title: str, ylabel: str, rounds: Ints) -> Axes:
+def over_rounds(ax: Axes | None, title: str, ylabel: str, rounds: Ints) -> Axes:
+    """Axes with the rounds along the bottom."""
     ax = prepared(ax, title, "round", ylabel)
     last = rounds.max(initial=5)
     if ax.lines:  # other runs, to compare with
@@ -143,19 +150,17 @@ def draw_efforts(
     if marked := sorted(set(departures)):
         foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
         ax.plot(marked, np.zeros(len(marked)), "k^", label="evicted or quit", **foot)
-    _, labels = ax.get_legend_handles_labels()
-    legend_height = 0.1 * min(len(labels), 5) + 0.04  # as a share of the axes, left free for it
-    ax.set_ylim(-0.04 * top, top / (1 - legend_height))
-    add_legend(ax, loc="upper right")
+    ax.set_ylim(-0.04 * top, 1.04 * top)
+    add_legend(ax)
     return ax
 
 
 def draw_nash_conv(
     ax: Axes | None, rounds: Ints, nash_conv: Floats, payment: float, label: str | None = None
 ) -> Axes:
-    ax = _over_rounds(ax, "NashConv: what deviating would gain", "share of promised pay", rounds)
+    ax = over_rounds(ax, "NashConv is what deviating gains", "share of promised pay", rounds)
     if not np.isfinite(nash_conv).any():
-        return say(ax, "Not known: no formula gives\nthe regrets of this play.")
+        return say(ax, "No formula gives the\nregrets of this play.")
     if not ax.lines:
         ax.axhline(SETTLED, label=f"tolerance: {SETTLED:.0%}", **PROMISE)
     share = nash_conv / (payment or 1.0)
@@ -168,7 +173,7 @@ def draw_nash_conv(
     ax.yaxis.set_minor_locator(NullLocator())
     ax.yaxis.set_major_formatter(lambda share, _: f"{compact(100 * share)}%")
     ax.set_ylim(-2e-4, top)
-    add_legend(ax, loc="upper right")
+    add_legend(ax)
     return ax
 
 
@@ -180,9 +185,7 @@ def _draw_mean(ax: Axes, late: LateMean, promised: float, may_be_negative: bool)
         return say(ax, "No round was played.")
     if not np.isfinite(mean[-1]):
         return say(ax, "The figures are too large to draw.")
-    label = f"later half so far: {mean[-1]:.4g}"
-    if not np.isnan(error[-1]):
-        label += " (band: 2 s.e.)"
+    label = "later half" if np.isnan(error[-1]) else "later half ± 2 s.e."
     ax.plot(rounds, mean, color=COLOURS[0], marker=_dot(rounds), label=label)
     ax.fill_between(rounds, mean - 2 * error, mean + 2 * error, color=COLOURS[0], alpha=0.15, lw=0)
     ax.axhline(promised, label=f"promised: {promised:.4g}", **PROMISE)
@@ -193,18 +196,22 @@ def _draw_mean(ax: Axes, late: LateMean, promised: float, may_be_negative: bool)
     low = min(0.0, steady.min() - margin) if may_be_negative else 0.0
     high = max(1.3 * promised, steady.max() + margin)
     span = high - low or 1.0
-    ax.set_ylim(low - 0.04 * span, high + 0.3 * span)
-    add_legend(ax, loc="upper right")
+    ax.set_ylim(low - 0.04 * span, high + 0.04 * span)
+    add_legend(ax)
     return ax
 
 
 def draw_mse(ax: Axes | None, late: LateMean, promised: float) -> Axes:
-    ax = _over_rounds(ax, "MSE against the promise", "mean squared error", late.last)
+    ax = over_rounds(ax, "The MSE is not known", "mean squared error", late.last)
+    if len(late.mean):
+        stating(ax, f"The recent MSE is {compact(late.mean[-1], 4)}", late.mean[-1])
     return _draw_mean(ax, late, promised, may_be_negative=False)
 
 
 def draw_pay(ax: Axes | None, late: LateMean, promised: float) -> Axes:
-    ax = _over_rounds(ax, "Pay against the promise", "total payment a round", late.last)
+    ax = over_rounds(ax, "The pay is not known", "total paid a round", late.last)
+    if len(late.mean):
+        stating(ax, f"Recent pay is {compact(late.mean[-1], 4)} a round", late.mean[-1])
     return _draw_mean(ax, late, promised, may_be_negative=True)
 
 
@@ -223,18 +230,22 @@ def _start_spread_out(ax: Axes) -> Axes:
     return ax
 
 
-def _late_mean(run: Run, column: str) -> LateMean:
-    values = run.rounds[column].to_numpy()
+def _late_mean(run: Run, values: Floats, period: int = 1) -> LateMean:
+    """Of a figure for each round, which is final only at the end of each period."""
+    starts = np.arange(0, len(values), period)
+    ends = np.minimum(starts + period, len(values))
+    totals = np.add.reduceat(values, starts)
     late = LateMean.of(
-        rounds=np.arange(1, len(values) + 1),
-        sums=values.cumsum(),
-        squares=(values**2).cumsum(),
+        rounds=ends,
+        sums=totals.cumsum(),
+        squares=(totals**2 / (ends - starts)).cumsum(),
         in_time=bool(run.scenario.memory),
+        period=period,
     )
-    return late.take(_thinned(len(values)))
+    return late.take(_thinned(len(totals)))
 
 
-def _stating(ax: Axes, finding: str, figure: float) -> Axes:
+def stating(ax: Axes, finding: str, figure: float) -> Axes:
     """The finding as the title, if there is a figure to state."""
     if np.isfinite(figure):
         ax.set_title(finding, loc="left", fontsize=11)
@@ -247,7 +258,7 @@ def _over_all_rounds(ax: Axes, run: Run, key: str) -> Axes:
     mean = summary[f"realised_{key}"]
     error = summary[f"realised_{key}_se"]
     name = "The MSE" if key == "mse" else "Pay"
-    return _stating(ax, f"{name} was {mean:.4g} ± {error:.2g} over all rounds", error)
+    return stating(ax, f"{name} was {mean:.4g} ± {error:.2g} over all rounds", error)
 
 
 def _recorded_groups(run: Run) -> tuple[EffortGroups, int]:
@@ -277,6 +288,11 @@ def _effort_shares(run: Run, groups: EffortGroups, sensors: int) -> tuple[Ints, 
     return np.array(rounds), shares
 
 
+def has_price(run: Run) -> bool:
+    """Whether the estimator posted a price, and the sensors answered with offers."""
+    return RECRUITERS[run.scenario.mechanism.kind](run.scenario.mechanism).asks_for_offers
+
+
 def plot_efforts(run: Run, ax: Axes | None = None) -> Axes:
     """Draw each first recruit's effort over the asked one; for a crowd, a median and a band.
 
@@ -298,7 +314,7 @@ def plot_efforts(run: Run, ax: Axes | None = None) -> Axes:
     finding = f"Efforts ended {gap:.1%} off those {asked}"
     if not run.rounds["recruits"].tail(1).any():
         finding = "No recruit was left at the end"
-    return _stating(_start_spread_out(ax), finding, gap)
+    return stating(_start_spread_out(ax), finding, gap)
 
 
 def plot_nash_conv(run: Run, ax: Axes | None = None, label: str | None = None) -> Axes:
@@ -318,7 +334,9 @@ def plot_nash_conv(run: Run, ax: Axes | None = None, label: str | None = None) -
     last = round(run.summary()["nash_conv"] / (payment or 1.0), 9)  # without rounding error
     if label is None:
         among = " among linear strategies" if run.scenario.actual.noise_degrees else ""
-        _stating(ax, f"NashConv{among} ended at {compact(100 * last)}%", last)
+        if len(run.payslips) or has_price(run):
+            among += " within a round"
+        stating(ax, f"NashConv{among} ended at {compact(100 * last)}%", last)
     return _start_spread_out(ax)
 
 
@@ -333,11 +351,14 @@ def plot_mse(run: Run, ax: Axes | None = None) -> Axes:
         The axes.
     """
     promised = promised_mse(run.scenario.mechanism, run.summary()["promised_mse"])
-    return _over_all_rounds(draw_mse(ax, _late_mean(run, "squared_error"), promised), run, "mse")
+    ax = draw_mse(ax, _late_mean(run, run.rounds["squared_error"].to_numpy()), promised)
+    return _over_all_rounds(ax, run, "mse")
 
 
 def plot_pay(run: Run, ax: Axes | None = None) -> Axes:
     """Draw the mean total pay of the later half of the rounds so far, against the promise.
+
+    With paydays it is what was paid, and has a point for each payday.
 
     Args:
         run: A result of `simulate`.
@@ -346,8 +367,14 @@ def plot_pay(run: Run, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    ax = draw_pay(ax, _late_mean(run, "total_payment"), run.summary()["promised_payment"])
-    return _over_all_rounds(ax, run, "payment")
+    summary = run.summary()
+    settlement = run.scenario.settlement
+    late = _late_mean(run, paid_by_round(run.rounds), settlement.period)
+    ax = draw_pay(ax, late, summary["promised_payment"])
+    if settlement.pays_what_is_earned:
+        return _over_all_rounds(ax, run, "payment")
+    paid = summary["realised_payment"]
+    return stating(ax, f"Paydays paid out {paid:.4g} a round over all rounds", paid)
 
 
 def plot_run(run: Run, figure: Figure | None = None) -> Figure:

@@ -15,12 +15,13 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from layout_faults import layout_faults
 from matplotlib.figure import Figure
 from support import QUADRATIC, case, command, game
 
 from sensing_game.agents import Policy
 from sensing_game.analysis import convergence, plot_efforts, plot_mse, plot_nash_conv, plot_run
-from sensing_game.analysis.dashboard.controls import MENUS, OWN, Controls
+from sensing_game.analysis.dashboard.controls import OWN, Controls
 from sensing_game.analysis.dashboard.game import LiveGame
 from sensing_game.analysis.dashboard.history import MOST_KEPT
 from sensing_game.analysis.dashboard.pictures import Pictures
@@ -57,7 +58,7 @@ def test_every_menu_choice_plays(name):
     scenario = Scenario.from_file(shipped()[name]) if name in shipped() else case(name)
     controls = Controls(scenario)
     assert controls.scenario(controls.initial) is scenario
-    for menu in ("rule", *MENUS):
+    for menu in controls.menus:
         assert getattr(controls.initial, menu) in controls.options(menu)
         for choice in controls.options(menu):
             live = played(changed(scenario, **{menu: choice}), 2)
@@ -350,6 +351,7 @@ CHROMIUM_FLAGS = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+WINDOWS = (1280, 720), (1920, 1080), (1366, 800)
 PATIENCE = 90
 """Seconds. Only a failure waits this long."""
 
@@ -420,6 +422,11 @@ def test_in_a_browser(chromium, tmp_path):
         slider.get_by_role("slider").press(key)
         expect(slider).to_contain_text(f"{label}: {value}")
 
+    def expect_whole_layout():
+        for width, height in WINDOWS:
+            page.set_viewport_size({"width": width, "height": height})
+            assert layout_faults(page) == [], (width, height)
+
     def fact(term):
         return page.locator(".fact", has=page.get_by_text(term, exact=True)).locator(".value")
 
@@ -447,9 +454,18 @@ def test_in_a_browser(chromium, tmp_path):
         listening = [c for c in psutil.Process(server.pid).net_connections() if not c.raddr]
         assert [c.laddr.ip for c in listening] == ["127.0.0.1"]
 
+        for pace in 20, 10, 5, 2, 1:
+            slide("Rounds a frame", "ArrowLeft", pace)
+        press("Step")
+        expect(round_).to_have_text("1")
+        press("Reset")
+        expect(round_).to_have_text("0")
+        for pace in 2, 5:
+            slide("Rounds a frame", "ArrowRight", pace)
         press("Step")
         expect_figures(simulate(scenario, rounds=5).rounds)
         expect(page.locator(".course img")).to_be_visible()
+        expect_whole_layout()
 
         choose("reference", "pooled")
         expect(round_).to_have_text("0")
@@ -510,7 +526,7 @@ def test_in_a_browser(chromium, tmp_path):
         expect(page.locator(".events")).to_contain_text("Nobody has been evicted")
         sidebar, plots = (page.locator(part).bounding_box() for part in (".side", ".course img"))
         assert sidebar["x"] + sidebar["width"] <= plots["x"] < plots["x"] + plots["width"] <= 1024
-        slide("Rounds a frame", "ArrowRight", 7)
+        slide("Rounds a frame", "ArrowRight", 10)
         choose("deviation", "sybil")
         slide("Ring size", "ArrowLeft", 3)
         slide("Ring size", "ArrowLeft", 2)
@@ -519,6 +535,7 @@ def test_in_a_browser(chromium, tmp_path):
         expect(page.locator(".tile").nth(1)).to_contain_text("2 evicted")
         expect(page.locator(".state")).to_contain_text("2 of the 4 first recruits left")
         expect(page.locator("#x")).to_have_count(0)
+        expect_whole_layout()
         assert (outside, errors) == ([], [])
         assert not psutil.Process(server.pid).children()
         server.send_signal(signal.SIGINT)
