@@ -14,7 +14,7 @@ from ..mechanism.goal import Goal
 from ..mechanism.per_round import PerRound, for_all_sensors
 from ..mechanism.plan import Plan, make_plan
 from ..mechanism.recruiting.recruiter import Candidates
-from ..mechanism.rules.fusion import FUSIONS, Anchor, Weights
+from ..mechanism.rules.fusion import FUSIONS, Weights
 from ..mechanism.rules.monitoring import Monitor, Watched
 from ..mechanism.streams import Stream, stream
 from .answers import CheckedEstimator, RuleChecker, as_applied
@@ -172,10 +172,7 @@ class Estimator(Bystander):
         Returns:
             The estimate of the truth.
         """
-        fused = self.goal.fused_precision
-        precision = reports.prior_precision + fused
-        anchor = Anchor(precision, fused * honest / precision if fused else 0.0)
-        return self.goal.prior.shrinkage * self._fusion(reports, self._counted, anchor)
+        return self.goal.estimate(self._fusion, reports, self._counted, honest)
 
     def publish(self, estimate: float) -> None:
         """Make this round's estimate known, and with it the forecast for the next."""

@@ -29,4 +29,6 @@ from .plots.stress import plot_stress as plot_stress
 from .readings import Replay as Replay
 from .readings import calibrate as calibrate
 from .readings import replay as replay
+from .readings.paying import pay as pay
+from .readings.payout import Payout as Payout
 from .reports.page import report as report

@@ -1,14 +1,18 @@
 """What the estimator wants, and the parts with which it pursues that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from .arrays import Floats
+from .contract import Reports
 from .drift import Drift
+from .per_round import PerRound
 from .prior import Prior
 from .recruiting import Budget, Solved
 from .recruiting.known_costs import KnownCosts
 from .recruiting.recruiter import Recruiter
+from .rules.fusion import Anchor, Weights
 from .rules.payment import PaymentRule, QuadraticPay
 from .rules.references import Reference
 from .rules.traits import Traits, traits_of
@@ -56,6 +60,19 @@ class Goal:
     def needed(self) -> float:
         """The total effort, with any fused honest sensor's, that just meets the target."""
         return self.after(self.target_mse).prior.effort_for(self.target_mse)
+
+    def estimate(
+        self,
+        fusion: Callable[[Reports, Weights, Anchor], PerRound],
+        reports: Reports,
+        weights: Weights,
+        honest: PerRound,
+    ) -> PerRound:
+        """Of the truth, from the reports, the prior and any fused honest reading."""
+        fused = self.fused_precision
+        precision = reports.prior_precision + fused
+        anchor = Anchor(precision, fused * honest / precision if fused else 0.0)
+        return self.prior.shrinkage * fusion(reports, weights, anchor)
 
     def references(self, asked: Floats) -> Reference:
         prior = self.prior.precision

@@ -1,4 +1,4 @@
-"""Real readings: a scenario fitted to them, and its promise tried on items that it has not seen."""
+"""Real readings: a scenario fitted to them, its promise tried on others, and people paid."""
 
 from .calibration import calibrate
 from .playback import Replay, replay

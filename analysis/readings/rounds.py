@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...mechanism.arrays import Floats
-from ...mechanism.contract import Reports
 from ...mechanism.costs import COST_KINDS, Costs
 from ...mechanism.errors import InputError
+from ...mechanism.goal import Goal
 from ...mechanism.plan import quadratic_contracts
-from ...mechanism.rules.payment import QuadraticPay
 from ...simulator.limits import LARGEST, SMALLEST
+from .attendance import Attendance, check_reports, estimates, promised_mse
+from .earnings import Scoring, earnings
 from .fit import Model
 from .inputs import Readings
 
@@ -39,34 +40,38 @@ def cost_keys(precision: Floats, cost: float | None) -> dict[str, np.ndarray]:
 
 def play(readings: Readings, model: Model, cost: float | None) -> pd.DataFrame:
     """A row an item: what the model promises for its sensors, and what their readings give."""
-    prior = model.prior
+    goal = Goal(model.prior, target_mse=np.inf)  # the paper's rule, against the next of an item
+    prior = model.prior.precision
     effort = model.precision[readings.sensor]
-    measurement = model.measurements(readings)
-    posterior = measurement * effort / (prior.precision + effort)
-    reports = Reports(posterior, measurement, prior.precision, effort)
-    counts = readings.by_item().astype(int)
-    supply = readings.by_item(effort)
-    estimate = model.estimates(readings)
-
-    everyone = np.arange(len(effort))
-    # Each reading is compared with the next of its item, and the last with the first.
-    ends = counts.cumsum()
-    peer = everyone + 1
-    peer[ends - 1] = ends - counts
     curves = COST_KINDS[KIND].build(**cost_keys(effort, cost), startup=np.zeros(len(effort)))
-    costs = Costs([(everyone, curves)])
-    beta = costs.supporting_slope(effort, prior.precision)
-    contracts = quadratic_contracts(effort, costs(effort), beta, 1 / effort[peer], prior.precision)
-    pay = QuadraticPay().pay(contracts, reports, measurement[peer])
-    # As in a run, a sensor with nobody to be compared with gets its expected pay.
-    pay = np.where(peer == everyone, contracts.expected_pay, pay)
+    costs = Costs([(np.arange(len(effort)), curves)])
+    beta = costs.supporting_slope(effort, prior)
+    # These are for a reference with no noise. Each item's own is allowed for when it is scored.
+    contracts = quadratic_contracts(effort, costs(effort), beta, np.zeros(len(effort)), prior)
+    present = Attendance(
+        task=readings.item,
+        measurement=model.measurements(readings),
+        contracts=contracts,
+        max_effort=effort,
+        prior_variance=np.full(len(readings.items), model.prior.variance),
+        honest=np.full(len(readings.items), np.nan),
+    )
+    scoring = Scoring(
+        present=present,
+        checks=check_reports(present, goal, rng=None),
+        designed=1 / (prior + effort),
+        expected_pay=contracts.expected_pay,
+        goal=goal,
+    )
+    pay = earnings(scoring)
+    estimate = model.mean + estimates(present, goal, "contracted")
     return pd.DataFrame(
         {
             "item": readings.items,
-            "readings": counts,
+            "readings": readings.by_item().astype(int),
             "truth": readings.truth,
             "estimate": estimate,
-            "promised_mse": list(map(prior.mse, supply)),
+            "promised_mse": promised_mse(present, goal),
             "squared_error": (estimate - readings.truth) ** 2,
             "promised_payment": readings.by_item(contracts.expected_pay),
             "total_payment": readings.by_item(pay),

@@ -73,7 +73,7 @@ class Offsetting(Honest):
         return np.zeros_like(loading)
 
     def designed_variance(self) -> Floats:
-        return np.full(len(self.asked), 1 / self.honest_precision)
+        return np.full(self.asked.shape, 1 / self.honest_precision)
 
     def signal(self, reported: Signal, prior: float) -> Signal:
         """Its `noise` is net of the side payment, so that the paper's formula gives all the pay."""

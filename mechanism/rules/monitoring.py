@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..contract import Reports
 from ..per_round import PerRound
 from .appeals import Appeals, Charge
@@ -25,6 +25,9 @@ _MOST_COPIES = 3
 _MOST_VOIDS = 3
 _CLEAREST = 1.5
 """Those are accused whose log evidence is within this factor of the strongest."""
+FEWEST_PRESENT = 1 / 64
+"""With a smaller share of the roster present, a round is not searched for sensors that err
+together. That search takes time for the whole roster, and the same two would seldom meet again."""
 
 
 class Watched(NamedTuple):
@@ -112,7 +115,7 @@ class Monitor:
         evidence = log_evidence(sums)
         measurement = seen.values[REPORTS.index("measurement")]
         counted = np.where(present & (measurement != 0), measurement, np.nan)
-        has_copies = _repeats(counted).any(axis=-1)
+        has_copies: Bools = np.asarray(_repeats(counted).any(axis=-1))
         accuses = evidence.max(axis=(0, 1, 3)) >= self.threshold
         alarm = accuses | has_copies | seen.void.any(axis=-1)
         last = int(alarm.argmax()) if alarm.any() else len(alarm) - 1
@@ -124,7 +127,7 @@ class Monitor:
             self._copies.fill(0)
         evicted: dict[int, str] = {}
         if alarm[last]:
-            evicted |= self._exact_copiers(counted[last])
+            evicted |= self._exact_copiers(counted[last], slice(None))
             evicted |= self._often_void(seen.void[last])
             evicted |= self._erring_alone(evidence[:, :, last])
         if evicted:
@@ -134,16 +137,70 @@ class Monitor:
             self.sums = Sums.empty(self._sensors)
         return Watched(last + 1, evicted)
 
+    def observe_some(
+        self,
+        rows: Ints,
+        reports: Reports,
+        weights: Weights,
+        *,
+        void: Bools,
+        honest: float,
+        telling: Floats,
+        everyone: bool,
+    ) -> dict[int, str]:
+        """As `observe`, with arrays for the sensors in `rows` alone. The rest gain no evidence.
+
+        `telling` has each report as it was written, or NaN if chance could repeat it. `everyone`
+        says that no recruit is absent.
+        """
+        scales = Scales.of(weights, reports.prior_precision)
+        values = as_measurements(reports, scales)[:, None]
+        residual, signal = standardise(values, scales)
+        sums = self.sums.take(rows).running(residual, signal, scales.present[None]).after(0)
+        self.sums.put(rows, sums)
+        evidence = log_evidence(sums)
+
+        searched = everyone or len(rows) >= FEWEST_PRESENT * self._sensors
+        if searched:
+            values = self._for_everyone(values, rows)
+            effort = self._for_everyone(scales.effort, rows)
+            self._appeals.record(values, effort, np.array([honest]))
+        evicted: dict[int, str] = {}
+        tells = ~np.isnan(telling)
+        if _repeats(telling).any():
+            evicted |= self._exact_copiers(telling[tells], rows[tells])
+        else:
+            self._copies[rows[tells]] = 0
+        if void.any():
+            evicted |= self._often_void(self._for_everyone(void, rows))
+        if evidence.max() >= self.threshold:
+            evicted |= self._erring_alone(self._for_everyone(evidence, rows))
+        if evicted:
+            self._appeals.drop(evicted)
+        if searched:
+            evicted |= self._erring_together(values, effort, leaving=evicted)
+        else:
+            self._correlation.drop(evicted)
+        if evicted:
+            self.sums = Sums.empty(self._sensors)
+        return evicted
+
+    def _for_everyone(self, values: np.ndarray, rows: Ints) -> np.ndarray:
+        """With 0 for the sensors that are not in `rows`."""
+        whole = np.zeros((*values.shape[:-1], self._sensors), values.dtype)
+        whole[..., rows] = values
+        return whole
+
     def take_splits(self) -> list[str]:
         """A sentence for each new split, in which those evicted may be the truthful ones."""
         splits = self._splits
         self._splits = []
         return splits
 
-    def _exact_copiers(self, measurement: Floats) -> dict[int, str]:
-        """`measurement` is NaN where it does not count."""
+    def _exact_copiers(self, measurement: Floats, rows: Ints | slice) -> dict[int, str]:
+        """`measurement` is that of the sensors in `rows`, and NaN where it does not count."""
         copying = np.isin(measurement, np.sort(measurement)[1:][_repeats(measurement)])
-        self._copies = np.where(copying, self._copies + 1, 0)
+        self._copies[rows] = np.where(copying, self._copies[rows] + 1, 0)
         caught = np.flatnonzero(self._copies >= _MOST_COPIES).tolist()
         return dict.fromkeys(caught, "its measurement is identical to another sensor's")
 

@@ -1,6 +1,7 @@
 """What each recruit's reported estimate is compared with.
 
-The reports that `draw` takes may be one round's, or have a row for each of several.
+The reports that `draw` takes may be one round's, or have a row for each of several. So may the
+asked efforts, for `draw` and `designed_variance`, if the same places are recruited in every row.
 """
 
 from abc import ABC, abstractmethod
@@ -39,7 +40,7 @@ class Reference(ABC):
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         self.asked = asked
         self.honest_precision = honest_precision
-        self.recruits = np.flatnonzero(asked)
+        self.recruits = np.flatnonzero(np.atleast_2d(asked)[0])
 
     @abstractmethod
     def average(self, values: Floats) -> Floats:
@@ -76,6 +77,9 @@ class Reference(ABC):
         """
         return self.average(reported if void is None else np.where(void, np.nan, reported))
 
+    def meet(self, steps: Ints) -> None:  # noqa: B027
+        """Make any random choice: each recruit meets the one who is this many places on."""
+
     def designed_variance(self) -> Floats:
         """Each reference's variance about the truth when all do as asked."""
         ones = np.ones_like(self.asked)
@@ -104,7 +108,7 @@ class Peer(Reference):
 
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         super().__init__(asked, honest_precision)
-        self.peer = np.arange(len(asked))
+        self.peer = np.arange(asked.shape[-1])
         self.peer[self.recruits] = np.roll(self.recruits, -1)
 
     def average(self, values: Floats) -> Floats:
@@ -142,12 +146,15 @@ class RandomPeer(Reference):
         rng: np.random.Generator | None,
     ) -> Floats:
         if rng is not None:
-            rounds = reported.shape[:-1]
-            self._peers = self.recruits[others_at_random(len(self.recruits), rng, *rounds)]
+            count = len(self.recruits)
+            self.meet(steps_at_random(count, (*reported.shape[:-1], count), rng))
         drawn = np.zeros_like(reported)
         known = reported if void is None else np.where(void, np.nan, reported)
         drawn[..., self.recruits] = np.take_along_axis(known, self._peers, axis=-1)
         return drawn
+
+    def meet(self, steps: Ints) -> None:
+        self._peers = self.recruits[_places_after(steps)]
 
     def designed_mixture(self) -> list[NoiseComponent]:
         noise = 1 / self.asked
@@ -260,7 +267,17 @@ REFERENCES: Mapping[str, type[Reference]] = {
 
 def others_at_random(count: int, rng: np.random.Generator, *rounds: int) -> Ints:
     """For each of `count` places, another place: in one round, or in each of so many."""
-    return (np.arange(count) + rng.integers(1, max(count, 2), (*rounds, count))) % max(count, 1)
+    return _places_after(steps_at_random(count, (*rounds, count), rng))
+
+
+def steps_at_random(crowd: Ints | int, shape: tuple[int, ...], rng: np.random.Generator) -> Ints:
+    """How many places on another member stands, in a crowd of this size or of each of these."""
+    return rng.integers(1, np.maximum(crowd, 2), shape)
+
+
+def _places_after(steps: Ints) -> Ints:
+    count = steps.shape[-1]
+    return (np.arange(count) + steps) % max(count, 1)
 
 
 def sum_of_others(values: Floats) -> Floats:

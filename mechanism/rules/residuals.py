@@ -12,7 +12,7 @@ from math import log
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..contract import Reports
 from ..per_round import for_all_sensors
 from .fusion import Weights
@@ -107,6 +107,15 @@ class Sums:
     def after(self, place: int) -> "Sums":
         """One round's, out of `running` sums."""
         return Sums(**{name: sums[..., place, :] for name, sums in vars(self).items()})
+
+    def take(self, rows: Ints) -> "Sums":
+        """A copy of these sensors' sums."""
+        return Sums(**{name: sums.take(rows, axis=-1) for name, sums in vars(self).items()})
+
+    def put(self, rows: Ints, new: "Sums") -> None:
+        """Replace these sensors' sums."""
+        for sums, own in zip(vars(self).values(), vars(new).values(), strict=True):
+            sums[..., rows] = own
 
 
 def _running(start: Floats, terms: Floats) -> Floats:

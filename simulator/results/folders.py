@@ -144,7 +144,7 @@ def _exchange(scratch: Path, folder: Path, replaces: tuple[str, ...]) -> None:
     old = new | set(replaces) | _outdated(folder, new, is_result=bool(stored_results(scratch)))
     old &= {file.name for file in folder.iterdir()}
     for name in old:
-        if (folder / name).is_dir():
+        if (folder / name).is_dir() and not (scratch / name).is_dir():
             raise _set_aside(scratch, folder, f"{folder / name} is a folder, where a file must go.")
     aside = scratch / ".replaced"
     aside.mkdir()

@@ -12,7 +12,15 @@ from ...mechanism.costs import COST_KINDS, FUNCTION_KIND
 from ...mechanism.errors import InputError, suggestion
 from ...mechanism.streams import Stream, stream
 from ..limits import LARGEST, MAX_SAMPLES, MAX_SENSORS, SMALLEST
-from .roster_table import LISTS, NUMBERS, POLICY_KEY, WHOLE, RosterTable, paper_population
+from .roster_table import (
+    CORRECTIONS,
+    LISTS,
+    NUMBERS,
+    POLICY_KEY,
+    WHOLE,
+    RosterTable,
+    paper_population,
+)
 from .sections import Sensors, check_start
 
 FUNCTION = "a function"
@@ -229,6 +237,12 @@ class GroupRows:
     def optional(self, key: str, default: float) -> Floats:
         values = self._numbers(key, np.arange(self.size))
         return np.where(values > 0, values, default)
+
+    def correction(self, key: str) -> Floats:
+        """Each sensor's `gain` or `offset`."""
+        if self._table is None:
+            return np.full(self.size, CORRECTIONS[key])
+        return self._table.correction(key)[self._source]
 
     def names(self, first: int) -> list[str]:
         """Unnamed sensors are s0, s1, … by roster place. Sensors that share a name are numbered."""

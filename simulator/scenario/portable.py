@@ -1,6 +1,7 @@
 """A scenario's values made ready to travel: as plain data for a file, or with their code loaded."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,6 @@ def imported(key: str, value: Any) -> Any:
             name: np.fromiter((imported(name, cell) for cell in value.columns[name]), object)
             for name in value.columns.keys() & _CODE_KEYS
         }
-        return RosterTable(value.columns | loaded, value.size, value.place)
+        return replace(value, columns=value.columns | loaded)
     named = key in _CODE_KEYS and isinstance(value, str) and ":" in value
     return import_named(value) if named else value

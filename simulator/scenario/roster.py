@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.named_code import import_named, searching
-from ...mechanism.arrays import Ints
+from ...mechanism.arrays import Floats, Ints
 from ...mechanism.costs import COST_KINDS, FUNCTION_KIND, Costs
 from ...mechanism.errors import InputError, suggestion
 from ..limits import MAX_SENSORS
@@ -39,6 +39,8 @@ class Roster:
 
     def __init__(self, groups: Sequence[Sensors], seed: int, folder: Path | None) -> None:
         self._folder = folder
+        self._groups = groups
+        self._seed = seed
         self.names: list[str] = []
         self.assignments: list[Assignment] = []
         self._parts: dict[str, list[tuple[Ints, dict[str, np.ndarray]]]] = defaultdict(list)
@@ -73,6 +75,14 @@ class Roster:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def correction(self, key: str) -> Floats:
+        """Each sensor's `gain` or `offset`. It reads offset + gain × its measurement."""
+        groups = (
+            GroupRows(group, number, self._seed, MAX_SENSORS)
+            for number, group in enumerate(self._groups)
+        )
+        return np.concatenate([sensors.correction(key) for sensors in groups])
 
     @cached_property
     def costs(self) -> Costs:

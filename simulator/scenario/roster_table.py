@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ...mechanism.arrays import Floats
 from ...mechanism.errors import InputError
 from ..paths import real_path
 from ..tables import Table, read_table
@@ -20,8 +21,8 @@ AMOUNTS = ("scale", "exponent", "knee", "max_effort", "sample_precision", "sampl
 NUMBERS = (*AMOUNTS, *WHOLE, "cost_factor")
 LISTS = ("efforts", "costs")
 WORDS = ("name", "cost", "policy", "start")
-CORRECTIONS = ("gain", "offset")
-"""What `calibrate` writes for turning readings into measurements. A run draws the latter itself."""
+CORRECTIONS = {"gain": 1.0, "offset": 0.0}
+"""What `calibrate` writes for turning readings into measurements, with the value of a blank."""
 POLICY_KEY = "policy."
 """Begins the name of a column that gives each sensor its own value of a policy's key."""
 
@@ -34,6 +35,8 @@ class RosterTable:
     size: int
     place: Callable[[int], str]
     """Where the user finds a row."""
+    corrections: dict[str, np.ndarray] = field(default_factory=dict)
+    """The columns in `CORRECTIONS`. Only `pay` reads them: a run draws its own measurements."""
 
     @classmethod
     def read(
@@ -49,18 +52,32 @@ class RosterTable:
         elif not isinstance(source, pd.DataFrame):
             raise InputError(f"roster must be a file name or a DataFrame, not {source!r}.")
         known = (*WORDS, *NUMBERS, *LISTS, POLICY_KEY)
-        table = read_table(source, known, usual=CORRECTIONS, encoding=encoding, decimal=decimal)
+        table = read_table(
+            source, known, usual=CORRECTIONS, keep_usual=True, encoding=encoding, decimal=decimal
+        )
         if not len(table):
             raise InputError(f"{table.source} lists no sensors. Give it a row for each.")
         columns = {}
+        corrections = {}
         for key in table.columns:
-            if key in LISTS:
+            if key in CORRECTIONS:
+                corrections[key] = _numbers_or_text(table, key)
+            elif key in LISTS:
                 columns[key] = np.fromiter(table.number_lists(key), object, len(table))
             elif key.startswith(POLICY_KEY):
                 columns[key] = np.fromiter(_values(table, key), object, len(table))
             else:
                 columns[key] = table.text(key) if key in WORDS else table.numbers(key)
-        return cls(columns, len(table), table.locator())
+        return cls(columns, len(table), table.locator(), corrections)
+
+    def correction(self, key: str) -> Floats:
+        """Each row's `gain` or `offset`."""
+        column = self.corrections.get(key, np.full(self.size, np.nan))
+        if column.dtype == object:
+            raise InputError(f"{self.place(0)} and below: every {key} must be a number or blank.")
+        if key == "gain" and (column == 0).any():
+            raise InputError(f"{self.place(int(np.argmax(column == 0)))}: a gain cannot be 0.")
+        return np.where(np.isnan(column), CORRECTIONS[key], column)
 
     def without(self, *keys: str) -> "RosterTable":
         kept = {k: v for k, v in self.columns.items() if k.partition(".")[0] not in keys}
@@ -69,11 +86,19 @@ class RosterTable:
     def to_lists(self) -> dict[str, list[Any]]:
         """The columns as plain lists, in which a blank number is None."""
         lists = {}
-        for key, column in self.columns.items():
-            if key in NUMBERS:
+        for key, column in (self.columns | self.corrections).items():
+            if key in NUMBERS or (key in CORRECTIONS and column.dtype != object):
                 column = np.where(np.isnan(column), np.array(None), column)
             lists[key] = column.tolist()
         return lists
+
+
+def _numbers_or_text(table: Table, column: str) -> np.ndarray:
+    """A fault in a column that a run does not read must not stop the run."""
+    try:
+        return table.numbers(column)
+    except InputError:
+        return table.text(column)
 
 
 def _values(table: Table, column: str) -> Iterator[Any]:

@@ -33,15 +33,16 @@ def read_table(
     *,
     keep_others: bool = False,
     usual: Collection[str] = (),
+    keep_usual: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Table:
     """Read a table whose known columns, none of them required, are `columns`.
 
     Other columns are dropped with a warning unless `keep_others`. Those with `usual` names help to
-    find the header, and are dropped in silence. `encoding` and `decimal` ("." or ",") settle what
-    a file leaves open. A known name that ends in a dot, such as "policy.", stands for every column
-    that begins so.
+    find the header, and are dropped in silence unless `keep_usual`. `encoding` and `decimal`
+    ("." or ",") settle what a file leaves open. A known name that ends in a dot, such as "policy.",
+    stands for every column that begins so.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The `decimal` option must be '.' or ',', not {decimal!r}.")
@@ -63,6 +64,9 @@ def read_table(
         if header and not re.fullmatch(r"Unnamed: \d+", header)
     }
     kept = name_columns(headers, columns, keep_others, cells.header_place)
+    if keep_usual:  # unlike known columns, these make no other header look like a slip
+        exact = {header_key(header): position for position, header in headers.items()}
+        kept |= {key: exact[header_key(key)] for key in usual if header_key(key) in exact}
     if dropped := _dropped(body, headers, kept.values(), usual):
         message = f"{name}: ignored {listing(dropped)}. Known columns: {', '.join(columns)}."
         warnings.warn(message, GameWarning, stacklevel=2)

@@ -1,0 +1,126 @@
+"""Whatever kept a report from being paid as usual, each with its line or its evidence."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...mechanism.arrays import Ints
+from ...simulator.engine.departures import Event
+from ...simulator.scenario import Scenario
+from .collected import Collected
+from .inputs import Findings
+from .surprises import Gaps
+from .timeline import Fate, Timeline
+
+_MOST_NAMED = 5
+_NO_TASK = 0
+"""In place of a round, for a row that has no value and so may belong to no task."""
+
+
+def events_frame(
+    names: Sequence[str], collected: Collected, timeline: Timeline, gaps: Gaps
+) -> pd.DataFrame:
+    """A row an event, with its `round` from 1, `task`, `sensor`, `event` and `detail`."""
+    events = [
+        *_strangers(collected),
+        *_missing_values(collected),
+        *_unpaid(names, collected, timeline),
+        *_with_evidence(names, timeline, gaps),
+    ]
+    frame = pd.DataFrame(events, columns=Event._fields).astype({"round": int})
+    frame.insert(1, "task", np.append("", collected.tasks)[frame["round"]])
+    return frame.sort_values(["round", "event", "sensor"], kind="stable", ignore_index=True)
+
+
+def _from(place: str, count: int) -> str:
+    return f"{place}, the first of {count:,} reports" if count > 1 else f"{place}, one report"
+
+
+def _strangers(collected: Collected) -> Iterator[Event]:
+    entries = collected.entries
+    counts = collected.strangers["sensor"].value_counts()
+    firsts = collected.strangers.sort_values("task").drop_duplicates("sensor")
+    for cell in firsts.itertuples():
+        detail = _from(entries.place(cell), counts[cell.sensor])
+        yield Event(cell.task + 1, entries.sensors[cell.sensor], "stranger", detail)
+
+
+def _missing_values(collected: Collected) -> Iterator[Event]:
+    entries = collected.entries
+    for number, gaps in entries.gaps().groupby("file"):
+        file = entries.files[number]
+        who = file.table.text(file.sensor)[gaps["row"]] if file.sensor else gaps["column"]
+        for name, gap in zip(who, gaps.itertuples(), strict=True):
+            held = repr(gap.text) if gap.text != "" else "a blank"
+            yield Event(_NO_TASK, str(name), "no_value", f"{entries.place(gap)}, {held}")
+
+
+def _unpaid(names: Sequence[str], collected: Collected, timeline: Timeline) -> Iterator[Event]:
+    def event(report: int, kind: str, detail: str) -> Event:
+        name = names[collected.person[report]]
+        return Event(int(collected.task[report]) + 1, name, kind, detail)
+
+    void = np.flatnonzero(timeline.fate == Fate.VOID)
+    for report, place in zip(void.tolist(), collected.places(void), strict=True):
+        yield event(report, "void_report", f"{place}, {collected.value[report]:g}")
+    for fate in Fate.NO_CONTRACT, Fate.AFTER_EVICTION:
+        reports = np.flatnonzero(timeline.fate == fate)
+        _, first, counts = np.unique(
+            collected.person[reports], return_index=True, return_counts=True
+        )
+        firsts: Ints = reports[first]
+        for report, place, count in zip(firsts, collected.places(firsts), counts, strict=True):
+            yield event(report, fate.name.lower(), _from(place, count))
+
+
+def _with_evidence(names: Sequence[str], timeline: Timeline, gaps: Gaps) -> Iterator[Event]:
+    """Monitoring's events. No report of an evicted person counts after the eviction."""
+    rows = {name: row for row, name in enumerate(names)}
+    squares, count = gaps.by_person(timeline.person, len(names))
+    leans = np.bincount(timeline.person, gaps.leans, len(names))
+    for event in timeline.events:
+        row = rows.get(event.sensor)
+        if event.event == "evicted" and row is not None and count[row]:
+            evidence = (
+                f"; over {count[row]:,.0f} checked reports its mean gap was "
+                f"{leans[row] / count[row]:+.2f} standard deviations, and its squared gaps were "
+                f"{squares[row]:.3g} times the expected"
+            )
+            yield event._replace(detail=event.detail + evidence)
+        else:
+            yield event
+
+
+def warn_of_unpaid(events: pd.DataFrame, scenario: Scenario, findings: Findings) -> None:
+    """Name the first few of each kind. The events have them all."""
+    void_pay = "were not paid"
+    if scenario.goal.rule.prices_void_reports:
+        void_pay = "were paid as reports of the prior mean"
+    meanings = {
+        "stranger": "These people are not in the roster, so their reports were not used or paid",
+        "no_contract": "These people have no contract, so their reports were not used or paid",
+        "no_value": "These rows hold no number, so they count as skipped tasks and were not paid",
+        "void_report": f"These values are absurdly far out, and {void_pay}",
+    }
+    for kind, meaning in meanings.items():
+        found = events[events["event"] == kind]
+        if found.empty:
+            continue
+        shown = [f"{row.sensor!r} ({row.detail})" for row in found[:_MOST_NAMED].itertuples()]
+        if len(found) > _MOST_NAMED:
+            shown.append(f"and {len(found) - _MOST_NAMED:,} more, which the events list")
+        advice = _how_to_hire_all(scenario) if kind == "no_contract" else ""
+        findings.warn(kind, f"{meaning}: {'; '.join(shown)}.{advice}")
+
+
+def _how_to_hire_all(scenario: Scenario) -> str:
+    goal = scenario.goal
+    if goal.recruiter.asks_for_offers:
+        return " Under a posted price, a contract takes an offer above 0."
+    supply = scenario.roster.costs.max_effort.sum() / (1 + goal.reserve)
+    best = goal.mse_at(float(supply) + goal.fused_precision) * (1 + 1e-7)
+    return (
+        " The design hires only as many as its target needs. It would hire the whole roster, at "
+        f"full effort, with --set mechanism.target_mse={best:.9g}."
+    )

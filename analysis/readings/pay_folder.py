@@ -1,0 +1,166 @@
+"""Writing what is owed into a folder, so that nothing which was there is ever paid twice."""
+
+import hashlib
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...mechanism.errors import InputError
+from ...simulator.paths import real_path
+from ...simulator.results.folders import staged
+from ...simulator.results.manifest import read_manifest, unchanged, write_manifest
+from ...simulator.tables import write_csv
+from .payslips import CENTS, in_cents
+
+MANIFEST = "pay.json"
+_FOLDERS = {"paid": "bonuses", "withheld": "withheld"}
+"""Where the amounts in each column of the payslips are listed."""
+_UNSAFE = re.compile(r"""[,;"]|^[-=+@＝＋－＠'\s]|\s$""")
+"""What would split a line `id,amount`, be trimmed from it, or run in a spreadsheet."""
+_MOST_NAMED = 8
+
+
+class Closed(NamedTuple):
+    """What the manifest keeps of a settled period."""
+
+    period: int
+    first_task: str
+    last_task: str
+    paid: float
+    was_unfinished: bool
+    """Whether only `final` closed it."""
+    digest: str
+
+
+def save_payout(
+    folder: str | Path,
+    frames: Mapping[str, pd.DataFrame],
+    figures: Mapping[str, Any],
+    *,
+    complete: int,
+    overwrite: bool,
+) -> list[int]:
+    """Returns the settled periods that are new to the folder. `complete` of them need no `final`."""
+    folder = real_path(folder)
+    payslips = frames["payslips"]
+    settled = dict(iter(payslips[payslips["settled"]].groupby("period")))
+    periods = frames["periods"][frames["periods"]["settled"]]
+    slips = {period: settled.get(period, payslips[:0]) for period in periods["period"].tolist()}
+    closed = [
+        Closed(
+            period=row.period,
+            first_task=row.first_task,
+            last_task=row.last_task,
+            paid=row.paid,
+            was_unfinished=row.period > complete,
+            digest=_digest(slips[row.period]),
+        )
+        for row in periods.itertuples()
+    ]
+    continues = (folder / MANIFEST).exists()
+    with staged(folder, overwrite or continues) as scratch, unchanged(folder / MANIFEST):
+        earlier = _closed_in(folder) if continues else []
+        _refuse_changes(folder, earlier, closed)
+        _carry_over(folder, scratch, continues)
+        for period, own in slips.items():
+            _write_lists(own, period, scratch)
+        for name, frame in frames.items():
+            write_csv(frame, scratch / f"{name}.csv")
+        write_manifest(
+            scratch / MANIFEST, {**figures, "closed": [each._asdict() for each in closed]}
+        )
+    return [each.period for each in closed[len(earlier) :]]
+
+
+def _digest(slips: pd.DataFrame) -> str:
+    """Of who has earned, is paid and has withheld how many cents. Roster order does not count."""
+    cents = in_cents(slips[["earned", "paid", "withheld"]].to_numpy())
+    rows = zip(slips["sensor"].tolist(), cents.tolist(), strict=True)
+    owed = sorted(f"{name}\t{amounts}" for name, amounts in rows if any(amounts))
+    return hashlib.sha256("\n".join(owed).encode(errors="backslashreplace")).hexdigest()
+
+
+def _closed_in(folder: Path) -> list[Closed]:
+    stored = read_manifest(folder / MANIFEST, "closed")["closed"]
+    try:
+        return [Closed(**each) for each in stored]
+    except TypeError:
+        raise InputError(f"{folder / MANIFEST} is damaged. Restore it from a copy.") from None
+
+
+def _refuse_changes(folder: Path, earlier: list[Closed], now: list[Closed]) -> None:
+    current = {each.period: each for each in now}
+    changed = [
+        old
+        for old in earlier
+        if old.period not in current or current[old.period].digest != old.digest
+    ]
+    if not changed:
+        return
+    shown = [_change(old, current.get(old.period)) for old in changed[:_MOST_NAMED]]
+    if len(changed) > _MOST_NAMED:
+        rest = changed[_MOST_NAMED:]
+        shown.append(f"and {len(rest):,} more, from period {rest[0].period} to {rest[-1].period}")
+    cure = (
+        "An answer may have come in late, or the scenario or an option may have changed. Undo "
+        "that or, if none of it has been paid yet, choose another folder."
+    )
+    if changed == earlier[-1:] and changed[0].was_unfinished:
+        cure = (
+            "That period was closed early, with --final. To pay the tasks after "
+            f"{changed[0].last_task!r}, give only those, and choose another folder."
+        )
+    raise InputError(
+        f"{folder} holds payslips that may have been paid, and these would change: "
+        f"{'; '.join(shown)}. Nothing was written. {cure}"
+    )
+
+
+def _change(old: Closed, new: Closed | None) -> str:
+    was = f"period {old.period} (tasks {old.first_task} to {old.last_task}) paid {old.paid:,.2f}"
+    if new is None:
+        return f"{was} and would be unfinished"
+    if (new.first_task, new.last_task) != (old.first_task, old.last_task):
+        return f"{was} and would pay {new.paid:,.2f} for tasks {new.first_task} to {new.last_task}"
+    if new.paid == old.paid:
+        return f"{was} and would have other payslips"
+    return f"{was} and would pay {new.paid:,.2f}"
+
+
+def _carry_over(folder: Path, scratch: Path, continues: bool) -> None:
+    """The user may have kept receipts beside the lists."""
+    for name in _FOLDERS.values():
+        if not (folder / name).is_dir():
+            continue
+        if not continues and any((folder / name).iterdir()):
+            raise InputError(
+                f"{folder} has {name}/ but no {MANIFEST}, so it is not known what was paid from "
+                f"it. Restore {MANIFEST}, or choose another folder."
+            )
+        shutil.copytree(folder / name, scratch / name)
+
+
+def _write_lists(slips: pd.DataFrame, period: int, scratch: Path) -> None:
+    """Every settled period has a bonus file, even if it is empty."""
+    for column, name in _FOLDERS.items():
+        owed = slips[slips[column] > 0]
+        if column == "paid" or len(owed):
+            lines = map(_line, owed["sensor"].tolist(), in_cents(owed[column].to_numpy()).tolist())
+            (scratch / name).mkdir(exist_ok=True)
+            (scratch / name / f"{period}.csv").write_bytes("".join(lines).encode())
+
+
+def _line(name: str, cents: int) -> str:
+    if _UNSAFE.search(name) or not name.isprintable():
+        raise InputError(
+            f"A bonus file cannot carry the id {name!r} safely. Its lines are id,amount with no "
+            "quoting, so an id must hold no comma, semicolon, quotation mark or invisible "
+            "character, and not begin with = + - @ or '. Use the platform's ids, in both the "
+            "roster and the reports."
+        )
+    whole, part = divmod(cents, CENTS)
+    return f"{name},{whole}.{part:02}\n"
