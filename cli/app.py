@@ -16,10 +16,10 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .. import __version__
-from . import attacks, comparing, equilibria, play, readings, showing, sweeps
+from . import attacks, comparing, equilibria, paying, play, readings, showing, sweeps
 from .output import Answer, complain, emit
 
-_MODULES = (play, equilibria, attacks, comparing, sweeps, readings, showing)
+_MODULES = (play, equilibria, attacks, comparing, sweeps, readings, paying, showing)
 _BAD_INPUT = 2
 """The exit code."""
 

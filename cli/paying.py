@@ -7,7 +7,7 @@ import typer
 
 from . import readings
 from .options import AsJson, Changes, ScenarioName, load_scenario
-from .output import Answer, Block, Commands, Next, same_game
+from .output import Answer, Block, Commands, Next, flags, same_game
 
 Reports = Annotated[
     list[Path],
@@ -16,8 +16,8 @@ Reports = Annotated[
         help="CSV or .xlsx files of task, person and value, in any form that calibrate reads.",
     ),
 ]
-_OF_THE_COMMAND = ("scenario", "changes", "out", "overwrite", "as_json")
-"""The other parameters are those of `analysis.pay`."""
+_OF_THE_COMMAND = ("scenario", "reports", "changes", "out", "overwrite", "as_json")
+"""The other parameters are options of `analysis.pay`."""
 _SUGGESTED_PERIOD = 100
 
 
@@ -73,8 +73,8 @@ def pay(
     arguments = {key: value for key, value in locals().items() if key not in _OF_THE_COMMAND}
     from ..analysis import pay
 
-    payout = pay(load_scenario(scenario, changes), **arguments)
-    again = ["pay", *same_game(scenario, changes), *reports, *_flags(arguments)]
+    payout = pay(load_scenario(scenario, changes), reports, **arguments)
+    again = ["pay", *same_game(scenario, changes), *reports, *flags(**arguments)]
     blocks: list[Block] = [payout.account()]
     new_periods = None
     if out:
@@ -91,21 +91,6 @@ def pay(
     frames = ("periods", "people", "events", "columns", "assumptions", "warnings")
     data = payout.summary() | {name: getattr(payout, name) for name in frames}
     return Answer(data | {"new_periods": new_periods}, blocks)
-
-
-def _flags(arguments: dict[str, object]) -> list[object]:
-    """The options that were given, as words of a command."""
-    words: list[object] = []
-    for key, value in arguments.items():
-        flag = "--" + key.replace("_", "-")
-        if key == "reports" or value is None or value is False:
-            continue
-        if value is True:
-            words.append(flag)
-            continue
-        for each in value if isinstance(value, list | tuple) else [value]:
-            words += [flag, each]
-    return words
 
 
 COMMANDS: Commands = {"pay": pay}

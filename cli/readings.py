@@ -134,7 +134,9 @@ def replay(
         found.save(out, overwrite=overwrite)
         step = Next("for a page to share", ["report", out])
     else:
-        of_files = {key: arguments[key] for key in arguments if key not in ("train", "seed", "split")}
+        of_files = {
+            key: arguments[key] for key in arguments if key not in ("train", "seed", "split")
+        }
         words = ["calibrate", *_as_typed(of_files), "--out", free_folder("fitted")]
         step = Next("to fit a scenario to all the readings", words)
     blocks: list[Block] = [found.account(), saved_in(out), step]

@@ -203,20 +203,7 @@ def calibrate(
     """
     check_amount("target_mse", target_mse)
     check_amount("cost", cost)
-    options = Options(
-        item=item,
-        sensor=sensor,
-        reading=reading,
-        truth=truth,
-        truth_time=truth_time,
-        where=where,
-        missing=missing,
-        dates=dates,
-        timezone=timezone,
-        every=every,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    options = Options.among(locals())
     loaded = load_readings(readings, options)
     fit = fit_useful(loaded.readings)
     data = fit.readings

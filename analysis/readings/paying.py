@@ -89,20 +89,7 @@ def pay(
         InputError: If a file is ambiguous or contradicts itself, or the scenario cannot be paid by.
     """
     _check_scenario(scenario, forecast)
-    options = Options(
-        item=item,
-        sensor=sensor,
-        reading=reading,
-        truth=truth,
-        truth_time=truth_time,
-        where=where,
-        missing=missing,
-        dates=dates,
-        timezone=timezone,
-        every=every,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    options = Options.among(locals())
     findings = Findings()
     hiring = hire(scenario, offers, options)
     collected = collect(reports, scenario.roster.names, order, options, findings)

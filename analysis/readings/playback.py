@@ -147,7 +147,9 @@ class Replay(Displayed):
         return Account(" ".join(sentences), tables, notes)
 
     def _method(self) -> str:
-        split = f"Fitted on {self.fitted_items:,} items and judged on the other {self.judged_items:,}."
+        split = (
+            f"Fitted on {self.fitted_items:,} items and judged on the other {self.judged_items:,}."
+        )
         if self.split == "time":
             split = (
                 f"Fitted on the first {self.fitted_items:,} items and judged on the later "
@@ -248,20 +250,7 @@ def replay(
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"seed must be a whole number from 0, not {seed!r}.")
     check_amount("cost", cost)
-    options = Options(
-        item=item,
-        sensor=sensor,
-        reading=reading,
-        truth=truth,
-        truth_time=truth_time,
-        where=where,
-        missing=missing,
-        dates=dates,
-        timezone=timezone,
-        every=every,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    options = Options.among(locals())
     loaded = load_readings(readings, options)
     data = loaded.readings
     split = split or ("random" if data.times is None else "time")

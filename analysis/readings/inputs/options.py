@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -25,7 +25,7 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])([01]?\d):?([0-5]\d)?", re.IGNOREC
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of `calibrate` and `replay` that concern reading."""
+    """The arguments of `calibrate`, `replay` and `pay` that concern reading."""
 
     item: Names = None
     sensor: str | None = None
@@ -39,6 +39,11 @@ class Options:
     every: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """Picked out of all the arguments of such a function, by name."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
     def __post_init__(self) -> None:
         if self.dates not in (None, *DATE_ORDERS):
