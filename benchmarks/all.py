@@ -10,6 +10,7 @@ NAMES = (
     "designing",
     "engine",
     "rules",
+    "real_pay",
     "reporting",
     "processes",
     "sweep_scaling",

@@ -173,6 +173,7 @@ FINDINGS = {
     "one_deviates": "best effort is 1",
     "own_rule": "Bonus pays 7.03 a round",
     "pooling": "two poolers lose 1.33",
+    "real_pay": "posted price: the MSE is 1.0 times the target, the bill is 56",
     "reinforcement": "paper's pay: the ring found an exploit",
     "replay_readings": "enerated",
 }
