@@ -8,7 +8,6 @@ what the sensors believe, which defines their regret.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from .contract import Contracts, Situation, void_limit
 from .costs import Costs
 from .goal import Goal
 from .laws import ReportLaw, report_law
+from .once import once
 from .payroll import Payroll
 from .prior import Prior
 from .rules.fusion import Weights
@@ -57,25 +57,25 @@ class Replies:
     def _spelt_out(self, strategy: Strategy | None) -> Profile | None:
         return None if strategy is None else Profile.of(strategy, self.situation.contract.effort)
 
-    @cached_property
+    @once
     def _by_formula(self) -> Profile | None:
         if not self._solver.traits.has_best_reply:
             return None
         return self._spelt_out(self._rule.best_reply(self.situation))
 
-    @cached_property
+    @once
     def best(self) -> Profile | None:
         """By the rule's formula, or else the best that a numerical search finds."""
         return self._by_formula or self._spelt_out(self._solver.best_reply(self.situation))
 
-    @cached_property
+    @once
     def best_utility(self) -> Floats:
         """NaN without a formula, since a search may have missed a better reply."""
         if self._by_formula is None:
             return np.full(len(self.situation.costs), np.nan)
         return expected_utility(self._rule, self.situation, self._by_formula)
 
-    @cached_property
+    @once
     def truthful_utility(self) -> Floats:
         truthful = Profile.of(Strategy(), self.situation.contract.effort)
         return expected_utility(self._rule, self.situation, truthful)
@@ -118,16 +118,16 @@ class StageGame:
         """What the estimator expects its rule to pay each sensor, if all do as asked."""
         return self._payroll.expected_pay
 
-    @cached_property
+    @once
     def pay_scale(self) -> Floats:
         """What a gain or a budget is measured by: planned pay or, if that is none, the cost."""
         return np.where(self.planned_pay > 0, self.planned_pay, self.contracts.cost)
 
-    @cached_property
+    @once
     def truthful(self) -> "Play":
         return Play(self, Profile.of(Strategy(), self.asked))
 
-    @cached_property
+    @once
     def void_limit(self) -> Floats:
         return void_limit(self.asked, self.goal.prior.precision)
 
@@ -141,7 +141,7 @@ class StageGame:
         """Best replies are dear to find, so the last are kept while the references are the same."""
         if self.traits.quadratic:
             # Noise in the reference costs every strategy the same. It can be vast, so drop it.
-            reference = reference._replace(noise=np.zeros_like(reference.noise))
+            reference = Signal(reference.gain, reference.bias, np.zeros(reference.noise.shape))
         if self._replies is None or not reference.same_as(self._replies.situation.reference):
             self._replies = Replies(self.solver, self.facing(reference))
         return self._replies
@@ -197,7 +197,7 @@ class Play:
             signal = signal._replace(noise=signal.noise + sign * references.variance(loading))
         return signal
 
-    @cached_property
+    @once
     def situation(self) -> Situation:
         return self.game.facing(self._reference(self.rings))
 
@@ -208,7 +208,7 @@ class Play:
             return self.situation.reference
         return self._reference([ring for ring in self.rings if ring.overt])
 
-    @cached_property
+    @once
     def gap_situation(self) -> Situation:
         """With what sharing does to each gap's variance passed off as noise in the reference."""
         if not self.rings:
@@ -223,7 +223,7 @@ class Play:
             noise = noise + sign * mine * (mine - 2 * game.references.average(other))
         return game.facing(Signal(gain, bias, noise))
 
-    @cached_property
+    @once
     def risks_void(self) -> bool:
         """Whether a report may be void, for which no formula allows."""
         for report in REPORTS:
@@ -235,22 +235,22 @@ class Play:
 
     # Pay and utility.
 
-    @cached_property
+    @once
     def _expected_pay(self) -> Floats:
         game = self.game
         if not game.formulas.pay or (self.rings and not game.traits.gap_only):
             return np.full(len(self.cost), np.nan)
         return game.rule.expected_pay(self.gap_situation, self.profile)
 
-    @cached_property
+    @once
     def expected_utility(self) -> Floats:
         return self.game.only_recruits(self._expected_pay - self.cost)
 
-    @cached_property
+    @once
     def has_expected_utility(self) -> bool:
         return bool(np.isfinite(self.expected_utility).all()) and not self.risks_void
 
-    @cached_property
+    @once
     def expected_payment(self) -> float:
         game = self.game
         if self.rings or not game.traits.quadratic:
@@ -276,11 +276,11 @@ class Play:
 
     # What else each sensor outside a ring could have had.
 
-    @cached_property
+    @once
     def replies(self) -> Replies:
         return self.game.replies(self.situation.reference)
 
-    @cached_property
+    @once
     def _comparable_pay(self) -> Floats:
         """On the footing of `replies`, which may have dropped the references' noise."""
         game = self.game
@@ -289,35 +289,41 @@ class Play:
             return self._expected_pay
         return game.rule.expected_pay(self.replies.situation, self.profile)
 
-    @cached_property
+    @once
+    def _comparable_utility(self) -> Floats:
+        return self._comparable_pay - self.cost
+
+    @once
     def regret(self) -> Floats:
         """What it would gain by its best deviation."""
         best = self.replies.best_utility if self.game.formulas.best_reply else np.nan
-        return self.game.only_recruits(np.maximum(best - (self._comparable_pay - self.cost), 0.0))
+        return self.game.only_recruits(np.maximum(best - self._comparable_utility, 0.0))
 
-    @cached_property
+    @once
     def nash_conv(self) -> float:
         return float(self.regret.sum())
 
-    @cached_property
+    @once
     def gain(self) -> Floats:
         """What it expects, less what it would by doing as asked."""
-        utility = self._comparable_pay - self.cost
-        return self.game.only_recruits(utility - self.replies.truthful_utility)
+        return self.game.only_recruits(self._comparable_utility - self.replies.truthful_utility)
 
     # How far play is from the design, and what that does to the estimate.
 
-    @cached_property
-    def effort_gap(self) -> float:
-        missed = float(np.abs(self.effort - self.game.asked).sum())
-        return missed / (self.game.weights.supply or 1.0)
+    @once
+    def _effort_error(self) -> Floats:
+        return np.abs(self.effort - self.game.asked)
 
-    @cached_property
+    @once
+    def effort_gap(self) -> float:
+        return float(self._effort_error.sum()) / (self.game.weights.supply or 1.0)
+
+    @once
     def off_effort(self) -> Bools:
-        off: Bools = np.abs(self.effort - self.game.asked) > _ROUNDING * self.game.asked
+        off: Bools = self._effort_error > _ROUNDING * self.game.asked
         return off
 
-    @cached_property
+    @once
     def estimates_as_asked(self) -> bool:
         """Whether every recruit makes the asked effort and reports its estimate truthfully."""
         own = self.profile
@@ -329,7 +335,7 @@ class Play:
     def mse(self) -> float:
         return self.contracted_mse if self.game.formulas.mse else np.nan
 
-    @cached_property
+    @once
     def contracted_mse(self) -> float:
         """The MSE that `contracted` fusion would have."""
         goal = self.game.goal

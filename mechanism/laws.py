@@ -1,6 +1,6 @@
 """The joint law of the reports that linear strategies and rings send."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,12 +48,7 @@ def report_law(
     alone = Signal(gain, bias, noise=ratio(own * own, effort) + added**2)
     if recruited is not None:
         alone = Signal._make(np.where(recruited, column, 0.0) for column in alone)
-    return ReportLaw(own, alone, list(_shared_noises(report, own, effort, rings)))
-
-
-def _shared_noises(
-    report: str, own: Floats, effort: Floats, rings: Sequence[Sharing]
-) -> Iterator[SharedNoise]:
+    shared: list[SharedNoise] = []
     for ring in rings:
-        for sign, loading in zip(SIGNS, ring.factors(report, own, effort), strict=True):
-            yield SharedNoise(sign, loading)
+        shared += map(SharedNoise, SIGNS, ring.factors(report, own, effort))
+    return ReportLaw(own, alone, shared)
