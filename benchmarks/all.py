@@ -17,6 +17,7 @@ NAMES = (
     "findings",
     "monitoring",
     "readings",
+    "paying",
 )
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import typer
 
 from . import readings
 from .options import AsJson, Changes, ScenarioName, load_scenario
-from .output import Answer, Block, Commands, Next, flags, same_game
+from .output import Answer, Block, Commands, Next, flags, same_game, saved_in
 
 Reports = Annotated[
     list[Path],
@@ -72,14 +72,12 @@ def pay(
     """Work out what each person is owed for real reports."""
     arguments = {key: value for key, value in locals().items() if key not in _OF_THE_COMMAND}
     from ..analysis import pay
+    from ..analysis.readings.statement import statement
 
     payout = pay(load_scenario(scenario, changes), reports, **arguments)
     again = ["pay", *same_game(scenario, changes), *reports, *flags(**arguments)]
-    blocks: list[Block] = [payout.account()]
-    new_periods = None
-    if out:
-        new_periods = payout.save(out, overwrite=overwrite)
-        blocks.append(f"Saved in {out}. {payout.still_to_pay(new_periods)}")
+    new_periods = payout.save(out, overwrite=overwrite) if out else None
+    blocks: list[Block] = [statement(payout, new_periods), _saved(out, new_periods)]
     if payout.can_fine:
         paydays = ["--set", f"mechanism.pay_period={_SUGGESTED_PERIOD}"]
         folder = ["--out", out] if out else []
@@ -91,6 +89,15 @@ def pay(
     frames = ("periods", "people", "events", "columns", "assumptions", "warnings")
     data = payout.summary() | {name: getattr(payout, name) for name in frames}
     return Answer(data | {"new_periods": new_periods}, blocks)
+
+
+def _saved(out: Path | None, new_periods: list[int] | None) -> str:
+    if not (out and new_periods):
+        return saved_in(out)
+    first = out / "bonuses" / f"{new_periods[0]}.csv"
+    if len(new_periods) == 1:
+        return f"{saved_in(out)} The new bonus file is {first}."
+    return f"{saved_in(out)} The new bonus files are {first} to {new_periods[-1]}.csv."
 
 
 COMMANDS: Commands = {"pay": pay}

@@ -87,6 +87,7 @@ class Calibration(Displayed):
         if np.isnan(self.gain):
             notes.append("No truth was fitted, so shared error is unknown and left out.")
         notes.append("A measurement is (reading - offset) / gain, with its sensor's in the roster.")
+        notes.append("`pay` works that out, so give it the readings as they are.")
         worthless = self.sensors["name"][self.sensors["precision"] == 0].tolist()
         if worthless:
             notes.append(f"Left out of the roster as worthless: {listing(worthless)}.")

@@ -17,7 +17,10 @@ from .refusals import FEWEST
 from .teams import teams
 from .worthless import correlations, hardly_follow
 
-_CORRECTION = "turn each reading into (reading − offset) / gain, with its sensor's in the roster."
+_CORRECTION = (
+    "a reading counts as (reading − offset) / gain, with its sensor's in the roster. "
+    "`pay` does that itself, so give it the readings as they are."
+)
 _PAIRED = 100
 """The busiest sensors, among which every pair is compared."""
 

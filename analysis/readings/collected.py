@@ -25,6 +25,7 @@ from .inputs import (
     similar_names,
     without_copies,
 )
+from .inputs.contents import TIME_KINDS
 from .inputs.names import tidy
 from .task_order import task_order
 
@@ -153,7 +154,7 @@ def _refuse_overlooked_people(entries: Entries, roster: dict[str, int]) -> None:
     for file in entries.files:
         if file.sensor and not file.row_a_sensor:
             continue
-        for column in [*file.unused("number", "text"), *filter(None, [file.truth])]:
+        for column in [*file.unused("number", "text", *TIME_KINDS), *filter(None, [file.truth])]:
             if tidy(column) in roster:
                 role = file.roles[column]
                 raise InputError(

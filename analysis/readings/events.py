@@ -1,11 +1,11 @@
-"""Whatever kept a report from being paid as usual, each with its line or its evidence."""
+"""Whatever kept a report from being paid as usual, or wants a look, with its line or evidence."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ...mechanism.arrays import Ints
+from ...mechanism.arrays import Floats, Ints
 from ...simulator.engine.departures import Event
 from ...simulator.scenario import Scenario
 from .collected import Collected
@@ -14,18 +14,21 @@ from .surprises import Gaps
 from .timeline import Fate, Timeline
 
 _MOST_NAMED = 5
+_FAR_OUT = 6
+"""Standard deviations. A normal gap is that wide once in 500 million reports."""
 _NO_TASK = 0
 """In place of a round, for a row that has no value and so may belong to no task."""
 
 
 def events_frame(
-    names: Sequence[str], collected: Collected, timeline: Timeline, gaps: Gaps
+    names: Sequence[str], collected: Collected, timeline: Timeline, gaps: Gaps, earned: Floats
 ) -> pd.DataFrame:
     """A row an event, with its `round` from 1, `task`, `sensor`, `event` and `detail`."""
     events = [
         *_strangers(collected),
         *_missing_values(collected),
         *_unpaid(names, collected, timeline),
+        *_far_out(names, collected, timeline, gaps, earned),
         *_with_evidence(names, timeline, gaps),
     ]
     frame = pd.DataFrame(events, columns=Event._fields).astype({"round": int})
@@ -74,6 +77,34 @@ def _unpaid(names: Sequence[str], collected: Collected, timeline: Timeline) -> I
             yield event(report, fate.name.lower(), _from(place, count))
 
 
+def _far_out(
+    names: Sequence[str], collected: Collected, timeline: Timeline, gaps: Gaps, earned: Floats
+) -> Iterator[Event]:
+    """One slip of the finger can cost everyone on its task a whole period's pay.
+
+    Of each task with a huge gap, the report that is furthest from the middle one is named.
+    """
+    present = timeline.present
+    on_such_tasks = present.by_task(np.abs(gaps.leans) > _FAR_OUT)[present.task] > 0
+    reports = pd.DataFrame(
+        {
+            "report": np.flatnonzero(timeline.counts)[on_such_tasks],
+            "task": present.task[on_such_tasks],
+            "measurement": present.measurement[on_such_tasks],
+        }
+    )
+    by_task = reports.groupby("task")["measurement"]
+    # Two reports are equally far from their middle, so there the prior mean decides.
+    middle = by_task.transform("median").where(by_task.transform("size") > 2, 0.0)
+    distance = (reports["measurement"] - middle).abs()
+    furthest = reports["report"][distance.groupby(reports["task"]).idxmax()].to_numpy()
+    of_task = present.by_task(earned)
+    for report, place in zip(furthest.tolist(), collected.places(furthest), strict=True):
+        task = int(collected.task[report])
+        detail = f"{place}, {collected.value[report]:g}; its task earned {of_task[task]:,.2f}"
+        yield Event(task + 1, names[collected.person[report]], "far_out", detail)
+
+
 def _with_evidence(names: Sequence[str], timeline: Timeline, gaps: Gaps) -> Iterator[Event]:
     """Monitoring's events. No report of an evicted person counts after the eviction."""
     rows = {name: row for row, name in enumerate(names)}
@@ -92,7 +123,7 @@ def _with_evidence(names: Sequence[str], timeline: Timeline, gaps: Gaps) -> Iter
             yield event
 
 
-def warn_of_unpaid(events: pd.DataFrame, scenario: Scenario, findings: Findings) -> None:
+def warn_of_events(events: pd.DataFrame, scenario: Scenario, findings: Findings) -> None:
     """Name the first few of each kind. The events have them all."""
     void_pay = "were not paid"
     if scenario.goal.rule.prices_void_reports:
@@ -102,6 +133,11 @@ def warn_of_unpaid(events: pd.DataFrame, scenario: Scenario, findings: Findings)
         "no_contract": "These people have no contract, so their reports were not used or paid",
         "no_value": "These rows hold no number, so they count as skipped tasks and were not paid",
         "void_report": f"These values are absurdly far out, and {void_pay}",
+        "far_out": (
+            "These values are far from what they were checked against. They count as written, "
+            "which can also cost the others on their tasks. Correct any slip before paying, or "
+            "name a code for a gap with --missing"
+        ),
     }
     for kind, meaning in meanings.items():
         found = events[events["event"] == kind]

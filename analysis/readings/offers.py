@@ -104,6 +104,10 @@ def read_offers(source: OfferSource, scenario: Scenario, options: Options) -> Fl
             )
         first_line.setdefault(row, line)
         offered[row] = offer
+    if not offered.any():
+        raise InputError(f"{table.source} has no offer above 0, so nobody has a contract.")
+    if scenario.goal.needs_peer and np.count_nonzero(offered) == 1:
+        raise InputError(f"{table.source} has only one offer above 0, and it takes two to check.")
     return np.minimum(offered, most)
 
 

@@ -1,7 +1,6 @@
 """Writing what is owed into a folder, so that nothing which was there is ever paid twice."""
 
 import hashlib
-import re
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,13 +13,14 @@ from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import read_manifest, unchanged, write_manifest
 from ...simulator.tables import write_csv
+from ...simulator.tables.export import as_first_cell
+from ...simulator.tables.header import listing
+from .inputs import Findings
 from .payslips import CENTS, in_cents
 
 MANIFEST = "pay.json"
 _FOLDERS = {"paid": "bonuses", "withheld": "withheld"}
 """Where the amounts in each column of the payslips are listed."""
-_UNSAFE = re.compile(r"""[,;"]|^[-=+@＝＋－＠'\s]|\s$""")
-"""What would split a line `id,amount`, be trimmed from it, or run in a spreadsheet."""
 _MOST_NAMED = 8
 
 
@@ -30,6 +30,7 @@ class Closed(NamedTuple):
     period: int
     first_task: str
     last_task: str
+    reports: int
     paid: float
     was_unfinished: bool
     """Whether only `final` closed it."""
@@ -44,7 +45,10 @@ def save_payout(
     complete: int,
     overwrite: bool,
 ) -> list[int]:
-    """Returns the settled periods that are new to the folder. `complete` of them need no `final`."""
+    """Returns the settled periods that are new to the folder.
+
+    The first `complete` periods are settled with or without `final`.
+    """
     folder = real_path(folder)
     payslips = frames["payslips"]
     settled = dict(iter(payslips[payslips["settled"]].groupby("period")))
@@ -55,6 +59,7 @@ def save_payout(
             period=row.period,
             first_task=row.first_task,
             last_task=row.last_task,
+            reports=row.reports,
             paid=row.paid,
             was_unfinished=row.period > complete,
             digest=_digest(slips[row.period]),
@@ -64,7 +69,7 @@ def save_payout(
     continues = (folder / MANIFEST).exists()
     with staged(folder, overwrite or continues) as scratch, unchanged(folder / MANIFEST):
         earlier = _closed_in(folder) if continues else []
-        _refuse_changes(folder, earlier, closed)
+        _refuse_changes(folder, earlier, closed, frames["estimates"]["task"].tolist())
         _carry_over(folder, scratch, continues)
         for period, own in slips.items():
             _write_lists(own, period, scratch)
@@ -92,7 +97,9 @@ def _closed_in(folder: Path) -> list[Closed]:
         raise InputError(f"{folder / MANIFEST} is damaged. Restore it from a copy.") from None
 
 
-def _refuse_changes(folder: Path, earlier: list[Closed], now: list[Closed]) -> None:
+def _refuse_changes(
+    folder: Path, earlier: list[Closed], now: list[Closed], tasks: list[str]
+) -> None:
     current = {each.period: each for each in now}
     changed = [
         old
@@ -106,10 +113,16 @@ def _refuse_changes(folder: Path, earlier: list[Closed], now: list[Closed]) -> N
         rest = changed[_MOST_NAMED:]
         shown.append(f"and {len(rest):,} more, from period {rest[0].period} to {rest[-1].period}")
     cure = (
-        "An answer may have come in late, or the scenario or an option may have changed. Undo "
-        "that or, if none of it has been paid yet, choose another folder."
+        "A report may have come in late, or the scenario or an option may have changed. Undo "
+        "that: a late report can be left out, and paid by hand. Or, if nothing has been paid from "
+        "this folder, choose another."
     )
-    if changed == earlier[-1:] and changed[0].was_unfinished:
+    if earlier[0].first_task not in tasks:
+        cure = (
+            f"The reports no longer have task {earlier[0].first_task!r}. Give all of them so far, "
+            "and not only the new ones. For another project, choose another folder."
+        )
+    elif changed == earlier[-1:] and changed[0].was_unfinished:
         cure = (
             "That period was closed early, with --final. To pay the tasks after "
             f"{changed[0].last_task!r}, give only those, and choose another folder."
@@ -126,9 +139,10 @@ def _change(old: Closed, new: Closed | None) -> str:
         return f"{was} and would be unfinished"
     if (new.first_task, new.last_task) != (old.first_task, old.last_task):
         return f"{was} and would pay {new.paid:,.2f} for tasks {new.first_task} to {new.last_task}"
-    if new.paid == old.paid:
-        return f"{was} and would have other payslips"
-    return f"{was} and would pay {new.paid:,.2f}"
+    outcome = "have other payslips" if new.paid == old.paid else f"pay {new.paid:,.2f}"
+    if new.reports != old.reports:
+        outcome += f", as it has {new.reports:,} reports in place of {old.reports:,}"
+    return f"{was} and would {outcome}"
 
 
 def _carry_over(folder: Path, scratch: Path, continues: bool) -> None:
@@ -155,12 +169,22 @@ def _write_lists(slips: pd.DataFrame, period: int, scratch: Path) -> None:
 
 
 def _line(name: str, cents: int) -> str:
-    if _UNSAFE.search(name) or not name.isprintable():
+    if name.splitlines() != [name]:  # a form would take its second line for another person's
         raise InputError(
-            f"A bonus file cannot carry the id {name!r} safely. Its lines are id,amount with no "
-            "quoting, so an id must hold no comma, semicolon, quotation mark or invisible "
-            "character, and not begin with = + - @ or '. Use the platform's ids, in both the "
-            "roster and the reports."
+            f"The id {name!r} has a line break, which a bonus file cannot carry. Remove it from "
+            "the roster's name."
         )
     whole, part = divmod(cents, CENTS)
-    return f"{name},{whole}.{part:02}\n"
+    return f"{as_first_cell(name)},{whole}.{part:02}\n"
+
+
+def warn_of_escaped_ids(payslips: pd.DataFrame, findings: Findings) -> None:
+    owed = payslips[payslips["settled"] & (payslips["paid"] + payslips["withheld"] > 0)]
+    escaped = [name for name in owed["sensor"].unique() if as_first_cell(name) != name]
+    if escaped:
+        findings.warn(
+            "escaped_ids",
+            f"In the bonus files the ids {listing(escaped)} are in quotes or follow an apostrophe, "
+            "so that a spreadsheet neither splits nor runs them. A platform's form will not know "
+            "them like that: pay those lines by hand.",
+        )

@@ -16,9 +16,10 @@ from ...simulator.scenario import Scenario
 from .attendance import check_reports, estimates, promised_mse
 from .collected import Collected, collect
 from .earnings import Scoring, earnings_by_any_rule
-from .events import events_frame, warn_of_unpaid
+from .events import events_frame, warn_of_events
 from .inputs import Findings, Missing, Names, Options, Sources, Where
 from .offers import OfferSource, hire
+from .pay_folder import warn_of_escaped_ids
 from .payout import Payout
 from .payslips import Books, Periods, periods_of, total
 from .surprises import (
@@ -118,12 +119,13 @@ def pay(
 
     gaps = Gaps.of(scoring)
     earned_se = earnings_error(scoring, earned)
-    events = events_frame(scenario.roster.names, collected, timeline, gaps)
+    events = events_frame(scenario.roster.names, collected, timeline, gaps, earned)
     people = _people(books, gaps, timeline)
-    warn_of_unpaid(events, scenario, findings)
+    warn_of_events(events, scenario, findings)
     warn_of_checks(scoring, people, scenario, findings)
     warn_of_gaps(gaps, people, scenario, findings)
     warn_of_bill(books, earned_se, findings)
+    warn_of_escaped_ids(books.frame, findings)
     _warn_of_scenario(scenario, timeline, findings)
 
     slips = books.frame
@@ -276,7 +278,7 @@ def _assumptions(
         start = "the prior" if forecast is None else f"a forecast of {forecast:g}"
         yield f"The truth drifts by one step from each task to the next, starting from {start}."
     if not scenario.settlement.pays_what_is_earned:
-        yield f"A period is {scenario.settlement.period:,} tasks of the table, whoever did them."
+        yield f"A period is {scenario.settlement.period:,} tasks in their order, whoever did them."
     yield "Each payslip is rounded once, to the nearest cent."
     if scenario.mechanism.monitoring:
         yield (

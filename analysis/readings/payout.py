@@ -9,8 +9,7 @@ import pandas as pd
 from ...simulator.account import Account
 from ...simulator.display import Displayed
 from .pay_folder import save_payout
-from .payslips import total
-from .statement import money, statement
+from .statement import statement
 
 _SAVED = ("payslips", "estimates", "events", "periods", "people", "contracts")
 
@@ -99,26 +98,6 @@ class Payout(Displayed):
         """
         return statement(self)
 
-    def still_to_pay(self, new_periods: list[int]) -> str:
-        """Say which bonus files are new.
-
-        Args:
-            new_periods: What `save` returned.
-
-        Returns:
-            A sentence or two, with the sum of those files.
-        """
-        if not new_periods:
-            return "There is no new bonus file."
-        amount = money(total(self.periods["paid"][self.periods["period"].isin(new_periods)]))
-        first, last = new_periods[0], new_periods[-1]
-        text = f"New: bonuses/{first}.csv to bonuses/{last}.csv, which pay {amount}."
-        if first == last:
-            text = f"New: bonuses/{first}.csv, which pays {amount}."
-        if first > 1:
-            text += " The earlier ones were there before: do not pay them again."
-        return text
-
     def save(self, folder: str | Path, *, overwrite: bool = False) -> list[int]:
         """Write the frames as CSV files, pay.json, and bonuses/PERIOD.csv for each settled period.
 
@@ -133,7 +112,7 @@ class Payout(Displayed):
             The settled periods that the folder did not have before. Only those are still to pay.
 
         Raises:
-            InputError: If a settled period would change, or a bonus file cannot carry an id.
+            InputError: If a settled period would change.
         """
         frames = {name: getattr(self, name) for name in _SAVED}
         figures: dict[str, Any] = {

@@ -153,8 +153,8 @@ class Replay(Displayed):
         if self.split == "time":
             split = (
                 f"Fitted on the first {self.fitted_items:,} items and judged on the later "
-                f"{self.judged_items:,}, from {self.items['item'][0]} on. The standard errors allow "
-                "for persistence."
+                f"{self.judged_items:,}, from {self.items['item'][0]} on. The standard errors "
+                "allow for persistence."
             )
         return (
             f"{split} The verdicts are on the first model, and the paper's is the independent one. "

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ...simulator.account import Account, Table
 from ...simulator.layout import counted, number
+from .overview import column_roles
 from .payslips import total
 
 _MOST_ROWS = 12
@@ -15,27 +16,54 @@ def money(amount: float) -> str:
     return f"{amount:z,.2f}"
 
 
-def statement(payout: Any) -> Account:
-    """Of a `Payout`."""
+def statement(payout: Any, new_periods: list[int] | None = None) -> Account:
+    """Of a `Payout`. If it was saved, `new_periods` are those that its folder did not yet have."""
     evictions = payout.events[payout.events["event"] == "evicted"]
-    tables = [_periods(payout), _evictions(payout, evictions), _people(payout.people)]
+    tables = [
+        _periods(payout),
+        _evictions(payout, evictions),
+        _people(payout.people),
+        column_roles(payout.columns),
+    ]
     notes = [_gaps(payout), _left_out(payout), _how_to_clear(payout), " ".join(payout.assumptions)]
-    return Account(f"{_answer(payout)} {_caveat(payout)}".strip(), tables, notes)
+    return Account(f"{_answer(payout, new_periods)} {_caveat(payout)}".strip(), tables, notes)
 
 
-def _answer(payout: Any) -> str:
+def _answer(payout: Any, new_periods: list[int] | None) -> str:
+    """It never asks for a period to be paid that an earlier result in the folder has settled."""
     earnings = f"{money(payout.earned)}, where the design plans {money(payout.planned)}"
     if payout.can_fine:
-        return f"Nothing can be paid yet, as this scenario can fine. People earned {earnings}."
+        return f"Nothing can be paid, as this scenario can fine. People earned {earnings}."
     if not payout.settled_periods:
         return f"Nothing is due yet, as no period is complete. So far people earned {earnings}."
+    settled = list(range(1, payout.settled_periods + 1))
+    if new_periods is None or new_periods == settled:
+        return f"{_owed(payout, settled)}."
+    earlier = [period for period in settled if period not in new_periods]
+    before = f"{money(_paid(payout, earlier))} for {_span(earlier)} was listed before"
+    if not new_periods:
+        return f"Nothing new is due: {before}."
+    return f"{_owed(payout, new_periods)}. Another {before}: do not pay it twice."
+
+
+def _paid(payout: Any, periods: list[int]) -> float:
+    return total(payout.periods["paid"][payout.periods["period"].isin(periods)])
+
+
+def _owed(payout: Any, periods: list[int]) -> str:
     slips = payout.payslips
-    paid = slips["sensor"][slips["settled"] & (slips["paid"] > 0)].nunique()
+    people = slips["sensor"][slips["period"].isin(periods) & (slips["paid"] > 0)].nunique()
+    planned = payout.periods["planned"][payout.periods["period"].isin(periods)].sum()
     return (
-        f"Pay {money(payout.bill)} to {_persons(paid)} for "
-        f"{counted(payout.settled_periods, 'period')}, where the design plans "
-        f"{money(payout.planned_bill)}."
+        f"Pay {money(_paid(payout, periods))} to {_persons(people)} for {_span(periods)}, where "
+        f"the design plans {money(planned)}"
     )
+
+
+def _span(periods: list[int]) -> str:
+    if len(periods) == 1:
+        return f"period {periods[0]:,}"
+    return f"periods {periods[0]:,} to {periods[-1]:,}"
 
 
 def _persons(count: int) -> str:
@@ -47,12 +75,15 @@ def _caveat(payout: Any) -> str:
     found = []
     if payout.evicted:
         found.append(f"monitoring evicted {_persons(payout.evicted)}")
-    if payout.unpaid_reports:
-        found.append(f"{counted(payout.unpaid_reports, 'report')} went unpaid")
-    if "gaps" in payout.warnings:
-        found.append("people's gaps are not as the design expects")
+    kinds = payout.events["event"]
+    if unpaid := payout.unpaid_reports + int((kinds == "no_value").sum()):
+        found.append(f"{counted(unpaid, 'report')} went unpaid")
+    if far_out := int((kinds == "far_out").sum()):
+        found.append(f"{counted(far_out, 'value')} seem{'s' if far_out == 1 else ''} far out")
+    if payout.warnings.keys() & {"gaps", "wide_gaps"}:
+        found.append("the gaps between people are not as the design expects")
     if not found:
-        return ""
+        return "Read the warnings first." if payout.warnings.keys() - {"can_fine"} else ""
     *others, last = found
     return f"Look first: {', '.join(others)} and {last}." if others else f"Look first: {last}."
 
@@ -71,11 +102,11 @@ def _periods(payout: Any) -> Table:
             **{name: periods[name].map(money) for name in ("planned", "earned")},
             "paid": periods["paid"].map(money).where(periods["settled"], "–"),
             "empty payslips": periods["empty"].map(_share),
-            "expected": periods["expected_empty"].map(_share),
+            "expected empty": periods["expected_empty"].map(_share),
         }
     )
     if payout.can_fine:
-        rows = rows.drop(columns=["paid", "empty payslips", "expected"])
+        rows = rows.drop(columns=["paid", "empty payslips", "expected empty"])
     title = "" if len(periods) == len(payout.periods) else f"The last {_MOST_ROWS} periods:"
     return Table(rows, title)
 

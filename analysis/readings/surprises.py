@@ -22,7 +22,9 @@ _NOTABLE = 0.05
 """The share of the plan from which a difference in the bill is worth a warning."""
 _MANY_UNCHECKED = 0.1
 _FAR_WIDER = 1.5
-"""One person's squared gaps must be this many times the expected ones, to be pointed out."""
+_MUCH_LOST = 0.25
+"""To be pointed out, one person's squared gaps must be that many times the expected ones, or cost
+them this share of their pay."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,7 +97,7 @@ def chance_of_nothing(scoring: Scoring, books: Books) -> Floats:
 
 
 def warn_of_gaps(gaps: Gaps, people: pd.DataFrame, scenario: Scenario, findings: Findings) -> None:
-    """`people` has each one's `sensor`, `gap_ratio` and number of reports `checked`."""
+    """`people` has each `sensor`'s `gap_ratio`, `checked` reports, `earned` and `planned`."""
     count = int(gaps.checked.sum())
     if not count:
         return
@@ -119,7 +121,8 @@ def warn_of_gaps(gaps: Gaps, people: pd.DataFrame, scenario: Scenario, findings:
     judged = people[people["checked"] > 0]
     wider = judged["gap_ratio"] / max(judged["gap_ratio"].median(), 1.0)
     chance = chdtrc(judged["checked"], judged["checked"] * wider)
-    wide = judged[(wider > _FAR_WIDER) & (chance < _BY_CHANCE / len(judged))]
+    costly = judged["earned"] < (1 - _MUCH_LOST) * judged["planned"]
+    wide = judged[((wider > _FAR_WIDER) | costly) & (chance < _BY_CHANCE / len(judged))]
     if len(wide):
         wide = wide.sort_values("gap_ratio", ascending=False)
         findings.warn(

@@ -1,4 +1,4 @@
-"""The order of tasks. It comes from their times or numbers, and never from the order of the rows."""
+"""The order of tasks. It comes from their times or numbers, never from the order of the rows."""
 
 import re
 from decimal import Decimal
@@ -13,6 +13,7 @@ from ...simulator.tables.header import listing
 from .inputs import Entries, Options
 from .inputs.columns import Columns
 from .inputs.contents import TIME_KINDS
+from .inputs.names import without_numbers
 from .inputs.rows import flag
 from .inputs.times import settle
 
@@ -38,7 +39,7 @@ def task_order(entries: Entries, column: str | None, options: Options) -> Ints:
     names = entries.items.tolist()
     if all(map(_NUMBER.fullmatch, names)):
         order = sorted(as_sorted.tolist(), key=lambda place: Decimal(names[place]))
-    elif len({_DIGITS.sub("0", name) for name in names}) == 1:  # such as q1, q2, … q10
+    elif len(set(map(without_numbers, names))) == 1:  # such as q1, q2, … q10
         order = as_sorted.tolist()
     else:
         raise _no_order(entries)

@@ -45,6 +45,14 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     safe.to_csv(path, index=False, encoding="utf-8", lineterminator="\r\n", quoting=quoting)
 
 
+def as_first_cell(text: str) -> str:
+    """The text as `write_csv` would open a line with it: inert, and in quotes if it needs them."""
+    inert = str(_inert(text, is_first=True))
+    if _has_other_separator(inert) or re.search(r'[,"\r\n]', inert):
+        return '"' + inert.replace('"', '""') + '"'
+    return inert
+
+
 def _has_other_separator(cell: object) -> bool:
     text = str(cell)
     return ";" in text or "\t" in text

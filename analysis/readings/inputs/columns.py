@@ -13,6 +13,7 @@ from ....simulator.tables import Table
 from ....simulator.tables.header import header_key, listing
 from .contents import MANY_ROWS, TIME_KINDS, Contents
 from .kinds import Kinds
+from .names import without_numbers
 from .options import Options, listed
 from .time_columns import detected_time, time_among
 from .times import Stamps
@@ -106,6 +107,7 @@ class Columns:
             self.readings = []
             self._take([self.truth], "truth")
         elif self.row_a_sensor:
+            self.readings = self.readings if self._asked else self._whole_series(self.readings)
             self._take(self.readings, "item")
         elif self.sensor and self.readings:
             self._take([self._only(self.readings, "reading")], "reading")
@@ -215,9 +217,11 @@ class Columns:
         if "sensor" in self._free():
             return "sensor"
         likely = called(SENSORS, self._free("text", "number"))
-        people = list(filter(self.contents.is_label, called(PEOPLE, likely)))
-        if self._alone and people and people[0] == likely[0] and self._has_tasks_and_answers():
-            return people[0]  # however few tasks each person did
+        people = called(PEOPLE, likely)
+        if len(people) > 1:  # they may be the columns of a wide table
+            people = list(filter(self.contents.is_label, people))
+        if people and people[0] == likely[0] and self._has_tasks_and_answers():
+            return people[0]  # however few tasks each person did, and whatever their ids look like
         for name in filter(self.contents.is_label, likely):
             others = [other for other in self._free("number") if other != name]
             if not self.item or not 1 < len(set(self.table.text(name))) <= len(self.table) / 2:
@@ -289,6 +293,18 @@ class Columns:
             if len(fixed) < len(numbers) or self.truth:
                 self._take(fixed, "ignored: it is constant")
         return [name for name in numbers if name not in self.roles]
+
+    def _whole_series(self, items: list[str]) -> list[str]:
+        """Beside Q1 and Q2, Q3 is an item too, even if all agree on it or one answer is a word."""
+        series = set(map(without_numbers, items))
+        found = set(items)
+        others = set(self.table.columns) - {*items, self.sensor, self.truth}
+        for name in others:
+            if without_numbers(name) in series and (
+                self.contents.kind[name] == "number" or self.contents.is_mostly_numbers(name)
+            ):
+                found.add(name)
+        return [name for name in self.table.columns if name in found]
 
     def _choose_rows(self) -> Kinds:
         """Where a column says what each row measures, keep one kind."""

@@ -33,6 +33,11 @@ def _natural_order(name: str) -> tuple[str, str]:
     return _DIGITS.sub(lambda digits: digits[0].zfill(_WIDEST_NUMBER), name), name
 
 
+def without_numbers(name: str) -> str:
+    """What the names of a series, such as Q1 to Q20, have in common."""
+    return _DIGITS.sub("0", name)
+
+
 def likely_the_same(names: Iterable[str]) -> list[list[str]]:
     """The groups of names that differ only in case, width, spaces or punctuation.
 

@@ -7,7 +7,7 @@ from support import QUADRATIC, assert_mean, outside_data
 
 from sensing_game import Scenario, simulate
 from sensing_game.agents import Estimator
-from sensing_game.analysis import calibrate, pay
+from sensing_game.analysis import calibrate, harden, pay
 from sensing_game.analysis.readings.payslips import in_cents
 from sensing_game.mechanism import GameWarning, InputError, PaymentRule
 from sensing_game.simulator import SensingGame
@@ -150,9 +150,9 @@ def consistent(name):
     return crowd(changes)
 
 
-@pytest.mark.parametrize("name", GAMES)
-def test_a_runs_reports_give_its_payslips_estimates_and_evictions(name):
-    run = simulate(consistent(name))
+def paid_as_played(scenario):
+    """Feed a run's reports to `pay`, and compare the payslips, the estimates and the evictions."""
+    run = simulate(scenario)
     table, forecast = reports_of(run)
     payout = pay(run.scenario, table.sample(frac=1, random_state=0), final=True, forecast=forecast)
 
@@ -165,7 +165,35 @@ def test_a_runs_reports_give_its_payslips_estimates_and_evictions(name):
         return events.query("event == 'evicted'")[["round", "sensor"]].to_numpy().tolist()
 
     assert sorted(evictions(payout.events)) == sorted(evictions(run.events))
-    assert bool(payout.evicted) == name.startswith("evicted")
+    return payout
+
+
+@pytest.mark.parametrize("name", GAMES)
+def test_a_runs_reports_give_its_payslips_estimates_and_evictions(name):
+    assert bool(paid_as_played(consistent(name)).evicted) == name.startswith("evicted")
+
+
+def test_the_shipped_platform_is_paid_as_played():
+    assert paid_as_played(Scenario.from_file("platform", {"rounds": 150})).settled_periods == 2
+
+
+@pytest.mark.slow
+def test_a_hardened_design_is_paid_as_played(tmp_path):
+    plain = crowd({"mechanism.pay_period": 100})
+    found = harden(plain, 0.2, attacks=["free_rider"], rounds=200, replications=2, workers=1)
+    found.save(tmp_path)
+    hardened = Scenario.from_file(tmp_path / "scenario.toml", {"rounds": 250})
+    assert hardened.mechanism != plain.mechanism
+    paid_as_played(hardened)
+
+
+def test_without_paydays_the_earnings_are_a_runs_totals():
+    run = simulate(crowd({"mechanism.pay_period": None}))
+    payout = pay(run.scenario, reports_of(run)[0], final=True)
+    earned = run.sensors.groupby("sensor", observed=True)["payment"].sum()
+    assert payout.payslips["earned"].tolist() == pytest.approx(earned.tolist(), abs=0.005)
+    assert payout.can_fine
+    assert payout.bill == 0
 
 
 def test_a_worked_task_with_two_of_four_present():
@@ -196,20 +224,13 @@ def test_with_most_rows_removed_a_reading_earns_the_same(name):
     scenario = crowd(GAMES[name] | {"mechanism.pay_period": 1})
     table, truth = truthful_reports(scenario, 12_000, seed=1, share=0.4)
     payout = pay(scenario, table, final=True)
-    expected = dict(
-        zip(
-            scenario.roster.names,
-            scenario.design()
-            .plan.priced(scenario.goal, scenario.roster.costs)
-            .payroll.expected_pay,
-            strict=True,
-        )
-    )
+    priced = scenario.design().plan.priced(scenario.goal, scenario.roster.costs)
+    expected = dict(zip(scenario.roster.names, priced.payroll.expected_pay, strict=True))
     for person, own in payout.payslips.groupby("sensor", observed=True):
-        assert_mean(own["earned"], expected[person]) if name != "claimed_precision" else None
-        assert name != "claimed_precision" or np.allclose(
-            own["earned"], expected[person], atol=0.006
-        )
+        if name == "claimed_precision":  # which pays the same every time, rounded to a cent
+            assert np.allclose(own["earned"], expected[person], atol=0.006)
+        else:
+            assert_mean(own["earned"], expected[person])
     assert not {"gaps", "wide_gaps", "bill", "audit_rate"} & payout.warnings.keys()
     estimates = payout.estimates
     error = estimates["estimate"] - truth[estimates["task"].astype(int) - 1]
@@ -402,4 +423,3 @@ def test_on_real_ratings_nobody_is_fined():
     payout = pay(scenario, table[~pilot], final=True)
     assert payout.payslips["paid"].min() >= 0
     assert payout.reports == 3500
-    print(payout, payout.summary(), payout.warnings)
