@@ -30,22 +30,22 @@ class _Comparison(NamedTuple):
 
 _COMPARISONS = {
     "samples": _Comparison(
-        title="Finer steps of effort cost less (N = 100)",
+        title="Finer steps of effort cost less (100 sensors)",
         key="sensors.max_samples",
         column="max_samples",
-        labels={eta: f"η = {eta}" for eta in (2, 4, 100)},
+        labels={eta: f"{eta} steps (η = {eta})" for eta in (2, 4, 100)},
     ),
     "crowd_size": _Comparison(
-        title="A larger crowd costs less (η = 2)",
+        title="A larger crowd costs less (2 steps of effort)",
         key="sensors.count",
         column="sensors",
-        labels={count: f"N = {count}" for count in (100, 500, 1000)},
+        labels={count: f"{count:,} sensors" for count in (100, 500, 1000)},
     ),
     "m2_against_m1": _Comparison(
-        title="Full effort only costs more (N = 100, η = 2)",
+        title="Hiring at full effort alone costs more (100 sensors, 2 steps of effort)",
         key="mechanism.kind",
         column="kind",
-        labels={"m2": "m2", "m1": "m1"},
+        labels={"m2": "full effort (m2)", "m1": "any effort (m1)"},
     ),
 }
 
@@ -116,7 +116,7 @@ def _comparison(name: str, table: pd.DataFrame) -> Figure:
     wide = table.pivot(index="target_mse", columns=comparison.column, values="total_payment")
     first = next(iter(labels))
     prepared(payments, comparison.title, "", "least total payment").set(xscale="log", yscale="log")
-    prepared(savings, "", "target MSE", f"% saved against {labels[first]}")
+    prepared(savings, "", "target MSE", f"% saved against\n{labels[first]}")
     for (value, label), colour, marker in zip(labels.items(), COLOURS, "os^", strict=False):
         style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.2}
         payments.plot(wide[value], label=label, **style)

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.policies.catalogue import POLICIES, policy_label
+from ...agents.policies.catalogue import policy_label
 from ...mechanism.errors import InputError
 from ...mechanism.recruiting.catalogue import RECRUITERS
 from ...mechanism.rules.catalogue import PAYMENTS
 from ...simulator.scenario import Scenario
+from ...simulator.scenario.rules import rule_label
 from ...simulator.scenario.sections import STARTS
 from ..variations import for_everyone, under_payment, under_reference
 
@@ -67,7 +68,7 @@ def deviations(scenario: Scenario) -> list[str]:
     names = list(DEVIATIONS)
     if RECRUITERS[scenario.mechanism.kind](scenario.mechanism).asks_for_offers:
         names.append("withholder")
-    if not scenario.settlement.pays_what_is_earned and "gambler" in POLICIES:
+    if not scenario.settlement.pays_what_is_earned:
         names.append("gambler")
     return names
 
@@ -122,7 +123,6 @@ class Controls:
         self._attack = attackers[0] if len(attackers) == 1 and attackers[0].share else None
         adversary = OWN if attackers else NOBODY
         rules = scenario.mechanism
-        payment = rules.payment if rules.payment in MENUS["payment"] else OWN
         self.initial = Settings(
             size=str(len(scenario.roster)),
             target=f"{scenario.mechanism.target_mse:g}",
@@ -132,7 +132,7 @@ class Controls:
             adversary=_described(self._attack.policy) if self._attack else adversary,
             share=f"{100 * getattr(self._attack, 'share', _USUAL_SHARE):g}",
             seed=str(scenario.seed),
-            payment="nonnegative" if rules.nonnegative else payment,
+            payment="nonnegative" if rules.nonnegative else rule_label(rules.payment),
             fusion=rules.fusion,
             monitoring=f"{100 * rules.monitoring:g}% false alarms" if rules.monitoring else OFF,
             reserve=f"{100 * rules.reserve:g}",

@@ -21,7 +21,8 @@ CSS = """
 .slider .v-input__slot { margin: 0; }
 .settings { display: grid; grid-template-columns: 1fr 1fr; gap: 8px 10px; }
 .settings > * { min-width: 0; }
-.settings .rule, .settings .monitoring, .settings > span { grid-column: span 2; }
+.settings :is(.rule, .payment, .monitoring, .heading) { grid-column: span 2; }
+.settings .hint { align-self: center; line-height: 1.25; }
 .settings .v-input, .settings input, .settings .v-field { font-size: 0.875rem; }
 .settings .v-field { --v-field-padding-start: 8px; --v-field-padding-end: 0px;
     padding-inline-end: 0; }

@@ -48,8 +48,8 @@ _FIELDS = {
     "The defences": {
         "payment": "Payment rule",
         "reference": "Reference",
-        "monitoring": "Monitoring",
         "fusion": "Fusion",
+        "monitoring": "Monitoring",
         "reserve": "Reserve, %",
     },
 }

@@ -10,7 +10,7 @@ from matplotlib.ticker import AutoLocator
 
 from ..plots.payslips import draw_balance, draw_payslips, draw_price
 from ..plots.runs import draw_efforts, draw_mse, draw_nash_conv, draw_pay, say, stating
-from ..plots.style import COLOURS, PROMISE, add_legend, compact, prepared
+from ..plots.style import COLOURS, PROMISE, TITLE_SIZE, add_legend, compact, prepared
 from .game import LiveGame
 from .history import Course
 from .readouts import UtilityCurve, promised_error
@@ -47,7 +47,7 @@ def _four_panels() -> Figure:
 def _panels_png(figure: Figure) -> bytes:
     for ax in figure.axes:
         # Fixed places spare a quarter of the drawing, and keep the labels from jittering.
-        ax.set_title(ax.get_title("left"), loc="left", fontsize=11, y=1)
+        ax.set_title(ax.get_title("left"), loc="left", fontsize=TITLE_SIZE, y=1)
         ax.yaxis.set_label_coords(-0.195, 0.5)
     return _png(figure)
 
@@ -92,8 +92,9 @@ class Pictures:
                 name = game.ledger.names[game.payslips.followed]
                 balances = np.array(game.payslips.balances)
                 rounds = game.round - np.arange(len(balances))[::-1]
-            draw_payslips(free.pop(0), paid, "latest payslip")
-            draw_balance(free.pop(0), name, rounds, balances, game.accounts.settlement.period)
+            draw_payslips(free.pop(0), paid, "Last payday's median")
+            is_payday = rounds % game.accounts.settlement.period == 0
+            draw_balance(free.pop(0), name, rounds, balances, is_payday)
         for ax in self._money.axes:
             ax.set_visible(ax not in free)
         return _panels_png(self._money)

@@ -7,11 +7,23 @@ from matplotlib.figure import Figure
 from ...mechanism.errors import InputError, suggestion
 from ...mechanism.strategy import STRATEGY_KEYS
 from ..equilibria.deviation import Deviation
-from .style import COLOURS, PROMISE, add_legend, literal, prepared
+from .style import (
+    COLOURS,
+    PROMISE,
+    TITLE_SIZE,
+    add_legend,
+    literal,
+    prepared,
+    set_long_title,
+    shortened,
+)
 
 _MOST_MARKED_POINTS = 30
 _LEAST_SPAN = 0.02
 """As a share of the largest gain or loss on any curve."""
+_NAME_WIDTH = 250
+"""In points."""
+_CHANGES = {"scale": "Scaling its {}", "bias": "Shifting its {}", "noise": "Noise in its {}"}
 _ESTIMATE_KEYS = ("estimate_scale", "estimate_bias", "estimate_noise")
 _MEASUREMENT_KEYS = ("measurement_scale", "measurement_bias", "measurement_noise")
 
@@ -31,10 +43,11 @@ def plot_deviation(deviation: Deviation, ax: Axes | None = None, key: str = "eff
         raise InputError(f"There is no strategy key {key!r}. {suggestion(key, STRATEGY_KEYS)}")
     curve = deviation.curves[deviation.curves["key"] == key]
     words = key.replace("_", " ")
-    ax = prepared(ax, f"{literal(deviation.sensor)} changes its {words}", words, "gain in utility")
+    ax = prepared(ax, "", words, "gain in utility a round")
+    set_long_title(ax, f"{_name(deviation)} changes its {words}")
     if curve["gain"].notna().any():
         marker = "." if len(curve) < _MOST_MARKED_POINTS else None
-        ax.plot(curve["value"], curve["gain"], color=COLOURS[0], marker=marker, label="exact")
+        ax.plot(curve["value"], curve["gain"], color=COLOURS[0], marker=marker, label="by formula")
     points = curve.dropna(subset="simulated_gain")
     ax.errorbar(
         points["value"],
@@ -53,6 +66,10 @@ def plot_deviation(deviation: Deviation, ax: Axes | None = None, key: str = "eff
     ax.set_ylim(min(low, -least), max(high, least))
     add_legend(ax)
     return ax
+
+
+def _name(deviation: Deviation) -> str:
+    return shortened(literal(deviation.sensor), _NAME_WIDTH, TITLE_SIZE)
 
 
 def plot_deviations(deviation: Deviation, figure: Figure | None = None) -> Figure:
@@ -74,6 +91,10 @@ def plot_deviations(deviation: Deviation, figure: Figure | None = None) -> Figur
     lows, highs = zip(*(ax.get_ylim() for ax in reports.values()), strict=True)
     for key, ax in reports.items():  # on one scale
         ax.set(ylim=(min(lows), max(highs)), ylabel="")
-        ax.set_title(f"It changes its {key.replace('_', ' ')}", loc="left", fontsize=11)
+        report, change = key.split("_")
+        ax.set_title(_CHANGES[change].format(report), loc="left", fontsize=TITLE_SIZE)
         ax.legend().remove()
+    axes["effort"].set_title("Another effort", loc="left", fontsize=TITLE_SIZE)
+    title = f"What {_name(deviation)} gains by changing one thing. Below 0, it loses."
+    figure.suptitle(title, x=0.01, ha="left", fontsize=12)
     return figure

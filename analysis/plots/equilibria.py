@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .style import COLOURS, PROMISE, add_legend, prepared
+from .style import COLOURS, PROMISE, add_legend, prepared, set_long_title
 
 
 def plot_equilibria(family: pd.DataFrame, ax: Axes | None = None, column: str = "utility") -> Axes:
@@ -18,7 +18,8 @@ def plot_equilibria(family: pd.DataFrame, ax: Axes | None = None, column: str = 
         The axes.
     """
     words = {"utility": "a sensor's utility", "mse": "the estimator's MSE"}.get(column, column)
-    ax = prepared(ax, f"Scaled equilibria: {words}", "scale p of all reports", words)
+    ax = prepared(ax, "", "factor by which every report is scaled", words)
+    set_long_title(ax, f"If all sensors scale their reports alike: {words}")
     proved = family["is_equilibrium"].isin([True])
     undecided = family["is_equilibrium"].isna()
     if not proved.all():
@@ -30,6 +31,6 @@ def plot_equilibria(family: pd.DataFrame, ax: Axes | None = None, column: str = 
     else:
         stable = family[column].where(proved)
         ax.plot(family["scale"], stable, color=COLOURS[0], marker=".", label="equilibrium")
-    ax.axvline(1, label="designed", **PROMISE)
+    ax.axvline(1, label="truthful", **PROMISE)
     add_legend(ax)
     return ax

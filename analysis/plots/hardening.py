@@ -5,23 +5,29 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .style import COLOURS, PROMISE, add_legend, prepared
+from .style import COLOURS, PROMISE, add_legend, prepared, set_long_title
 
 
 def price_finding(result: Any) -> str:
     """What the picture shows, in a sentence."""
     share = result.settings["share"]
-    times = result.planned_spending / result.plain_spending
+    attackers = f"{100 * share:.3g}% of the recruits"
+    price = f"costs {result.planned_spending / result.plain_spending:.2f} times the plain design"
     if result.settings.get("without_fines"):
         if not result.contained:
-            return f"No design was shown to contain an attack by {share:.0%} of the recruits"
-        return f"Containing the attacks tried by {share:.0%} costs {times:.2f} times as much"
+            return f"No design was shown to keep the estimate accurate if {attackers} attack"
+        return f"Keeping the estimate accurate under the attacks tried by {attackers} {price}"
     if not result.holds:
-        return f"No design was shown to survive an attack by {share:.0%} of the recruits"
-    if result.settings.get("brings_in_fines"):
-        return f"With fines, surviving {share:.0%} of the recruits costs {times:.2f} times as much"
+        return f"No design was shown to survive an attack by {attackers}"
+    opening = "With fines, surviving" if result.settings.get("brings_in_fines") else "Surviving"
     threat = "attacks by" if result.proved else "the attacks tried by"
-    return f"Surviving {threat} {share:.0%} of the recruits costs {times:.2f} times as much"
+    return f"{opening} {threat} {attackers} {price}{_proviso(result)}"
+
+
+def _proviso(result: Any) -> str:
+    """An earlier release stored proofs that missed some ways of quitting."""
+    is_partial = result.proved and not result.settings.get("bound_covers_quitting")
+    return ", if nobody quits" if is_partial else ""
 
 
 def plot_price(result: Any, ax: Axes | None = None) -> Axes:
@@ -35,19 +41,19 @@ def plot_price(result: Any, ax: Axes | None = None) -> Axes:
         The axes.
     """
     share = result.settings["share"]
-    title = price_finding(result)
-    ax = prepared(ax, title, "share of the recruits that attack", "planned spending a round")
+    ax = prepared(ax, "", "share of the recruits that attack", "planned spending a round")
+    set_long_title(ax, price_finding(result))
     contains = result.settings.get("without_fines")
     succeeds = result.frontier["contained" if contains else "holds"].isin([True])
     held = result.frontier[succeeds]
     failed = result.frontier[~succeeds]
     if len(held):
-        label = "contained the attacks tried" if contains else "held against the attacks tried"
+        label = f"{'stayed accurate under' if contains else 'held against'} the attacks tried"
         if result.proved:
-            label = "proved to hold"
+            label = f"proved to hold{_proviso(result)}"
         ax.plot(held["share"], held["planned_spending"], "o-", color=COLOURS[0], label=label)
     if len(failed):
-        label = f"the nearest, which is not shown to {'contain them' if contains else 'hold'}"
+        label = f"not shown to {'stay accurate' if contains else 'hold'}"
         ax.plot(failed["share"], failed["planned_spending"], "x", color=COLOURS[1], label=label)
     ring: dict[str, Any] = {
         "markersize": 13,
@@ -55,9 +61,9 @@ def plot_price(result: Any, ax: Axes | None = None) -> Axes:
         "color": COLOURS[2],
         "markeredgewidth": 2,
     }
-    ax.plot(share, result.planned_spending, "o", label="this design", **ring)
+    ax.plot(share, result.planned_spending, "o", label="this design", clip_on=False, **ring)
     ax.axhline(result.plain_spending, label="the plain design", **PROMISE)
-    ax.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.3g}%")
     ax.set(xlim=(0, 1.08 * result.frontier["share"].max()), ylim=(0, 1.15 * ax.get_ylim()[1]))
     add_legend(ax)
     return ax

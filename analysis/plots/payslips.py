@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ...mechanism.arrays import Floats, Ints
+from ...mechanism.arrays import Bools, Floats, Ints
+from ...simulator.layout import number
 from .runs import over_rounds, say
-from .style import COLOURS, PROMISE, add_legend, compact, literal, prepared
+from .style import COLOURS, PROMISE, TITLE_SIZE, add_legend, compact, literal, prepared
 
 _BINS = 30
 _MOST_MARKED_PAYDAYS = 30
@@ -40,10 +41,12 @@ class PayslipTally(NamedTuple):
 
     def __str__(self) -> str:
         share = compact(100 * self.empty / (self.payslips or 1))
-        return (
-            f"{self.empty:,} of {self.payslips:,} payslips ({share}%) were empty, and "
-            f"{compact(self.forfeited, 4)} was forfeited"
-        )
+        said = f"{self.empty:,} of {self.payslips:,} payslips ({share}%) were empty"
+        if not self.empty:
+            said = f"{self.payslips:,} payslips were paid, and none was empty"
+        if self.forfeited:
+            said += f", and evicted sensors forfeited {number(self.forfeited)}"
+        return said
 
 
 def price_course(price: Floats) -> str:
@@ -60,7 +63,7 @@ def price_course(price: Floats) -> str:
 
 def draw_price(ax: Axes | None, rounds: Ints, price: Floats) -> Axes:
     """Each price holds from its round until the next."""
-    ax = over_rounds(ax, price_course(price), "price of precision", rounds)
+    ax = over_rounds(ax, price_course(price), "price for a unit of precision", rounds)
     if not np.isfinite(price).any():
         return say(ax, "Nobody was hired.")
     marker = "o" if len(rounds) == 1 else ""
@@ -69,13 +72,13 @@ def draw_price(ax: Axes | None, rounds: Ints, price: Floats) -> Axes:
     return ax
 
 
-def draw_payslips(ax: Axes | None, paid: Floats, which: str = "payslip") -> Axes:
+def draw_payslips(ax: Axes | None, paid: Floats, median: str = "The median payslip") -> Axes:
     """A histogram, in which the empty payslips have a bar of their own, to the left of zero."""
-    ax = prepared(ax, f"There is no {which} yet", "amount paid", "payslips")
+    ax = prepared(ax, "There has been no payday", "amount paid", "payslips")
     paid = paid[np.isfinite(paid)]
     if not len(paid):
         return say(ax, "Nobody has been paid.")
-    ax.set_title(f"The median {which} was {compact(np.median(paid))}", loc="left", fontsize=11)
+    ax.set_title(f"{median} was {compact(np.median(paid))}", loc="left", fontsize=TITLE_SIZE)
     top = max(paid.max(), 0.0) or 1.0
     width = top / _BINS
     counts, edges = np.histogram(paid[paid > 0], _BINS, range=(0, top))
@@ -91,15 +94,17 @@ def draw_payslips(ax: Axes | None, paid: Floats, which: str = "payslip") -> Axes
     return ax
 
 
-def draw_balance(ax: Axes | None, name: str, rounds: Ints, balance: Floats, period: int) -> Axes:
+def draw_balance(
+    ax: Axes | None, name: str, rounds: Ints, balance: Floats, is_payday: Bools
+) -> Axes:
     """One sensor's balance after each round, and before any payday that ends the round."""
     ax = over_rounds(ax, "Paydays clear a sensor's balance", "balance", rounds)
     if not len(rounds):
         return say(ax, "No balance was recorded.")
     ax.set_xlim(left=rounds[0] - 1)
-    paydays = np.flatnonzero(rounds % period == 0)
+    paydays = np.flatnonzero(is_payday)
     few = len(paydays) <= _MOST_MARKED_PAYDAYS
-    breaks = paydays + 1 if few and period > 1 else np.arange(0)
+    breaks = paydays + 1 if few else np.arange(0)
     ax.plot(
         np.insert(rounds.astype(float), breaks, np.nan),
         np.insert(balance, breaks, np.nan),
@@ -107,7 +112,8 @@ def draw_balance(ax: Axes | None, name: str, rounds: Ints, balance: Floats, peri
         label=literal(name),
     )
     if few and len(paydays):
-        ax.plot(rounds[paydays], balance[paydays], "o", ms=4, color=COLOURS[2], label="payday")
+        dots = ax.plot(rounds[paydays], balance[paydays], "o", ms=4, color=COLOURS[2])
+        dots[0].set(label="payday", clip_on=False)
     ax.axhline(0, **PROMISE)
     ax.relim()
     ax.autoscale(axis="y")

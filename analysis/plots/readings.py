@@ -31,11 +31,8 @@ def plot_replay(replay: Replay, figure: Figure | None = None) -> Figure:
     if np.isnan(replay.realised_mse):
         title = "Without a truth, the realised error cannot be known"
     _bars(prepared(left, title, "", "mean squared error"), replay.models, "mse")
-    _bars(
-        prepared(right, "The same items were used to judge pay", "", "total pay an item"),
-        replay.models,
-        "payment",
-    )
+    title = f"Pay was {replay.models['realised_payment'].iloc[0]:.4g} an item"
+    _bars(prepared(right, title, "", "total pay an item"), replay.models, "payment")
     add_legend(right)
     return figure
 

@@ -18,9 +18,11 @@ from ...mechanism.arrays import Floats, Ints
 from ...mechanism.recruiting.catalogue import RECRUITERS
 from ...simulator.results.run import Run
 from ...simulator.results.summary import SETTLED, paid_by_round, promised_mse
-from .style import COLOURS, PROMISE, add_legend, compact, literal, prepared
+from .style import COLOURS, PROMISE, TITLE_SIZE, add_legend, compact, literal, prepared
 
 _MOST_LINES = 30
+_MOST_GROUPS = len(COLOURS) - 1
+"""So that no two share a colour. The last is kept for the dashboard's deviants."""
 _MOST_POINTS = 1500
 _ROWS_AT_ONCE = 500_000
 _BAND_QUANTILES = (0.05, 0.5, 0.95)
@@ -30,19 +32,30 @@ _SMALLEST_LOG_SHARE = 1e-3
 
 
 class EffortGroups:
-    """The recruits by policy, commonest first. A large group is summed up by three quantiles."""
+    """The recruits by policy, commonest first. A large group is summed up by three quantiles.
+
+    Where there are many policies, the rarest make one group.
+    """
 
     def __init__(self, asked: Floats, policy: np.ndarray) -> None:
         self._asked = asked
         self._rows: dict[str, Ints] = {}
         self.banded: set[str] = set()
         """The labels of the large groups."""
-        for name, count in Counter(policy[asked > 0].tolist()).most_common():
-            label = f"{literal(name)} ({count:,})"
-            if count > _MOST_LINES:
-                label += ", 5–95%"
-                self.banded.add(label)
-            self._rows[label] = np.flatnonzero((policy == name) & (asked > 0))
+        recruited = asked > 0
+        names = [name for name, _ in Counter(policy[recruited].tolist()).most_common()]
+        named = names if len(names) <= _MOST_GROUPS else names[: _MOST_GROUPS - 1]
+        for name in named:
+            self._add(literal(name), np.flatnonzero(recruited & (policy == name)))
+        if rare := names[len(named) :]:
+            self._add(f"{len(rare):,} others", np.flatnonzero(recruited & np.isin(policy, rare)))
+
+    def _add(self, name: str, rows: Ints) -> None:
+        label = f"{name} ({len(rows):,})"
+        if len(rows) > _MOST_LINES:
+            label += ", 5–95%"
+            self.banded.add(label)
+        self._rows[label] = rows
 
     def shares(self, effort: Floats) -> dict[str, Floats]:
         """Efforts over the asked ones. The last axis runs over sensors, or over the quantiles."""
@@ -162,7 +175,7 @@ def draw_nash_conv(
     if not np.isfinite(nash_conv).any():
         return say(ax, "No formula gives the\nregrets of this play.")
     if not ax.lines:
-        ax.axhline(SETTLED, label=f"tolerance: {SETTLED:.0%}", **PROMISE)
+        ax.axhline(SETTLED, label=f"settled: under {SETTLED:.0%}", **PROMISE)
     share = nash_conv / (payment or 1.0)
     earlier_runs = len(ax.lines) - 1
     colour = COLOURS[earlier_runs % len(COLOURS)]
@@ -185,7 +198,7 @@ def _draw_mean(ax: Axes, late: LateMean, promised: float, may_be_negative: bool)
         return say(ax, "No round was played.")
     if not np.isfinite(mean[-1]):
         return say(ax, "The figures are too large to draw.")
-    label = "later half" if np.isnan(error[-1]) else "later half ± 2 s.e."
+    label = "recent mean" if np.isnan(error[-1]) else "recent mean ± 2 s.e."
     ax.plot(rounds, mean, color=COLOURS[0], marker=_dot(rounds), label=label)
     ax.fill_between(rounds, mean - 2 * error, mean + 2 * error, color=COLOURS[0], alpha=0.15, lw=0)
     ax.axhline(promised, label=f"promised: {promised:.4g}", **PROMISE)
@@ -248,7 +261,7 @@ def _late_mean(run: Run, values: Floats, period: int = 1) -> LateMean:
 def stating(ax: Axes, finding: str, figure: float) -> Axes:
     """The finding as the title, if there is a figure to state."""
     if np.isfinite(figure):
-        ax.set_title(finding, loc="left", fontsize=11)
+        ax.set_title(finding, loc="left", fontsize=TITLE_SIZE)
     return ax
 
 
@@ -374,7 +387,7 @@ def plot_pay(run: Run, ax: Axes | None = None) -> Axes:
     if settlement.pays_what_is_earned:
         return _over_all_rounds(ax, run, "payment")
     paid = summary["realised_payment"]
-    return stating(ax, f"Paydays paid out {paid:.4g} a round over all rounds", paid)
+    return stating(ax, f"Paydays paid {paid:.4g} a round over all rounds", paid)
 
 
 def plot_run(run: Run, figure: Figure | None = None) -> Figure:

@@ -1,6 +1,5 @@
 """A stress test as heat maps. A cell's colour says no more than its interval does."""
 
-import textwrap
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -16,17 +15,37 @@ from ...mechanism.errors import InputError, suggestion
 from ..attacks.cell import METRICS
 from ..attacks.stress_result import Stress
 from ..evidence import WORTHWHILE
-from .style import compact, literal, prepared
+from .style import (
+    POINTS_AN_INCH,
+    TITLE_SIZE,
+    compact,
+    literal,
+    prepared,
+    shortened,
+    text_width,
+    wrapped,
+)
 
 _FINE = "#dcebf5"
 _HATCH = "#c4c4c4"
 _PALEST, _DARKEST = 0.2, 0.9
 _MANY_ROWS = 20
 """A map with more rows has the defences' names on top too."""
-_NAMES_HEIGHT = 54
+_MOST_NAMED = 3
+"""A title counts any more defences than this."""
+_SLANT = 35
+"""Of the defences' names, in degrees."""
+# In points.
+_LETTERING = 8.5
+_ATTACK_WIDTH = 190
+_DEFENCE_WIDTH = 110
+_CELL_WIDTH = 42
+_CELL_HEIGHT = 17
+_KEY_WIDTH = 310
 _KEY_HEIGHT = 34
-"""Both in points."""
-_POINTS_AN_INCH = 72
+_LINE_HEIGHT = 14
+_MARGIN = 45
+"""For an axis's ticks and label."""
 _GRAVEST = 10
 """A cell is darkest this many units past its limit."""
 
@@ -136,7 +155,11 @@ def finding(result: Stress, metric: str) -> str:
             return f"It is undecided whether an attack {harm}"
         return f"No attack tried {harm}"
     if safe := [str(name) for name, own in seen.items() if own == {"fine"}]:
-        under = "any defence" if len(safe) == len(seen) else " or ".join(safe)
+        under = " or ".join(safe)
+        if len(safe) == len(seen):
+            under = "any defence"
+        elif len(safe) > _MOST_NAMED:
+            under = f"{len(safe):,} of the {len(seen):,} defences"
         return f"No attack tried {harm} under {under}"
     if all("bad" in own for own in seen):
         return f"Under every defence, some attack {harm}"
@@ -167,12 +190,44 @@ def _rows(cells: pd.DataFrame) -> list[pd.DataFrame]:
     return list(rows.values())
 
 
-def _size(result: Stress, panels: int) -> tuple[float, float]:
+def _row_label(row: pd.DataFrame) -> str:
+    if not row["attackers"].any():
+        return "no attack"
+    attack = shortened(literal(row["attack"].iloc[0]), _ATTACK_WIDTH, _LETTERING)
+    return f"{attack} × {_span(row['attackers'])}"
+
+
+def _column_labels(result: Stress) -> list[str]:
+    defences = result.cells["defence"].unique()
+    return [shortened(literal(name), _DEFENCE_WIDTH, _LETTERING) for name in defences]
+
+
+def _widest(labels: list[str]) -> float:
+    return max(text_width(label, _LETTERING) for label in labels)
+
+
+def _names_height(result: Stress) -> float:
+    return float(np.sin(np.radians(_SLANT))) * _widest(_column_labels(result)) + _LINE_HEIGHT
+
+
+def _map_width(result: Stress) -> float:
+    return float(max(_CELL_WIDTH * result.cells["defence"].nunique(), _KEY_WIDTH))
+
+
+def _title(result: Stress, metric: str) -> list[str]:
+    return wrapped(literal(finding(result, metric)), 0.95 * _map_width(result), TITLE_SIZE)
+
+
+def _size(result: Stress, metrics: tuple[str, ...]) -> tuple[float, float]:
     """In inches: room for the labels and the key, and so much for each cell."""
-    columns = result.cells["defence"].nunique()
-    panel_width = max(2 + 0.58 * columns, 5.6)
-    height = 2.2 + 0.235 * len(_rows(result.cells))
-    return panels * panel_width, height
+    rows = _rows(result.cells)
+    width = _MARGIN + _widest([_row_label(row) for row in rows]) + _map_width(result)
+    height = _MARGIN + _names_height(result) + _CELL_HEIGHT * len(rows) + _KEY_HEIGHT
+    height += _LINE_HEIGHT * max(len(_title(result, metric)) for metric in metrics)
+    if len(rows) > _MANY_ROWS:  # the names on top lean out to the right
+        width += _widest(_column_labels(result)) / 2
+        height += _names_height(result)
+    return len(metrics) * width / POINTS_AN_INCH, height / POINTS_AN_INCH
 
 
 def plot_stress(result: Stress, ax: Axes | None = None, metric: str = "mse_ratio") -> Axes:
@@ -192,19 +247,22 @@ def plot_stress(result: Stress, ax: Axes | None = None, metric: str = "mse_ratio
     rows = _rows(cells)
     defences = list(cells["defence"].unique())
     if ax is None:
-        _, ax = plt.subplots(figsize=_size(result, 1), layout="constrained")
+        _, ax = plt.subplots(figsize=_size(result, (metric,)), layout="constrained")
     crowd = f" (of {_span(cells['recruits'])} recruits)" if cells["recruits"].notna().all() else ""
-    title = textwrap.fill(literal(finding(result, metric)), max(6 * len(defences), 44))
-    prepared(ax, "", "defence", f"attack × attackers{crowd}" if len(rows) > 8 else "").grid(False)
-    above = _NAMES_HEIGHT if len(rows) > _MANY_ROWS else 0
-    ax.set_title(title, loc="left", fontsize=11, y=1, pad=_KEY_HEIGHT + above)
+    side = f"attack × attackers{crowd}"
+    if text_width(side, TITLE_SIZE) > _CELL_HEIGHT * len(rows) + _MARGIN:
+        side = ""
+    prepared(ax, "", "defence", side).grid(False)
+    above = _names_height(result) if len(rows) > _MANY_ROWS else 0
+    title = "\n".join(_title(result, metric))
+    ax.set_title(title, loc="left", fontsize=TITLE_SIZE, y=1, pad=_KEY_HEIGHT + above)
     for place, row in enumerate(rows):
         for cell in row.itertuples():
             _draw_cell(
                 ax, defences.index(cell.defence), place, cell.value, cell.state, cell.severity
             )
     ax.set(xlim=(-0.5, len(defences) - 0.5), ylim=(len(rows) - 0.5, -0.5))
-    _label_sides(ax, rows, defences, on_top_too=bool(above))
+    _label_sides(ax, rows, _column_labels(result), on_top_too=bool(above))
     _add_key(ax, _WORDS[metric], above)
     return ax
 
@@ -212,17 +270,12 @@ def plot_stress(result: Stress, ax: Axes | None = None, metric: str = "mse_ratio
 def _label_sides(ax: Axes, rows: list[pd.DataFrame], defences: list[str], on_top_too: bool) -> None:
     """Name the rows and columns, and rule a line between attacks."""
     attacks = [row["attack"].iloc[0] for row in rows]
-    labels = [
-        f"{literal(attack)} × {_span(row['attackers'])}" if row["attackers"].any() else "no attack"
-        for attack, row in zip(attacks, rows, strict=True)
-    ]
-    ax.set_yticks(range(len(rows)), labels, fontsize=8.5)
-    ax.set_xticks(
-        range(len(defences)), map(literal, defences), fontsize=8.5, rotation=35, ha="right"
-    )
+    ax.set_yticks(range(len(rows)), map(_row_label, rows), fontsize=_LETTERING)
+    slanted: dict[str, Any] = {"fontsize": _LETTERING, "rotation": _SLANT}
+    ax.set_xticks(range(len(defences)), defences, ha="right", **slanted)
     ax.tick_params(top=on_top_too, labeltop=on_top_too)
     for tick in ax.xaxis.get_major_ticks():
-        tick.label2.set(fontsize=8.5, rotation=35, ha="left")
+        tick.label2.set(ha="left", **slanted)
     edges = [row - 0.5 for row in range(1, len(rows)) if attacks[row] != attacks[row - 1]]
     ax.hlines(edges, -0.5, len(defences) - 0.5, color="#888888", linewidth=0.6)
 
@@ -247,7 +300,7 @@ def _draw_cell(ax: Axes, x: int, y: int, value: float, state: str, severity: flo
 
 
 def _add_key(ax: Axes, words: _Words, above: float) -> None:
-    lift = ScaledTranslation(0, above / _POINTS_AN_INCH, ax.figure.dpi_scale_trans)
+    lift = ScaledTranslation(0, above / POINTS_AN_INCH, ax.figure.dpi_scale_trans)
     key = [
         Patch(facecolor=colormaps["Reds"](0.5), label=words.bad),
         Patch(facecolor=_FINE, label=words.fine),
@@ -264,15 +317,15 @@ def _add_key(ax: Axes, words: _Words, above: float) -> None:
         frameon=False,
         borderpad=0,
         borderaxespad=0.3,
-        fontsize=8.5,
-        title_fontsize=8.5,
+        fontsize=_LETTERING,
+        title_fontsize=_LETTERING,
     )
 
 
 def stress_figure(
     result: Stress, metrics: tuple[str, ...] = ("mse_ratio", "attacker_gain")
 ) -> Figure:
-    figure = Figure(_size(result, len(metrics)), layout="constrained")
+    figure = Figure(_size(result, metrics), layout="constrained")
     for ax, metric in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True):
         plot_stress(result, ax, metric)
     return figure

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..plots.style import compact
 from .verdict import Verdict
 
 _DOTS_AN_INCH = 150
@@ -42,5 +43,8 @@ class Contents(NamedTuple):
     sections: list[Section]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+def with_interval(mean: float, low: float, high: float) -> str:
+    """For a table's cell. An interval that is too narrow to show is left out."""
+    if compact(low) == compact(high):
+        return compact(mean)
+    return f"{compact(mean)}\n({compact(low)} to {compact(high)})"

@@ -4,13 +4,13 @@ from collections import Counter
 
 import pandas as pd
 
+from ...simulator.layout import counted
 from ..attacks.defences import PART_NAMES
 from ..attacks.hardened import Hardened
 from ..attacks.stress_result import Stress
 from ..plots.hardening import price_figure, price_finding
 from ..plots.stress import finding, stress_figure
-from ..plots.style import compact
-from .contents import Contents, Picture, Section, counted
+from .contents import Contents, Picture, Section, with_interval
 from .verdict import Verdict
 
 _FIGURES = {
@@ -31,12 +31,6 @@ def _answers(holds: pd.Series) -> pd.Series:
     return holds.map({True: "yes", False: "no"}).fillna("undecided")
 
 
-def _with_interval(mean: float, low: float, high: float) -> str:
-    if compact(low) == compact(high):
-        return compact(mean)
-    return f"{compact(mean)}\n({compact(low)} to {compact(high)})"
-
-
 def _heat_map(result: Stress, metric: str) -> Section:
     figure = stress_figure(result, (metric,))
     figure.axes[0].set_title("", loc="left")  # the heading says it
@@ -51,7 +45,7 @@ def _cells(cells: pd.DataFrame, *more: str) -> pd.DataFrame:
         figures = cells[[name, f"{name}_low", f"{name}_high"]]
         unit = 1 if "ratio" in name else cells["planned_spending"].min()
         figures = figures.mask(figures.abs() < _ROUNDING_ERROR * unit, 0.0)
-        table[label] = [_with_interval(*row) for row in figures.to_numpy()]
+        table[label] = [with_interval(*row) for row in figures.to_numpy()]
     return table
 
 
@@ -111,7 +105,8 @@ def of_hardened(result: Hardened) -> Contents:
     sections = [
         Section(
             "The price at each share of attackers",
-            "A reserve is effort that is recruited beyond what the target needs.",
+            "Each point has this design's defences and the least reserve found: effort that is "
+            "recruited beyond what the target needs.",
             Picture.of(price_figure(result)),
         ),
         Section(

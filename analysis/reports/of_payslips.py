@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...simulator.layout import counted, number
 from ...simulator.results.run import Run
 from ..plots.payslips import (
     PayslipTally,
@@ -15,8 +16,7 @@ from ..plots.payslips import (
     price_course,
 )
 from ..plots.runs import has_price
-from ..plots.style import compact
-from .contents import Picture, Section, counted
+from .contents import Picture, Section
 
 _PERIODS_OF_BALANCE = 10
 _MOST_ROUNDS_OF_BALANCE = 10_000
@@ -73,12 +73,16 @@ def payday_sections(run: Run) -> list[Section]:
     _draw_lowest_balance(balance, run)
     note = (
         f"Earnings build up in a balance, which is settled every {counted(period, 'round')} and "
-        f"at the end. Paydays paid {compact(paid.sum(), 5)} in all, and forgave debts of "
-        f"{compact(by_payday['forgiven'].sum(), 4)}. An evicted sensor forfeits its balance, so "
-        "its payslip is empty. The balance drawn is that of the recruit paid least, of those "
-        "that stayed and were recorded in every round."
+        f"at the end. In all, {number(float(paid.sum()))} was paid, and debts of "
+        f"{number(float(by_payday['forgiven'].sum()))} were forgiven. A payslip is empty if the "
+        "balance was not above zero, or if the sensor was evicted. The balance drawn is that of "
+        "the recruit paid least, of those that stayed and were recorded in every round."
     )
-    return [Section(str(tally), note, Picture.of(figure), by_payday)]
+    each = run.payslips[run.payslips["earned"] != 0].rename(columns={"period": "payday"})
+    return [
+        Section(str(tally), note, Picture.of(figure), by_payday),
+        Section("Each payslip", "A sensor that earned exactly nothing has no row.", table=each),
+    ]
 
 
 def _draw_lowest_balance(ax: Axes, run: Run) -> None:
@@ -92,10 +96,12 @@ def _draw_lowest_balance(ax: Axes, run: Run) -> None:
     left = run.events.loc[run.events["event"].isin(["evicted", "quit"]), "sensor"]
     pay = pay[pay.index.isin(recorded) & ~pay.index.isin(left)].dropna()
     if pay.empty or run.sensor_rows != len(recorded) * len(run.rounds):
-        draw_balance(ax, "", np.arange(0), np.zeros(0), period)
+        draw_balance(ax, "", np.arange(0), np.zeros(0), np.zeros(0, bool))
         return
     name = str(pay.idxmin())
     rounds = np.arange(min(len(run.rounds), _PERIODS_OF_BALANCE * period, _MOST_ROUNDS_OF_BALANCE))
     rows = recorded.get_indexer([name])[0] + len(recorded) * rounds
     earned = run.take_sensors(rows, ["payment"])["payment"]
-    draw_balance(ax, name, rounds + 1, earned.groupby(rounds // period).cumsum().to_numpy(), period)
+    balance = earned.groupby(rounds // period).cumsum().to_numpy()
+    is_payday = ((rounds + 1) % period == 0) | (rounds + 1 == len(run.rounds))
+    draw_balance(ax, name, rounds + 1, balance, is_payday)

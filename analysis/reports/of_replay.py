@@ -2,9 +2,10 @@
 
 from matplotlib.figure import Figure
 
+from ...simulator.layout import counted
 from ..plots.readings import plot_replay
 from ..readings.playback import Replay
-from .contents import Contents, Picture, Section, counted
+from .contents import Contents, Picture, Section
 from .verdict import Verdict
 
 _GOOD = {"kept": True, "broken": False, "undecided": None}

@@ -1,10 +1,12 @@
 """What the report on a run says."""
 
+import pandas as pd
 from matplotlib.figure import Figure
 
+from ...simulator.layout import counted
 from ...simulator.results.run import Run
 from ..plots.runs import has_price, plot_run
-from .contents import Contents, Picture, Section, counted
+from .contents import Contents, Picture, Section
 from .of_payslips import payday_sections, price_section
 from .verdict import judge
 
@@ -14,8 +16,8 @@ _GRAVEST_FIRST = (False, None, True)
 def of_run(run: Run) -> Contents:
     verdicts = judge(run)
     recruited = run.contracts["effort"] > 0
-    recruits = run.contracts[recruited]
-    played = run.totals[recruited | (run.totals["mean_payment"] != 0)]
+    recruits = _by_sensor(run.contracts[recruited])
+    played = _by_sensor(run.totals[recruited | (run.totals["mean_payment"] != 0)])
     earned = played["mean_utility"]
     sections = [
         Section(
@@ -49,6 +51,11 @@ def of_run(run: Run) -> Contents:
     return Contents(gravest.headline, about, verdicts, sections)
 
 
+def _by_sensor(frame: pd.DataFrame) -> pd.DataFrame:
+    """The columns `name` and `sensor` say the same, so one will do."""
+    return frame.drop(columns="name").set_index("sensor").reset_index()
+
+
 def _about_play(run: Run) -> str:
     text = (
         "Effort is the precision of a sensor's measurement. NashConv is the sum of what each "
@@ -58,7 +65,7 @@ def _about_play(run: Run) -> str:
         text += " It counts a round's earnings, and leaves out playing to a balance."
     if has_price(run):
         text += " It takes the offers as they were made."
-    return text
+    return f"{text} A recent mean is over the later half of the rounds so far."
 
 
 def _about_contracts(run: Run) -> str:

@@ -9,6 +9,7 @@ import jinja2
 import numpy as np
 
 from ...mechanism.errors import InputError
+from ...simulator.layout import number
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged_file
 from ...simulator.results.manifest import stored_results, unchanged
@@ -93,9 +94,7 @@ def _opened(source: Result | str | Path) -> Iterator[Result]:
 def _cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, float):
-        return "–" if np.isnan(value) else f"{value:z.4g}"
-    return "–" if value is None else str(value)
+    return number(value)
 
 
 def _page(result: Result) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from figure_faults import figure_faults, motley_crowd
 from layout_faults import layout_faults
 from matplotlib.figure import Figure
 from support import QUADRATIC, case, command, game
@@ -22,18 +23,19 @@ from support import QUADRATIC, case, command, game
 from sensing_game.agents import Policy
 from sensing_game.analysis import convergence, plot_efforts, plot_mse, plot_nash_conv, plot_run
 from sensing_game.analysis.dashboard.controls import OWN, Controls
-from sensing_game.analysis.dashboard.game import LiveGame
+from sensing_game.analysis.dashboard.game import LiveGame, Pace
 from sensing_game.analysis.dashboard.history import MOST_KEPT
 from sensing_game.analysis.dashboard.pictures import Pictures
 from sensing_game.analysis.dashboard.readouts import (
     cautions,
+    describe_money,
     describe_play,
     sensor_facts,
     shown,
     tiles,
     utility_curve,
 )
-from sensing_game.mechanism import InputError, QuadraticPay
+from sensing_game.mechanism import InputError, PaymentRule, QuadraticPay
 from sensing_game.mechanism.strategy import Strategy
 from sensing_game.scenarios import shipped
 from sensing_game.simulator import Scenario, SensingGame, simulate
@@ -53,7 +55,7 @@ def played(scenario, rounds):
     return live
 
 
-@pytest.mark.parametrize("name", ["demo", "paper", "honest", "crowd", "deviants"])
+@pytest.mark.parametrize("name", ["demo", "paper", "honest", "platform", "crowd", "deviants"])
 def test_every_menu_choice_plays(name):
     scenario = Scenario.from_file(shipped()[name]) if name in shipped() else case(name)
     controls = Controls(scenario)
@@ -61,6 +63,10 @@ def test_every_menu_choice_plays(name):
     for menu in controls.menus:
         assert getattr(controls.initial, menu) in controls.options(menu)
         for choice in controls.options(menu):
+            if (name, choice) == ("platform", "nonnegative"):
+                with pytest.raises(InputError, match="set pay_period instead"):
+                    changed(scenario, payment=choice)
+                continue
             live = played(changed(scenario, **{menu: choice}), 2)
             utility_curve(live, live.first_recruits[0])
             assert (live.round, live.failure) == (2, ""), choice
@@ -223,6 +229,63 @@ def test_there_is_no_utility_curve_without_a_formula():
     live.deviate(0, "pooler", 2)
     live.step()
     assert "in a ring" in utility_curve(live, 1)
+
+
+class Bonus(PaymentRule):
+    def __init__(self, amount=3.0):
+        self.amount = amount
+
+    def pay(self, contract, reports, reference):
+        return self.amount * (np.abs(reports.estimate - reference) < 1)
+
+
+def test_a_rule_of_ones_own_is_named_and_keeps_its_parameters():
+    scenario = case("quadratic", sensors__policy="truthful")
+    scenario = scenario.override({"mechanism.payment": {"kind": Bonus, "amount": 7}})
+    assert Controls(scenario).options("payment")[0] == "Bonus(amount=7)"
+    live = played(changed(scenario, seed="5", reference="pooled"), 3)
+    assert set(live.ledger.payment) <= {0, 7}
+    assert live.ledger.payment.any()
+    assert played(changed(scenario, payment="output_agreement"), 2).failure == ""
+
+
+def test_a_frame_is_as_many_rounds_as_the_pace_says(monkeypatch):
+    monkeypatch.setattr("sensing_game.analysis.dashboard.game._LONGEST_FRAME", np.inf)
+    live = LiveGame(lambda: DEMO, Pace(50))
+    live.step()
+    assert live.round == 50
+
+
+def test_the_price_and_the_payslips_are_those_of_simulate():
+    assert describe_money(played(DEMO, 1)) == ""
+    scenario = Scenario.from_file(shipped()["platform"], {"mechanism.pay_period": 4})
+    live = played(scenario, 10)
+    run = simulate(scenario, rounds=10)
+    payslips = run.payslips.query("period <= 2")
+    empty = (payslips["paid"] == 0).sum()
+    assert empty > 0
+    assert describe_money(live).startswith(
+        f"The price is {scenario.design().price:.4g} for a unit of precision. The next payday is "
+        f"in round 12. So far, {empty} of 400 payslips"
+    )
+    own = run.payslips.query("sensor == 'student0'")
+    facts = sensor_facts(live, 0)
+    assert facts["Last payslip"] == shown(own["paid"].iloc[1])
+    assert facts["Balance"] == shown(own["earned"].iloc[2])
+    assert live.history.course().means[1] == pytest.approx(payslips["paid"].sum() / 8)
+
+
+def test_the_live_plots_have_room_for_long_names_and_many_policies(monkeypatch):
+    drawn = []
+    monkeypatch.setattr("sensing_game.analysis.dashboard.pictures._png", drawn.append)
+    live = played(motley_crowd(), 12)
+    live.deviate(live.first_recruits[1], "liar")
+    live.step()
+    pictures = Pictures()
+    pictures.course(live, live.history.course())
+    pictures.money(live, live.history.course())
+    pictures.utility(utility_curve(live, 1))
+    assert [figure_faults(figure) for figure in drawn] == [[], [], []]
 
 
 def test_the_curve_under_coalition_proof_pay_matches_what_a_sensor_earns():

@@ -58,7 +58,7 @@ def test_a_stress_report(tmp_path):
     options = {"attacks": ["liar"], "shares": [0.5], "defences": ["none"], "workers": 1}
     analysis.stress(case("quadratic"), **options).save(tmp_path)
     assert headlines(tmp_path, tmp_path / "page.html") == [
-        "No defence holds against every attack, even at 2 of 4 recruits (50%)."
+        "No defence tried holds against every attack, even at 2 of 4 recruits (50%)."
     ]
     with pytest.raises(InputError, match="already exists"):
         analysis.report(tmp_path, tmp_path / "page.html")
@@ -81,7 +81,7 @@ def test_a_table_shows_every_row_or_says_how_many_there_are(tmp_path):
 
 def test_the_title_is_the_gravest_verdict(tmp_path):
     run = simulate(case("quadratic", actual={"noise_degrees": 30}), rounds=4000)
-    assert title(run, tmp_path / "page.html").startswith("Play may or may not have settled")
+    assert title(run, tmp_path / "page.html").startswith("It is undecided whether play settled")
 
 
 def test_a_plot_does_not_call_efforts_right_when_nobody_is_left():
@@ -107,9 +107,53 @@ def test_a_cell_is_coloured_only_as_far_as_its_interval_goes():
     assert ax.get_title("left") == "Some attack pays"
 
 
-def test_a_stress_test_of_the_released_version_gets_a_page(tmp_path):
-    folder = Path(__file__).parents[2] / "released" / "format_1" / "stress"
-    assert title(folder, tmp_path / "page.html") == "No defence held against every attack."
+def rows_under(heading, page):
+    """The rows of the first table after this heading."""
+    table = page.partition(heading)[2].partition("</table>")[0]
+    return [re.findall("<td[^>]*>(.*?)</td>", row, re.DOTALL) for row in table.split("<tr>")[2:]]
+
+
+def test_a_report_shows_the_price_and_the_payslips_where_a_run_has_them(tmp_path):
+    rules = {"mechanism.kind": "posted_price", "mechanism.pay_period": 3}
+    scenario = game([QUADRATIC | {"count": 8}], 0.2).override(rules)
+    run = simulate(scenario, rounds=8)
+    run.save(tmp_path / "run")
+    page = analysis.report(tmp_path / "run", tmp_path / "page.html").read_text()
+    assert f"<h2>The price stayed at {scenario.design().price:.4g}</h2>" in page
+    heading = f"<h2>{(run.payslips['paid'] == 0).sum()} of 24 payslips"
+    paydays = np.array(rows_under(heading, page), float)
+    assert paydays[:, 1].tolist() == [3, 6, 8]
+    paid = run.payslips.groupby("period")["paid"].sum()
+    np.testing.assert_allclose(paydays[:, -1], paid, rtol=1e-3)
+    each = rows_under("<h2>Each payslip", page)
+    assert [row[1] for row in each] == run.payslips["sensor"].tolist()
+    np.testing.assert_allclose([float(row[3]) for row in each], run.payslips["paid"], rtol=1e-3)
+
+    plain = analysis.report(simulate(case("quadratic"), rounds=8), tmp_path / "plain.html")
+    assert not re.search("<h2>[^<]*(price|payslip)", plain.read_text())
+
+
+def test_a_comparison_gets_a_page_that_keeps_the_rules_names(tmp_path):
+    rules = {"my_rule <b>": "flat", "the paper's": "quadratic"}
+    result = analysis.compare(case("quadratic"), rules, replications=2, rounds=30, workers=1)
+    result.save(tmp_path / "rules")
+    page = analysis.report(tmp_path / "rules", tmp_path / "page.html").read_text()
+    flat, quadratic = rows_under("<h2>The figures", page)
+    assert (flat[0], flat[-1], quadratic[-1]) == ("my_rule &lt;b&gt;", "no amount would", "1")
+    assert "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("sample", "ending"),
+    [
+        ("run", "."),
+        ("stress", "No defence held against every attack."),
+        ("hardened", "costs 2.41 times the plain design, if nobody quits."),
+    ],
+)
+def test_what_an_earlier_release_stored_gets_a_page(tmp_path, sample, ending):
+    folder = Path(__file__).parents[2] / "released" / "format_1" / sample
+    assert title(folder, tmp_path / "page.html").endswith(ending)
 
 
 def test_a_hardened_design_gets_a_page(tmp_path):
@@ -119,7 +163,10 @@ def test_a_hardened_design_gets_a_page(tmp_path):
     assert command("report", tmp_path / "hard").code == 0
     page = analysis.report(result, tmp_path / "page.html").read_text()
     assert headlines(tmp_path / "hard", tmp_path / "again.html") == result.findings[:1]
-    assert f"{result.planned_spending / result.plain_spending:.2f} times as much.</h1>" in page
+    assert (
+        f"{result.planned_spending / result.plain_spending:.2f} times the plain design.</h1>"
+        in page
+    )
 
 
 @pytest.mark.parametrize(("later_noise", "words"), [(1, "was kept"), (3, "was broken")])
@@ -139,7 +186,7 @@ def test_a_replay_gets_a_page(tmp_path, later_noise, words):
 def test_what_cannot_be_reported_on_is_refused(tmp_path):
     with pytest.raises(InputError, match="not from a Scenario"):
         analysis.report(case("quadratic"), tmp_path / "page.html")
-    with pytest.raises(InputError, match="harden or replay saved"):
+    with pytest.raises(InputError, match="compare or replay saved"):
         analysis.report(tmp_path, tmp_path / "page.html")
     assert not list(tmp_path.iterdir())
 
