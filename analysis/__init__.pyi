@@ -29,6 +29,8 @@ from .plots.stress import plot_stress as plot_stress
 from .readings import Replay as Replay
 from .readings import calibrate as calibrate
 from .readings import replay as replay
+from .readings.example import example_pilot as example_pilot
+from .readings.example import example_reports as example_reports
 from .readings.paying import pay as pay
 from .readings.payout import Payout as Payout
 from .reports.page import report as report

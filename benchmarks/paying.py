@@ -1,15 +1,23 @@
-"""The whole command `pay`, on a million reports and on a tenth of them."""
+"""The whole command `pay`, on a million reports and on a tenth of them.
+
+Usage: python paying.py [FILE]. Given a CSV file with the columns item (a number), sensor, reading
+and truth, it calibrates on half of the items instead, and shows the bill for the rest.
+"""
 
 import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from measure import show
+
+from sensing_game.analysis import calibrate, pay
+from sensing_game.mechanism import GameWarning
 
 REPORTS_A_TASK = 10
 PERIODS = 10
@@ -78,7 +86,7 @@ def costs(people: int, tasks: int) -> dict[str, Cost]:
         return found
 
 
-if __name__ == "__main__":
+def time_and_memory() -> None:
     start = costs(people=20, tasks=20)
     tenth = costs(people=1000, tasks=10_000)
     whole = costs(people=10_000, tasks=100_000)
@@ -93,3 +101,32 @@ if __name__ == "__main__":
         starting = start[case].seconds
         share = (tenth[case].seconds - starting) / (whole[case].seconds - starting)
         show("the tenth's share of the time, without the start", f"{share:.2f}")
+
+
+def bill_and_plan(file: str) -> None:
+    """Everyone whom the fit keeps is hired, at 0.05 a reading."""
+    table = pd.read_csv(file, dtype={"sensor": str})
+    pilots = {"odd": table["item"] % 2 == 1, "first": table["item"] <= table["item"].median()}
+    for name, pilot in pilots.items():
+        fit = calibrate(table[pilot], cost=0.05)
+        print(f"Calibrated on the {name} half of the items, and paid on the rest")
+        for reference, period in ("pooled", 350), ("pooled", 70), ("peer", 350):
+            keys = {"target_mse": fit.best_mse * (1 + 1e-7), "reference": reference}
+            keys["pay_period"] = period
+            scenario = fit.scenario.override({f"mechanism.{key}": keys[key] for key in keys})
+            payout = pay(scenario, table[~pilot], final=True)
+            paid = payout.payslips["paid"]
+            show(
+                f"{reference} reference, a payday every {period} tasks",
+                f"plan {payout.planned_bill:.2f}, bill {payout.bill:.2f}, "
+                f"gap ratio {payout.gap_ratio:.2f}, {(paid == 0).mean():.0%} empty payslips, "
+                f"{(paid < 0).sum()} fines, {payout.unpaid_reports} reports unpaid",
+            )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", GameWarning)
+    if sys.argv[1:]:
+        bill_and_plan(sys.argv[1])
+    else:
+        time_and_memory()

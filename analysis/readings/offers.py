@@ -70,6 +70,7 @@ def read_offers(source: OfferSource, scenario: Scenario, options: Options) -> Fl
         source,
         ("sensor", "offer"),
         keep_others=True,
+        may_be_logged=False,
         usual=[*SENSORS, *_OFFERS],
         encoding=options.encoding,
         decimal=options.decimal,

@@ -128,6 +128,7 @@ def pay(
     warn_of_escaped_ids(books.frame, findings)
     _warn_of_scenario(scenario, timeline, findings)
 
+    fused = _estimates(scenario, collected, timeline, periods)
     slips = books.frame
     settled = slips["settled"]
     received = len(collected.task) + len(collected.strangers)
@@ -141,6 +142,8 @@ def pay(
         planned=float(books.planned.sum()),
         gap_ratio=gaps.mean,
         gap_ratio_se=gaps.error,
+        expected_mse=float((fused["standard_error"] ** 2).mean()),
+        target_mse=scenario.goal.target_mse,
         tasks=len(collected.tasks),
         reports=received,
         unpaid_reports=received - len(earned),
@@ -150,7 +153,7 @@ def pay(
         settled_periods=periods.settled,
         can_fine=not scenario.never_fines,
         payslips=slips,
-        estimates=_estimates(scenario, collected, timeline, periods),
+        estimates=fused,
         events=events,
         periods=_periods(collected, periods, books, scoring),
         people=people,
@@ -271,7 +274,7 @@ def _assumptions(
         efforts = "the scenario's" if offers is None else "the offers"
         yield f"The price of precision is {price:.6g}, and the efforts are {efforts}."
     if not scenario.goal.honest_precision:
-        yield "Each report was checked against the others on its task."
+        yield "Each report was checked against the others on its task, and never against a truth."
     else:
         yield "Any truths are the honest sensor's readings, and a task with none is unaudited."
     if scenario.goal.drift:
@@ -282,9 +285,9 @@ def _assumptions(
     yield "Each payslip is rounded once, to the nearest cent."
     if scenario.mechanism.monitoring:
         yield (
-            f"Monitoring evicts anyone truthful with a chance of at most "
+            "The chance that monitoring evicts anyone truthful is at most "
             f"{scenario.mechanism.monitoring:g}, if errors are normal and independent and the "
-            "roster is right. Real errors are often shared or heavy-tailed, and then it can."
+            "roster is right. Real errors are often shared or heavy-tailed, which can raise it."
         )
         sizes = timeline.present.by_task()
         unsearched = int(

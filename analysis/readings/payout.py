@@ -28,6 +28,8 @@ class Payout(Displayed):
         planned: What the design expects of that.
         gap_ratio: The mean squared gap to the reference, over the one that the design expects.
         gap_ratio_se: Its standard error.
+        expected_mse: The estimates' mean squared error if those who came did as asked.
+        target_mse: The scenario's target, which counts on every recruit doing every task.
         tasks: How many tasks there are.
         reports: How many reports came in.
         unpaid_reports: How many of them were not scored. `events` says why.
@@ -64,6 +66,8 @@ class Payout(Displayed):
     planned: float
     gap_ratio: float
     gap_ratio_se: float
+    expected_mse: float
+    target_mse: float
     tasks: int
     reports: int
     unpaid_reports: int

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ...simulator.account import Account, Table
-from ...simulator.layout import counted, number
+from ...simulator.layout import counted, number, rounded
 from .overview import column_roles
 from .payslips import total
 
@@ -25,7 +25,12 @@ def statement(payout: Any, new_periods: list[int] | None = None) -> Account:
         _people(payout.people),
         column_roles(payout.columns),
     ]
-    notes = [_gaps(payout), _left_out(payout), _how_to_clear(payout), " ".join(payout.assumptions)]
+    notes = [
+        f"{_gaps(payout)} {_accuracy(payout)}",
+        _left_out(payout),
+        _how_to_clear(payout),
+        " ".join(payout.assumptions),
+    ]
     return Account(f"{_answer(payout, new_periods)} {_caveat(payout)}".strip(), tables, notes)
 
 
@@ -148,6 +153,13 @@ def _gaps(payout: Any) -> str:
     return (
         "A gap ratio is the mean squared gap between a report and its reference, over the one that "
         f"the design expects. For everyone it is {number(payout.gap_ratio, payout.gap_ratio_se)}."
+    )
+
+
+def _accuracy(payout: Any) -> str:
+    return (
+        "If those who came did as asked, the estimates have a mean squared error of "
+        f"{rounded(payout.expected_mse)}, for a target of {rounded(payout.target_mse)}."
     )
 
 

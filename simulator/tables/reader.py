@@ -34,6 +34,7 @@ def read_table(
     keep_others: bool = False,
     usual: Collection[str] = (),
     keep_usual: bool = False,
+    may_be_logged: bool = True,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Table:
@@ -42,7 +43,8 @@ def read_table(
     Other columns are dropped with a warning unless `keep_others`. Those with `usual` names help to
     find the header, and are dropped in silence unless `keep_usual`. `encoding` and `decimal`
     ("." or ",") settle what a file leaves open. A known name that ends in a dot, such as "policy.",
-    stands for every column that begins so.
+    stands for every column that begins so. With `keep_others`, rows of words above the first
+    number are taken for a logger's units, if the table `may_be_logged`.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The `decimal` option must be '.' or ',', not {decimal!r}.")
@@ -73,7 +75,7 @@ def read_table(
     above = body[:0]
     if not isinstance(source, pd.DataFrame):
         body = _without_repeated_header(body, cells.headers)
-        above, body = _without_margins(body, cells.row_word, keep_others)
+        above, body = _without_margins(body, cells.row_word, keep_others and may_be_logged)
     units = {
         column: " ".join(map(as_text, above[at].dropna()))
         for column, at in kept.items()

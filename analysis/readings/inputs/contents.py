@@ -32,6 +32,7 @@ from .vocabulary import (
     scale,
 )
 
+_WHOLE = re.compile(r"\d+(\.0)?")  # pandas writes 12.0 in a column that has a blank
 _WITH_UNIT = re.compile(
     r"[-+−]?\d[\d.,]* ?([°º] ?[CF]|% ?(?:RH|rh)?|[hk]Pa|pp[mb]|m?V|[uµ]g/m[3³])"
 )
@@ -93,7 +94,7 @@ class Contents:
     def is_label(self, name: str) -> bool:
         """Whether it holds text or whole numbers, and so can name things."""
         cells = self._sample[name]
-        return self.kind[name] != "number" or all(cell.isdigit() for cell in cells)
+        return self.kind[name] != "number" or all(map(_WHOLE.fullmatch, cells))
 
     def is_setting(self, name: str) -> bool:
         return len(self._sample[name]) == 1 and self.quantity(name) is None

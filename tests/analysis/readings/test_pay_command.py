@@ -201,6 +201,7 @@ def test_other_forms_of_the_table_pay_the_same():
     forms = {
         "wide": (wide.reset_index(), []),
         "survey": (wide.T.add_prefix("Q").reset_index(), ["--sensor", "person"]),
+        "floats": (table.astype({"task": float}), []),
         "named": (table.assign(task="img" + table["task"].astype(str) + ".jpg"), []),
         "dated": (table.assign(task=days.dt.strftime("%d %b %Y")), []),
         "export": (export, ["--where", "Status=Approved"]),
@@ -388,6 +389,12 @@ def test_a_faulty_offer_is_refused_by_its_line(line):
     result = offering(["ann,1", "bo,1", line], *POSTED)
     assert result.code == 2
     assert "offers.csv, line 4" in result.err
+
+
+def test_a_first_offer_that_is_no_number_is_not_taken_for_a_row_of_units():
+    result = offering(["ann,about 1", "bo,1", "cy,1"], *POSTED)
+    assert result.code == 2
+    assert "offers.csv, line 2" in result.err
 
 
 def test_offers_need_a_posted_price_and_someone_to_check_against():

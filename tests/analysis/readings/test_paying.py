@@ -7,7 +7,7 @@ from support import QUADRATIC, assert_mean, outside_data
 
 from sensing_game import Scenario, simulate
 from sensing_game.agents import Estimator
-from sensing_game.analysis import calibrate, harden, pay
+from sensing_game.analysis import calibrate, example_pilot, example_reports, harden, pay
 from sensing_game.analysis.readings.payslips import in_cents
 from sensing_game.mechanism import GameWarning, InputError, PaymentRule
 from sensing_game.simulator import SensingGame
@@ -210,6 +210,7 @@ def test_a_worked_task_with_two_of_four_present():
     assert payout.payslips["unchecked"].tolist() == [0, 0, 1]
     assert payout.estimates["estimate"].tolist() == pytest.approx([3.5 / 3, 4.5])
     assert payout.estimates["standard_error"].tolist() == pytest.approx([3**-0.5, 2**-0.5])
+    assert payout.expected_mse == pytest.approx((1 / 3 + 1 / 2) / 2)
     assert "'s3'" in payout.warnings["unchecked"]
 
 
@@ -412,6 +413,15 @@ def test_a_calibrated_scenario_corrects_each_persons_gain_and_offset(tmp_path):
     assert payout.gap_ratio == pytest.approx(1, abs=0.15)
     assert np.mean((payout.estimates["estimate"] - truth[1500:]) ** 2) < 1.2 * fit.best_mse
     assert payout.bill == pytest.approx(3000, rel=0.2)
+
+
+def test_the_example_grows_only_at_its_end_and_is_for_its_own_crowd():
+    scenario = calibrate(example_pilot(), cost=0.05).scenario
+    short = example_reports(scenario, 20)
+    assert short.equals(example_reports(scenario, 50)[: len(short)])
+    assert pay(scenario, short).unpaid_reports == 0
+    with pytest.raises(InputError, match="example_pilot"):
+        example_reports(crowd())
 
 
 def test_on_real_ratings_nobody_is_fined():

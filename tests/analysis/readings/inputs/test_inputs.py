@@ -101,7 +101,7 @@ def test_a_folder_of_loggers_holds_the_controls_readings():
     assert joined.readings.value.tolist() == control.readings.value.tolist()
     assert joined.readings.items[0] == "2024-03-10 06:00"
     said = command("calibrate", *sorted((FILES / "loggers").iterdir()), "--reading", "temp").out
-    assert "'Date Time': time" in said
+    assert "'Date Time' time" in " ".join(said.split())
     assert "'Temp, °C': sensor" in said
 
 
