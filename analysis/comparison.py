@@ -147,7 +147,11 @@ class Comparison(Displayed):
         Returns:
             The answer, the table in brief, and what was assumed.
         """
-        return Account(self.answer, [Table(self._brief(), most=None)], self.assumptions)
+        title = (
+            "Figures are for a round, ± half a 95% interval. MSE is the mean squared error, effort "
+            "is a share of the asked, and sd is the standard deviation of a recruit's pay."
+        )
+        return Account(self.answer, [Table(self._brief(), title, most=None)], self.assumptions)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the table, as Parquet and as CSV, and the settings.

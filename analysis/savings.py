@@ -65,15 +65,19 @@ class Saving:
         return no_dearer and self.after.noise < (1 - _MUCH) * self.before.noise
 
     def __str__(self) -> str:
-        bill = f"the bill from {rounded(self.before.bill)} to {rounded(self.after.bill)} a round"
+        before = rounded(self.before.bill)
+        after = rounded(self.after.bill)
         noise = (
-            "the standard deviation of an average recruit's earnings in a round from "
+            "the standard deviation of an average recruit's pay from "
             f"{rounded(self.before.noise)} to {rounded(self.after.noise)}"
         )
-        cut = f"{noise}, for a bill of {rounded(self.after.bill)}"
         if self.cuts_bill:
-            cut = f"{bill}, and {noise}" if self.cuts_noise else bill
-        return f"--set {self.setting} would meet the target too, and cut {cut}. {self.setting.catch}"
+            cut = f"the bill from {before} to {after} a round"
+            cut += f", and {noise}" if self.cuts_noise else ""
+        else:
+            cut = f"{noise}, for {'the same bill' if after == before else f'a bill of {after}'}"
+        advice = f"With --set {self.setting} you would meet the target too, and cut {cut}."
+        return f"{advice} {self.setting.catch}"
 
 
 def best_saving(scenario: Scenario) -> Saving | None:

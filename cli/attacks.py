@@ -1,6 +1,6 @@
 """The commands `stress` and `harden`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 

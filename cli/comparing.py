@@ -15,7 +15,7 @@ from .options import (
     Workers,
     load_scenario,
 )
-from .output import Answer, Commands, Next, progress_bar, same_game
+from .output import Answer, Commands, Next, flags, free_folder, progress_bar, same_game
 
 
 def compare(
@@ -39,7 +39,7 @@ def compare(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """Play several payment rules on the same crowd and the same draws.
+    """Play several payment rules on the same crowd and draws.
 
     For each it gives the accuracy, the effort, the spending, how much pay varies, what a ring can
     gain, and what the rule would have to pay to draw the asked effort.
@@ -79,11 +79,10 @@ def compare(
     if out:
         saved = f"Saved in {out}, with comparison.png."
         return Answer(data, [found.account(), saved, Next("for a page to share", ["report", out])])
-    again = ["compare", *same_game(scenario, changes, seed), "--policy", policy]
-    for text in named:
-        again += ["--rule", text]
-    next_step = Next("to save every interval and a picture", [*again, "--out", "compared"])
-    return Answer(data, [found.account(), next_step])
+    played = flags(rule=named, policy=policy, replications=replications, rounds=rounds)
+    again = ["compare", *same_game(scenario, changes, seed), *played]
+    step = Next("to save every interval and a picture", [*again, "--out", free_folder("compared")])
+    return Answer(data, [found.account(), step])
 
 
 COMMANDS: Commands = {"compare": compare}

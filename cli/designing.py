@@ -4,8 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
+from ..simulator.layout import number
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, Seed, load_scenario
-from .output import Answer, Block, Next, number, same_game
+from .output import Answer, Block, Next, same_game
 
 
 def design(
@@ -23,7 +24,7 @@ def design(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> Answer:
-    """Show the cheapest sensors to hire, their contracts, and the offer in words.
+    """Show whom to hire, their contracts, and the offer in words.
 
     Each is asked for an effort, which is the precision of its measurement. It is paid gamma, less
     beta times the squared gap between its estimate and a reference, such as another's measurement.
@@ -66,7 +67,10 @@ def design(
             "shortest_pay_period": found.shortest_pay_period,
             "payslips": found.payslips,
         }
-    if found.recruits:
+    if found.recruits and not as_json:
+        from ..analysis.savings import best_saving
+
+        notes.insert(0, str(best_saving(loaded) or ""))
         notes.append(Next("to see whether any one sensor gains by cheating", ["check", *words]))
     return Answer(found.summary() | data, [found.account(), *notes])
 

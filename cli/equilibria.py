@@ -47,6 +47,9 @@ def check(
     if found.is_equilibrium is False and gains.any():
         most = found.sensors["sensor"][gains.idxmax()]
         step = Next("to see what each change of play gains", ["deviate", *game, "--sensor", most])
+    if any(group.start != "contract" for group in loaded.sensors):
+        words = ["check", *game, "--set", "sensors.start=contract"]
+        step = Next("to test play that starts as asked", words)
     return Answer(found.summary() | {"sensors": found.sensors}, [found.account(), step])
 
 
@@ -84,7 +87,7 @@ def deviate(
         else:
             answer = _change_each_key(loaded, sensors[0], rounds, folder)
     notes: list[Block] = []
-    if any(group.policy != "truthful" for group in loaded.sensors):
+    if loaded.goal.needs_peer and any(group.policy != "truthful" for group in loaded.sensors):
         notes.append(_IF_THEY_ADAPT)
     words = ["stress", *same_game(scenario, changes, seed), *flags(attack=policy)]
     step = Next("to see which defences stop sensors that cheat together", words)

@@ -17,7 +17,6 @@ from rich.text import Text
 
 from ..simulator.account import Account, Table
 from ..simulator.layout import WIDTH, printable, wrapped
-from ..simulator.layout import number as number
 from ..simulator.progress import Progress, showing_progress
 
 _INDENT = "  "
@@ -56,7 +55,7 @@ class Next:
 
 
 def flags(**options: Any) -> list[str]:
-    """Options as the words of a command. A list repeats its flag, and None or False leaves it out."""
+    """Options as the words of a command. A list repeats its flag; None or False leaves it out."""
     words = []
     for name, given in options.items():
         flag = f"--{name.replace('_', '-')}"
@@ -97,11 +96,6 @@ class Answer(NamedTuple):
 
 
 Commands = Mapping[str, Callable[..., Answer]]
-
-
-def table(frame: Any, most: int | None = 20) -> Table:
-    """The first rows of a DataFrame."""
-    return Table(frame, most=most)
 
 
 def complain(kind: str, message: object) -> None:

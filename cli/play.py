@@ -1,20 +1,28 @@
 """The commands `run` and `list`."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..scenarios import describe, scripts, shipped
+from ..simulator.account import Account, Table
 from .designing import design
 from .options import AsJson, Changes, Out, Overwrite, Rounds, ScenarioName, Seed, load_scenario
-from .output import Answer, Commands, number, progress_bar, table
+from .output import Answer, Block, Commands, Next, progress_bar, same_game, saved_in
 
 if TYPE_CHECKING:
     from ..simulator import Run, Scenario
 
-_ROUNDS_SHOWN = 6
-_EVENTS_SHOWN = 10
+_ROUNDS_TO_JUDGE = 1000
+_LIST_HEADINGS = {
+    "scenarios": ("scenario", "what it is"),
+    "scripts": ("script", "the question that it answers"),
+    "policies": ("policy", "how a sensor plays"),
+    "rules": ("payment rule", "what it pays"),
+    "costs": ("cost", "its keys"),
+}
 
 
 def run(
@@ -39,11 +47,11 @@ def run(
     as asked, and whether any gained by cheating.
     """
     from ..agents.policy import PolicyError
-    from ..simulator.scenario import design_account
 
     loaded = load_scenario(scenario, changes, rounds=rounds, seed=seed)
-    promise = design_account.promise(loaded.design())
+    loaded.design()  # a design that cannot be made fails here, before the slow imports
 
+    from ..analysis.reports.run_account import account_of_run
     from ..analysis.reports.verdict import judge
 
     try:
@@ -56,19 +64,28 @@ def run(
         if out and error.run is not None:
             raise PolicyError(f"{error} The rounds before that are saved in {out}.") from None
         raise
-    blocks: list[Any] = [promise, table(_course(played)), *_outcome(played.summary())]
     verdicts = judge(played)
-    blocks += [f"{verdict.headline} {verdict.detail}" for verdict in verdicts]
-    if len(played.events):
-        blocks.append(table(played.events, _EVENTS_SHOWN))
-    if out:
-        blocks.append(f"Saved in {out}. For a page to share: sensing-game report {out}")
+    step = _after_run(played, same_game(scenario, changes, seed), out)
+    blocks: list[Block] = [account_of_run(played, verdicts), saved_in(out), step]
     data = {
         "seed": loaded.seed,
         "events": played.events,
         "verdicts": [v._asdict() for v in verdicts],
     }
     return Answer(played.summary() | data, blocks)
+
+
+def _after_run(played: "Run", game: list[str], out: Path | None) -> Next:
+    from ..analysis.reports.verdict import fewest_rounds
+
+    if out:
+        return Next("for a page to share", ["report", out])
+    if len(played.rounds) < fewest_rounds(played):
+        rounds = max(fewest_rounds(played), _ROUNDS_TO_JUDGE)
+        return Next("for a run that can be judged", ["run", *game, "--rounds", rounds])
+    if played.rounds["nash_conv"].isna().iloc[-1]:
+        return Next("to see whether any one sensor gains by cheating", ["check", *game])
+    return Next("to see whether sensors gain by cheating together", ["stress", *game])
 
 
 def _play(scenario: "Scenario", workers: int | None, limit: float | None, **options: Any) -> "Run":
@@ -84,41 +101,8 @@ def _play(scenario: "Scenario", workers: int | None, limit: float | None, **opti
     return simulate(scenario, workers=workers, **options)
 
 
-def _course(played: "Run") -> Any:
-    """A few rounds, spaced to show the approach to equilibrium."""
-    import numpy as np
-
-    last = len(played.rounds)
-    settled = played.summary()["settled_round"]
-    approach = np.rint(np.geomspace(1, settled or last, _ROUNDS_SHOWN)).astype(int)
-    marks = np.unique([*approach, last])
-    rows = played.rounds.iloc[marks - 1]
-    gap = rows["effort_gap"].map("{:.1%}".format)
-    shown = rows[["round"]].assign(gap=gap, regret=rows["nash_conv"])
-    return shown.set_axis(["round", "efforts off target", "NashConv (sum of regrets)"], axis=1)
-
-
-def _outcome(summary: dict[str, Any]) -> list[Any]:
-    import pandas as pd
-
-    last = summary["rounds"]
-    settled = summary["settled_round"] or 1
-    spans = {f"all {last:,} rounds": ""}
-    if settled > 1:
-        before = f"before it settled in round {settled:,}"
-        spans |= {before: "_before", "after": "_after"}
-    rows = []
-    for name, title in {"mse": "MSE", "payment": "payment"}.items():
-        row = {"": title, "promised": number(summary[f"promised_{name}"])}
-        for span, ending in spans.items():
-            key = f"realised_{name}{ending}"
-            row[span] = number(summary[key], summary[f"{key}_se"])
-        rows.append(row)
-    return ["Means for one round, ± one standard error:", table(pd.DataFrame(rows))]
-
-
 def list_shipped(as_json: AsJson = False) -> Answer:
-    """List the built-in scenarios, scripts, policies, payment rules and costs."""
+    """List the scenarios, scripts, policies, rules and costs."""
     import pandas as pd
 
     from ..agents.policies.catalogue import POLICIES
@@ -133,8 +117,16 @@ def list_shipped(as_json: AsJson = False) -> Answer:
         "costs": {name: ", ".join(kind.keys) for name, kind in COST_KINDS.items()},
     }
     frames = {k: pd.DataFrame(v.items(), columns=["name", "about"]) for k, v in listed.items()}
-    blocks = [table(frame.set_axis([kind, ""], axis=1), None) for kind, frame in frames.items()]
-    return Answer(frames, [*blocks, "Run a script as: python -m sensing_game.scenarios.NAME"])
+    tables = [
+        Table(frame.set_axis(_LIST_HEADINGS[kind], axis=1), most=None)
+        for kind, frame in frames.items()
+    ]
+    answer = (
+        "These come with sensing-game. Give a scenario's name to a command in place of a file, and "
+        "name a policy, a payment rule or a cost in a scenario."
+    )
+    account = Account(answer, tables, ["Run a script as: python -m sensing_game.scenarios.NAME"])
+    return Answer(frames, [account, Next("to see a design", ["design", "quadratic"])])
 
 
 COMMANDS: Commands = {"run": run, "design": design, "list": list_shipped}

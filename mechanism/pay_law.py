@@ -241,7 +241,7 @@ class Earner:
         by_honest = references.draw(np.zeros(2), None, 1.0, None)
         by_others = references.draw(np.array([0.0, 1.0]), None, 0.0, None)
         both = np.outer(honest, by_honest) + np.outer(their_estimate, by_others)
-        side = references.side_payment(crowd.contracts, both, honest[:, None])
+        side = references.side_payment(crowd.contracts, both, honest)
         return both[:, 0], np.broadcast_to(side, both.shape)[:, 0]
 
 

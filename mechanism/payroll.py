@@ -87,7 +87,7 @@ class Payroll:
         traits = self._goal.traits
         if not len(self._recruits):
             return True
-        return traits.pays_as_posted and (traits.any_noise or self._references.normal_gap)
+        return traits.pays_as_posted and (traits.any_noise or self.references.normal_gap)
 
     @cached_property
     def price(self) -> Price:
@@ -106,7 +106,7 @@ class Payroll:
     def _own_price(self) -> Price:
         solver = self.solver
         has_formula = self._goal.traits.has_expected_pay
-        if has_formula and self._references.normal_gap:
+        if has_formula and self.references.normal_gap:
             truthful = Profile.of(Strategy(), self._truthful.contract.effort)
             exact = self._goal.rule.expected_pay(self._truthful, truthful)
             if np.isfinite(exact).all():
@@ -177,7 +177,7 @@ class Payroll:
             return self._by_references.total
         if self._parabola and not self._each_variance.any():
             return 0.0
-        shared = self._references.gap_covariance(self._goal.prior.precision)
+        shared = self.references.gap_covariance(self._goal.prior.precision)
         if not (self._parabola and shared):
             return self._simulated_variance.total
         gap_variance = self._own_error + self._truthful.reference.noise
@@ -189,7 +189,7 @@ class Payroll:
         if not self._goal.traits.quadratic:
             return None
         contract = self._truthful.contract
-        return self._references.quadratic_pay_variance(contract, self._goal.prior.precision)
+        return self.references.quadratic_pay_variance(contract, self._goal.prior.precision)
 
     @cached_property
     def _parabola(self) -> Parabola | None:
@@ -273,7 +273,7 @@ class Payroll:
     # The game in which all do as asked, among the recruits alone.
 
     @cached_property
-    def _references(self) -> Reference:
+    def references(self) -> Reference:
         return self._goal.references(self._contracts.effort[self._recruits])
 
     @cached_property
@@ -283,7 +283,7 @@ class Payroll:
             contract=self._contracts.take(self._recruits),
             costs=self._costs.take(self._recruits),
             prior_precision=self._goal.prior.precision,
-            reference=Signal(np.ones(count), np.zeros(count), self._references.designed_variance()),
+            reference=Signal(np.ones(count), np.zeros(count), self.references.designed_variance()),
         )
 
     def _facing(self, noise: Floats) -> Situation:
@@ -296,7 +296,7 @@ class Payroll:
 
     @cached_property
     def _mixture(self) -> list[NoiseComponent]:
-        return self._references.designed_mixture()
+        return self.references.designed_mixture()
 
     def _for_everyone(self, values: Floats) -> Floats:
         whole = np.zeros(len(self._costs))

@@ -12,7 +12,7 @@ result = stress(
     defences=["none", "honest", "robust", "monitoring", "combined", "coalition_proof"],
 )
 
-print(*result.findings, sep="\n")
+print(result)
 figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 plot_stress(result, axes[0])
 plot_stress(result, axes[1], "attacker_gain")

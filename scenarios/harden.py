@@ -14,6 +14,6 @@ scenario = Scenario(
 attacks = ["free_rider", "copier", "pooler", "worst_damage"]
 result = harden(scenario, 0.3, attacks=attacks, rounds=200, replications=2)
 
-print(*result.findings, sep="\n")
+print(result)
 plot_price(result)
 plt.savefig("harden.png")

@@ -12,8 +12,8 @@ figure, axes = plt.subplots(2, 2, figsize=(11, 7), sharey="row", layout="constra
 for name, scenario, column in ("a peer", peer, 0), ("an honest sensor", honest, 1):
     family = scaled_equilibria(scenario)
     print(
-        f"Against {name}, the designed equilibrium is {check(scenario).kind}. Equilibria among "
-        f"{len(family)} scaled profiles: {family['is_equilibrium'].sum()}."
+        f"Against {name}, the designed equilibrium is {check(scenario).kind}.\n"
+        f"  Equilibria among {len(family)} scaled profiles: {family['is_equilibrium'].sum()}."
     )
     plot_equilibria(family, axes[0, column]).set_title(f"Against {name}", loc="left")
     plot_equilibria(family, axes[1, column], "mse").set_title("", loc="left")

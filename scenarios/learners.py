@@ -33,8 +33,8 @@ for policy in ("fictitious_play", "gradient", "bandit", "imitation"):
     settled = sum(convergence(each).designed is not None for each in runs)
     print(
         f"{policy}: the typical sensor ends {effort_error(run):.0%} from its asked effort "
-        f"({effort_error(best):.0%} to {effort_error(worst):.0%} over {SEEDS} seeds). "
-        f"{settled} of the runs settled at the designed equilibrium."
+        f"({effort_error(best):.0%} to {effort_error(worst):.0%} over {SEEDS} seeds).\n"
+        f"  {settled} of the runs settled at the designed equilibrium."
     )
     plot_efforts(run, axes[policy]).set_title(policy, loc="left")
     plot_nash_conv(run, axes["regret"], label=policy)

@@ -8,7 +8,7 @@ scenario = Scenario.from_file("quadratic")
 for lie in ("estimate_bias", "measurement_bias"):
     found = deviate_together(scenario, ["s1"], {"kind": "liar", lie: 1.0}, rounds=500)
     print(
-        f"{lie} = 1: the liar gains {found.total_gain:g}, the others gain "
-        f"{found.outsiders_gain:g}, and the MSE is {found.mse_after:g}, for a target of 0.2."
+        f"{lie} = 1 costs the liar {-found.total_gain:zg} and the others "
+        f"{-found.outsiders_gain:zg}. The MSE is {found.mse_after:g}, for a target of 0.2."
     )
 plot_deviations(deviate(scenario, "s1", rounds=1000)).savefig("misreporting.png")

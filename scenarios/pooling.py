@@ -15,8 +15,8 @@ for name, payment in ("the paper's pay", "quadratic"), ("coalition-proof pay", "
     pair = rings[1]
     print(
         f"Under {name}, two poolers {'gain' if pair.total_gain > 0 else 'lose'} "
-        f"{abs(pair.total_gain):.2f} a round between them, and the MSE goes from "
-        f"{pair.mse_before:.3g} to {pair.mse_after:.3g}."
+        f"{abs(pair.total_gain):.2f} a round between them.\n"
+        f"  The MSE goes from {pair.mse_before:.3g} to {pair.mse_after:.3g}."
     )
     ax.plot(sizes, [ring.total_gain for ring in rings], marker="o", label=name)
 ax.axhline(0, color="black", linewidth=0.8)

@@ -57,14 +57,15 @@ for name, scenario in DESIGNS.items():
     gain = (learnt - truthful).mean()
     error = (learnt - truthful).std() / TEST_ROUNDS**0.5
     print(
-        f"{name}: the ring found {'an' if gain > 3 * error else 'no'} exploit. Each sensor gains "
-        f"{gain:+.2f} ± {error:.2f} a round over truthful play, at {efforts[-1]:.0%} of the asked "
-        f"effort. One round's mean reward has a standard deviation of {truthful.std():.0f}."
+        f"{name}: the ring found {'an' if gain > 3 * error else 'no'} exploit.\n"
+        f"  Each sensor {'gains' if gain > 0 else 'loses'} {abs(gain):.2f} ± {error:.2f} a round "
+        f"against truthful play, at {efforts[-1]:.0%} of the asked effort.\n"
+        f"  One round's mean reward has a standard deviation of {truthful.std():.0f}."
     )
     left.plot(efforts, marker="o", label=name)
     right.bar(name, gain, yerr=1.96 * error, capsize=4)
 print(
-    "A learner that finds nothing proves nothing. This one cannot share measurements, so the "
+    "A learner that finds nothing proves nothing. This one cannot share measurements, so the\n"
     "honest sensor alone would stop it, and noise leads it to actions that lose a little."
 )
 left.set(title="What the ring learns", xlabel="generation", ylabel="effort over the asked one")

@@ -35,7 +35,7 @@ def main() -> None:
         if np.isnan(row.realised_mse):
             outcome = "without a truth the realised one cannot be known"
         print(f"The {row.model}-error model promised an MSE of {row.promised_mse:.3g}; {outcome}.")
-    print(*(verdict.headline for verdict in found.verdicts))
+    print(*(verdict.headline for verdict in found.verdicts), sep="\n")
     figure = plot_replay(found)
     figure.suptitle(f"{label} (a reading costs 1)", parse_math=False)
     figure.savefig("replay_readings.png", dpi=120)

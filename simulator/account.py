@@ -14,8 +14,8 @@ from .layout import WIDTH, Column, number, printable, table_lines, wrapped
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIGURE = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?%?( ?(±|to) ?\S+)?[ ~$?]*|–|")
-"""A number, perhaps with its error or a mark; or a blank."""
+_FIGURE = re.compile(r"[-+<]?[\d.,]+(e[-+]?\d+)?%?( ?(±|to) ?\S+)?[ ~$?]*|–|never|unknown|")
+"""A number, perhaps with its error or a mark; or what stands in for one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +27,18 @@ class Table:
             in a scenario's dotted key.
         title: A line above it, which says what the rows are and how they are ordered.
         most: How many rows are shown, or None for all. It says how many were left out.
+        labels: How many of the first columns say what a row is. If the table is too wide and comes
+            in parts, each repeats them.
     """
 
     rows: "pd.DataFrame"
     title: str = ""
     most: int | None = 20
+    labels: int = 1
 
     def text(self, width: int = WIDTH) -> str:
         lines = wrapped(self.title, width) if self.title else []
-        lines += table_lines(self._columns(), width)
+        lines += table_lines(self._columns(), width, self.labels)
         if self._left_out:
             lines.append(self._left_out)
         return "\n".join(lines)

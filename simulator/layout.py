@@ -1,7 +1,7 @@
 """Fitting figures, paragraphs and tables to a line. Nothing here reads markup: text stays text."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
@@ -35,11 +35,14 @@ def rounded(value: float) -> str:
     return number(float(f"{value:.3g}"))
 
 
-def gain_or_loss(gain: float) -> str:
+def gain_or_loss(gain: float, error: float | None = None) -> str:
     """As in "gains 3.1" and "loses 0.4": a negative gain is a loss."""
     if math.isnan(gain):
         return "unknown"
-    return f"loses {rounded(-gain)}" if gain < 0 else f"gains {rounded(gain)}"
+    if gain == 0 and not error:
+        return "no change"
+    amount = number(float(f"{abs(gain):.3g}"), error or None)
+    return f"loses {amount}" if gain < 0 else f"gains {amount}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -95,6 +98,12 @@ class Column:
             return max(widest, min(longest_word, _NARROWEST_TEXT))
         return min(max(widest, longest_word), _NARROWEST_TEXT)
 
+    def within(self, width: int) -> "Column":
+        """The same, as wide as its longest line is when wrapped to this width."""
+        texts = (self.heading, *self.cells)
+        lines = [line for text in texts for line in wrapped(text, width, keep_paths=False)]
+        return replace(self, width=max(1, *map(cell_len, lines)))
+
     def lines(self, text: str) -> list[str]:
         return wrapped(text, self.width, keep_paths=False)
 
@@ -103,10 +112,10 @@ class Column:
         return padding + line if self.is_figures else line + padding
 
 
-def table_lines(columns: Sequence[Column], width: int = WIDTH) -> list[str]:
-    """A table. If it cannot fit, it comes in parts, each of which repeats the first column."""
+def table_lines(columns: Sequence[Column], width: int = WIDTH, labels: int = 1) -> list[str]:
+    """A table. If it cannot fit, it comes in parts, and each repeats the first `labels` columns."""
     lines: list[str] = []
-    for part in _parts(columns, width):
+    for part in _parts(columns[:labels], columns[labels:], width):
         if lines:
             lines.append("")
         lines += _drawn(_fitted(part, width))
@@ -117,15 +126,14 @@ def _span(widths: Sequence[int]) -> int:
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def _parts(columns: Sequence[Column], width: int) -> Iterator[list[Column]]:
-    first, *others = columns
-    part = [first]
-    for column in others:
-        if len(part) > 1 and _span([each.least_width for each in (*part, column)]) > width:
-            yield part
-            part = [first]
-        part.append(column)
-    yield part
+def _parts(labels: Sequence[Column], others: Sequence[Column], width: int) -> list[list[Column]]:
+    """As few as will fit, each with about as many columns."""
+    for count in range(1, len(others) + 1):
+        size = math.ceil(len(others) / count)
+        parts = [[*labels, *others[start : start + size]] for start in range(0, len(others), size)]
+        if size == 1 or all(_span([each.least_width for each in part]) <= width for part in parts):
+            return parts
+    return [list(labels)]
 
 
 def _fitted(columns: Sequence[Column], width: int) -> list[Column]:
@@ -137,7 +145,7 @@ def _fitted(columns: Sequence[Column], width: int) -> list[Column]:
         if max(spare) <= 0:
             break
         widths[spare.index(max(spare))] -= 1
-    return [replace(column, width=each) for column, each in zip(columns, widths, strict=True)]
+    return [column.within(each) for column, each in zip(columns, widths, strict=True)]
 
 
 def _drawn(columns: Sequence[Column]) -> list[str]:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 import pytest
+from rich.cells import cell_len
 
 from sensing_game.cli import main
 from sensing_game.simulator import Scenario
@@ -86,6 +88,12 @@ def command(*arguments):
     ):
         main([str(argument) for argument in arguments])
     return Result(stop.value.code, out.getvalue(), err.getvalue())
+
+
+def too_wide(printed):
+    """The lines of over 100 columns. A path cannot be broken, so it is not counted."""
+    lines = (re.sub(r"\S*/\S+/\S+", "", line) for line in printed.splitlines())
+    return [line for line in lines if cell_len(line) > 100]
 
 
 def until(condition):

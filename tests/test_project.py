@@ -22,7 +22,7 @@ from types import ModuleType
 
 import pandas as pd
 import pytest
-from support import CASES, ROOT, command
+from support import CASES, ROOT, command, too_wide
 
 from sensing_game import Scenario, analysis, simulate
 from sensing_game.agents.policies.catalogue import POLICIES
@@ -158,16 +158,17 @@ def test_the_wheel_works_beside_a_users_own_agents_module(tmp_path):
 
 FINDINGS = {
     "adaptive_estimator": "from 4.00 to 2.00",
-    "collusion": "honest: a ring of 2 already gains.\ncoalition_proof: no gain was found",
+    "collusion": "honest: a ring of 2 already gains. coalition_proof: no gain was found",
     "convergence": "settled at the designed equilibrium",
     "defences": "none pays against: coalition_proof",
     "drifting_truth": "cuts pay from 4 to 1.17",
-    "harden": "proved to hold has an honest sensor, coalition-proof pay and a reserve",
+    "harden": "proved to hold, if 6 of 20 recruits attack within their budget and the rest are "
+    "truthful, has an honest sensor, coalition-proof pay and a reserve",
     "honest_sensor": "honest sensor, the designed equilibrium is dominant",
     "idle_collapse": "0 of 20 still measure",
     "learners": "imitation: the typical sensor ends 26% from its asked effort",
     "m2": "m2 pays 42.5",
-    "misreporting": "the liar gains 0, the others gain -8",
+    "misreporting": "costs the liar 0 and the others 8",
     "naive_rules": "flat: effort 0",
     "nonnegative_pay": "29.2 a sensor",
     "one_deviates": "best effort is 1",
@@ -184,7 +185,9 @@ def test_a_script_prints_its_finding_and_saves_a_plot(name, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [name])
     runpy.run_path(str(scripts()[name]), run_name="__main__")
-    assert FINDINGS[name] in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert FINDINGS[name] in " ".join(printed.split())
+    assert not too_wide(printed)
     assert (tmp_path / f"{name}.png").stat().st_size > 10_000
 
 
@@ -213,6 +216,7 @@ def run_block(language, block, names):
             if words[:1] == ["sensing-game"] and not {"dashboard", "--scheduler"} & set(words):
                 result = command(*words[1:])
                 assert result.code == 0, (line, result.err)
+                assert not too_wide(result.out + result.wrapped_err), line
                 printed.write(result.out)
     return printed.getvalue()
 

@@ -59,6 +59,7 @@ class Attack(Displayed):
     policy: Any
     verdict: Pays
     assumptions: str
+    _others: str = "do not adapt"
 
     def account(self) -> Account:
         """Say what was found, as `print` and a notebook show it.
@@ -68,8 +69,8 @@ class Attack(Displayed):
         """
         outcome = "loses" if self.gain < 0 else "gains"
         answer = (
-            f"{_PAYS[self.verdict]}, if the others play as noted below. By {self.attack}, a ring of "
-            f"{counted(len(self.members), 'sensor')} {outcome} "
+            f"{_PAYS[self.verdict]}, if the other sensors {self._others}. By {self.attack}, a ring "
+            f"of {counted(len(self.members), 'sensor')} {outcome} "
             f"{number(abs(self.gain), self.gain_se or None)} a round in all, and the MSE is "
             f"{number(self.mse, self.mse_se or None)}."
         )
@@ -151,6 +152,7 @@ def find_attack(
         policy=policy,
         verdict=verdict,
         assumptions=assumptions,
+        _others="go on with their policies" if others == "adapt" else "do not adapt",
     )
 
 

@@ -91,8 +91,11 @@ class Hardened(Displayed):
         Returns:
             The design and its price, its parts, the attacks played, and what was assumed.
         """
-        tables = [_parts_table(self.parts), _attacks_table(self.cells)]
-        return Account(self._answer(), tables, [self._grounds(), *self._caveats()])
+        tables = [_parts_table(self.parts), _attacks_table(self.cells, self.parts)]
+        answer = self._answer()
+        if self._aims_to_contain and self.contained:
+            answer += " The estimate stayed accurate, but rings may gain."
+        return Account(answer, tables, [self._grounds(), *self._caveats()])
 
     @property
     def assumptions(self) -> str:
@@ -108,7 +111,7 @@ class Hardened(Displayed):
             f"are truthful. Costs and noise are as the scenario says. {gain} that loses at most "
             f"{settings['loss']:.0%} of its pay may lift the MSE above "
             f"{1 + settings['tolerance']:g} times the target. It was played against "
-            f"{counted(len(self.cells), 'attack')}. The scenario that is saved has truthful sensors."
+            f"{counted(len(self.cells), 'attack')}. The saved scenario has truthful sensors."
         )
 
     @property
@@ -156,6 +159,8 @@ class Hardened(Displayed):
                 f"{listed}. It fines sensors, which the scenario did not. It {price}, where the "
                 f"plain design spends {self.plain_spending:.4g} and fines nobody."
             )
+        if self.planned_spending == self.plain_spending:
+            return f"{listed}. It {price}."
         times = self.planned_spending / self.plain_spending
         return f"{listed}. It {price}, {times:.2f} times the plain design."
 
@@ -310,22 +315,33 @@ def _parts_table(parts: pd.DataFrame) -> Table:
         "worst MSE / target": parts["worst_mse_ratio"],
     }
     title = (
-        "Each row adds a part to those above it. Spending is for a round, and an attack does harm if "
-        "it loses the target within the attackers' budget."
+        "Each row adds a part to those above it. Spending is for a round, and an attack does harm "
+        "if it loses the target within the attackers' budget."
     )
     return Table(pd.DataFrame(rows), title)
 
 
-def _attacks_table(cells: pd.DataFrame) -> Table:
+def _attacks_table(cells: pd.DataFrame, parts: pd.DataFrame) -> Table:
+    ended_by = {
+        attack: PART_NAMES[part.part]
+        for part in parts.itertuples()
+        for attack in str(part.stops_gain_of).split(", ")
+    }
     rows = {
         "attack": cells["attack"],
         "pays": cells["verdict"].replace({"pays": "yes", "does_not_pay": "no"}),
         "a member, each round": cells["attacker_gain"].map(gain_or_loss),
         "within budget": cells["affordable"].map({True: "yes", False: "no"}),
         "MSE / target": cells["mse_ratio"],
-        "target": cells["target"],
+        "target": cells["target"].replace({"held": "met"}),
     }
-    return Table(pd.DataFrame(rows), "The attacks on the whole design, on fresh seeds:", most=None)
+    gains_no_more = cells["attack"].map(ended_by).where(cells["verdict"] == "does_not_pay")
+    if gains_no_more.notna().any():
+        rows["gain ended by"] = gains_no_more
+    title = "The attacks on the whole design, on fresh seeds."
+    if not cells["affordable"].all():
+        title += " One that is not within the attackers' budget may lose the target."
+    return Table(pd.DataFrame(rows), title, most=None)
 
 
 def _price_of(part: Any) -> str:

@@ -22,7 +22,7 @@ def grid(cells: pd.DataFrame, tolerance: float) -> Table:
         f"defence. Above {1 + tolerance:g} the target is lost; ~ marks where that is undecided. "
         "$ marks an attack that pays, and ? one for which that is undecided."
     )
-    return Table(wide, title, most=None)
+    return Table(wide, title, most=None, labels=2)
 
 
 def _marked(cell: Any) -> str:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ...simulator.account import Account
 from ...simulator.display import Displayed
-from ...simulator.layout import counted
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
@@ -70,26 +69,45 @@ def _against(cells: pd.DataFrame) -> str:
     return "With no added defence" if defence == "none" else f"Against {defence}"
 
 
-def _tally(cells: pd.DataFrame) -> str:
-    """How many attacks pay, at some share, as a clause."""
-    verdicts = cells[cells["share"] > 0].groupby("attack", sort=False)["verdict"].agg(set)
-    paying = sum("pays" in seen for seen in verdicts)
-    undecided = sum("undecided" in seen and "pays" not in seen for seen in verdicts)
-    if len(verdicts) == 1:
-        attack = verdicts.index[0]
-        if undecided:
-            return f"it is undecided whether {attack} pays"
-        return f"{attack} pays" if paying else f"{attack} does not pay"
-    tried = f"the {counted(len(verdicts), 'attack')} tried"
-    if not paying:
-        return f"none of {tried} is shown to pay" if undecided else f"none of {tried} pays"
-    said = f"{paying:,} of {tried} {'pays' if paying == 1 else 'pay'}"
-    return f"{said} ({undecided:,} more undecided)" if undecided else said
+def _outcome(cells: pd.DataFrame) -> str:
+    """Whether attacks pay, and whether they spoil the estimate, as a clause."""
+    attacked = cells[cells["share"] > 0]
+    gains = _worst_by_attack(attacked, "verdict", "pays")
+    harms = _worst_by_attack(attacked, "target", "lost")
+    if len(gains) == 1:
+        gain = {"pays": "pays", "undecided": "may or may not pay"}.get(
+            gains.iloc[0], "does not pay"
+        )
+        harm = {"lost": "spoils", "undecided": "may or may not spoil"}.get(
+            harms.iloc[0], "does not spoil"
+        )
+        said = f"{gains.index[0]} {gain} and {harm} the estimate"
+    else:
+        paying = _how_many(gains, "pays", "pay", f" of the {len(gains):,} attacks tried")
+        said = f"{paying} and {_how_many(harms, 'lost', 'spoil', '', ' the estimate')}"
+    if (cells.loc[cells["share"] == 0, "target"] == "lost").any():
+        said += " (which misses its target even with no attack)"
+    return said
+
+
+def _worst_by_attack(cells: pd.DataFrame, column: str, worst: str) -> pd.Series:
+    """For each attack, at any share: `worst`, else "undecided", else ""."""
+    seen = cells.groupby("attack", sort=False)[column].agg(set)
+    return seen.map(lambda found: next((v for v in (worst, "undecided") if v in found), ""))
+
+
+def _how_many(verdicts: pd.Series, worst: str, verb: str, of: str, what: str = "") -> str:
+    count = int((verdicts == worst).sum())
+    undecided = int((verdicts == "undecided").sum())
+    said = f"{count or 'none'}{of} {verb if count > 1 else f'{verb}s'}{what}"
+    return f"{said} ({undecided:,} undecided)" if undecided else said
 
 
 def _gains_by_defence(cells: pd.DataFrame) -> str:
     verdicts = cells.groupby("defence", sort=False)["verdict"].agg(set)
     safe = [name for name, seen in verdicts.items() if seen == {"does_not_pay"}]
+    if len(safe) > _MOST_NAMED:
+        return f"Of the attacks tried, none pays against {len(safe):,} of the defences."
     if safe:
         return f"Of the attacks tried, none pays against: {', '.join(safe)}."
     if all("pays" in seen for seen in verdicts):
@@ -160,7 +178,8 @@ class Stress(Displayed):
         count = attacked["attack"].nunique()
         tried = f"{count:,} attacks were tried"
         if count <= _MOST_NAMED:
-            tried = f"The attacks tried were {_attacks(attacked, attacked['share'] > 0)}"
+            names = _attacks(attacked, attacked["share"] > 0)
+            tried = f"The {'attack tried was' if count == 1 else 'attacks tried were'} {names}"
         return (
             f"{tried}, by rings of "
             f"neighbours at a few places in the roster: {', '.join(sizes)}. "
@@ -183,12 +202,18 @@ class Stress(Displayed):
             Which attacks win, the grid of attacks and defences, and what was assumed.
         """
         own = self._first_defence
-        answer = f"{_against(own)}, {_tally(own)}, if the others play {self.settings['others']}."
+        largest = own.loc[own["share"].idxmax()]
+        up_to = "up to " if own.loc[own["share"] > 0, "share"].nunique() > 1 else ""
+        others = self.settings["others"]
+        rest = "are truthful" if others == "truthful" else f"play {others}"
+        answer = (
+            f"{_against(own)}, {_outcome(own)}, if {up_to}{_size(largest)} attack and the rest "
+            f"{rest}."
+        )
+        tables = [grid(self.cells, self.settings["tolerance"])]
         if len(own) < len(self.cells):
             answer += f" {self._cheapest()}"
-        else:
-            answer += f" {self._target(own)}"
-        tables = [grid(self.cells, self.settings["tolerance"]), by_defence(self.defences, self.cells)]
+            tables.append(by_defence(self.defences, self.cells))
         notes = [*self._across_defences(), *self._caveats(), self.assumptions]
         return Account(answer, tables, notes)
 

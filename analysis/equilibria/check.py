@@ -62,7 +62,9 @@ class Check(Displayed):
     assumptions: str
     _target_mse: float = np.nan
     _largest_gamma: float = 0.0
+    _mean_pay: float = 0.0
     _slight: str = ""
+    _starts_as_asked: bool = True
 
     @property
     def strict(self) -> bool:
@@ -85,6 +87,8 @@ class Check(Displayed):
         """
         verdict, _, grounds = self.explanation.partition(". ")
         answer = f"{verdict.removesuffix('.')}."
+        if not self._starts_as_asked:
+            answer = answer.replace("strategies", "strategies, which are not the asked ones,", 1)
         gains = best_gains(self.sensors)
         remark = self._slight if self.kind == "none" else TOGETHER
         if remark:
@@ -93,13 +97,16 @@ class Check(Displayed):
         elif 0 < gains.max() < np.inf:
             most = self.sensors["sensor"][gains.idxmax()]
             answer += f" The largest gain found is {number(gains.max())} a round, for {most}."
-        totals = f"The regrets add up to {number(self.nash_conv)} (NashConv)."
+        totals = (
+            "The starting strategies are those of round 1. Their regrets add up to "
+            f"{number(self.nash_conv)} (NashConv)."
+        )
         if self.expected_mse >= 0:
             totals += (
                 f" The expected MSE is {number(self.expected_mse)}, against a target of "
                 f"{number(self._target_mse)}."
             )
-        table = regret_table(self.sensors, _ROUNDING_ERROR * self._largest_gamma)
+        table = regret_table(self.sensors, self._mean_pay, _ROUNDING_ERROR * self._largest_gamma)
         return Account(answer, [table], [grounds, totals])
 
 
@@ -161,7 +168,9 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
         assumptions=assumed,
         _target_mse=scenario.mechanism.target_mse,
         _largest_gamma=float(game.contracts.gamma.max()),
+        _mean_pay=float(game.pay_scale[game.recruited].sum() / max(game.recruited.sum(), 1)),
         _slight=if_slight(game, findings),
+        _starts_as_asked=experiment.start.estimates_as_asked,
     )
 
 

@@ -10,6 +10,7 @@ from ...mechanism.arrays import Ints
 from ...mechanism.opting_out import opt_out_gain
 from ...mechanism.remembering import lasting_gain
 from ...mechanism.strategy import STRATEGY_KEYS
+from ...simulator.account import Account
 from ...simulator.display import Displayed
 from ...simulator.engine.exactness import Claim
 from ...simulator.progress import Progress, showing_progress
@@ -20,6 +21,7 @@ from ..periods import game_rounds, paid_as_in_its_run
 from . import assumptions, memory
 from .balances import has_floor
 from .curves import Deviator
+from .deviation_account import account_of
 from .gain_bounds import BATCHES
 from .provoking import gain_by_provoking
 from .real_pay import RealPay
@@ -64,6 +66,14 @@ class Deviation(Displayed):
     opt_out_gain: float
     explanation: str
     assumptions: str
+
+    def account(self) -> Account:
+        """Say what was found, as `print` and a notebook show it.
+
+        Returns:
+            Whether deviating pays, what each kind of change gains or loses, and the grounds.
+        """
+        return account_of(self)
 
     def table(self) -> pd.DataFrame:
         """Sum up the curves.

@@ -25,6 +25,7 @@ _WEAK_BY_COMPUTATION = (
     "The starting strategies are an equilibrium as far as can be computed: any gain is too small "
     f"to tell from none, and is under {WORTHWHILE:.0%} of a sensor's pay"
 )
+_TINY = 1e-4
 _BY_REAL_PAY = ("gamble", "offer", "hold_out")
 _HOW = {
     "opt_out": "by opting out, since quitting or a void report saves a loss",
@@ -61,7 +62,7 @@ def explain(
     if kind == "none":
         sentences.append(if_slight(game, findings))
     if kind == "dominant":
-        sentences.append("Its reported measurement plays no part in this game.")
+        sentences.append("A sensor's reported measurement plays no part in this game.")
     if why_weak:
         sentences.append(f"It is not called dominant, since {why_weak}.")
     others = [finding for finding in findings if finding.kind not in _BY_REAL_PAY]
@@ -86,6 +87,8 @@ def _who_gains(game: StageGame, finding: Finding) -> str:
     most = finding.gain[gainers].max()
     if np.isinf(most):
         return who
+    if (finding.gain[gainers] < _TINY * game.pay_scale[gainers]).all():
+        return f"{who} Each such gain found is under {_TINY:.2%} of the sensor's pay."
     return f"{who} The largest such gain found is {most:.3g} a round."
 
 

@@ -13,7 +13,7 @@ from ...simulator.account import Account, Table
 from ...simulator.display import Displayed, with_sensor_column
 from ...simulator.engine.exactness import Claim
 from ...simulator.engine.model import SensingGame
-from ...simulator.layout import number
+from ...simulator.layout import gain_or_loss, number
 from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
 from ..effects import Effect, TrialPair
@@ -104,10 +104,12 @@ class JointDeviation(Displayed):
 
     def _gains(self) -> Table:
         members = self.members.sort_values(["gain", "simulated_gain"], ascending=False)
-        simulated = map(number, members["simulated_gain"], members["simulated_gain_se"])
-        rows = members[["sensor", "gain"]].assign(simulated=list(simulated))
-        rows = rows.dropna(axis="columns", how="all").rename(columns={"gain": "exact"})
-        return Table(rows, "What each gains in a round; a negative figure is a loss:")
+        simulated = map(gain_or_loss, members["simulated_gain"], members["simulated_gain_se"])
+        rows = members[["sensor"]]
+        if members["gain"].notna().any():
+            rows = rows.assign(exact=members["gain"].map(gain_or_loss))
+        title = "What each gains or loses in a round, ± one standard error:"
+        return Table(rows.assign(simulated=list(simulated)), title)
 
 
 def deviate_together(

@@ -1,11 +1,23 @@
 """The table that `check` prints: what each sensor could gain, and how."""
 
+import numpy as np
 import pandas as pd
 
 from ...simulator.account import Table
+from ...simulator.grouping import shared_rows
 from ...simulator.layout import number
 
-_BEST_STEADY = ["best_effort", "best_estimate_scale", "best_estimate_bias"]
+_LIES = {"best_estimate_scale": 1.0, "best_estimate_bias": 0.0}
+"""With the values at which they are no lie."""
+_TINY = 1e-3
+"""A gain that is under about this share of a recruit's mean pay is shown only as a bound."""
+_WAYS = {
+    "none": "–",
+    "steady": "other effort or report",
+    "opt_out": "opting out",
+    "remember": "using memory",
+    "provoke": "provoking new contracts",
+}
 
 
 def best_gains(sensors: pd.DataFrame) -> pd.Series:
@@ -13,23 +25,26 @@ def best_gains(sensors: pd.DataFrame) -> pd.Series:
     return sensors[["regret", *_gain_columns(sensors)]].max(axis=1)
 
 
-def regret_table(sensors: pd.DataFrame, rounding_error: float) -> Table:
-    """Sensors whose figures are the same share a row. A utility within rounding is shown as 0."""
+def regret_table(sensors: pd.DataFrame, pay: float, rounding_error: float) -> Table:
+    """`pay` is a recruit's mean. A utility within `rounding_error` of 0 is shown as 0."""
     utility = sensors["expected_utility"]
-    sensors = sensors.assign(expected_utility=utility.mask(utility.abs() <= rounding_error, 0.0))
-    ranked = sensors.assign(gain=best_gains(sensors), measures=sensors["effort"] > 0)
-    ranked = ranked.sort_values(["gain", "measures"], ascending=False, kind="stable")
-    columns = _columns(sensors)
-    alike = ranked.groupby([ranked[name].map(number) for name in columns], sort=False)["sensor"]
-    others = alike.transform("size") - 1
-    rows = ranked.loc[alike.head(1).index, ["sensor", *columns]]
-    rows["sensor"] = [
-        f"{name} and {count:,} alike" if count else name
-        for name, count in zip(rows["sensor"], others[rows.index], strict=True)
-    ]
+    ranked = sensors.assign(
+        expected_utility=utility.mask(utility.abs() <= rounding_error, 0.0),
+        regret_high=sensors["regret_high"].replace(np.inf, np.nan),
+        best_deviation=sensors["best_deviation"].replace(_WAYS),
+        gain=best_gains(sensors),
+        measures=sensors["effort"] > 0,
+    ).sort_values(["gain", "measures"], ascending=False, kind="stable")
+    rows = shared_rows(ranked[["sensor", *_columns(sensors)]])
+    if pay > 0:
+        least = 10.0 ** np.floor(np.log10(_TINY * pay))
+        for name in rows.columns.intersection(["regret", *_gain_columns(sensors)]):
+            tiny = rows[name].between(0, least, inclusive="neither")
+            rows[name] = rows[name].astype(object).mask(tiny, f"<{number(least)}")
     title = (
         "Figures are for a round, with the largest gain first. A sensor's utility is its pay less "
-        "its cost, and its regret is what its best change of play would add."
+        "its cost, and its regret is what its best change of play would add while it stays in the "
+        "game."
     )
     return Table(rows, title)
 
@@ -45,6 +60,9 @@ def _columns(sensors: pd.DataFrame) -> list[str]:
         return [*columns, *_gain_columns(sensors)]
     if (sensors["method"] != "exact").any():
         columns += ["regret_low", "regret_high", "method"]
-    if sensors["best_deviation"].isin(["none", "steady"]).all():
-        return [*columns, *_BEST_STEADY]
-    return [*columns, "best_effort", "opt_out_gain", "best_deviation"]
+    if not sensors["best_deviation"].isin(["none", "steady"]).all():
+        return [*columns, "best_effort", "opt_out_gain", "best_deviation"]
+    if not sensors["regret"].any():
+        return columns
+    lies = [name for name, truthful in _LIES.items() if (sensors[name] != truthful).any()]
+    return [*columns, "best_effort", *lies]

@@ -15,6 +15,7 @@ from ..equilibria.standing import Standing
 from ..evidence import WORTHWHILE
 from .statement import Verdict
 
+ALL_AS_ASKED = "Every recruit did as asked."
 _FALSE_ALARM = 0.01
 """The chance that some sensor is wrongly said to have gained, however many there are."""
 _STRAYS_SHOWN = 8
@@ -44,7 +45,9 @@ def strays_table(run: Run) -> Table:
     }
     if strays["adapted"].any():
         rows["only adapted to others"] = strays["adapted"].map({True: "yes", False: "no"})
-    title = "Sensors that did not always do as asked, and what that brought each a round, best first:"
+    title = (
+        "Sensors that did not always do as asked, and what that brought each a round, best first:"
+    )
     return Table(pd.DataFrame(rows), title, _STRAYS_SHOWN)
 
 
@@ -55,7 +58,7 @@ def _all_did_as_asked(run: Run) -> str:
             f"Every recruit did as asked while it stayed. {quits:,} quit, which is not counted as "
             "cheating; `deviate` shows whether a group gains when some of it quits."
         )
-    return "Every recruit did as asked."
+    return ALL_AS_ASKED
 
 
 def _strays(run: Run) -> pd.DataFrame:

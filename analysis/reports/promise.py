@@ -73,7 +73,9 @@ def _payment(run: Run, rounds: pd.DataFrame) -> _Outcome:
         pay, error = _mean_pay(run, np.append(expected, earned[len(expected) :]) + by_paydays)
         if len(expected) == len(paid) and run.scenario.settlement.pays_what_is_earned:
             error = 0.0
-            basis = f" Pay is judged by its expected value, {pay:.4g} a round, which has no luck in it."
+            basis = (
+                f" Pay is judged by its expected value, {pay:.4g} a round, which has no luck in it."
+            )
         else:
             basis = (
                 f" Pay is judged as {pay:.4g} a round, with expected earnings in place of those of "
@@ -82,7 +84,9 @@ def _payment(run: Run, rounds: pd.DataFrame) -> _Outcome:
     audit_rate = run.scenario.audit_rate
     if audit_rate < 1 and len(expected) < len(paid) and audit_rate * len(paid) < FEWEST_AUDITS:
         error = np.inf
-    return _Outcome(name="payment", promised=promised, mean=pay, error=error, text=text, basis=basis)
+    return _Outcome(
+        name="payment", promised=promised, mean=pay, error=error, text=text, basis=basis
+    )
 
 
 def _mean_pay(run: Run, pay: Floats) -> tuple[float, float]:
@@ -127,7 +131,7 @@ def brief_figures(run: Run) -> str:
     """The figures on which that verdict rests, as a clause."""
     mse, pay = _outcomes(run, run.rounds)
     return (
-        f"MSE {rounded(mse.mean)} against {rounded(mse.promised)}, "
+        f"MSE {rounded(mse.mean)} against a promised {rounded(mse.promised)}, "
         f"{'expected pay' if pay.basis else 'pay'} "
         f"{rounded(pay.mean)} against {rounded(pay.promised)}"
     )
@@ -160,7 +164,8 @@ def _held_once_settled(run: Run) -> str:
     later = _outcomes(run, later_rounds)
     if not all(outcome.kept for outcome in later):
         return ""
-    return f" It held from round {settled:,} on, once play had settled: {_figures(later)}.{_bases(later)}"
+    held = f" It held from round {settled:,} on, once play had settled: {_figures(later)}."
+    return held + _bases(later)
 
 
 def _what_would_settle(run: Run, undecided: list[_Outcome]) -> str:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...simulator.account import Account, Table
-from ...simulator.layout import counted
+from ...simulator.layout import counted, number
 from ...simulator.results.outcome import promised_and_realised
 from ...simulator.results.run import Run
-from .cheating import strays_table
+from .cheating import ALL_AS_ASKED, strays_table
 from .promise import brief_figures, full_figures
 from .statement import Verdict
 
@@ -42,6 +42,8 @@ def _answer(run: Run, verdicts: list[Verdict]) -> str:
         clause = verdict.headline.removesuffix(".")
         if verdict.detail.startswith(figures):
             clause += f" ({brief_figures(run)})"
+        if verdict.detail == ALL_AS_ASKED:  # which does not show that cheating would not pay
+            clause = "Nobody tried to cheat"
         clauses.append(clause)
     first, *others = clauses
     if not others:
@@ -52,7 +54,7 @@ def _answer(run: Run, verdicts: list[Verdict]) -> str:
 
 
 def _course(run: Run) -> Table:
-    """A few rounds, spaced to show the approach to equilibrium."""
+    """A few rounds, spaced to show the approach to equilibrium; none, if they are all the same."""
     last = len(run.rounds)
     settled = run.summary()["settled_round"]
     approach = np.rint(np.geomspace(1, settled or last, _ROUNDS_SHOWN)).astype(int)
@@ -61,5 +63,8 @@ def _course(run: Run) -> Table:
         "efforts off target": rows["effort_gap"].map("{:.1%}".format),
         "NashConv (sum of regrets)": rows["nash_conv"],
     }
+    shown = rows[["round"]].assign(**columns).dropna(axis="columns", how="all")
+    if len(shown.drop(columns="round").map(number).drop_duplicates()) == 1:
+        shown = shown.iloc[:0]
     title = "How play went. A sensor's regret is what it could gain by changing its play alone."
-    return Table(rows[["round"]].assign(**columns), title)
+    return Table(shown, title)

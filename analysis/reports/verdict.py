@@ -16,11 +16,16 @@ _FEWEST_ROUNDS = 30
 def judge(run: Run) -> list[Verdict]:
     """Whether the promise was kept, play settled and cheating paid, after anything that failed."""
     mishaps = [*_failures(run), *_void_reports(run), *_splits(run)]
-    fewest = max(_FEWEST_ROUNDS, 2 * batch_length(run.scenario.memory))
+    fewest = fewest_rounds(run)
     if len(run.rounds) < fewest:
         advice = f"Play {fewest:,} or more."
         return [*mishaps, Verdict("There are too few rounds to judge.", advice, good=None)]
     return [*mishaps, judge_promise(run), _settling(run), judge_cheating(run), *judge_losses(run)]
+
+
+def fewest_rounds(run: Run) -> int:
+    """How long a run of this game must be before it is judged."""
+    return max(_FEWEST_ROUNDS, 2 * batch_length(run.scenario.memory))
 
 
 def _failures(run: Run) -> list[Verdict]:

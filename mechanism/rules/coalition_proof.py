@@ -26,7 +26,10 @@ from .spread import GapCovariance, PayVariance
 
 
 class CoalitionProofPay(QuadraticPay):
-    """The paper's rule against the `Offsetting` reference, which also gives the side payment."""
+    """The paper's rule against an honest sensor, less a charge for errors that recruits share.
+
+    The `Offsetting` reference gives both the comparison and the side payment.
+    """
 
     traits = replace(QuadraticPay.traits, charges_for_harm=True)
     needs_one_price = True
@@ -57,6 +60,9 @@ class Offsetting(Honest):
 
     reads = "estimate"
     normal_gap = False
+    in_words = (
+        "the honest sensor's measurement. A further term charges for errors shared with others"
+    )
 
     def __init__(self, asked: Floats, honest_precision: float, prior: float) -> None:
         super().__init__(asked, honest_precision)

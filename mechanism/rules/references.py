@@ -36,6 +36,10 @@ class Reference(ABC):
     """The report that references are made of."""
     normal_gap = False
     """Whether pay is a function of a normal gap, when noise and reports are normal."""
+    in_words = "the rule's own reference"
+    """What a sensor's estimate is compared with, to end a sentence."""
+    fixed_peers: Ints | None = None
+    """For each sensor, the one other whose report is always its reference, if there is one."""
 
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         self.asked = asked
@@ -105,11 +109,13 @@ class Peer(Reference):
     """The next recruit in roster order, wrapping round."""
 
     normal_gap = True
+    in_words = "the measurement of the next recruit in the roster"
 
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         super().__init__(asked, honest_precision)
         self.peer = np.arange(asked.shape[-1])
         self.peer[self.recruits] = np.roll(self.recruits, -1)
+        self.fixed_peers = self.peer
 
     def average(self, values: Floats) -> Floats:
         if len(self.recruits) == values.shape[-1] > _LARGE_CROWD:
@@ -124,6 +130,8 @@ class Peer(Reference):
 
 class RandomPeer(Reference):
     """Another recruit, drawn afresh each round."""
+
+    in_words = "the measurement of another recruit, drawn afresh in each round"
 
     def average(self, values: Floats) -> Floats:
         return sum_of_others(np.where(self.asked > 0, values, 0.0)) / max(len(self.recruits) - 1, 1)
@@ -197,6 +205,7 @@ class Pooled(Reference):
     """The other recruits together, weighted by contracted effort."""
 
     normal_gap = True
+    in_words = "the weighted mean of all the other recruits' measurements"
 
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         super().__init__(asked, honest_precision)
@@ -235,6 +244,7 @@ class Honest(Reference):
     """The honest sensor's measurement."""
 
     normal_gap = True
+    in_words = "the honest sensor's measurement"
 
     def average(self, values: Floats) -> Floats:
         return np.zeros_like(values)
