@@ -1,7 +1,7 @@
 """What a browser shows to be cut off or overlapping on the dashboard."""
 
 PARTS = """
-    .layout button, .slider, .settings > *, .alert, .promise, .state, .tile span, .events,
+    .layout button, .slider, .settings > *, .alert, .promise, .cheats, .state, .tile span, .events,
     .money > span, .course img, .picker, .fact, .deviation, .curve img, .sensor .hint
 """
 FIND = """selector => {

@@ -39,11 +39,11 @@ CSS = """
 .play > *, .sensor > * { flex: none !important; }
 .board .alert { display: block; margin-bottom: 10px; padding: 10px 14px; border-radius: 6px;
     border-left: 4px solid #d55e00; background: #d55e0022; overflow-wrap: anywhere; }
-.board .alert:empty { display: none; }
+.board .alert:empty, .cheats:empty { display: none; }
 .board .caution { border-color: #e69f00; background: #e69f0022; padding: 5px 10px;
     margin: 0; font-size: 0.8rem; white-space: pre-line; }
-.promise, .state { display: block; font-size: 0.9rem; line-height: 1.3; }
-.state { font-weight: 500; }
+.promise, .cheats, .state { display: block; font-size: 0.9rem; line-height: 1.3; }
+.cheats, .cheats:empty + .state { font-weight: 500; }
 .state::before { content: "● "; color: #888; }
 .state.good::before { color: #009e73; }
 .state.bad::before { color: #d55e00; }
@@ -56,7 +56,7 @@ CSS = """
 .tiles { display: flex; flex-wrap: wrap; gap: 5px; }
 .tile { flex: 2 1 88px; min-height: 88px; padding: 4px 6px; border-radius: 6px;
     background: #8881; font-variant-numeric: tabular-nums; }
-.tile:nth-child(-n+2) { flex: 1 1 60px; }
+.tile:nth-child(-n+2) { flex: 1 1 60px; white-space: nowrap; }
 .tile:nth-child(4) { flex: 2 1 120px; }
 .tile:nth-child(n+5) { flex: 3 1 140px; }
 .tile span { display: block; font-size: 0.75rem; opacity: 0.75; }

@@ -18,6 +18,7 @@ from ..equilibria.standing import Standing
 from .events import EventLog
 from .history import History
 from .payslips import PayslipLog
+from .spell import Spell
 
 _LONGEST_FRAME = 0.3
 """In seconds. A click waits for the frame, so a slow game plays fewer rounds than were asked."""
@@ -62,6 +63,10 @@ class LiveGame(SensingGame):
         self.payslips = PayslipLog()
         self._settling = Settling(SETTLED * self.planned_payment)
         self.deviants: dict[int, Deviation] = {}
+        # The scenario's attackers are assigned after its groups.
+        attacks = list(self.played.assignments())[len(self.played.roster.assignments) :]
+        self._attackers = {row for attack in attacks for row in attack.rows.tolist()}
+        self.spell = self._new_spell()
         self.failure = ""
         self.lock = threading.Lock()
         """Mesa plays in one thread while clicks arrive in another. Hold this to read the game."""
@@ -86,11 +91,17 @@ class LiveGame(SensingGame):
         self.history.add(self, list(self.deviants))
         self.log.take(self)
         self.payslips.take(self)
+        self.spell.add(self)
+        if self.departures.gone[self.spell.rows].any():
+            self.spell = self._new_spell()
         # The scenario does not know of these offers, and no formula gives their regrets.
         regrets = np.nan if self._deviants_make_offers() else self.nash_conv
         self._settling.add(
             np.array([regrets]), np.array([self.effort_gap]), np.array([self.report_gap])
         )
+
+    def _new_spell(self) -> Spell:
+        return Spell(self, np.array(sorted(self._attackers.union(self.deviants)), int))
 
     def _fail(self, error: Exception) -> None:
         self.failure = f"{explained(error)} Press Reset to start again."
@@ -117,6 +128,7 @@ class LiveGame(SensingGame):
                 self._fail(error)
                 return
             self.deviants |= dict.fromkeys(rows, Deviation(policy, tuple(rows)))
+            self.spell = self._new_spell()
 
     def stop_deviating(self, row: int) -> None:
         """It and those that deviate with it take up their own policies afresh."""
@@ -129,3 +141,4 @@ class LiveGame(SensingGame):
                 self.set_policy([self.ledger.names[r] for r in sorted(own)], each.policy)
                 rows -= own
             self.deviants = {r: own for r, own in self.deviants.items() if own is not deviation}
+            self.spell = self._new_spell()

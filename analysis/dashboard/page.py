@@ -19,6 +19,7 @@ from .readouts import (
     Tile,
     cautions,
     curve_caveat,
+    describe_cheats,
     describe_design,
     describe_money,
     describe_play,
@@ -177,6 +178,7 @@ def Board(game: LiveGame, pace: Pace) -> None:
         round_ = game.round
         events = list(game.log.lines)
         state, kind = describe_play(game)
+        cheats = describe_cheats(game)
         money = describe_money(game)
         notices = cautions(game)
     draw = pictures.money if money and shows_money else pictures.course
@@ -188,6 +190,7 @@ def Board(game: LiveGame, pace: Pace) -> None:
             solara.Text(game.failure, classes=["alert", "failure"])
             solara.Text("\n".join(notices), classes=["alert", "caution"])
             solara.Text(describe_design(game), classes=["promise"])
+            solara.Text(cheats, classes=["cheats"])
             solara.Text(state, classes=["state", kind])
             Tiles(figures)
             Events(events)
@@ -241,10 +244,13 @@ def SensorPanel(game: LiveGame, pictures: Pictures, row: int, pick: Callable[[st
         already = game.deviants.get(row)
         gone = row in game.log.left
     is_ring = deviation.value in RINGS
-    size = min(together.value, recruits) if is_ring else 1
+
+    def size() -> int:
+        """Asked afresh on a click, which in play can come before the page is drawn again."""
+        return min(together.value, recruits) if deviation.value in RINGS else 1
 
     def deviate() -> None:
-        game.deviate(row, deviation.value, size)
+        game.deviate(row, deviation.value, size())
         force_update()
 
     def stop() -> None:
@@ -263,7 +269,7 @@ def SensorPanel(game: LiveGame, pictures: Pictures, row: int, pick: Callable[[st
             most = max(min(recruits, _MOST_DEVIANTS), together.value)
             Slider(f"Ring size: {together.value}", together.value, together.set, 2, most)
         with solara.Div(classes=["actions"]):
-            same = already and (already.policy, len(already.rows)) == (deviation.value, size)
+            same = already and (already.policy, len(already.rows)) == (deviation.value, size())
             label = "Start ring" if is_ring else "Deviate"
             solara.Button(label, deviate, color="primary", disabled=bool(same) or gone)
             solara.Button("Stop deviating", stop, disabled=not already)

@@ -39,8 +39,8 @@ def _png(figure: Figure) -> bytes:
 
 def _four_panels() -> Figure:
     figure = Figure((8.4, 5.6), dpi=120)
-    margins = {"left": 0.1, "right": 0.975, "top": 0.95, "bottom": 0.1}
-    figure.subplots(2, 2, gridspec_kw=margins | {"wspace": 0.3, "hspace": 0.48})
+    margins = {"left": 0.115, "right": 0.975, "top": 0.95, "bottom": 0.1}
+    figure.subplots(2, 2, gridspec_kw=margins | {"wspace": 0.4, "hspace": 0.48})
     return figure
 
 
@@ -48,7 +48,7 @@ def _panels_png(figure: Figure) -> bytes:
     for ax in figure.axes:
         # Fixed places spare a quarter of the drawing, and keep the labels from jittering.
         ax.set_title(ax.get_title("left"), loc="left", fontsize=TITLE_SIZE, y=1)
-        ax.yaxis.set_label_coords(-0.195, 0.5)
+        ax.yaxis.set_label_coords(-0.25, 0.5)
     return _png(figure)
 
 

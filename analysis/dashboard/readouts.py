@@ -8,6 +8,8 @@ from ...mechanism.arrays import Floats
 from ...mechanism.exact import expected_utility
 from ...mechanism.strategy import Profile, Strategy
 from ...simulator.engine.exactness import Claim
+from ...simulator.layout import counted
+from ...simulator.results.standard_errors import RunningMean
 from ...simulator.results.summary import promised_mse
 from ..plots.runs import LateMean
 from ..plots.style import compact
@@ -17,6 +19,8 @@ from .history import Course
 _NO_FORMULA = "No formula gives its expected\nutility in this game."
 _ROUNDING_ERROR = 1e-12
 _CURVE_POINTS = 81
+_FEWEST_ROUNDS = 30
+"""With fewer, a mean of pay or of squared errors is mostly luck."""
 _OVERSHOT = 100
 """A NashConv of this many times the promised pay is play that has run away."""
 
@@ -81,6 +85,39 @@ def describe_money(game: LiveGame) -> str:
     return " ".join(said)
 
 
+def describe_cheats(game: LiveGame) -> str:
+    """Who attacks, what they earn, and what that does to the estimate; or "" if nobody does."""
+    spell = game.spell
+    count = len(spell.rows)
+    if not count:
+        return ""
+    ledger = game.ledger
+    policies = " or ".join(ledger.policy_names[n] for n in np.unique(ledger.policy[spell.rows]))
+    who = f"{counted(count, 'sensor')} {'is' if count == 1 else 'are'} playing {policies}."
+    if spell.rounds < _FEWEST_ROUNDS:
+        return who
+    planned = _unless_rounding(spell.planned_utility.mean(), game.planned_payment)
+    earned = (
+        f"{'it has' if count == 1 else 'they have'} earned "
+        f"{_mean(spell.utility, spell.rounds)} a round{'' if count == 1 else ' each'} after costs"
+    )
+    if game.accounts:
+        earned += " and before paydays"
+    error = _mean(spell.squared_error, spell.rounds, unit=promised_error(game))
+    return (
+        f"{who} Since round {spell.first_round:,}, {earned}, against a planned {shown(planned)}. "
+        f"The MSE has been {error} times the promise."
+    )
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _mean(running: RunningMean, rounds: int, unit: float = 1.0) -> str:
+    """With its standard error, if that is known."""
+    mean = compact(running.total[0] / rounds / unit)
+    error = running.error(rounds)[0] / unit
+    return f"{mean} ± {compact(error, 2)}" if np.isfinite(error) else mean
+
+
 def describe_play(game: LiveGame) -> tuple[str, str]:
     """Whether play has settled, and whether that is "good", "bad" or "open"."""
     if not game.round:
@@ -92,6 +129,8 @@ def describe_play(game: LiveGame) -> tuple[str, str]:
         kind = "bad"
     else:
         kind = "open"
+    if not found.decided and found.equilibrium is None:
+        return f"It is undecided whether play has settled: {found.reason}.", kind
     return f"So far, play {found}.", kind
 
 

@@ -28,6 +28,7 @@ from sensing_game.analysis.dashboard.history import MOST_KEPT
 from sensing_game.analysis.dashboard.pictures import Pictures
 from sensing_game.analysis.dashboard.readouts import (
     cautions,
+    describe_cheats,
     describe_money,
     describe_play,
     sensor_facts,
@@ -198,7 +199,33 @@ def test_it_says_of_settling_what_convergence_says(changes, kind, words):
     scenario = case("quadratic").override(changes)
     text, found = describe_play(played(scenario, 100))
     assert (found, words in text) == (kind, True), text
-    assert text == f"So far, play {convergence(simulate(scenario, rounds=100))}."
+    afterwards = convergence(simulate(scenario, rounds=100))
+    undecided = f"It is undecided whether play has settled: {afterwards.reason}."
+    assert text == (undecided if kind == "open" else f"So far, play {afterwards}.")
+
+
+def test_it_says_what_cheats_earn_and_what_they_do_to_the_estimate():
+    assert describe_cheats(played(DEMO, 1)) == ""
+    scenario = case("quadratic", attackers=[{"policy": "colluder", "sensors": ["s0", "s1"]}])
+    live = played(scenario, 5)
+    assert describe_cheats(live) == "2 sensors are playing colluder."
+    for _ in range(195):
+        live.step()
+    run = simulate(scenario, rounds=200)
+    utility = run.sensors.query("sensor in ['s0', 's1']").groupby("round")["utility"].mean()
+    ratio = run.rounds["squared_error"] / 0.2
+    figures = re.findall(r"(\S+) ± (\S+)", describe_cheats(live))
+    expected = [[each.mean(), each.sem()] for each in (utility, ratio)]
+    np.testing.assert_allclose(np.array(figures, float), expected, rtol=0.05)
+
+    live.deviate(3, "liar")
+    for _ in range(30):
+        live.step()
+    assert describe_cheats(live).startswith(
+        "3 sensors are playing colluder or liar. Since round 201, they have earned"
+    )
+    live.stop_deviating(3)
+    assert describe_cheats(live) == "2 sensors are playing colluder."
 
 
 @pytest.mark.parametrize("rounds", [1, 7, 41, 60, 61, 62, 75, 150])
@@ -285,7 +312,9 @@ def test_the_live_plots_have_room_for_long_names_and_many_policies(monkeypatch):
     pictures.course(live, live.history.course())
     pictures.money(live, live.history.course())
     pictures.utility(utility_curve(live, 1))
-    assert [figure_faults(figure) for figure in drawn] == [[], [], []]
+    live = played(changed(DEMO, target="0.0101"), 3)
+    Pictures().course(live, live.history.course())  # NashConv starts at thousands of per cent
+    assert [figure_faults(figure) for figure in drawn] == [[], [], [], []]
 
 
 def test_the_curve_under_coalition_proof_pay_matches_what_a_sensor_earns():
@@ -304,6 +333,7 @@ def test_a_ring_started_in_play_is_evicted_and_logged():
     for _ in range(5):
         live.step()
     assert sorted(live.log.left) == [0, 18, 19]
+    assert describe_cheats(live) == ""
     assert live.log.lines[0].startswith("Round 14: new contracts, in which 17 recruits")
     assert live.log.lines[1].startswith("Round 13: evicted s0, s18, s19 (sybil). Reason: ")
     assert tiles(live, live.history.course())[1][1:] == ("17", ("3 evicted", "0 quit"))
@@ -558,6 +588,7 @@ def test_in_a_browser(chromium, tmp_path):
         expect(page.locator("#x")).to_have_count(0)
         press("Deviate")
         expect(fact("Policy")).to_have_text("free_rider")
+        expect(page.locator(".cheats")).to_have_text("1 sensor is playing free_rider.")
         press("Step")
         twin = SensingGame(scenario)
         for number in range(10):
