@@ -151,13 +151,37 @@ def SettingsCard(scenario: Scenario, restart: Callable[[Callable[[], Scenario]],
         for title, labels in _FIELDS.items():
             solara.Text(title, classes=["heading"])
             for key, label in labels.items():
-                common = {"value": texts[key], "on_value": partial(change, key), "classes": [key]}
+                on_value = partial(change, key)
                 if key in controls.menus:
                     options = controls.options(key)
-                    solara.Select(label, values=options, disabled=key in locked, **common)
+                    solara.Select(
+                        label, options, texts[key], on_value, disabled=key in locked, classes=[key]
+                    )
                 else:
-                    solara.InputText(label, disabled=key in locked, **common)
+                    TextField(key, label, texts[key], on_value, disabled=key in locked)
         solara.Text("A change starts the game again.", classes=["hint"])
+
+
+@component
+def TextField(
+    name: str, label: str, text: str, enter: Callable[[str], None], disabled: bool
+) -> None:
+    """In place of solara.InputText, which loses what is being typed whenever a frame is drawn.
+
+    That is because Solara sets a widget's arguments afresh, so here the text is not one of them.
+    """
+    field = solara.v.TextField(label=label, disabled=disabled, class_=name)
+
+    def show() -> None:
+        solara.get_widget(field).v_model = text
+
+    def submit(widget: Any, *_: Any) -> None:
+        if widget.v_model != text:
+            enter(str(widget.v_model))
+
+    solara.use_effect(show, [text])
+    solara.v.use_event(field, "keyup.enter", submit)
+    solara.v.use_event(field, "focusout", submit)
 
 
 @component

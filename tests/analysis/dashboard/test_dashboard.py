@@ -613,7 +613,13 @@ def test_in_a_browser(chromium, tmp_path):
 
         # In a small window, and still in play: start a ring, and watch monitoring catch it.
         page.set_viewport_size({"width": 1024, "height": 768})
-        enter("seed", "3")
+        seed = page.locator(".seed input")
+        seed.fill("3")
+        for _ in range(2):  # what is typed must outlast the frames that are drawn meanwhile
+            expect(round_).not_to_have_text(round_.inner_text())
+        expect(seed).to_have_value("3")
+        seed.press("Enter")
+        expect(page.locator(".refusal")).to_be_hidden()
         choose("start", "contract")
         choose("monitoring", "1% false alarms")
         expect(page.locator(".state")).to_contain_text("settled at the designed equilibrium")
@@ -635,3 +641,26 @@ def test_in_a_browser(chromium, tmp_path):
         server.send_signal(signal.SIGINT)
         assert server.communicate(timeout=PATIENCE)[0].strip() == "Stopped."
         assert server.returncode == 0
+
+
+@pytest.mark.slow
+def test_prices_and_payslips_in_a_browser(chromium, tmp_path):
+    from playwright.sync_api import expect, sync_playwright
+
+    file = tmp_path / "platform.toml"
+    shutil.copy(shipped()["platform"], file)
+    expect.set_options(timeout=1000 * PATIENCE)
+    with serving(file) as (_, address), sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
+        page = browser.new_page(viewport={"width": 1366, "height": 800})
+        page.set_default_timeout(1000 * PATIENCE)
+        page.goto(address)
+        price = Scenario.from_file(file).design().price
+        expect(page.locator(".money")).to_contain_text(f"The price is {shown(price)}")
+        page.get_by_role("button", name="▶").click()
+        expect(page.locator(".money")).to_contain_text("payslips")
+        page.get_by_role("button", name="❚❚").click()
+        page.get_by_role("button", name="Plot money").click()
+        expect(page.get_by_role("button", name="Plot play")).to_be_visible()
+        expect(page.get_by_role("button", name="Deviate", exact=True)).to_be_in_viewport(ratio=1)
+        assert layout_faults(page) == []
