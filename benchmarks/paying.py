@@ -39,6 +39,7 @@ max_effort = 3.0
 CASES = {
     "paydays and a pooled reference": [],
     "with monitoring and robust fusion": ["mechanism.monitoring=0.01", "mechanism.fusion=robust"],
+    "a payday every 100 tasks, so nearly a payslip a report": ["mechanism.pay_period=100"],
 }
 
 

@@ -16,7 +16,7 @@ from ...simulator.tables import write_csv
 from ...simulator.tables.export import as_first_cell
 from ...simulator.tables.header import listing
 from .inputs import Findings
-from .payslips import CENTS, in_cents
+from .payslips import in_cents
 
 MANIFEST = "pay.json"
 _FOLDERS = {"paid": "bonuses", "withheld": "withheld"}
@@ -71,8 +71,9 @@ def save_payout(
         earlier = _closed_in(folder) if continues else []
         _refuse_changes(folder, earlier, closed, frames["estimates"]["task"].tolist())
         _carry_over(folder, scratch, continues)
+        ids = {name: _written_id(name) for name in _owed(payslips)}
         for period, own in slips.items():
-            _write_lists(own, period, scratch)
+            _write_lists(own, ids, period, scratch)
         for name, frame in frames.items():
             write_csv(frame, scratch / f"{name}.csv")
         write_manifest(
@@ -158,29 +159,33 @@ def _carry_over(folder: Path, scratch: Path, continues: bool) -> None:
         shutil.copytree(folder / name, scratch / name)
 
 
-def _write_lists(slips: pd.DataFrame, period: int, scratch: Path) -> None:
+def _owed(payslips: pd.DataFrame) -> list[str]:
+    """Those who have a line in some list."""
+    listed = payslips["settled"] & (payslips[list(_FOLDERS)] > 0).any(axis=1)
+    return list(payslips["sensor"][listed].unique())
+
+
+def _write_lists(slips: pd.DataFrame, ids: Mapping[str, str], period: int, scratch: Path) -> None:
     """Every settled period has a bonus file, even if it is empty."""
     for column, name in _FOLDERS.items():
-        owed = slips[slips[column] > 0]
-        if column == "paid" or len(owed):
-            lines = map(_line, owed["sensor"].tolist(), in_cents(owed[column].to_numpy()).tolist())
+        amounts = zip(slips["sensor"].tolist(), slips[column].tolist(), strict=True)
+        lines = [f"{ids[person]},{amount:.2f}\n" for person, amount in amounts if amount > 0]
+        if column == "paid" or lines:
             (scratch / name).mkdir(exist_ok=True)
             (scratch / name / f"{period}.csv").write_bytes("".join(lines).encode())
 
 
-def _line(name: str, cents: int) -> str:
+def _written_id(name: str) -> str:
     if name.splitlines() != [name]:  # a form would take its second line for another person's
         raise InputError(
             f"The id {name!r} has a line break, which a bonus file cannot carry. Remove it from "
             "the roster's name."
         )
-    whole, part = divmod(cents, CENTS)
-    return f"{as_first_cell(name)},{whole}.{part:02}\n"
+    return as_first_cell(name)
 
 
 def warn_of_escaped_ids(payslips: pd.DataFrame, findings: Findings) -> None:
-    owed = payslips[payslips["settled"] & (payslips["paid"] + payslips["withheld"] > 0)]
-    escaped = [name for name in owed["sensor"].unique() if as_first_cell(name) != name]
+    escaped = [name for name in _owed(payslips) if as_first_cell(name) != name]
     if escaped:
         findings.warn(
             "escaped_ids",

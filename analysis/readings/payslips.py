@@ -14,8 +14,8 @@ from .earnings import Scoring
 from .timeline import Fate, Timeline
 
 CENTS = 100
-_MOST_CENTS = 2.0**53
-"""Beyond this, a float no longer holds every whole number."""
+_MOST_CENTS = 1e15
+"""Beyond this, an amount that is held as a float may no longer print as its whole cents."""
 _DIGITS_KEPT = 6
 """Of a cent, so that an amount such as 0.285 counts as the half that it was meant to be."""
 

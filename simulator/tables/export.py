@@ -36,9 +36,13 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     for place, dtype in enumerate(frame.dtypes):
         if dtype.kind in "biufcmM":  # numbers and times
             continue
-        cells = frame.iloc[:, place].to_numpy(dtype=object)
-        inert = [_inert(cell, is_first=place == 0) for cell in cells]
-        safe.isetitem(place, pd.Series(inert, frame.index, dtype=object))
+        column = frame.iloc[:, place]
+        repeats = isinstance(dtype, pd.CategoricalDtype)  # each name then needs looking at once
+        cells = (column.cat.categories if repeats else column).to_numpy(dtype=object)
+        inert = pd.Series([_inert(cell, is_first=place == 0) for cell in cells], dtype=object)
+        if repeats:
+            inert = inert.reindex(column.cat.codes)
+        safe.isetitem(place, inert.set_axis(frame.index))
         needs_quotes = needs_quotes or any(map(_has_other_separator, cells))
     quoting = csv.QUOTE_NONNUMERIC if needs_quotes else csv.QUOTE_MINIMAL
     # With both characters in the line end, a cell that holds either one is quoted.

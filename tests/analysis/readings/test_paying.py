@@ -248,6 +248,7 @@ def test_under_drift_the_forecast_allows_for_who_came():
     # Errors persist, so the squares are taken far apart.
     assert_mean(((error / estimates["standard_error"]) ** 2)[::5], 1.0)
     assert abs(payout.earned - payout.planned) < 4 * payout.earned_se
+    assert abs(payout.gap_ratio - 1) < 4 * payout.gap_ratio_se < 0.1
 
 
 def test_the_best_effort_does_not_depend_on_who_came():
@@ -348,6 +349,17 @@ def test_an_eviction_is_shown_with_its_evidence_and_can_be_paid_after_all(tmp_pa
     payout.save(tmp_path)
     assert (tmp_path / "withheld" / "2.csv").read_text() == f"p3,{own['withheld'][2]:.2f}\n"
     assert "p3" not in (tmp_path / "bonuses" / "1.csv").read_text()
+
+
+@pytest.mark.parametrize("tasks", [5, 101, 199])
+def test_a_longer_file_changes_no_complete_period_around_an_eviction(tasks):
+    scenario, table = with_a_cheat()
+    scenario = scenario.override({"mechanism.pay_period": 4})
+    short = pay(scenario, table[table["task"] <= tasks]).payslips.query("settled")
+    whole = pay(scenario, table)
+    assert whole.evicted
+    assert len(short)
+    assert short.equals(whole.payslips[: len(short)])
 
 
 def test_new_contracts_after_an_eviction_are_listed_and_can_be_declined():

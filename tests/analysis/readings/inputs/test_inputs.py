@@ -100,9 +100,9 @@ def test_a_folder_of_loggers_holds_the_controls_readings():
     joined, control = load(FILES / "loggers", reading="Temp, °C"), load(FILES / "clean.csv")
     assert joined.readings.value.tolist() == control.readings.value.tolist()
     assert joined.readings.items[0] == "2024-03-10 06:00"
-    said = command("calibrate", *sorted((FILES / "loggers").iterdir()), "--reading", "temp").out
-    assert "'Date Time' time" in " ".join(said.split())
-    assert "'Temp, °C': sensor" in said
+    said = command("calibrate", *sorted((FILES / "loggers").iterdir()), "--reading", "temp").said
+    assert "'Date Time' time" in said
+    assert "'Temp, °C' sensor" in said
 
 
 def test_the_best_sensor_is_found_despite_the_others_gains():
