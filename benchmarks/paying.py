@@ -41,11 +41,19 @@ CASES = {
     "with monitoring and robust fusion": ["mechanism.monitoring=0.01", "mechanism.fusion=robust"],
     "a payday every 100 tasks, so nearly a payslip a report": ["mechanism.pay_period=100"],
 }
+COMMAND = """
+import time
+from sensing_game.analysis import pay
+from sensing_game.cli import main
+print(time.process_time(), flush=True)
+main()
+"""
 
 
 class Cost(NamedTuple):
     seconds: float
-    """Of processor time."""
+    """Of processor time, in all."""
+    importing: float
     megabytes: float
 
 
@@ -63,7 +71,7 @@ def write_crowd(folder: Path, people: int, tasks: int) -> None:
 
 
 def cost_of(folder: Path, *arguments: str) -> Cost:
-    command = [sys.executable, "-m", "sensing_game", *arguments]
+    command = [sys.executable, "-c", COMMAND, *arguments]
     process = subprocess.Popen(
         command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     )
@@ -72,7 +80,11 @@ def cost_of(folder: Path, *arguments: str) -> Cost:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise SystemExit(printed)
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000)  # Linux counts in kB
+    return Cost(
+        seconds=usage.ru_utime + usage.ru_stime,
+        importing=float(printed.partition("\n")[0]),
+        megabytes=usage.ru_maxrss / 1000,  # Linux counts in kB
+    )
 
 
 def costs(people: int, tasks: int) -> dict[str, Cost]:
@@ -88,7 +100,6 @@ def costs(people: int, tasks: int) -> dict[str, Cost]:
 
 
 def time_and_memory() -> None:
-    start = costs(people=20, tasks=20)
     tenth = costs(people=1000, tasks=10_000)
     whole = costs(people=10_000, tasks=100_000)
     for case in CASES:
@@ -96,12 +107,11 @@ def time_and_memory() -> None:
         for what, cost in {
             "1,000,000 reports from 10,000 people on 100,000 tasks": whole[case],
             "a tenth of each": tenth[case],
-            "200 reports, which is the time to start": start[case],
         }.items():
-            show(what, f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
-        starting = start[case].seconds
-        share = (tenth[case].seconds - starting) / (whole[case].seconds - starting)
-        show("the tenth's share of the time, without the start", f"{share:.2f}")
+            times = f"{cost.seconds:.1f} s, of which {cost.importing:.1f} on imports"
+            show(what, f"{times}; {cost.megabytes:.0f} MB")
+        small, large = (cost.seconds - cost.importing for cost in (tenth[case], whole[case]))
+        show("the tenth's share of the time, without imports", f"{small / large:.2f}")
 
 
 def bill_and_plan(file: str) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...mechanism.arrays import Floats, Ints
 from ...simulator.engine.departures import Event
+from ...simulator.layout import rounded
 from ...simulator.scenario import Scenario
 from .collected import Collected
 from .inputs import Findings
@@ -16,6 +17,8 @@ from .timeline import Fate, Timeline
 _MOST_NAMED = 5
 _FAR_OUT = 6
 """Standard deviations. A normal gap is that wide once in 500 million reports."""
+_RECENT = 20
+"""Reports. Someone who has only lately gone wrong shows it in these, and hardly in them all."""
 _NO_TASK = 0
 """In place of a round, for a row that has no value and so may belong to no task."""
 
@@ -108,19 +111,24 @@ def _far_out(
 def _with_evidence(names: Sequence[str], timeline: Timeline, gaps: Gaps) -> Iterator[Event]:
     """Monitoring's events. No report of an evicted person counts after the eviction."""
     rows = {name: row for row, name in enumerate(names)}
-    squares, count = gaps.by_person(timeline.person, len(names))
-    leans = np.bincount(timeline.person, gaps.leans, len(names))
     for event in timeline.events:
-        row = rows.get(event.sensor)
-        if event.event == "evicted" and row is not None and count[row]:
-            evidence = (
-                f"; over {count[row]:,.0f} checked reports its mean gap was "
-                f"{leans[row] / count[row]:+.2f} standard deviations, and its squared gaps were "
-                f"{squares[row]:.3g} times the expected"
-            )
+        leans = np.zeros(0)
+        if event.event == "evicted":
+            leans = gaps.leans[gaps.checked & (timeline.person == rows[event.sensor])]
+        if len(leans):
+            evidence = f"; {_gaps_in_words(leans, 'over')}"
+            if len(leans) > _RECENT:
+                evidence += f"; {_gaps_in_words(leans[-_RECENT:], 'over the last')}"
             yield event._replace(detail=event.detail + evidence)
         else:
             yield event
+
+
+def _gaps_in_words(leans: Floats, opening: str) -> str:
+    return (
+        f"{opening} {len(leans):,} checked reports its mean gap was {leans.mean():+.2f} standard "
+        f"deviations, and its gap ratio {rounded(float(np.mean(leans**2)))}"
+    )
 
 
 def warn_of_events(events: pd.DataFrame, scenario: Scenario, findings: Findings) -> None:

@@ -290,8 +290,7 @@ def _assumptions(
             "roster is right. Real errors are often shared or heavy-tailed, which can raise it."
         )
         sizes = timeline.present.by_task()
-        unsearched = int(
-            ((sizes < FEWEST_PRESENT * len(roster)) & (sizes < timeline.holders())).sum()
-        )
+        few = (sizes < FEWEST_PRESENT * len(roster)) & (sizes < timeline.holders())
+        unsearched = int((few & (sizes > 1)).sum())
         if unsearched:
             yield f"{unsearched:,} tasks had too little of the roster to be searched for rings."

@@ -1,5 +1,7 @@
 """`pay` gives a run's payslips, and who skips a task changes nobody's expected pay."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -349,6 +351,16 @@ def test_an_eviction_is_shown_with_its_evidence_and_can_be_paid_after_all(tmp_pa
     payout.save(tmp_path)
     assert (tmp_path / "withheld" / "2.csv").read_text() == f"p3,{own['withheld'][2]:.2f}\n"
     assert "p3" not in (tmp_path / "bonuses" / "1.csv").read_text()
+
+
+def test_the_evidence_shows_a_bias_that_began_late():
+    scenario = crowd({"mechanism.monitoring": 0.01} | HONEST)
+    table, _ = truthful_reports(scenario, 700, seed=5)
+    table.loc[(table["person"] == "p3") & (table["task"] > 500), "value"] += 4
+    (detail,) = pay(scenario, table).events.query("event == 'evicted'")["detail"]
+    overall, lately = map(float, re.findall(r"mean gap was (\S+)", detail))
+    assert abs(overall) < 0.3
+    assert lately > 1
 
 
 @pytest.mark.parametrize("tasks", [5, 101, 199])
