@@ -73,7 +73,8 @@ def test_nashpy_finds_the_same_pure_equilibria():
         )
 
     matrix = np.array([[payoff(own, other) for other in moves] for own in moves]).round(9)
-    outside, pure, equilibria = nashpy.Game(matrix, matrix.T), np.eye(len(moves)), 0
+    matrix = np.pad(matrix, (0, 1))  # a last move, opting out, earns nothing
+    outside, pure, equilibria = nashpy.Game(matrix, matrix.T), np.eye(len(matrix)), 0
     keys = ("effort", "estimate_scale", "measurement_scale")
     for pair in itertools.combinations_with_replacement(range(len(moves)), 2):
         policies = ({"kind": "fixed", **dict(zip(keys, moves[k], strict=True))} for k in pair)
