@@ -14,6 +14,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from .. import __version__
 from . import attacks, comparing, equilibria, paying, play, readings, showing, sweeps
@@ -27,6 +28,16 @@ _BAD_INPUT = 2
 def _fail(message: object) -> NoReturn:
     complain("error", message)
     raise typer.Exit(_BAD_INPUT)
+
+
+class _Command(TyperCommand):
+    """Tells of a bad or missing value as of any other error. Typer's own line is never wrapped."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except typer.BadParameter as error:
+            _fail(f"{error.format_message().rstrip('.')}. See sensing-game {self.name} --help.")
 
 
 def _guarded(command: Callable[..., Answer]) -> Callable[..., None]:
@@ -83,7 +94,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     for module in _MODULES:
         for name, command in module.COMMANDS.items():
-            app.command(name)(_guarded(command))
+            app.command(name, cls=_Command)(_guarded(command))
     app.callback(invoke_without_command=True)(_options)
     with _ending_cleanly():
         app(arguments, prog_name="sensing-game")

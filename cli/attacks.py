@@ -5,7 +5,17 @@ from typing import Annotated
 import typer
 
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, Seed, Workers, load_scenario
-from .output import Answer, Block, Commands, Next, flags, free_folder, progress_bar, same_game
+from .output import (
+    Answer,
+    Block,
+    Commands,
+    Next,
+    flags,
+    free_folder,
+    progress_bar,
+    same_game,
+    to_share,
+)
 
 Attacks = Annotated[
     list[str] | None,
@@ -79,7 +89,7 @@ def stress(
     if out:
         ending: list[Block] = [
             f"Saved in {out}, with heat_map.png.",
-            Next("for a page to share", ["report", out]),
+            to_share(out),
         ]
     else:
         threat = flags(share=max(share or SHARES), attack=attack)
@@ -152,7 +162,7 @@ def harden(
     if out:
         ending: list[Block] = [
             f"Saved {out / 'scenario.toml'} and price.png.",
-            Next("for a page to share", ["report", out]),
+            to_share(out),
         ]
     else:
         threat = flags(share=share, attack=attack, loss=loss, rounds=rounds, tolerance=tolerance)

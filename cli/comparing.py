@@ -15,7 +15,7 @@ from .options import (
     Workers,
     load_scenario,
 )
-from .output import Answer, Commands, Next, flags, free_folder, progress_bar, same_game
+from .output import Answer, Commands, Next, flags, free_folder, progress_bar, same_game, to_share
 
 
 def compare(
@@ -78,7 +78,7 @@ def compare(
     data = found.summary() | {"assumptions": found.assumptions, "rules": found.table()}
     if out:
         saved = f"Saved in {out}, with comparison.png."
-        return Answer(data, [found.account(), saved, Next("for a page to share", ["report", out])])
+        return Answer(data, [found.account(), saved, to_share(out)])
     played = flags(rule=named, policy=policy, replications=replications, rounds=rounds)
     again = ["compare", *same_game(scenario, changes, seed), *played]
     step = Next("to save every interval and a picture", [*again, "--out", free_folder("compared")])

@@ -78,6 +78,10 @@ def free_folder(name: str) -> str:
     return next(each for each in names if not Path(each).exists())
 
 
+def to_share(out: Path) -> Next:
+    return Next("for a page to share", ["report", out])
+
+
 def saved_in(out: Path | None) -> str:
     return f"Saved in {out}." if out else ""
 

@@ -10,7 +10,7 @@ from ..scenarios import describe, scripts, shipped
 from ..simulator.account import Account, Table
 from .designing import design
 from .options import AsJson, Changes, Out, Overwrite, Rounds, ScenarioName, Seed, load_scenario
-from .output import Answer, Block, Commands, Next, progress_bar, same_game, saved_in
+from .output import Answer, Block, Commands, Next, progress_bar, same_game, saved_in, to_share
 
 if TYPE_CHECKING:
     from ..simulator import Run, Scenario
@@ -79,7 +79,7 @@ def _after_run(played: "Run", game: list[str], out: Path | None) -> Next:
     from ..analysis.reports.verdict import fewest_rounds
 
     if out:
-        return Next("for a page to share", ["report", out])
+        return to_share(out)
     if len(played.rounds) < fewest_rounds(played):
         rounds = max(fewest_rounds(played), _ROUNDS_TO_JUDGE)
         return Next("for a run that can be judged", ["run", *game, "--rounds", rounds])

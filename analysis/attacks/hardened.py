@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...simulator.account import Account, Table
+from ...simulator.account import Account
 from ...simulator.display import Displayed
-from ...simulator.layout import counted, gain_or_loss
+from ...simulator.layout import counted
 from ...simulator.paths import real_path
 from ...simulator.results.folders import staged
 from ...simulator.results.manifest import reading, write_manifest
@@ -18,6 +18,7 @@ from ...simulator.scenario import Scenario
 from ...simulator.scenario.writing import write_scenario
 from ..evidence import WORTHWHILE
 from .defences import PART_NAMES, PAY_FOR_HARM
+from .hardened_tables import attacks_table, count_listed, parts_table
 
 MANIFEST = "harden.json"
 _FRAMES = ("parts", "cells", "designs", "frontier")
@@ -91,7 +92,7 @@ class Hardened(Displayed):
         Returns:
             The design and its price, its parts, the attacks played, and what was assumed.
         """
-        tables = [_parts_table(self.parts), _attacks_table(self.cells, self.parts)]
+        tables = [parts_table(self.parts), attacks_table(self.cells, self.parts)]
         answer = self._answer()
         if self._aims_to_contain and self.contained:
             answer += " The estimate stayed accurate, but rings may gain."
@@ -300,50 +301,6 @@ class Hardened(Displayed):
         return cls(**figures, **frames)
 
 
-def _count(attacks: str) -> int:
-    """How many are in one of the lists in `parts`."""
-    return len(attacks.split(", ")) if attacks else 0
-
-
-def _parts_table(parts: pd.DataFrame) -> Table:
-    rows = {
-        "part": parts["part"].map(PART_NAMES),
-        "adds": parts["cost"],
-        "planned spending": parts["planned_spending"],
-        "attacks that pay": parts["attacks_that_pay"].map(_count),
-        "that do harm": parts["attacks_that_harm"].map(_count),
-        "worst MSE / target": parts["worst_mse_ratio"],
-    }
-    title = (
-        "Each row adds a part to those above it. Spending is for a round, and an attack does harm "
-        "if it loses the target within the attackers' budget."
-    )
-    return Table(pd.DataFrame(rows), title)
-
-
-def _attacks_table(cells: pd.DataFrame, parts: pd.DataFrame) -> Table:
-    ended_by = {
-        attack: PART_NAMES[part.part]
-        for part in parts.itertuples()
-        for attack in str(part.stops_gain_of).split(", ")
-    }
-    rows = {
-        "attack": cells["attack"],
-        "pays": cells["verdict"].replace({"pays": "yes", "does_not_pay": "no"}),
-        "a member, each round": cells["attacker_gain"].map(gain_or_loss),
-        "within budget": cells["affordable"].map({True: "yes", False: "no"}),
-        "MSE / target": cells["mse_ratio"],
-        "target": cells["target"].replace({"held": "met"}),
-    }
-    gains_no_more = cells["attack"].map(ended_by).where(cells["verdict"] == "does_not_pay")
-    if gains_no_more.notna().any():
-        rows["gain ended by"] = gains_no_more
-    title = "The attacks on the whole design, on fresh seeds."
-    if not cells["affordable"].all():
-        title += " One that is not within the attackers' budget may lose the target."
-    return Table(pd.DataFrame(rows), title, most=None)
-
-
 def _price_of(part: Any) -> str:
     if part.cost < 0:
         return f"saves {-part.cost:.4g} a round"
@@ -353,8 +310,8 @@ def _price_of(part: Any) -> str:
 def _use_of(part: Any) -> str:
     effects = []
     if part.stops_gain_of:
-        effects.append(f"ends the gain of {counted(_count(part.stops_gain_of), 'attack')}")
+        effects.append(f"ends the gain of {counted(count_listed(part.stops_gain_of), 'attack')}")
     if part.stops_harm_of:
-        stopped = counted(_count(part.stops_harm_of), "attack")
+        stopped = counted(count_listed(part.stops_harm_of), "attack")
         effects.append(f"keeps {stopped} from spoiling the estimate within the budget")
     return "; it ".join(effects) or _OTHER_USES.get(part.part, "stops no attack by itself")

@@ -17,6 +17,7 @@ from ...simulator.tables import write_csv
 from ..evidence import WORTHWHILE
 from .cell import HEAVIEST
 from .stress_grid import by_defence, grid
+from .stress_outcome import outcome
 
 MANIFEST = "stress.json"
 _MOST_NAMED = 3
@@ -67,40 +68,6 @@ def _gains(cells: pd.DataFrame) -> str:
 def _against(cells: pd.DataFrame) -> str:
     defence = cells["defence"].iloc[0]
     return "With no added defence" if defence == "none" else f"Against {defence}"
-
-
-def _outcome(cells: pd.DataFrame) -> str:
-    """Whether attacks pay, and whether they spoil the estimate, as a clause."""
-    attacked = cells[cells["share"] > 0]
-    gains = _worst_by_attack(attacked, "verdict", "pays")
-    harms = _worst_by_attack(attacked, "target", "lost")
-    if len(gains) == 1:
-        gain = {"pays": "pays", "undecided": "may or may not pay"}.get(
-            gains.iloc[0], "does not pay"
-        )
-        harm = {"lost": "spoils", "undecided": "may or may not spoil"}.get(
-            harms.iloc[0], "does not spoil"
-        )
-        said = f"{gains.index[0]} {gain} and {harm} the estimate"
-    else:
-        paying = _how_many(gains, "pays", "pay", f" of the {len(gains):,} attacks tried")
-        said = f"{paying} and {_how_many(harms, 'lost', 'spoil', '', ' the estimate')}"
-    if (cells.loc[cells["share"] == 0, "target"] == "lost").any():
-        said += " (which misses its target even with no attack)"
-    return said
-
-
-def _worst_by_attack(cells: pd.DataFrame, column: str, worst: str) -> pd.Series:
-    """For each attack, at any share: `worst`, else "undecided", else ""."""
-    seen = cells.groupby("attack", sort=False)[column].agg(set)
-    return seen.map(lambda found: next((v for v in (worst, "undecided") if v in found), ""))
-
-
-def _how_many(verdicts: pd.Series, worst: str, verb: str, of: str, what: str = "") -> str:
-    count = int((verdicts == worst).sum())
-    undecided = int((verdicts == "undecided").sum())
-    said = f"{count or 'none'}{of} {verb if count > 1 else f'{verb}s'}{what}"
-    return f"{said} ({undecided:,} undecided)" if undecided else said
 
 
 def _gains_by_defence(cells: pd.DataFrame) -> str:
@@ -207,7 +174,7 @@ class Stress(Displayed):
         others = self.settings["others"]
         rest = "are truthful" if others == "truthful" else f"play {others}"
         answer = (
-            f"{_against(own)}, {_outcome(own)}, if {up_to}{_size(largest)} attack and the rest "
+            f"{_against(own)}, {outcome(own)}, if {up_to}{_size(largest)} attack and the rest "
             f"{rest}."
         )
         tables = [grid(self.cells, self.settings["tolerance"])]
@@ -296,7 +263,8 @@ class Stress(Displayed):
                 continue
             place = answers.index(True)
             best = cheapest_first[place]
-            choice = f"{best}, planned at {price[best]:.4g} a round"
+            name = "the plain design" if best == "none" else best
+            choice = f"{name}, planned at {price[best]:.4g} a round"
             if None in answers[:place]:
                 choice += ", though a cheaper one is undecided"
             if share == shares[0]:

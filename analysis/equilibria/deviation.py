@@ -13,6 +13,7 @@ from ...mechanism.strategy import STRATEGY_KEYS
 from ...simulator.account import Account
 from ...simulator.display import Displayed
 from ...simulator.engine.exactness import Claim
+from ...simulator.layout import rounded
 from ...simulator.progress import Progress, showing_progress
 from ...simulator.scenario import Scenario
 from ..evidence import WORTHWHILE, Estimate, Pays, pays
@@ -20,8 +21,9 @@ from ..experiment import Experiment, check_rounds
 from ..periods import game_rounds, paid_as_in_its_run
 from . import assumptions, memory
 from .balances import has_floor
+from .changes_table import changes_table
 from .curves import Deviator
-from .deviation_account import account_of
+from .explanation import PAYS
 from .gain_bounds import BATCHES
 from .provoking import gain_by_provoking
 from .real_pay import RealPay
@@ -73,7 +75,21 @@ class Deviation(Displayed):
         Returns:
             Whether deviating pays, what each kind of change gains or loses, and the grounds.
         """
-        return account_of(self)
+        verdict = assumptions.sentence(f"{PAYS[self.verdict]} for {self.sensor}", self.assumptions)
+        table = changes_table(self.table(), is_exact=bool(self.curves["gain"].notna().all()))
+        notes = [f"{self.explanation} {self.others}"]
+        return Account(f"{verdict} {self._best_gain()}".strip(), [table], notes)
+
+    def _best_gain(self) -> str:
+        """A sentence, if deviating pays and a formula says how much."""
+        if self.verdict != "pays":
+            return ""
+        if self.opt_out_gain > self.regret:
+            loss = rounded(self.opt_out_gain)
+            return f"It expects to lose {loss} a round, so would do best to quit."
+        if 0 < self.regret < np.inf:
+            return f"The best deviation found gains {rounded(self.regret)} a round."
+        return ""
 
     def table(self) -> pd.DataFrame:
         """Sum up the curves.

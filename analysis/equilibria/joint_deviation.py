@@ -84,6 +84,8 @@ class JointDeviation(Displayed):
         outcome = f"these {self.attackers:,} {verb} {amount} a round between them"
         if self.attackers == 1:
             outcome = f"this sensor {verb}s {amount} a round"
+        if self.total_gain == self.total_gain_se == 0:
+            outcome = "nothing is gained or lost"
         answer = (
             f"{assumptions.sentence(PAYS[self.verdict], self.assumptions)} On {self.attack}, "
             f"{outcome}, and the MSE goes from {number(self.mse_before)} to "

@@ -1,21 +1,17 @@
 """The table of a design's contracts: who is asked for what, and against whom each is paid."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..account import Table
 from ..grouping import shared_rows
-
-if TYPE_CHECKING:
-    from .design import Design
+from .design_figures import DesignFigures
 
 _MOST_LISTED = 20
 """With more recruits than this, those with the same contract share a row."""
 
 
-def contracts_table(design: "Design") -> Table:
-    rows = design.table().rename(columns={"name": "sensor"})
+def contracts_table(design: DesignFigures) -> Table:
+    rows = design.contracts.query("effort > 0").rename(columns={"name": "sensor"})
     if design.asks_for_offers:  # the estimator is never told the costs
         rows = rows.drop(columns="cost")
     if design.has_paydays:

@@ -1,16 +1,13 @@
 """A design in words: its promise, its contracts, the offer, and what was assumed."""
 
 from math import isnan
-from typing import TYPE_CHECKING
 
 from ...mechanism.prospects import TOLERATED_GAIN
 from ..account import Account
 from ..layout import counted, number, rounded
 from .contracts_table import contracts_table
+from .design_figures import DesignFigures
 from .offer_text import chance_in_words
-
-if TYPE_CHECKING:
-    from .design import Design
 
 _MOST_NAMED = 6
 _SLIGHT = 0.001
@@ -20,13 +17,14 @@ _METHODS = {
 }
 
 
-def account_of(design: "Design") -> Account:
+def account_of(design: DesignFigures, offer: str) -> Account:
+    """`offer` is that to the first recruit."""
     if not design.recruits:
         return Account(_nobody_hired(design))
     offered = design.names[int(design.plan.contracts.effort.astype(bool).argmax())]
     price = _least(design)
     notes = [
-        f'The offer to {offered}: "{design.offer()}"',
+        f'The offer to {offered}: "{offer}"',
         _lone_sensor(design),
         _paydays(design),
         _gambling(design),
@@ -38,14 +36,14 @@ def account_of(design: "Design") -> Account:
     return Account(answer, [contracts_table(design)], [*notes, _assumed(design)])
 
 
-def _nobody_hired(design: "Design") -> str:
+def _nobody_hired(design: DesignFigures) -> str:
     mse = "the mean squared error (MSE) is"
     if design.falls_short:
         return f"Too few make an offer, so nobody is hired and {mse} {design.mse:.4g}."
     return f"Nobody is recruited or paid: without them {mse} already {design.mse:.4g}."
 
 
-def _promise(design: "Design") -> str:
+def _promise(design: DesignFigures) -> str:
     """Whom it recruits, and for how much."""
     who = f"Mechanism {design.mechanism}"
     if design.asks_for_offers:
@@ -61,11 +59,11 @@ def _promise(design: "Design") -> str:
     return f"{text}. If all do as asked, the mean squared error (MSE) is {design.mse:.4g}."
 
 
-def _floor_shows(design: "Design") -> bool:
+def _floor_shows(design: DesignFigures) -> bool:
     return design.floor_cost > 0 and number(design.total_paid) != number(design.total_payment)
 
 
-def _warning(design: "Design") -> str:
+def _warning(design: DesignFigures) -> str:
     """Why the promise should not be counted on, if that is known."""
     if design.falls_short:
         return "But the offers fall short of what the target needs."
@@ -78,7 +76,7 @@ def _warning(design: "Design") -> str:
     return ""
 
 
-def _least(design: "Design") -> str:
+def _least(design: DesignFigures) -> str:
     """What is known of the price: how near the least it is, or else how it was found."""
     if design.pricing == "simulated":
         error = rounded(design.payroll.price.error)
@@ -98,13 +96,13 @@ def _least(design: "Design") -> str:
     return ""
 
 
-def _lone_sensor(design: "Design") -> str:
+def _lone_sensor(design: DesignFigures) -> str:
     if not design.peer_premium:
         return ""
     return f"One sensor would do, but has no peer: a second adds {number(design.peer_premium)}."
 
 
-def _paydays(design: "Design") -> str:
+def _paydays(design: DesignFigures) -> str:
     if not design.has_paydays:
         return ""
     prospects = design.prospects
@@ -125,19 +123,19 @@ def _paydays(design: "Design") -> str:
     )
 
 
-def _may_gamble(design: "Design") -> bool:
+def _may_gamble(design: DesignFigures) -> bool:
     """Whether a balance can fall below zero and be forgiven, in a way that can be worked out."""
     if not design.has_paydays or design.prospects.obstacle:
         return False
     return not design.payroll.solver.traits.never_fines
 
 
-def _period_is_long_enough(design: "Design") -> bool:
+def _period_is_long_enough(design: DesignFigures) -> bool:
     shortest = design.shortest_pay_period
     return shortest is not None and design.prospects.settlement.period >= shortest
 
 
-def _gambling(design: "Design") -> str:
+def _gambling(design: DesignFigures) -> str:
     if not _may_gamble(design):
         return ""
     prospects = design.prospects
@@ -160,7 +158,7 @@ def _gambling(design: "Design") -> str:
     return text
 
 
-def _assumed(design: "Design") -> str:
+def _assumed(design: DesignFigures) -> str:
     assumed = "These figures assume that all do as asked."
     if design.asks_for_offers:
         assumed = (
@@ -175,7 +173,7 @@ def _assumed(design: "Design") -> str:
     return f"{assumed} {spread} {_incentive(design)}"
 
 
-def _incentive(design: "Design") -> str:
+def _incentive(design: DesignFigures) -> str:
     """Whether the rule leads each recruit to the asked effort, if the others do as asked."""
     payroll = design.payroll
     holds = payroll.holds_effort

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 from math import isnan
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from .design import Design
+from .design_figures import DesignFigures
 
 _RARE = 1e-3
 _RAREST = 1e-6
@@ -29,7 +27,7 @@ class OfferText:
     eviction_chance: float
 
     @classmethod
-    def of(cls, design: "Design", row: int, eviction_chance: float) -> "OfferText":
+    def of(cls, design: DesignFigures, row: int, eviction_chance: float) -> "OfferText":
         prospects = design.prospects
         settlement = prospects.settlement
         return cls(

@@ -33,7 +33,8 @@ from ...mechanism.rules.settlement import Settlement
 from ..limits import check_nesting_and_digits
 from ..paths import real_path
 from .assignments import Setting, assignments
-from .design import Design, Paying
+from .design import Design
+from .design_figures import Paying
 from .files import find_file, read_keys
 from .offers import FirstOffers
 from .overrides import with_value

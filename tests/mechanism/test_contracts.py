@@ -67,7 +67,7 @@ def test_the_condition_admits_some_concave_costs(knee, mechanism):
 
 def test_when_the_prior_suffices_nobody_is_recruited():
     run = simulate(game([QUADRATIC], 1.0), rounds=50)
-    assert not run.contracts.drop(columns="name").to_numpy().any()
+    assert not run.contracts.drop(columns=["name", "sensor"]).to_numpy().any()
     assert not run.rounds[["estimate", "total_payment", "nash_conv"]].to_numpy().any()
 
 

@@ -255,7 +255,8 @@ def test_stress_says_what_it_found(stressed, tmp_path):
         "sybil, worst_gain",
     ]
     assert "these attacks pay: free_rider, sybil, worst_gain" in stressed.findings[0]
-    assert stressed.findings[-1].startswith("No defence holds at every share. Up to 1 of 20")
+    assert stressed.findings[-1].startswith("No defence tried holds at every share. Up to 1 of 20")
+    assert "the cheapest that holds is the plain design" in stressed.findings[-1]
     stressed.save(tmp_path / "out")
     assert Stress.load(tmp_path / "out").findings == stressed.findings
 
@@ -273,7 +274,8 @@ def test_the_stress_command(tmp_path):
         "--workers",
         1,
     )
-    assert "no attack pays" in command("stress", "quadratic", *options, "--out", tmp_path / "s").out
+    said = command("stress", "quadratic", *options, "--out", tmp_path / "s").said
+    assert "shirker does not pay but spoils the estimate, if 2 of 4 recruits (50%) attack" in said
     assert (tmp_path / "s" / "heat_map.png").exists()
     assert len(command("stress", "quadratic", *options, "--json").json["cells"]) == 2
 

@@ -299,7 +299,7 @@ def test_deviate_shows_what_a_lie_costs_the_liars_peer():
     assert curves["outsiders_gain"].tolist() == pytest.approx((-8 * curves["value"] ** 2).tolist())
     flags = ["--sensor", "s1", "--rounds", "30", "--policy", "{kind='liar',measurement_bias=2.0}"]
     said = " ".join(command("deviate", "quadratic", *flags).out.split())
-    assert "other recruits' utility changes by -32 a round" in said
+    assert "the other recruits lose 32 a round" in said
     assert command("deviate", "quadratic", *flags, "--json").json["assumptions"] in said
 
 
