@@ -168,7 +168,9 @@ def harden(
         threat = flags(share=share, attack=attack, loss=loss, rounds=rounds, tolerance=tolerance)
         search = flags(allow_fines=allow_fines, replications=replications)
         words = ["harden", *same_game(scenario, changes, seed), *threat, *search]
-        ending = [Next("to save this design", [*words, "--out", free_folder("hardened")])]
+        ending = [
+            Next("to save the design described above", [*words, "--out", free_folder("hardened")])
+        ]
     blocks = [found.account(), *ending]
     frames = {name: getattr(found, name) for name in ("parts", "cells", "designs", "frontier")}
     return Answer(found.summary() | {"findings": found.findings} | frames, blocks)

@@ -50,7 +50,8 @@ def check(
     if any(group.start != "contract" for group in loaded.sensors):
         words = ["check", *game, "--set", "sensors.start=contract"]
         step = Next("to test play that starts as asked", words)
-    return Answer(found.summary() | {"sensors": found.sensors}, [found.account(), step])
+    ending = step if loaded.design().recruits else ""
+    return Answer(found.summary() | {"sensors": found.sensors}, [found.account(), ending])
 
 
 def deviate(

@@ -75,11 +75,13 @@ def run(
     return Answer(played.summary() | data, blocks)
 
 
-def _after_run(played: "Run", game: list[str], out: Path | None) -> Next:
+def _after_run(played: "Run", game: list[str], out: Path | None) -> Block:
     from ..analysis.reports.verdict import fewest_rounds
 
     if out:
         return to_share(out)
+    if not played.contracts["effort"].any():
+        return ""
     if len(played.rounds) < fewest_rounds(played):
         rounds = max(fewest_rounds(played), _ROUNDS_TO_JUDGE)
         return Next("for a run that can be judged", ["run", *game, "--rounds", rounds])

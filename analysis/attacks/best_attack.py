@@ -9,7 +9,7 @@ import pandas as pd
 from ...mechanism.errors import InputError
 from ...simulator.account import Account, Table
 from ...simulator.display import Displayed, with_sensor_column
-from ...simulator.layout import counted, number
+from ...simulator.layout import counted, gain_or_loss, number
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
 from ..effects import Effect
@@ -59,6 +59,7 @@ class Attack(Displayed):
     policy: Any
     verdict: Pays
     assumptions: str
+    _objective: Objective = "gain"
     _others: str = "do not adapt"
 
     def account(self) -> Account:
@@ -67,13 +68,17 @@ class Attack(Displayed):
         Returns:
             Whether the attack pays, its members' strategies, and what was assumed.
         """
-        outcome = "loses" if self.gain < 0 else "gains"
-        answer = (
-            f"{_PAYS[self.verdict]}, if the other sensors {self._others}. By {self.attack}, a ring "
-            f"of {counted(len(self.members), 'sensor')} {outcome} "
-            f"{number(abs(self.gain), self.gain_se or None)} a round in all, and the MSE is "
-            f"{number(self.mse, self.mse_se or None)}."
+        mse = number(self.mse, self.mse_se or None)
+        ring = (
+            f'By the attack "{self.attack}", a ring of {counted(len(self.members), "sensor")} '
+            f"{gain_or_loss(self.gain, self.gain_se)} a round in all"
         )
+        if not (self.gain or self.gain_se):
+            ring = f'By the attack "{self.attack}", nothing is gained or lost'
+        others = f"if the other sensors {self._others}"
+        answer = f"{_PAYS[self.verdict]}, {others}. {ring}, and the MSE is {mse}."
+        if self._objective == "damage":
+            answer = f"The most harmful attack found makes the MSE {mse}, {others}. {ring}."
         members = self.members.drop(columns="sensor").rename(columns={"name": "sensor"})
         return Account(answer, [Table(members, "Strategies in round 1:")], [self.assumptions])
 
@@ -152,6 +157,7 @@ def find_attack(
         policy=policy,
         verdict=verdict,
         assumptions=assumptions,
+        _objective=objective,
         _others="go on with their policies" if others == "adapt" else "do not adapt",
     )
 

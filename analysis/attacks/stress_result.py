@@ -199,7 +199,7 @@ class Stress(Displayed):
         count = int(_open(cells).sum())
         if count:
             said.append(
-                f"{count:,} of the {len(cells):,} cells have a verdict that is undecided. More "
+                f"A verdict is undecided in {count:,} of the {len(cells):,} cells. More "
                 "replications or rounds would narrow their intervals."
             )
         if "best_ring_gain" in cells:

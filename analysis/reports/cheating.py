@@ -41,7 +41,7 @@ def strays_table(run: Run) -> Table:
         "sensor": strays["name"],
         "policy": strays["policy"],
         "from round": strays["first_round"],
-        "against doing as asked": list(map(gain_or_loss, strays["gain"])),
+        "against doing as asked": list(map(gain_or_loss, strays["gain"], strays["gain_se"])),
     }
     if strays["adapted"].any():
         rows["only adapted to others"] = strays["adapted"].map({True: "yes", False: "no"})
@@ -85,6 +85,7 @@ def _strays(run: Run) -> pd.DataFrame:
         "first_round": totals["first_round_off_contract"],
         "adapted": totals["provoked"].eq(True) & ~lost_by_it,
         "gain": totals["mean_gain"],
+        "gain_se": totals["mean_gain_se"],
         "gain_margin": gain_margin,
         "matters": matters,
         "least_surplus": least_utility - (pay - run.contracts["cost"]),

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...mechanism.arrays import Floats
-from ...simulator.layout import rounded
+from ...simulator.layout import counted, rounded
 from ...simulator.limits import MAX_ROUNDS
 from ...simulator.results.run import Run
 from ...simulator.results.standard_errors import FEWEST_AUDITS, mean_and_error
@@ -79,7 +79,7 @@ def _payment(run: Run, rounds: pd.DataFrame) -> _Outcome:
         else:
             basis = (
                 f" Pay is judged as {pay:.4g} a round, with expected earnings in place of those of "
-                f"the first {len(expected):,} rounds."
+                f"the first {counted(len(expected), 'round')}."
             )
     audit_rate = run.scenario.audit_rate
     if audit_rate < 1 and len(expected) < len(paid) and audit_rate * len(paid) < FEWEST_AUDITS:

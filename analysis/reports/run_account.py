@@ -3,13 +3,15 @@
 import numpy as np
 
 from ...simulator.account import Account, Table
-from ...simulator.layout import counted, number
+from ...simulator.layout import counted, number, wrapped
 from ...simulator.results.outcome import promised_and_realised
 from ...simulator.results.run import Run
+from ..equilibria.assumptions import sentence
 from .cheating import ALL_AS_ASKED, strays_table
 from .promise import brief_figures, full_figures
 from .statement import Verdict
 
+_ANSWER_LINES = 3
 _ROUNDS_SHOWN = 6
 _EVENTS_SHOWN = 10
 _GRAVEST_FIRST = (False, None, True)
@@ -31,7 +33,18 @@ def account_of_run(run: Run, verdicts: list[Verdict]) -> Account:
         f"{recruits:,} of {counted(len(run.contracts), 'sensor')} and assumed that they would do "
         "as asked."
     )
-    return Account(_answer(run, verdicts), tables, [f"{design} {details[0]}", *details[1:]])
+    answer = _answer(run, verdicts)
+    if len(wrapped(answer)) > _ANSWER_LINES:
+        answer = _answer(run, [_without_reason(verdict) for verdict in verdicts])
+        details = [f"{verdict.headline} {verdict.detail}" for verdict in verdicts]
+    return Account(answer, tables, [f"{design} {details[0]}", *details[1:]])
+
+
+def _without_reason(verdict: Verdict) -> Verdict:
+    """The bare claim, with what it assumes. With no detail, the answer quotes no figures for it."""
+    claim, colon, _ = verdict.headline.partition(": ")
+    headline = sentence(claim, verdict.assumptions) if colon else verdict.headline
+    return verdict._replace(headline=headline, detail="")
 
 
 def _answer(run: Run, verdicts: list[Verdict]) -> str:

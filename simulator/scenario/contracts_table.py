@@ -25,8 +25,15 @@ def contracts_table(design: DesignFigures) -> Table:
     pay = "The rule is given beta and gamma, and a reference, which is"
     if design.payroll.solver.traits.quadratic:
         pay = "Pay is gamma − beta × (estimate − reference)², where the reference is"
+    audits = ""
+    rate = design.prospects.audit_rate
+    if rate < 1:
+        audits = (
+            f" But only {100 * rate:g}% of rounds are audited, and in those the stakes are raised "
+            "to match. The rest pay a flat retainer."
+        )
     title = (
-        f"{pay} {references.in_words}. Effort is the precision asked for, and sd is the standard "
-        "deviation of a round's pay."
+        f"{pay} {references.in_words}.{audits} Effort is the precision asked for, and sd is the "
+        "standard deviation of a round's pay."
     )
     return Table(shared, title)

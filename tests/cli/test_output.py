@@ -142,6 +142,20 @@ def test_a_run_in_which_nobody_cheats_does_not_say_that_cheating_fails():
     assert next_command(printed)[0] == "check"
 
 
+def test_a_run_with_much_to_say_keeps_its_assumptions_in_a_short_answer():
+    attackers = 'attackers=[{sensors=[0,1,2],policy="free_rider"}]'
+    changes = ["world.persistence=0.9", "mechanism.monitoring=0.01", attackers]
+    result = command("run", "demo", "--rounds", 200, *(f"--set={change}" for change in changes))
+    assert_plain(result)
+    assert "assuming that sensors weigh one round at a time" in answer_of(result.out)
+    assert "first recruits left" in result.said
+
+
+def test_a_search_for_damage_opens_with_the_damage():
+    found = analysis.find_attack(case("honest"), [0, 1], "damage", rounds=30)
+    assert str(found).startswith(f"The most harmful attack found makes the MSE {found.mse:.4g}")
+
+
 def test_check_says_when_play_does_not_start_as_asked():
     printed = command("check", "demo").out
     assert "which are not the asked ones" in answer_of(printed)
