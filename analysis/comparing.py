@@ -11,21 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..agents.policies.catalogue import policy_label
+from ..agents.policies.catalogue import POLICIES, policy_label
 from ..mechanism.errors import InputError
 from ..mechanism.rules.catalogue import PAYMENTS
 from ..simulator.parallel.tasks import map_tasks, replication_seed
 from ..simulator.progress import Progress
 from ..simulator.scenario import Scenario
+from ..simulator.scenario.design import Design
 from ..simulator.scenario.rules import parse_rule, rule_label
 from .attacks.best_attack import find_attack
 from .attacks.stress_test import MOST_REPLICATIONS
 from .comparison import Comparison
+from .equilibria import assumptions
 from .evidence import Estimate
 from .experiment import Experiment, check_rounds
 from .variations import everyone_plays, same_crowd, under_payment
 
-USUAL_RULES = ("quadratic", "nonnegative", "output_agreement", "flat")
+_USUAL_RULES = ("quadratic", "nonnegative", "output_agreement", "flat")
 _RING_SHARE = 0.3
 _RING_SEEDS = 10
 """`find_attack` judges its attack on at least this many."""
@@ -58,7 +60,7 @@ class _Incentives(NamedTuple):
 
 def compare(
     scenario: Scenario,
-    rules: Sequence[Any] | Mapping[str, Any] = USUAL_RULES,
+    rules: Sequence[Any] | Mapping[str, Any] | None = None,
     *,
     policy: Any = "best_response",
     replications: int = 8,
@@ -71,7 +73,8 @@ def compare(
 
     Args:
         scenario: The game. Its own payment rule, policies and attackers play no part.
-        rules: Each as `mechanism.payment` takes it, in a list or by your own labels.
+        rules: Each as `mechanism.payment` takes it, in a list or by your own labels. By default,
+            those of quadratic, nonnegative, output_agreement and flat that suit the scenario.
         policy: What every sensor plays, starting from its contract.
         replications: The games for each rule. Their spread gives the intervals.
         rounds: The length of each game; by default the scenario's.
@@ -86,7 +89,7 @@ def compare(
     check_rounds(rounds)
     if not 2 <= replications <= MOST_REPLICATIONS:
         raise InputError(f"replications must be from 2 to 10,000, not {replications}.")
-    labelled = _labelled(rules)
+    labelled = _labelled(usual_rules(scenario) if rules is None else rules)
     crowd = everyone_plays(scenario.override({"rounds": rounds}), policy).with_same_population()
     games = {label: _under(crowd, label, rule) for label, rule in labelled.items()}
 
@@ -101,7 +104,7 @@ def compare(
     rows = []
     for label, game in games.items():
         played = [found[_Task(label, number)] for number in range(replications)]
-        same_pay = isclose(game.design().total_payment, paper.total_payment, rel_tol=_SAME_PAY)
+        same_pay = isclose(_paid(game.design()), _paid(paper), rel_tol=_SAME_PAY)
         row = _row(label, game, played, found[_Task(label, None)])
         rows.append(row | {"as_the_paper_pays": same_pay})
     settings = {
@@ -109,9 +112,39 @@ def compare(
         "rounds": rounds,
         "replications": replications,
         "reference": scenario.mechanism.reference,
+        "assumed": _assumed(list(games.values()), policy),
+        "has_paydays": paper.has_paydays,
         "scenarios": {label: game.to_dict() for label, game in games.items()},
     }
     return Comparison(pd.DataFrame(rows), settings)
+
+
+def usual_rules(scenario: Scenario) -> list[Any]:
+    """The shipped rules that are compared by default, less any that the scenario cannot have."""
+    keys = scenario.mechanism
+    return [
+        rule
+        for rule in _USUAL_RULES
+        if not PAYMENTS[rule].scenario_conflict(keys.reference, keys.kind)
+    ]
+
+
+def _paid(design: Design) -> float:
+    """With the debts that paydays forgive, if those are known."""
+    return _known_or(design.total_paid, design.total_payment)
+
+
+def _assumed(games: list[Scenario], policy: Any) -> str:
+    """The ways to cheat that the games allow and the policy does not try, as a clause; or ""."""
+    kind = policy.get("kind") if isinstance(policy, Mapping) else policy
+    if not isinstance(kind, str) or kind not in POLICIES:  # a user's policy may try anything
+        return ""
+    clauses = []
+    if kind != "gambler" and any(game.may_forgive for game in games):
+        clauses.append(assumptions.BALANCES_ARE_IGNORED)
+    if kind != "withholder" and games[0].goal.recruiter.asks_for_offers:
+        clauses.append(assumptions.OFFERS_ARE_TRUE)
+    return assumptions.joined(clauses)
 
 
 def _labelled(rules: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
@@ -133,7 +166,11 @@ def _labelled(rules: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
 
 def _under(crowd: Scenario, label: str, rule: Any) -> Scenario:
     kind = parse_rule(rule).kind
-    changes = under_payment(crowd, kind) if isinstance(kind, str) and kind in PAYMENTS else {}
+    changes: dict[str, Any] = {}
+    if isinstance(kind, str) and kind in PAYMENTS:
+        changes = under_payment(crowd, kind)
+        if crowd.goal.recruiter.asks_for_offers:  # no rule may be let in on the private costs
+            changes.pop("mechanism.kind", None)
     changes |= {"mechanism.payment": rule, "mechanism.nonnegative": None}
     try:
         game = same_crowd(crowd.override(changes))
@@ -191,11 +228,12 @@ def _incentives(scenario: Scenario) -> _Incentives:
     recruits = np.flatnonzero(design.plan.contracts.effort)
     ring = recruits[: max(round(_RING_SHARE * len(recruits)), 2)]
     attack = find_attack(everyone_plays(scenario, "truthful"), ring.tolist())
+    at_real_costs = design.payroll.at_costs(scenario.actual_costs)
     return _Incentives(
         ring_gain=Estimate(attack.gain, attack.gain_se, _RING_SEEDS).scaled(1 / len(ring)),
         ring_size=len(ring),
         ring_attack=attack.attack,
-        price_of_effort=design.payroll.price_of_effort(),
+        price_of_effort=at_real_costs.price_of_effort(),
     )
 
 
@@ -216,8 +254,8 @@ def _row(
     design = scenario.design()
     return row | {
         "price_of_effort": incentives.price_of_effort,
-        "expected_pay": design.total_payment / design.recruits,
-        "planned_spending": design.total_payment + design.honest_cost,
+        "expected_pay": _paid(design) / design.recruits,
+        "planned_spending": _paid(design) + design.honest_cost,
         "reference": scenario.mechanism.reference,
         "best_replies": "formula" if scenario.goal.traits.has_best_reply else "numerical",
         "ring_size": incentives.ring_size,

@@ -39,9 +39,10 @@ class Comparison(Displayed):
             target, `spending` the total a round, `pay_sd` the standard deviation of a recruit's
             earnings in a round, `effort_share` the effort over that asked, and `best_ring_gain`
             what each member of a ring gains a round by the best attack found. Each has a 95%
-            interval, `…_low` to `…_high`. `expected_pay` is a truthful recruit's mean pay.
-            `price_of_effort` is what that would be, were the rewards scaled up until each recruit
-            made the asked effort: infinite if no scale would do, and NaN if it is not known.
+            interval, `…_low` to `…_high`. `expected_pay` is a truthful recruit's mean pay, with any
+            debts that paydays forgive. `price_of_effort` is what it would earn, were the rewards
+            scaled up until each recruit made the asked effort at its real cost: infinite if no
+            scale would do, and NaN if it is not known.
         settings: The policy, the rounds and replications, and the scenario of each rule.
     """
 
@@ -63,6 +64,8 @@ class Comparison(Displayed):
                 opening += f", most cheaply under {cheapest['rule']}"
         else:
             opening += "no rule is shown to meet the target"
+        if assumed := self.settings.get("assumed"):
+            opening += f", assuming that {assumed}"
         clauses = []
         if len(missed):
             clauses.append(f"missed under {_listed(missed['rule'])}")
@@ -86,6 +89,11 @@ class Comparison(Displayed):
         if not len(equal):
             said = [f"{row.rule} pays {row.expected_pay:.3g}" for row in rules.itertuples()]
             said = [f"To a recruit that does as asked, {_listed(said)}."]
+        if self.settings.get("has_paydays"):
+            said.append(
+                "That counts the debts that paydays forgive, where they can be worked out. The "
+                "price of effort does not."
+            )
         refereed = rules[rules["reference"] != self.settings["reference"]]
         if len(refereed):
             said.append(f"An honest sensor is added for {_listed(refereed['rule'])}, and paid for.")

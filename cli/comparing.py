@@ -46,8 +46,8 @@ def compare(
     """
     from contextlib import nullcontext
 
-    from ..analysis.comparing import USUAL_RULES
     from ..analysis.comparing import compare as compare_rules
+    from ..analysis.comparing import usual_rules
     from ..analysis.plots.comparison import comparison_figure
     from ..simulator.results.folders import staged
     from ..simulator.scenario.overrides import parse_value
@@ -57,9 +57,8 @@ def compare(
     rules = [parse_value(text) for text in named]
     if not rules:
         own = loaded.mechanism.payment
-        rules = [*USUAL_RULES] if own in USUAL_RULES else [own, *USUAL_RULES]
-        if loaded.mechanism.reference == "random_peer":  # which that rule cannot go with
-            rules.remove("nonnegative")
+        usual = usual_rules(loaded)
+        rules = usual if own in usual else [own, *usual]
     with staged(out, overwrite) if out else nullcontext() as folder:
         with progress_bar("Games") as progress:
             found = compare_rules(

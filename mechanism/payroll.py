@@ -70,6 +70,10 @@ class Payroll:
         """Whether the rule still has the parameters that it had. Its owner may have set others."""
         return type(goal.rule) is type(self._goal.rule) and self.solver.probe.describes(goal.rule)
 
+    def at_costs(self, costs: Costs) -> "Payroll":
+        """The same contracts, for sensors whose costs are these."""
+        return self if costs is self._costs else Payroll(self._goal, self._contracts, costs)
+
     # Expected pay.
 
     @cached_property

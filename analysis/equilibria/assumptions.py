@@ -10,6 +10,8 @@ ONLY_THOSE_TRIED = "no deviation does better than those that were tried"
 PAID_AS_EARNED = "no payday forgives a fine"
 LIKE_THOSE_EXAMINED = "the sensors that were not examined are like those that were"
 OFFERS_STAND = "no sensor changes its offer"
+OFFERS_ARE_TRUE = "all offers are true"
+BALANCES_ARE_IGNORED = "no sensor plays to its balance"
 OTHERS_HOLD = "the other sensors do not adapt"
 
 

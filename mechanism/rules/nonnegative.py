@@ -43,6 +43,11 @@ class NonNegativePay(QuadraticPay):
 
     @classmethod
     def scenario_conflict(cls, reference: str, kind: str) -> str:
+        if kind == "posted_price":
+            return (
+                'nonnegative pay cannot go with kind = "posted_price": its contracts are fitted to '
+                "each sensor's cost, which is private. To fine nobody, set pay_period instead."
+            )
         if reference != "random_peer":
             return ""
         return (

@@ -75,11 +75,6 @@ def _check_price(keys: Mechanism) -> None:
             'margin cannot go with kind = "posted_price": it would reward offering too much, and '
             "sensors already keep what the price pays beyond their cost. Remove margin."
         )
-    if keys.nonnegative or keys.payment == "nonnegative":
-        raise InputError(
-            'nonnegative pay cannot go with kind = "posted_price": its contracts are fitted to '
-            "each sensor's cost, which is private. To fine nobody, set pay_period instead."
-        )
 
 
 def _check_settlement(keys: Mechanism) -> None:

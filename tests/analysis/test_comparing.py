@@ -4,6 +4,7 @@ import pytest
 from support import CASES, case, command
 
 from sensing_game import analysis
+from sensing_game.analysis.comparing import usual_rules
 from sensing_game.mechanism import InputError
 
 BRIEFLY = {"rounds": 200, "replications": 4, "workers": 1}
@@ -76,3 +77,34 @@ def test_the_command_takes_a_rule_of_your_own_on_any_number_of_workers(tmp_path)
 def test_bad_input_is_named(rules, options, message):
     with pytest.raises(InputError, match=message):
         analysis.compare(case("quadratic"), rules, **options)
+
+
+SHORTEST = {"rounds": 30, "replications": 2, "workers": 1}
+
+
+def test_no_rule_is_let_in_on_costs_that_are_private():
+    found = analysis.compare(case("posted"), ["coalition_proof"], **SHORTEST)
+    assert found.table()["expected_pay"].tolist() == pytest.approx([2])  # 1 if costs are known
+    assert "met under coalition_proof, assuming that all offers are true." in found.answer
+
+
+def test_the_usual_rules_are_those_that_the_scenario_can_have():
+    for scenario in case("posted"), case("quadratic", mechanism__reference="random_peer"):
+        assert usual_rules(scenario) == ["quadratic", "output_agreement", "flat"]
+    with pytest.raises(InputError, match="nonnegative pay cannot go with"):
+        case("posted", mechanism__payment={"kind": "nonnegative"})
+
+
+def test_the_footing_counts_the_debts_that_are_forgiven():
+    scenario = case(
+        "quadratic", mechanism__pay_period=100, mechanism__reference="pooled", rounds=100
+    )
+    found = analysis.compare(scenario, ["quadratic", "flat"], replications=2, workers=1)
+    assert found.table()["expected_pay"].tolist() == pytest.approx([1.08, 1], abs=0.001)
+    assert "flat is not on that footing" in found.footing
+    assert "assuming that no sensor plays to its balance" in found.answer
+
+
+def test_the_price_of_effort_is_at_the_real_costs():
+    found = analysis.compare(case("quadratic", actual__cost_factor=2), ["quadratic"], **SHORTEST)
+    assert found.table()["price_of_effort"].tolist() == pytest.approx([2], rel=1e-4)
