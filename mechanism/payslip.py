@@ -1,5 +1,7 @@
 """What a steady strategy is paid, when each payday pays the balance or, below zero, nothing."""
 
+from fractions import Fraction
+from math import lcm
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,8 @@ _DEVIATIONS = 9
 """The lattice reaches this many standard deviations of a payslip, and one round's extreme."""
 _NEVER = 1e-10
 """A chance that the convolution cannot tell from none."""
+_MOST_STEPS = 1000
+"""Amounts have a common unit if the smallest is at most this many of it."""
 
 
 class Payslip(NamedTuple):
@@ -88,7 +92,13 @@ def _debt(law: PayLaw, period: int) -> _Debt:
     if abs(period * mean) >= half_width:
         return _Debt(chance=float(mean < 0), mean=max(-period * mean, 0.0))
 
+    if period == 1:
+        debts = -law.amounts.clip(max=0)
+        return _Debt(float(law.chances[law.amounts <= 0].sum()), float((law.chances * debts).sum()))
+
     spacing = 2 * half_width / _POINTS
+    if (unit := _common_unit(law)) >= spacing:
+        return _debt_in_units(law, period, unit)
     middle = _POINTS // 2
     one_round = law.plus(-law.mean).on_lattice(spacing, -middle, _POINTS)[0]
     spectrum = fft.rfft(fft.ifftshift(one_round / one_round.sum()))
@@ -101,3 +111,29 @@ def _debt(law: PayLaw, period: int) -> _Debt:
     if mean < 0:  # the pay is then the smaller part, and the more accurate
         return _Debt(chance, max(float((chances * balance.clip(min=0)).sum()), 0) - period * mean)
     return _Debt(chance, max(-float((chances * balance.clip(max=0)).sum()), 0.0))
+
+
+def _common_unit(law: PayLaw) -> float:
+    """The largest of which every amount is a whole multiple; 0 if there is none."""
+    sizes = np.unique(np.abs(law.amounts[law.amounts != 0]))
+    if len(sizes) > _MOST_STEPS:
+        return 0.0
+    fractions = [Fraction(size / sizes[0]).limit_denominator(_MOST_STEPS) for size in sizes]
+    steps = lcm(*(fraction.denominator for fraction in fractions))
+    if steps > _MOST_STEPS:
+        return 0.0
+    unit = float(sizes[0]) / steps
+    return unit if np.allclose(sizes / unit, np.rint(sizes / unit), rtol=1e-9, atol=0) else 0.0
+
+
+def _debt_in_units(law: PayLaw, period: int, unit: float) -> _Debt:
+    """Pay in steps often sums to just nothing, which a lattice that is off those steps blurs."""
+    steps = np.rint(law.amounts[0] / unit).astype(int)
+    one_round = np.bincount(steps % _POINTS, law.chances[0], _POINTS)
+    wrapped = fft.irfft(fft.rfft(one_round) ** period, _POINTS)
+    balance = round(period * float(law.mean[0]) / unit) + np.arange(_POINTS) - _POINTS // 2
+    chances = wrapped[balance % _POINTS]
+    chance = float(np.clip(chances[balance <= 0].sum(), 0, 1))
+    if chance < _NEVER:
+        return _Debt(chance=0.0, mean=0.0)
+    return _Debt(chance, max(-unit * float((chances * balance.clip(max=0)).sum()), 0.0))

@@ -96,6 +96,15 @@ class Prospects:
             empty_chance=found.empty_chance,
         )
 
+    def lowest_earnings(self, row: int) -> float:
+        """In a round, as far as trials show: −∞ if there is no limit, and NaN if unknown."""
+        play = self.truthful
+        if play.game.traits.quadratic:
+            return -np.inf
+        if self.obstacle:
+            return np.nan
+        return float(self._earner(row).law(play.profile.take(np.array([row]))).amounts.min())
+
     @property
     def forgiven(self) -> Floats:
         """What the floor adds to each sensor's mean pay for a round."""

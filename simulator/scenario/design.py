@@ -1,7 +1,5 @@
 """A design, as users see it: its figures, and the words for them."""
 
-from copy import copy
-
 import numpy as np
 import pandas as pd
 
@@ -15,6 +13,9 @@ from .offer_text import OfferText
 
 class Design(DesignFigures, Displayed):
     """Whom the estimator recruits, what it posts, and what that promises each round.
+
+    The figures are for the world as the estimator believes it. If the run ends before the first
+    payday is due, a payslip is for the whole run.
 
     Attributes:
         mechanism: How the efforts were chosen, such as "m1" or "envelope".
@@ -49,16 +50,6 @@ class Design(DesignFigures, Displayed):
             `mean_pay` for a round. It is empty with no paydays.
     """
 
-    _eviction_chance = 0.0
-
-    def monitored(self, false_alarm_rate: float) -> "Design":
-        """The same, with an offer that tells of monitoring. No contract depends on that."""
-        if not false_alarm_rate:
-            return self
-        design = copy(self)
-        design._eviction_chance = false_alarm_rate
-        return design
-
     def offer(self, sensor: str | int | None = None) -> str:
         """State a recruit's contract in a few sentences that a contributor could be shown.
 
@@ -77,7 +68,7 @@ class Design(DesignFigures, Displayed):
         if not rows:
             who = "Nobody is" if sensor is None else f"No sensor {sensor!r} is"
             raise InputError(f"{who} recruited, so there is no offer to state.")
-        return str(OfferText.of(self, rows[0], self._eviction_chance))
+        return str(OfferText.of(self, rows[0]))
 
     def account(self) -> Account:
         """Say what the design is, as `print` and a notebook show it.

@@ -32,7 +32,7 @@ def account_of(design: DesignFigures, offer: str) -> Account:
     warning = _warning(design)
     if warning:
         notes.append(price)
-    answer = f"{_promise(design)} {warning or price}".strip()
+    answer = " ".join(filter(None, [_promise(design), warning or price, _beliefs(design)]))
     return Account(answer, [contracts_table(design)], [*notes, _assumed(design)])
 
 
@@ -57,6 +57,14 @@ def _promise(design: DesignFigures) -> str:
     if design.honest_cost:
         text += f", plus {number(design.honest_cost)} for the honest sensor"
     return f"{text}. If all do as asked, the mean squared error (MSE) is {design.mse:.4g}."
+
+
+def _beliefs(design: DesignFigures) -> str:
+    misjudged = design.circumstances.misjudged
+    if not misjudged:
+        return ""
+    keys = " and ".join(misjudged)
+    return f"That is what the estimator believes: these figures leave out {keys}."
 
 
 def _floor_shows(design: DesignFigures) -> bool:
@@ -119,8 +127,18 @@ def _paydays(design: DesignFigures) -> str:
         cost = f"{rounded(design.floor_cost)} a round"
     return (
         f"The recruit most at risk is paid nothing in {how_often}. Forgiving debts costs "
-        f"{cost}.{_METHODS.get(prospects.method, '')}"
+        f"{cost}.{_METHODS.get(prospects.method, '')}{_short_period(design)}"
     )
+
+
+def _short_period(design: DesignFigures) -> str:
+    circumstances = design.circumstances
+    rounds = counted(circumstances.short_period, "round")
+    if circumstances.ends_before_payday:
+        return f" The run ends before the first payday is due, so a payslip is for its {rounds}."
+    if circumstances.short_period:
+        return f" The run's last period has only {rounds}, and these figures are not for that one."
+    return ""
 
 
 def _may_gamble(design: DesignFigures) -> bool:
@@ -170,7 +188,10 @@ def _assumed(design: DesignFigures) -> str:
     spread = (
         f"The total earned in a round has a standard deviation of {rounded(design.payment_sd)}."
     )
-    return f"{assumed} {spread} {_incentive(design)}"
+    incentive = _incentive(design)
+    if design.circumstances.misjudged:
+        incentive = f"In the world as it is believed, {incentive[0].lower()}{incentive[1:]}"
+    return f"{assumed} {spread} {incentive}"
 
 
 def _incentive(design: DesignFigures) -> str:

@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from math import isclose
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,21 @@ class Paying(NamedTuple):
     audit_rate: float
 
 
+class Circumstances(NamedTuple):
+    """What no contract depends on, but a reader of the design must be told."""
+
+    eviction_chance: float = 0.0
+    short_period: int = 0
+    """The rounds of a pay period that the end of the run cuts short, if it cuts one."""
+    ends_before_payday: bool = False
+    misjudged: tuple[str, ...] = ()
+    """The keys by which reality differs from what the figures assume."""
+
+
 class DesignFigures:
     """The figures of a `Design`, whose docstring lists them."""
+
+    circumstances = Circumstances()
 
     def __init__(
         self,
@@ -60,6 +74,17 @@ class DesignFigures:
         self.recruits = int(np.count_nonzero(plan.contracts.effort))
         self.peer_premium = plan.peer_premium
         self.honest_cost = honest_cost
+
+    def within(self, circumstances: Circumstances) -> Self:
+        """The same contracts, which several scenarios may share, in one of those scenarios."""
+        if circumstances == self.circumstances:
+            return self
+        design = copy(self)
+        design.circumstances = circumstances
+        if circumstances.ends_before_payday:
+            design._settlement = replace(self._settlement, period=circumstances.short_period)
+            vars(design).pop("prospects", None)
+        return design
 
     @property
     def _is_bounded(self) -> bool:

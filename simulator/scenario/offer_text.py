@@ -1,7 +1,7 @@
 """A contract in a few sentences that a contributor could be shown."""
 
 from dataclasses import dataclass
-from math import isnan
+from math import inf, isnan
 
 from .design_figures import DesignFigures
 
@@ -18,6 +18,8 @@ class OfferText:
     deviation: float
     never_fines: bool
     """Whether the rule itself never gives less than nothing."""
+    lowest: float
+    """The least that a round was seen to earn: −∞ if there is no limit, and NaN if not known."""
     empty_chance: float
     """That the earnings of a period, or with no paydays of a round, are nothing or less."""
     period: int | None
@@ -27,7 +29,7 @@ class OfferText:
     eviction_chance: float
 
     @classmethod
-    def of(cls, design: DesignFigures, row: int, eviction_chance: float) -> "OfferText":
+    def of(cls, design: DesignFigures, row: int) -> "OfferText":
         prospects = design.prospects
         settlement = prospects.settlement
         return cls(
@@ -35,11 +37,12 @@ class OfferText:
             mean=design.payroll.expected_pay[row],
             deviation=design.payroll.pay_sd(prospects.audit_rate)[row],
             never_fines=prospects.truthful.game.traits.never_fines,
+            lowest=prospects.lowest_earnings(row),
             empty_chance=prospects.payslip.empty_chance[row],
             period=None if settlement.pays_what_is_earned else settlement.period,
             forgives=settlement.only_forgives,
             forgiven=prospects.forgiven[row],
-            eviction_chance=eviction_chance,
+            eviction_chance=design.circumstances.eviction_chance,
         )
 
     def __str__(self) -> str:
@@ -83,19 +86,32 @@ class OfferText:
         if self.period and not self.forgives:
             return "What happens to a balance below zero is up to the settlement."
         span = "payslips" if self.period else "rounds"
-        if self.deviation == 0 and self.mean > 0:
+        if self.deviation == 0 and self.mean > 0 and (self.period or self.never_fines):
             return "You are never fined."
         if self.period or self.never_fines:
             return (
                 "You never owe anything. At worst you are paid nothing for your work"
                 f"{_how_often(self.empty_chance, span)}."
             )
-        if self.empty_chance == 0:
-            return "No trial of this rule ended in a fine, but it is not known to rule one out."
-        return (
-            "At worst you are paid nothing and fined, with no set limit on the fine"
-            f"{_how_often(self.empty_chance, span)}."
-        )
+        if self.lowest == -inf:
+            return (
+                "At worst you are paid nothing and fined, with no set limit on the fine"
+                f"{_how_often(self.empty_chance, span)}."
+            )
+        return self._worst_in_trials()
+
+    def _worst_in_trials(self) -> str:
+        """For a rule that is known only by what it was seen to pay."""
+        if isnan(self.lowest):
+            return "It is not known whether you can be fined, or how much."
+        how_often = chance_in_words(self.empty_chance, "rounds")
+        if self.lowest < 0:
+            return (
+                f"You are paid nothing or fined in {how_often}. The largest fine in trials was "
+                f"{_amount(-self.lowest)}, and a larger one is not ruled out."
+            )
+        no_fine = "No trial of this rule ended in a fine, but it is not known to rule one out."
+        return f"You are paid nothing in {how_often}. {no_fine}" if self.empty_chance else no_fine
 
 
 def _amount(value: float) -> str:

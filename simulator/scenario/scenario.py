@@ -34,7 +34,7 @@ from ..limits import check_nesting_and_digits
 from ..paths import real_path
 from .assignments import Setting, assignments
 from .design import Design
-from .design_figures import Paying
+from .design_figures import Circumstances, Paying
 from .files import find_file, read_keys
 from .offers import FirstOffers
 from .overrides import with_value
@@ -188,7 +188,22 @@ class Scenario:
     def _design(self) -> Design:
         design = self._designed(self._own_offers) if self._own_offers else self.truthful_design
         design.warn_of_caveats()
-        return design.monitored(self.mechanism.monitoring)
+        return design.within(self._circumstances())
+
+    def _circumstances(self) -> Circumstances:
+        knows_costs = not self.goal.recruiter.asks_for_offers
+        differs = {
+            "cost_factor": knows_costs and self.actual_costs is not self.roster.costs,
+            "actual.noise_degrees": self.actual.noise_degrees,
+            "actual.shared_error_variance": self.actual_prior != self.goal.prior,
+        }
+        misjudged = [key for key, does in differs.items() if does] + self.misjudged
+        return Circumstances(
+            eviction_chance=self.mechanism.monitoring,
+            short_period=self.rounds % self.settlement.period,
+            ends_before_payday=self.rounds < self.settlement.period,
+            misjudged=tuple(dict.fromkeys(misjudged)),
+        )
 
     @cached_property
     def _own_offers(self) -> Offers | None:

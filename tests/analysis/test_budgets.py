@@ -6,7 +6,7 @@ from support import case, command
 
 from sensing_game import Scenario
 from sensing_game.analysis import design_for_budget, frontier
-from sensing_game.mechanism import InputError
+from sensing_game.mechanism import InputError, PaymentRule
 
 
 @pytest.mark.parametrize("keys", [{}, {"mechanism__price": 1.0}, {"mechanism__max_price": 3.0}])
@@ -83,3 +83,32 @@ def test_the_command_takes_a_budget():
     assert answer["total_paid"] == pytest.approx(10)
     assert answer["mse"] > 0.005
     assert command("design", "platform", "--budget", "-1").code
+
+
+class Bonus(PaymentRule):
+    def __init__(self, otherwise):
+        self.otherwise = otherwise
+
+    def pay(self, contract, reports, reference):
+        return np.where(np.abs(reports.estimate - reference) < 1, 3.0, self.otherwise)
+
+
+@pytest.mark.parametrize(
+    ("otherwise", "words"),
+    [
+        (1, "after every round. No trial of this rule ended in a fine"),
+        (0, "You are paid nothing in about 42% of rounds. No trial of this rule ended in a fine"),
+        (-2, "nothing or fined in about 42% of rounds. The largest fine in trials was 2,"),
+    ],
+)
+def test_the_offer_under_a_users_rule_tells_only_of_fines_that_were_seen(otherwise, words):
+    scenario = case("quadratic", mechanism__payment={"kind": Bonus, "otherwise": otherwise})
+    assert words in scenario.design().offer()
+
+
+def test_a_design_says_what_its_estimator_misjudged():
+    assert (
+        "leave out cost_factor"
+        in case("quadratic", actual__cost_factor=2).design().account().answer
+    )
+    assert "leave out" not in case("posted", actual__cost_factor=2).design().account().answer

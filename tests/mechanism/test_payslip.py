@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 from support import assert_mean, case
 
 from sensing_game import simulate
@@ -96,3 +97,23 @@ def test_without_paydays_the_floor_costs_nothing():
     assert (design.floor_cost, design.total_paid) == (0, design.total_payment)
     assert design.payslips.empty
     assert np.isnan(design.empty_payslip_chance)
+
+
+@pytest.mark.parametrize("period", [1, 2, 10])
+def test_a_balance_of_just_nothing_is_an_empty_payslip(period):
+    law = PayLaw(np.array([[0.3, -0.3]]), np.array([[0.6, 0.4]]))
+    wins = np.arange(period + 1)
+    chances = binom.pmf(wins, period, 0.6)
+    balance = 0.3 * (2 * wins - period)
+    payslip = convolved_payslip(law, period)
+    assert payslip.empty_chance == pytest.approx(chances[balance <= 0].sum())
+    assert payslip.paid == pytest.approx(chances @ balance.clip(min=0) / period)
+
+
+def test_a_run_that_ends_before_its_first_payday_has_one_short_payslip():
+    long = pooled("posted", 1000)
+    assert long.design().empty_payslip_chance < 1e-6
+    design = long.override({"rounds": 30}).design()
+    assert design.empty_payslip_chance == pytest.approx(0.126, abs=0.001)
+    assert design.total_paid == pytest.approx(4 * 2.137, abs=0.002)
+    assert "this one of 30 is too short" in " ".join(str(design).split())
