@@ -12,6 +12,7 @@ from ..agents.policies.catalogue import POLICIES
 from ..agents.policies.gambler import Gambler
 from ..agents.policies.rings import Burst
 from ..agents.policies.steady import Plays
+from ..agents.policies.withholder import Withholder
 from ..agents.policy import Policy
 from ..mechanism.arrays import Bools, Ints
 from ..mechanism.errors import InputError
@@ -75,6 +76,8 @@ class Experiment:
         self.policy = np.array(model.ledger.policy_names, object)[model.ledger.policy]
         self.free = self._who_is_free(model)
         """Whose policy cannot be summed up by a linear strategy, and so goes on playing."""
+        self.undescribed = self.free & ~self._withholders(model)
+        """Of those, whose efforts and reports no steady strategy describes."""
         self._known = model.latest.known
         self.start_is_held = self._plays_as_stated(model, self.free & self.game.recruited)
         """Whether the formulas describe `start`, and it goes on unless the others adapt."""
@@ -85,6 +88,12 @@ class Experiment:
         free: Bools = ~groups_held[model.crowd.group_of]
         by_policy = model.latest.sent.by_policy
         return free if by_policy is None else free | by_policy
+
+    @staticmethod
+    def _withholders(model: SensingGame) -> Bools:
+        groups = np.array([type(group.policy) is Withholder for group in model.crowd.groups])
+        withholders: Bools = groups[model.crowd.group_of]
+        return withholders
 
     @staticmethod
     @np.errstate(over="ignore", invalid="ignore")  # for absurd reports
@@ -98,7 +107,7 @@ class Experiment:
     @cached_property
     def inexact(self) -> Bools:
         """Whose regret no formula gives."""
-        inexact: Bools = self.game.affected_by(self.free) | np.isnan(self._known.regret)
+        inexact: Bools = self.game.affected_by(self.undescribed) | np.isnan(self._known.regret)
         return inexact
 
     @cached_property

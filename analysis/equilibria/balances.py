@@ -131,7 +131,7 @@ class Balances:
         experiment = self.experiment
         if not self.among.any() or why_unknown(experiment):
             return np.zeros(len(self.among), bool)
-        known: Bools = self.among & ~experiment.game.affected_by(experiment.free)
+        known: Bools = self.among & ~experiment.game.affected_by(experiment.undescribed)
         return known
 
     @cached_property

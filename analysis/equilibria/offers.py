@@ -41,6 +41,8 @@ def offers_matter(experiment: Experiment) -> bool:
     exactness = experiment.exactness
     if exactness.holds(Claim.NO_OFFERS):
         return False
+    if np.isnan(experiment.scenario.design().price):  # the prior suffices, so nobody is asked
+        return False
     # A reference that is noisier than designed costs more under a steeper contract.
     proved = exactness.holds(Claim.TRUE_OFFER_IS_BEST) and balances.all_truthful(experiment.start)
     return not proved or balances.has_floor(experiment) or bool(experiment.free.any())
@@ -84,8 +86,9 @@ class OtherOffers:
         experiment = self.experiment
         if self._obstacle:
             return np.zeros(len(self.among), bool)
-        described = ~experiment.game.affected_by(experiment.free) & ~experiment.free
-        if experiment.free.any():  # one that is not hired might be compared with anyone
+        undescribed = experiment.undescribed
+        described = ~experiment.game.affected_by(undescribed) & ~undescribed
+        if undescribed.any():  # one that is not hired might be compared with anyone
             described &= experiment.game.recruited
         known: Bools = self.among & described
         return known
@@ -95,7 +98,9 @@ class OtherOffers:
         start = self.experiment.start
         most = int(np.clip(_SENSORS_ASKED // len(self.among), _FEWEST_KINDS, _MOST_KINDS))
         most = _FEWEST_KINDS if self._doubt else most
-        return kinds_of(start.situation, self._known, most, *start.profile)
+        # Sensors with the same contract may yet offer differently at other prices.
+        own_offers = np.cumsum(self.experiment.free, dtype=float) * self.experiment.free
+        return kinds_of(start.situation, self._known, most, own_offers, *start.profile)
 
     @cached_property
     def search(self) -> OfferSearch:
@@ -204,7 +209,8 @@ class OtherOffers:
             return f"Nobody can replace {name}, so it can name any price. Set max_price."
         if offer.min_price:
             return f"For that, {name} offers nothing until the price is {offer.min_price:.4g}."
-        return (
-            f"For that, {name} offers {offer.amount:.3g} in place of "
-            f"{self.experiment.game.asked[rows[place]]:.3g}, and supplies {offer.effort:.3g}."
-        )
+        present = f"{self.experiment.game.asked[rows[place]]:.3g}"
+        change = f"{offer.amount:.3g} in place of {present}"
+        if f"{offer.amount:.3g}" == present:
+            change = f"{offer.amount:.6g} at every price"
+        return f"For that, {name} offers {change}, and supplies {offer.effort:.3g}."

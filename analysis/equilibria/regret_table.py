@@ -41,10 +41,12 @@ def regret_table(sensors: pd.DataFrame, pay: float, rounding_error: float) -> Ta
         for name in rows.columns.intersection(["regret", *_gain_columns(sensors)]):
             tiny = rows[name].between(0, least, inclusive="neither")
             rows[name] = rows[name].astype(object).mask(tiny, f"<{number(least)}")
+    limits = "while it stays in the game"
+    if "hold_out_gain" in rows:
+        limits += " and does not hold out for a higher price"
     title = (
         "Figures are for a round, with the largest gain first. A sensor's utility is its pay less "
-        "its cost, and its regret is what its best change of play would add while it stays in the "
-        "game."
+        f"its cost, and its regret is what its best change of play would add {limits}."
     )
     return Table(rows, title)
 

@@ -101,7 +101,7 @@ def _searched_replies(experiment: Experiment, fitted: Situation, rows: Ints) -> 
     if not game.solver.reply_is_searched:
         return []
     situations = [fitted]
-    if not experiment.game.affected_by(experiment.free)[rows].all():
+    if not experiment.game.affected_by(experiment.undescribed)[rows].all():
         situations.insert(0, experiment.start.situation.take(rows))
     replies = (game.solver.best_reply(situation, rows) for situation in situations)
     return [reply for reply in replies if reply is not None]

@@ -328,3 +328,27 @@ def test_the_promise_counts_the_debts_that_paydays_forgive():
     run = simulate(case("quadratic", mechanism__pay_period=5), rounds=600)
     assert run.summary()["realised_payment"] > 10
     assert judge(run)[0][::2] == ("The promise was broken: payment too high.", False)
+
+
+# Offers.
+
+
+@pytest.mark.filterwarnings("ignore:target_mse = 0.2 is out of reach")
+@pytest.mark.parametrize("share", [0.0, 0.7, 1.5])
+def test_a_withholder_at_a_fixed_price_would_gain_by_a_true_offer(share):
+    withholder = [{"sensors": ["s0"], "policy": {"kind": "withholder", "share": share}}]
+    scenario = case("posted", mechanism__price=2.0, attackers=withholder, honest={"precision": 2.0})
+    found = check(scenario.override({"mechanism.reference": "honest"}))
+    effort = np.linspace(0, 3, 30_001)
+    utility = 2 * effort - 2 * (effort - share) ** 2 / (1 + effort) - effort**2
+    now = utility.max() if share else 0.0
+    assert found.kind == "none"
+    assert found.sensors["offer_gain"].tolist() == pytest.approx([1 - now, 0, 0, 0], abs=1e-4)
+
+
+def test_no_offer_can_gain_where_none_is_asked_for():
+    assert check(case("posted", mechanism__target_mse=2.0)).is_equilibrium
+
+
+def test_the_table_says_that_regret_leaves_out_holding_out():
+    assert "does not hold out" in " ".join(str(check(case("posted"))).split())
