@@ -24,6 +24,8 @@ from .output import Answer, Block, Commands, Next, complain, flags, progress_bar
 _TOKENS = re.compile(r"""  "(?:\\.|[^"\\])*"  |  '[^']*'  |  .  """, re.VERBOSE | re.DOTALL)
 """Quoted text as a whole, or else one character."""
 _CELLS_SHOWN = 40
+_MOST_LABELS = 3
+"""A table that comes in parts repeats this many of the varied keys. More may not fit."""
 _MACHINE_FAILED = 1
 _INTERRUPTED = 130
 """Exit codes."""
@@ -68,9 +70,13 @@ def _axes(assignments: list[str]) -> dict[str, list[Any]]:
     return axes
 
 
+def _varied(results: Any) -> list[str]:
+    return list(results.columns[1 : results.columns.get_loc("replication")])
+
+
 def _by_cell(results: Any, replications: int) -> Any:
     """A row for each combination, with means over the replications that did not fail."""
-    varied = results.columns[1 : results.columns.get_loc("replication")]
+    varied = _varied(results)
     cells = results.groupby(results["run"] // replications)
     shown = results[varied].iloc[::replications].reset_index(drop=True)
     for name, title in {"mse": "MSE", "payment": "payment"}.items():
@@ -105,7 +111,12 @@ def _account(results: Any, replications: int) -> Account:
         answer = "Every run failed."
     elif failed:
         answer += f" That leaves out {failed:,} of the {len(results):,} runs, which failed."
-    table = Table(_by_cell(results, replications), "Means ± one standard error:", _CELLS_SHOWN)
+    rows = _by_cell(results, replications)
+    varied = _varied(results)
+    if len(varied) > 1:  # to save room, a key's heading takes two lines
+        rows = rows.rename(columns={key: key.replace(".", ".\n", 1) for key in varied})
+    labels = min(max(len(varied), 1), _MOST_LABELS)
+    table = Table(rows, "Means ± one standard error:", _CELLS_SHOWN, labels)
     note = (
         f"Each combination had {counted(replications, 'run')}. NashConv is the sum of what each "
         "sensor could gain by changing its play alone, in the last round."

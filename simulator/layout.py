@@ -12,8 +12,10 @@ WIDTH = 100
 """The most columns in a line of output."""
 
 _GAP = "  "
-_NARROWEST_TEXT = 24
+_NARROWEST_TEXT = 16
 """A column of text is wrapped to no less than this. Then the table is split instead."""
+_LONGEST_WORD = 24
+"""A longer word may be cut to make a table fit."""
 
 
 def number(value: Any, error: float | None = None) -> str:
@@ -95,8 +97,10 @@ class Column:
         widest = max((cell_len(printable(cell)) for cell in self.cells), default=1)
         longest_word = max(map(cell_len, self.heading.split()), default=1)
         if self.is_figures:
-            return max(widest, min(longest_word, _NARROWEST_TEXT))
-        return min(max(widest, longest_word), _NARROWEST_TEXT)
+            return max(widest, min(longest_word, _LONGEST_WORD))
+        words = [word for cell in self.cells for word in printable(cell).split()]
+        unbroken = max(longest_word, min(widest, _NARROWEST_TEXT), *map(cell_len, words))
+        return min(unbroken, _LONGEST_WORD)
 
     def within(self, width: int) -> "Column":
         """The same, as wide as its longest line is when wrapped to this width."""
