@@ -351,4 +351,4 @@ class Play:
         rest = own_noise + ring_noise + goal.fused_precision + bias**2
         actual = self.game.prior
         shared_error = gain**2 * actual.shared_variance
-        return (gain - 1) ** 2 * actual.variance + shared_error + scale**2 * rest
+        return float((gain - 1) ** 2 * actual.variance + shared_error + scale**2 * rest)
