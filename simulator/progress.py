@@ -14,6 +14,8 @@ Progress = Callable[[int, int], None]
 
 QUIET_SECONDS = 1.5
 """Work that ends sooner than this shows nothing."""
+TICK_SECONDS = 2.0
+"""The display is brought up to date this often, even if the work has nothing new to count."""
 
 _within_other_work = ContextVar("within_other_work", default=False)
 
@@ -24,6 +26,8 @@ def showing_progress(
 ) -> Iterator[Progress]:
     """The function that a piece of long work calls as it goes. Work inside the block is silent.
 
+    Work with nothing to count can use this as a decorator, and then shows the time it has taken.
+
     Args:
         title: What is being counted, such as "Runs".
         progress: The user's own function. If there is one, it is used and nothing is shown.
@@ -33,8 +37,8 @@ def showing_progress(
     token = _within_other_work.set(True)
     try:
         if display is not None:
-            with closing(display):
-                yield _paced(display)
+            with closing(display), closing(_Pacer(display)) as pacer:
+                yield pacer.advance
         else:
             yield _ignore if progress is None else progress
     finally:
@@ -44,7 +48,8 @@ def showing_progress(
 class _Display(Protocol):
     seconds_between_updates: float
 
-    def show(self, done: int, total: int) -> None: ...
+    def show(self, done: int, total: int) -> None:
+        """A total of 0 means that nothing has been counted yet."""
 
     def close(self) -> None: ...
 
@@ -78,17 +83,36 @@ def _ignore(done: int, total: int) -> None:
     pass
 
 
-def _paced(display: _Display) -> Progress:
-    due = time.monotonic() + QUIET_SECONDS
+class _Pacer:
+    """Shows the latest count, but neither at once nor too often. A thread fills long silences."""
 
-    def advance(done: int, total: int) -> None:
-        nonlocal due
-        now = time.monotonic()
-        if now >= due:
-            due = now + display.seconds_between_updates
-            display.show(done, total)
+    def __init__(self, display: _Display) -> None:
+        self._display = display
+        self._count = (0, 0)
+        self._due = time.monotonic() + QUIET_SECONDS
+        self._showing = threading.Lock()
+        self._closed = threading.Event()
+        self._ticker = threading.Thread(target=self._tick, daemon=True)
+        self._ticker.start()
 
-    return advance
+    def advance(self, done: int, total: int) -> None:
+        self._count = (done, total)
+        self._show_if_due()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._ticker.join()
+
+    def _tick(self) -> None:
+        while not self._closed.wait(TICK_SECONDS):
+            self._show_if_due()
+
+    def _show_if_due(self) -> None:
+        with self._showing:
+            now = time.monotonic()
+            if now >= self._due:
+                self._due = now + self._display.seconds_between_updates
+                self._display.show(*self._count)
 
 
 class _TerminalBar:
@@ -106,10 +130,10 @@ class _TerminalBar:
             transient=True,
             redirect_stdout=False,
         )
-        self._task = self._bar.add_task(title)
+        self._task = self._bar.add_task(title, total=None)
 
     def show(self, done: int, total: int) -> None:
-        self._bar.update(self._task, completed=done, total=total)
+        self._bar.update(self._task, completed=done, total=total or None)
         self._bar.start()
 
     def close(self) -> None:
@@ -125,9 +149,11 @@ class _NotebookLine:
     def __init__(self, title: str) -> None:
         self._title = title
         self._width = 0
+        self._start = time.monotonic()
 
     def show(self, done: int, total: int) -> None:
-        line = f"{self._title}: {done:,} of {total:,}"
+        count = f"{done:,} of {total:,}, " if total else ""
+        line = f"{self._title}: {count}{time.monotonic() - self._start:.0f} s"
         self._width = max(self._width, len(line))
         self._write(line)
 
@@ -146,9 +172,12 @@ class _LogLines:
 
     def __init__(self, title: str) -> None:
         self._title = title
+        self._logged = 0
 
     def show(self, done: int, total: int) -> None:
-        print(f"{self._title}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+        if done != self._logged:
+            self._logged = done
+            print(f"{self._title}: {done:,} of {total:,}", file=sys.stderr, flush=True)
 
     def close(self) -> None:
         pass

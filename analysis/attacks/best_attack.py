@@ -11,6 +11,7 @@ from ...simulator.account import Account, Table
 from ...simulator.display import Displayed, with_sensor_column
 from ...simulator.layout import counted, gain_or_loss, number
 from ...simulator.parallel.tasks import replication_seed
+from ...simulator.progress import showing_progress
 from ...simulator.scenario import Scenario
 from ..effects import Effect
 from ..evidence import LOOKS, Pays, pays
@@ -97,6 +98,7 @@ class _Finalist:
         return self.effect.gain.error == self.effect.mse.error == 0
 
 
+@showing_progress("Searching for an attack")
 def find_attack(
     scenario: Scenario,
     sensors: Sequence[str | int],

@@ -13,6 +13,7 @@ from ...simulator.account import Account
 from ...simulator.display import Displayed, with_sensor_column
 from ...simulator.engine.exactness import Claim
 from ...simulator.layout import number
+from ...simulator.progress import showing_progress
 from ...simulator.scenario import Scenario
 from ..experiment import Experiment, check_rounds
 from . import assumptions
@@ -110,6 +111,7 @@ class Check(Displayed):
         return Account(answer, [table], [grounds, totals])
 
 
+@showing_progress("Checking")
 def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
     """Test whether any one sensor gains by leaving its strategy of round 1.
 

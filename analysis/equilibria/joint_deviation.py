@@ -14,6 +14,7 @@ from ...simulator.display import Displayed, with_sensor_column
 from ...simulator.engine.exactness import Claim
 from ...simulator.engine.model import SensingGame
 from ...simulator.layout import gain_or_loss, number
+from ...simulator.progress import showing_progress
 from ...simulator.results.standard_errors import mean_and_error
 from ...simulator.scenario import Scenario
 from ..effects import Effect, TrialPair
@@ -114,6 +115,7 @@ class JointDeviation(Displayed):
         return Table(rows.assign(simulated=list(simulated)), title)
 
 
+@showing_progress("Deviating together")
 def deviate_together(
     scenario: Scenario,
     sensors: Sequence[str | int],

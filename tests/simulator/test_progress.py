@@ -1,9 +1,12 @@
 import io
+import re
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from sensing_game import Scenario, analysis
 from sensing_game.cli.output import progress_bar
 from sensing_game.simulator import progress
 from sensing_game.simulator.parallel.tasks import map_tasks
@@ -47,7 +50,39 @@ def test_only_the_outermost_work_shows(shown, kind):
 
 
 def test_a_notebooks_line_is_wiped(shown):
-    assert shown(Notebook, count) == "Inner: 1 of 2\r             \r"
+    assert re.fullmatch(r"Inner: 1 of 2, \d+ s\r +\r", shown(Notebook, count))
+
+
+@pytest.mark.parametrize("kind", [Terminal, Notebook])
+def test_work_shows_before_it_has_anything_to_count(shown, kind, monkeypatch):
+    monkeypatch.setattr(progress, "TICK_SECONDS", 0.01)
+
+    @progress.showing_progress("Thinking")
+    def work():
+        for _ in range(3000):
+            if not stream_is_empty():
+                return
+            time.sleep(0.01)
+
+    def stream_is_empty():
+        return not getattr(sys.stderr, "rich_proxied_file", sys.stderr).getvalue()
+
+    assert "Thinking" in shown(kind, work)
+
+
+@pytest.mark.parametrize(
+    ("title", "work"),
+    [
+        ("Checking", lambda game: analysis.check(game)),
+        ("Searching", lambda game: analysis.find_attack(game, [0], rounds=30)),
+        ("Deviating", lambda game: analysis.deviate_together(game, [0, 1], "copier", rounds=30)),
+    ],
+)
+def test_analyses_with_no_steps_to_count_have_a_display(monkeypatch, title, work):
+    titles = []
+    monkeypatch.setattr(progress, "_display_for", lambda title, log: titles.append(title))
+    work(Scenario.from_file("quadratic"))
+    assert titles[0].startswith(title)
 
 
 def test_nothing_shows_in_a_file_or_beside_a_users_function(shown, monkeypatch):
