@@ -62,7 +62,10 @@ class Estimator(Bystander):
         """Whether its subclass chose any rule that is otherwise the scenario's."""
         self._audit_rate: float = audit_rate or scenario.audit_rate
         rate = false_alarm_rate or scenario.mechanism.monitoring
-        self._monitor = Monitor(len(self.costs), rate, self.goal.honest_precision) if rate else None
+        self._monitor: Monitor | None = None
+        if rate:
+            evicts_camps = scenario.mechanism.evict_camps
+            self._monitor = Monitor(len(self.costs), rate, self.goal.honest_precision, evicts_camps)
         self.honest_reading = np.nan
         """The honest sensor's reading this round, or NaN if there was none."""
         self._available = np.ones(len(self.costs), bool)

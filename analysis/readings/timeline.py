@@ -97,7 +97,10 @@ class Timeline:
         self.monitor: Monitor | None = None
         if scenario.mechanism.monitoring:
             self.monitor = Monitor(
-                people, scenario.mechanism.monitoring, self.goal.honest_precision
+                people,
+                scenario.mechanism.monitoring,
+                self.goal.honest_precision,
+                scenario.mechanism.evict_camps,
             )
             finest_noise = np.abs(gain) / np.sqrt(self._max_effort[collected.person])
             self._telling = telling_values(collected.value, collected.task, finest_noise)

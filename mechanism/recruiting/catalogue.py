@@ -13,6 +13,6 @@ RECRUITERS: Mapping[str, Callable[[Any], Recruiter]] = {
     "m1": lambda keys: KnownCosts("m1"),
     "m2": lambda keys: KnownCosts("m2"),
     "envelope": lambda keys: KnownCosts("envelope"),
-    "posted_price": lambda keys: PostedPrice(keys.price, keys.max_price),
+    "posted_price": lambda keys: PostedPrice(keys.price, keys.max_price, keys.max_weight),
 }
 """Each makes its recruiter from the scenario's `[mechanism]` keys."""

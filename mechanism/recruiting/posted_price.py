@@ -37,6 +37,8 @@ class PostedPrice(Recruiter):
 
     price: float | None = None
     max_price: float | None = None
+    max_weight: float | None = None
+    """The largest share of the need that is taken from one sensor, whatever it offers."""
 
     name = "posted_price"
     uses_one_price = True
@@ -48,11 +50,18 @@ class PostedPrice(Recruiter):
         return self.price is None
 
     def efforts(self, candidates: Candidates, need: Need) -> Recruitment:
+        most = self.max_weight * need.effort if self.max_weight else np.inf
+
+        def ask(price: float) -> Floats:
+            return np.minimum(candidates.offers(price), most)
+
         if self.price is None:
             highest = self.max_price or HIGHEST_PRICE
-            price, effort = _search(candidates.offers, candidates.costs.max_effort, need, highest)
+            price, effort = _search(
+                ask, np.minimum(candidates.costs.max_effort, most), need, highest
+            )
         else:
-            price, effort = self.price, candidates.offers(self.price)
+            price, effort = self.price, ask(self.price)
         if need.two_recruits and np.count_nonzero(effort) < 2:
             effort = np.zeros(len(effort))  # a lone recruit could not be paid for its care
         # Not knowing the costs, it cannot tell how little would have done.

@@ -23,6 +23,8 @@ from .residuals import REPORTS
 _UPHOLD = log(100)
 _OVERTURN = log(1000)
 """The log odds that the honest readings must give against a camp, or for it, to settle its case."""
+_CLEARLY_IN_CAMP = log(1000)
+"""The log likelihood ratio by which a sensor is accused along with its camp."""
 _LEAST_SHARE = 0.05
 """A lone sensor, or a camp with a smaller share of effort, waits only if the readings favour it."""
 _PATIENCE = 256
@@ -107,6 +109,15 @@ class Appeals:
             ruling.voids_evidence = ruling.overturned or self._has_spared
             self._has_spared = False
         return ruling
+
+    def camp_of(self, suspect: int, report: int) -> dict[int, Charge]:
+        """Charges against those who are clearly in this sensor's camp, if that is a minority."""
+        split = split_around(suspect, self._kept_rounds(report))
+        if split is None or split.share >= 1 / 2:
+            return {}
+        clear = split.camp.members & (split.leaning() >= _CLEARLY_IN_CAMP)
+        charge = Charge(report, "goes with a camp that errs together")
+        return dict.fromkeys(np.flatnonzero(clear).tolist(), charge)
 
     def _kept_rounds(self, report: int) -> Rounds:
         filled = slice(self._rounds)

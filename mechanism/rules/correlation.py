@@ -95,6 +95,20 @@ class CorrelationTest:
         """How many more rounds fill the present batch."""
         return self._batch_size - self._rounds % self._batch_size
 
+    @property
+    def camp(self) -> Bools:
+        """By report and sensor: the suspects of the present batch, as earlier ones suggest."""
+        return self._camp.copy()
+
+    @property
+    def batch(self) -> tuple[Floats, Floats]:
+        """The values and the efforts of a batch that has just been judged."""
+        return self._values, self._effort
+
+    def chief_suspect(self, report: int) -> int:
+        """The sensor that is still in, and lies furthest out towards the camp."""
+        return int(np.where(self._gone, -np.inf, self._direction[report]).argmax())
+
     def observe(self, values: Floats, effort: Floats, leaving: Iterable[int]) -> dict[int, int]:
         """Take in both reports of a round, each as a measurement, and who is leaving anyway.
 

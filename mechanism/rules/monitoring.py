@@ -6,6 +6,9 @@ When all are truthful each test is a martingale, and by Ville's inequality it ev
 probability at most α, however long the run. `correlation` has half of the false alarm rate. The
 other half is shared equally among the sensors and the tests in `residuals`, where a truthful
 sensor's two reports count as one because they say the same.
+
+A monitor that evicts camps first sets a part of the rate aside for `camp_test`. Once any test has
+raised an alarm, it also accuses all who are clearly in the suspect's camp.
 """
 
 from typing import NamedTuple
@@ -16,6 +19,7 @@ from ..arrays import Bools, Floats, Ints
 from ..contract import Reports
 from ..per_round import PerRound
 from .appeals import Appeals, Charge
+from .camp_test import CampTest
 from .correlation import CorrelationTest
 from .fusion import Weights
 from .residuals import FAULTS, REPORTS, Scales, Sums, as_measurements, log_evidence, standardise
@@ -25,6 +29,8 @@ _MOST_COPIES = 3
 _MOST_VOIDS = 3
 _CLEAREST = 1.5
 """Those are accused whose log evidence is within this factor of the strongest."""
+_RATE_FOR_CAMPS = 0.2
+"""The share of the false alarm rate that goes to `camp_test`, if camps are evicted."""
 FEWEST_PRESENT = 1 / 64
 """With a smaller share of the roster present, a round is not searched for sensors that err
 together. That search takes time for the whole roster, and the same two would seldom meet again."""
@@ -61,7 +67,17 @@ class _Seen(NamedTuple):
 class Monitor:
     """Watches a crowd. `honest_precision` is 0 if there is no honest sensor."""
 
-    def __init__(self, sensors: int, false_alarm_rate: float, honest_precision: float = 0) -> None:
+    def __init__(
+        self,
+        sensors: int,
+        false_alarm_rate: float,
+        honest_precision: float = 0,
+        evicts_camps: bool = False,
+    ) -> None:
+        self._camp_test: CampTest | None = None
+        if evicts_camps:
+            self._camp_test = CampTest(false_alarm_rate * _RATE_FOR_CAMPS)
+            false_alarm_rate *= 1 - _RATE_FOR_CAMPS
         self.threshold = np.log(sensors * len(FAULTS) / (false_alarm_rate / 2))
         """The log evidence at which a test in `residuals` accuses a sensor."""
         self.sums = Sums.empty(sensors)
@@ -224,20 +240,30 @@ class Monitor:
             own = evidence[..., row]
             test, report = np.unravel_index(own.argmax(), own.shape)
             accused[row] = Charge(int(report), FAULTS[test])
-        return self._hear(accused, sorted(rows, key=lambda row: -by_sensor[row]))
+        clearest_first = sorted(rows, key=lambda row: -by_sensor[row])
+        if self._camp_test:
+            clearest = clearest_first[0]
+            accused = self._appeals.camp_of(clearest, accused[clearest].report) | accused
+        return self._hear(accused, clearest_first)
 
     def _erring_together(
         self, values: Floats, effort: Floats, leaving: dict[int, str]
     ) -> dict[int, str]:
-        """The evictions that follow from the test in `correlation`."""
+        """The evictions that follow from the tests in `correlation` and `camp_test`."""
+        ends_batch = values.shape[1] == self._correlation.rounds_to_judgement
+        camp = self._correlation.camp
         caught = self._correlation.observe(values, effort, leaving)
-        if not caught:
-            return {}
         fault = "errs together with other sensors'"
         accused = {row: Charge(report, fault) for row, report in caught.items()}
+        if self._camp_test and ends_batch:
+            report = self._camp_test.judge(*self._correlation.batch, camp, self._correlation.camp)
+            if report is not None:
+                accused |= self._appeals.camp_of(self._correlation.chief_suspect(report), report)
+        if not accused:
+            return {}
         evicted = self._hear(accused, list(accused))
         self._correlation.drop(evicted)
-        self._correlation.keep(accused.keys() - evicted.keys())
+        self._correlation.keep(caught.keys() - evicted.keys())
         self._appeals.drop(evicted)
         return evicted
 

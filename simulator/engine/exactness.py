@@ -195,6 +195,8 @@ def _recruiter(scenario: Scenario) -> Iterator[Doubt]:
     yield Doubt(Claim.NO_OFFERS | Claim.NO_RING_GAINS, "sensors can also cheat in their offers")
     if recruiter.aims_at_need:
         yield Doubt(Claim.TRUE_OFFER_IS_BEST, "a sensor's offer can move the price")
+    if scenario.mechanism.max_weight:
+        yield Doubt(Claim.TRUE_OFFER_IS_BEST, "max_weight may cut an offer")
     if scenario.misjudged:
         yield Doubt(Claim.TRUE_OFFER_IS_BEST, f"{scenario.misjudged[0]} makes the contracts wrong")
     if not scenario.goal.traits.quadratic:
@@ -291,6 +293,7 @@ FEATURES: Mapping[str, Callable[[Scenario], Iterator[Doubt]]] = {
     "mechanism.reference": _reference,
     "mechanism.fusion": _fusion,
     "mechanism.monitoring": _monitoring,
+    "mechanism.evict_camps": _monitoring,
     "mechanism.estimator": _estimator,
     "mechanism.payment": _payment,
     "mechanism.nonnegative": _payment,
@@ -298,6 +301,7 @@ FEATURES: Mapping[str, Callable[[Scenario], Iterator[Doubt]]] = {
     "mechanism.kind": _recruiter,
     "mechanism.price": _recruiter,
     "mechanism.max_price": _recruiter,
+    "mechanism.max_weight": _recruiter,
     "mechanism.settlement": _settlement,
     "mechanism.pay_period": _settlement,
     "sensors.quit_after": _quitting,

@@ -53,8 +53,8 @@ class Scenario:
 
             world      prior_variance*, prior_mean, shared_error_variance, persistence
             mechanism  target_mse*, kind, reference, fusion, payment, estimator, nonnegative,
-                       pay_cutoff, price, max_price, pay_period, settlement, margin, reserve,
-                       monitoring, time_limit, memory_limit
+                       pay_cutoff, price, max_price, max_weight, pay_period, settlement, margin,
+                       reserve, monitoring, evict_camps, time_limit, memory_limit
             sensors*   a list of groups, or a DataFrame with a row for each sensor. A group has a
                        cost* ("quadratic", "linear", "power", "log", "saturating", "samples",
                        "table" or a function) and its keys: scale, max_effort, exponent, knee,
@@ -253,7 +253,8 @@ class Scenario:
         play = {"policy", "start", "quit_after", "cost_factor"}
         groups = [{k: v for k, v in vars(group).items() if k not in play} for group in self.sensors]
         drawn = any(group.population and group.population_seed is None for group in self.sensors)
-        rules = vars(self.mechanism) | {"fusion": None, "monitoring": None, "estimator": None}
+        after_design = ("fusion", "monitoring", "evict_camps", "estimator")
+        rules = vars(self.mechanism) | dict.fromkeys(after_design)
         real_costs = None
         if RECRUITERS[self.mechanism.kind](self.mechanism).asks_for_offers:
             real_costs = (self.actual.cost_factor * self.roster.cost_factor).tobytes()

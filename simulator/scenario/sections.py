@@ -114,11 +114,13 @@ class Mechanism(Section):
     pay_cutoff: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
     price: Positive | None = None
     max_price: Positive | None = None
+    max_weight: Annotated[Share, Field(gt=0)] | None = None
     settlement: Annotated[str, _one_of(SETTLEMENTS)] | None = None
     pay_period: Annotated[Whole, Field(le=MAX_ROUNDS)] | None = None
     margin: Amount = 0.0
     reserve: Amount = 0.0
     monitoring: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    evict_camps: StrictBool = False
     time_limit: Positive = Budget.seconds
     memory_limit: Positive = Budget.megabytes
 

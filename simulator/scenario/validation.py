@@ -60,11 +60,11 @@ def _first_complaint(error: ValidationError) -> str:
 
 def _check_price(keys: Mechanism) -> None:
     if keys.kind != "posted_price":
-        if keys.price or keys.max_price:
-            key = "price" if keys.price else "max_price"
-            raise InputError(
-                f'mechanism.{key} needs kind = "posted_price". Set that, or remove it.'
-            )
+        for key in ("price", "max_price", "max_weight"):
+            if getattr(keys, key):
+                raise InputError(
+                    f'mechanism.{key} needs kind = "posted_price". Set that, or remove it.'
+                )
         return
     if keys.price and keys.max_price and keys.price > keys.max_price:
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from sensing_game import Scenario, Sensor
+from sensing_game.agents import Estimator
 from sensing_game.analysis import experiment as experiments
 from sensing_game.analysis.experiment import Experiment
 from sensing_game.mechanism import QuadraticPay
@@ -63,6 +64,7 @@ def random_keys(rng):
         "fusion": pick(rng, ["contracted", "robust", "reported"]),
     }
     mechanism |= pick(rng, [{}, {"monitoring": 0.05}, {"monitoring": 0.3}])
+    mechanism["evict_camps"] = bool(rng.random() < 0.5)
     mechanism |= pick(rng, [{}, {}, {"pay_period": pick(rng, [1, 3, 7, 16])}])
     mechanism |= pick(rng, [{}, {}, {}, {"kind": "posted_price"}])
     rules = [{}, {}, {}, {"nonnegative": True}, {"payment": "claimed_precision"}]
@@ -155,6 +157,43 @@ def test_the_batched_loop_and_step_agree_on_random_games(monkeypatch):
 @pytest.mark.parametrize("seed", range(1000, 1008))
 def test_the_batched_loop_and_step_agree(seed, monkeypatch):
     compare(seed, monkeypatch)
+
+
+def never_forfeits(monkeypatch):
+    paydays = batched.BatchedGame._paydays
+    monkeypatch.setattr(
+        batched.BatchedGame,
+        "_paydays",
+        lambda game, earned, gone: paydays(game, earned, gone & False),
+    )
+
+
+def pays_a_round_late(monkeypatch):
+    paydays = batched.BatchedGame._paydays
+    monkeypatch.setattr(
+        batched.BatchedGame,
+        "_paydays",
+        lambda game, earned, gone: paydays(game, np.roll(earned, 1, axis=0), gone),
+    )
+
+
+def plays_on_after_an_eviction(monkeypatch):
+    watch = Estimator.watch_rounds
+
+    def to_the_end(estimator, reports, honest, estimates):
+        watched = watch(estimator, reports, honest, estimates)
+        return watched._replace(rounds=len(estimates)) if watched.evicted else watched
+
+    monkeypatch.setattr(Estimator, "watch_rounds", to_the_end)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sensing_game.mechanism.errors.GameWarning")
+@pytest.mark.parametrize("plant", [never_forfeits, pays_a_round_late, plays_on_after_an_eviction])
+def test_those_random_games_would_show_a_fault(plant, monkeypatch):
+    plant(monkeypatch)
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        [compare(seed, monkeypatch) for seed in range(120)]
 
 
 class OwnPay(QuadraticPay):
