@@ -1,11 +1,12 @@
 """One cell of a stress test: what one attack, by rings of one size, did to one design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..evidence import LOOKS, Estimate, Pays
+from .tactics import Tactic
 
 METRICS = ("mse_ratio", "spending_ratio", "attacker_gain", "truthful_loss", "negative_share")
 HEAVIEST = ", by the recruits asked for the most effort"
@@ -62,7 +63,11 @@ class Cell:
     """What a member would expect by doing as asked."""
     budget: float
     affordable: bool
+    gain_share: Interval
+    """A ring's gain over its own pay. The interval reaches no further than some game did."""
     best_ring_gain: float = np.nan
+    tactic: Tactic | None = field(default=None, compare=False, repr=False)
+    """What plays it again on another design, unless it needs a ring that was chosen for it."""
 
     @property
     def pays(self) -> bool:
@@ -74,9 +79,12 @@ class Cell:
         return self.affordable and self.target == "lost"
 
     @property
+    def may_afford(self) -> bool:
+        return bool(self.affordable or -self.attacker_gain.high <= self.budget)
+
+    @property
     def may_harm(self) -> bool:
-        may_afford = self.affordable or -self.attacker_gain.high <= self.budget
-        return bool(may_afford and self.target != "held")
+        return self.may_afford and self.target != "held"
 
     def row(self) -> dict[str, Any]:
         """As a row of a stored frame."""

@@ -3,34 +3,41 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...mechanism.arrays import Floats, Ints
+from ...mechanism.arrays import Floats, Ints, ratio
 from ...simulator.parallel.tasks import replication_seed
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.assignments import place_attackers
 from ..effects import TrialPair
-from ..evidence import LOOKS, WORTHWHILE, pays
+from ..evidence import LOOKS, WORTHWHILE, Estimate, pays
 from ..experiment import Experiment
 from .cell import HEAVIEST, MARKOV_SHARE, Cell, Interval, target_verdict
 from .coalition import Coalition
-from .false_offers import HoldOut
+from .false_offers import HoldOut, boasts
 from .quitters import ways_for_all_to_quit
-from .search import BATCHES, Objective, Search
-from .tactics import HOLD_OUT, TRUTHFUL, Given, Tactic, playable
+from .search import BATCHES, Objective, Ranking, Search
+from .tactics import HOLD_OUT, TRUTHFUL, Given, Tactic
 
 SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
-_TARGET_LOOKS = 2
-"""An open verdict on the target gets fewer looks than one on the gain."""
 _SEARCH_SIMULATIONS = 8
 _FINALISTS = 4
+_RIVAL_FINALISTS = 2
+"""Where rings need only be contained, so many of a search's best are all judged."""
 _DOUBT_FOR_ONE_RING = 0.01
 _ROUNDING = 1e-9
 
 Wanted = Callable[[Cell], bool]
 """Whether a cell is worth more evidence."""
+
+
+class Found(NamedTuple):
+    """What a search found on much the same design, to be played in place of another search."""
+
+    objective: Objective
+    tactic: Tactic
 
 
 def is_search(attack: Any) -> bool:
@@ -53,8 +60,11 @@ class Settings:
     loss: float = 1.0
     seed: int | None = None
     """From which the replications' seeds follow; by default the scenario's."""
-    settles_gain: bool = True
-    """Whether an open verdict on the gain is worth more games."""
+    target_looks: int = 2
+    """How often an open verdict on the target is looked at."""
+    tolerates_gain: bool = False
+    """Without fines some rings always gain, so it is then enough to contain them. The games go to
+    the heaviest ring's MSE and to a wider search, and not to an open verdict on the gain."""
 
 
 class Cells:
@@ -82,12 +92,16 @@ class Cells:
         for label, attack in attacks.items():
             if is_search(attack):
                 judged = [attacks[cell.attack] for cell in cells]
-                cell = self._searched(SEARCHES[attack], cells, judged)
+                ranking = self._search.ranking(SEARCHES[attack], judged)
+                cell = self._best_of(ranking, SEARCHES[attack], cells)
+            elif isinstance(attack, Found):
+                cell = self._best_of(Ranking([attack.tactic], noisy=True), attack.objective, cells)
+            elif isinstance(attack, Tactic):
+                cell = self._judge(attack, _if_affordable)
             elif attack == HOLD_OUT:
                 cell = self._judge(HoldOut())
             else:
-                has_best_reply = self._experiment.start.replies.best is not None
-                cell = self._judge(playable(Given(label, attack), has_best_reply))
+                cell = self._judge(Given(label, attack))
             cells.append(replace(cell, attack=label))
             yield cells[-1]
 
@@ -99,26 +113,41 @@ class Cells:
         order = np.argsort(-values[self._recruits], kind="stable")
         return np.sort(self._recruits[order[: self._attackers]])
 
+    @cached_property
+    def _heaviest(self) -> Ints:
+        return self._ring_with_most(self._experiment.game.asked)
+
     # Searches.
 
     @cached_property
     def _search(self) -> Search:
-        return Search(self._coalition(self._rings[0]), self._settings.rounds, _SEARCH_SIMULATIONS)
+        wide = self._settings.tolerates_gain
+        coalition = self._coalition(self._heaviest if wide else self._rings[0])
+        return Search(coalition, self._settings.rounds, _SEARCH_SIMULATIONS, wide)
 
-    def _searched(self, objective: Objective, earlier: list[Cell], judged: list[Any]) -> Cell:
+    def _best_of(self, ranking: Ranking, objective: Objective, earlier: list[Cell]) -> Cell:
         allowed = _always if objective == "gain" else _if_affordable
-        ranking = self._search.ranking(objective, judged)
         found = self._first_allowed(ranking.tactics[:_FINALISTS], allowed)
+        rivals = list(earlier)
+        if self._settings.tolerates_gain:  # one game is a poor guide to which gets caught
+            runners_up = [t for t in ranking.tactics[:_RIVAL_FINALISTS] if t != found.tactic]
+            rivals += [self._judge(tactic, allowed) for tactic in runners_up]
         if objective == "gain":
-            best = max([found, *earlier], key=lambda cell: cell.attacker_gain.mean)
+            best = max([found, *rivals], key=self._gain_of)
             return replace(best, verdict="undecided") if ranking.noisy and not best.pays else best
 
-        rivals = list(earlier)
         ablest = self._ring_with_most(self._experiment.game.costs.max_effort)
-        for tactic in ways_for_all_to_quit(self._coalition(ablest), self._settings.rounds):
-            quitting, _ = self._play(tactic, [ablest] * len(self._seeds), allowed)
-            rivals.append(quitting)
-        return max([found, *filter(allowed, rivals)], key=lambda cell: cell.mse_ratio.mean)
+        coalition = self._coalition(ablest)
+        for tactic in ways_for_all_to_quit(coalition, self._settings.rounds) + boasts(coalition):
+            by_ablest, _ = self._play(tactic, [ablest] * len(self._seeds), allowed)
+            rivals.append(by_ablest)
+        return max([found, *filter(allowed, rivals)], key=self._harm_of)
+
+    def _gain_of(self, cell: Cell) -> float:
+        return cell.gain_share.high if self._settings.tolerates_gain else cell.attacker_gain.mean
+
+    def _harm_of(self, cell: Cell) -> tuple[bool, float]:
+        return self._settings.tolerates_gain and cell.may_harm, cell.mse_ratio.mean
 
     def _first_allowed(self, tactics: list[Tactic], allowed: Wanted) -> Cell:
         for tactic in [*tactics, TRUTHFUL]:
@@ -131,20 +160,24 @@ class Cells:
 
     def _judge(self, tactic: Tactic, wanted: Wanted = _always) -> Cell:
         """Play random rings and, before a verdict reassures, those that may gain or harm most."""
-        cell, pairs = self._play(tactic, self._rings, wanted)
-        reassuring = cell.verdict == "does_not_pay" and self._settings.settles_gain
+        tolerates_gain = self._settings.tolerates_gain
+        cell, pairs = self._play(tactic, self._rings, wanted, settles_target=not tolerates_gain)
+        reassuring = cell.verdict == "does_not_pay"
         best_gain = self._best_ring_gain(tactic, pairs, try_unusual_rings=reassuring)
         if reassuring and best_gain > WORTHWHILE * self._mean_pay:
             cell = replace(cell, verdict="undecided")  # it does not on average, but some ring gains
-        if cell.target == "held":
+        if tolerates_gain:
+            cell = self._by_heaviest_if_close(cell, tactic, wanted)
+        elif cell.target == "held":
             cell = self._by_heaviest_if_worse(cell, tactic, wanted)
-        return replace(cell, best_ring_gain=best_gain)
+        return replace(cell, best_ring_gain=best_gain, tactic=tactic)
 
     def _play(
-        self, tactic: Tactic, rings: list[Ints], wanted: Wanted
+        self, tactic: Tactic, rings: list[Ints], wanted: Wanted, settles_target: bool = True
     ) -> tuple[Cell, list[TrialPair]]:
         """Replications are doubled while either verdict is open, if the cell is `wanted`."""
         rounds = self._settings.rounds
+        target_looks = self._settings.target_looks if settles_target else 1
         pairs: list[TrialPair] = []
         for look in range(LOOKS):
             for number in range(len(pairs), self._settings.replications * 2**look):
@@ -155,29 +188,34 @@ class Cells:
                     self._experiment.pair(rounds, ring, policy, seed, brief=True, fines=look == 0)
                 )
             cell = self._cell(tactic, pairs, rings[: len(pairs)])
-            open_target = cell.target == "undecided" and look + 1 < _TARGET_LOOKS
-            open_gain = cell.verdict == "undecided" and self._settings.settles_gain
+            open_target = cell.target == "undecided" and look + 1 < target_looks
+            open_gain = cell.verdict == "undecided" and not self._settings.tolerates_gain
             if not (open_gain or open_target) or not wanted(cell):
                 break
         return cell, pairs
 
     def _by_heaviest_if_worse(self, cell: Cell, tactic: Tactic, wanted: Wanted) -> Cell:
         """The cell of the recruits asked for the most effort, unless the target holds there too."""
-        heaviest = self._ring_with_most(self._experiment.game.asked)
-        if not (self._attackers and self._might_lose_target(heaviest, cell)):
+        if not (self._attackers and self._might_lose_target(self._heaviest, cell)):
             return cell
-        heavy, _ = self._play(tactic, [heaviest] * len(self._seeds), wanted)
+        heavy = self._by_heaviest(tactic, wanted)
         if heavy.target == "held" or not wanted(heavy):
             return cell
-        heavy = replace(heavy, found=heavy.found + HEAVIEST)
-        if cell.verdict == "does_not_pay":
-            return heavy
-        return replace(  # the random rings' gain must not be hidden
-            heavy,
-            verdict=cell.verdict,
-            attacker_gain=cell.attacker_gain,
-            attacker_pay=cell.attacker_pay,
-        )
+        return _with_gain_of(cell, heavy)
+
+    def _by_heaviest_if_close(self, cell: Cell, tactic: Tactic, wanted: Wanted) -> Cell:
+        """Random rings differ in weight, which blurs their MSE. So the heaviest settles a doubt."""
+        is_clear = cell.target == "held" and not self._might_lose_target(self._heaviest, cell)
+        if is_clear or cell.target == "lost" or self._settings.target_looks == 1:
+            return cell
+        heavy = self._by_heaviest(tactic, wanted)
+        if heavy.target == "held" and cell.target_lost:  # here weight is not what does harm
+            return self._play(tactic, self._rings, wanted)[0]
+        return _with_gain_of(cell, heavy) if wanted(heavy) else cell
+
+    def _by_heaviest(self, tactic: Tactic, wanted: Wanted) -> Cell:
+        heavy, _ = self._play(tactic, [self._heaviest] * len(self._seeds), wanted)
+        return replace(heavy, found=heavy.found + HEAVIEST)
 
     def _might_lose_target(self, ring: Ints, cell: Cell) -> bool:
         """The harm that a ring does grows as the square of its weight in the estimate."""
@@ -243,7 +281,9 @@ class Cells:
         planned = design.total_payment + design.honest_cost
         spending = effect.payment._replace(mean=effect.payment.mean + design.honest_cost)
         expected_pay = self._experiment.game.pay_scale
-        ring_pay = float(np.mean([expected_pay[ring].sum() for ring in rings]))
+        pay_by_game = np.array([expected_pay[ring].sum() for ring in rings])
+        ring_pay = float(pay_by_game.mean())
+        gain_shares = ratio(np.array([pair.change().watched.mean() for pair in pairs]), pay_by_game)
         limit = 1 + self._settings.tolerance
         return Cell(
             attack=tactic.label,
@@ -264,4 +304,19 @@ class Cells:
             attacker_pay=ring_pay / members,
             budget=self._settings.loss * ring_pay / members,
             affordable=bool(-effect.gain.mean <= (self._settings.loss + _ROUNDING) * ring_pay),
+            gain_share=Interval.of(Estimate.of(gain_shares), gain_shares.min(), gain_shares.max()),
         )
+
+
+def _with_gain_of(random: Cell, heavy: Cell) -> Cell:
+    """The heaviest ring's cell, in a form that does not hide the random rings' gain."""
+    gain_share = max(random.gain_share, heavy.gain_share, key=lambda share: share.high)
+    if random.verdict == "does_not_pay":
+        return replace(heavy, gain_share=gain_share)
+    return replace(
+        heavy,
+        verdict=random.verdict,
+        attacker_gain=random.attacker_gain,
+        attacker_pay=random.attacker_pay,
+        gain_share=gain_share,
+    )

@@ -22,6 +22,8 @@ PART_NAMES = {
 }
 _FALSE_ALARM_RATE = 0.01
 _AUDIT_RATE = 0.2
+_ROOM_TO_OFFER = 1.25
+"""Times the largest planned offer. The rest must be able to make up for a ring that is evicted."""
 
 Designs = dict[str, Scenario]
 """By name. A name lists the design's parts, as in "honest, robust"."""
@@ -57,6 +59,8 @@ def combined_designs(plain: Scenario, false_alarm_rate: float, may_fine: bool) -
         at_once = {"mechanism.pay_period": None}
         ways_to_pay[f"honest, {PAY_FOR_HARM}"] = standard[PAY_FOR_HARM] | at_once
     monitoring = {"mechanism.monitoring": false_alarm_rate or _FALSE_ALARM_RATE}
+    if not may_fine:
+        monitoring |= _against_free_harm(plain)
     fusions = {"none": {}, "robust": standard["robust"]}
     watches = {"none": {}, "monitoring": monitoring}
 
@@ -69,3 +73,14 @@ def combined_designs(plain: Scenario, false_alarm_rate: float, may_fine: bool) -
             if all(design.mechanism != other.mechanism for other in designs.values()):
                 designs[name] = design
     return designs
+
+
+def _against_free_harm(plain: Scenario) -> dict[str, Any]:
+    """Monitoring must stop a ring early, and no ring may offer its way to a majority."""
+    keys: dict[str, Any] = {"mechanism.evict_camps": True}
+    recruiter = plain.goal.recruiter
+    if recruiter.asks_for_offers and recruiter.aims_at_need and not plain.mechanism.max_weight:
+        effort = plain.design().plan.contracts.effort
+        weight = _ROOM_TO_OFFER * effort.max() / effort.sum()
+        keys["mechanism.max_weight"] = min(float(f"{weight:.2g}"), 1.0)
+    return keys

@@ -78,13 +78,17 @@ def false_offers(coalition: Coalition, for_gain: bool) -> list[Tactic]:
     if not scenario.goal.recruiter.asks_for_offers:
         return []
     if not for_gain:
-        # The estimator counts on a whole offer, and hires fewer others for it.
-        boast = _offering("gambler", _LARGER_SHARES[-1])
-        return [_offering("withholder", 0.0), boast]
+        return [_offering("withholder", 0.0), *boasts(coalition)]
     tactics: list[Tactic] = [HoldOut(), _offering("withholder", _best_share(coalition))]
     if scenario.may_forgive or not scenario.goal.traits.quadratic:
         tactics += [_offering("gambler", share) for share in _LARGER_SHARES]
     return tactics
+
+
+def boasts(coalition: Coalition) -> list[Tactic]:
+    """The estimator counts on a whole offer, and hires fewer others for it."""
+    asks_for_offers = coalition.experiment.scenario.goal.recruiter.asks_for_offers
+    return [_offering("gambler", _LARGER_SHARES[-1])] if asks_for_offers else []
 
 
 def _offering(kind: str, share: float) -> Given:

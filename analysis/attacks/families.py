@@ -226,5 +226,9 @@ SUBTLE_RINGS = (
 )
 
 
+QUIET_POOLS = tuple(Sharing(pooling=0.9, share=share) for share in (0.8, 0.65, 0.55, 0.45, 0.35))
+"""They pool to look precise, and save effort. Only the ring's mean is noisier than it should be."""
+
+
 def _noise_in_prior_sds(coalition: Coalition) -> float:
     return float(coalition.noise_sd * coalition.situation.prior_precision**0.5)

@@ -53,7 +53,8 @@ class Hardened(Displayed):
         design: The same as `scenario`, but None once it has been saved and loaded.
         contained: Whether no affordable attack loses the target, though some may pay; None if
             undecided.
-        worst_gain_share: The largest gain of an attack that was played, over its members' pay.
+        worst_gain_share: The largest gain of an attack that was played, over its members' pay. It
+            is the top of the gain's 95% interval, but no more than some game gave.
         worst_spending_ratio: The largest bill under such an attack, over `planned_spending`.
     """
 
@@ -247,7 +248,18 @@ class Hardened(Displayed):
                 "Like the scenario, this design fines nobody. Only fines can make a ring "
                 "pay for its harm: --allow-fines, or allow_fines=True, tries them."
             )
-        if self.settings["scenario"]["mechanism"].get("payment") == PAY_FOR_HARM:
+        keys = self.settings["scenario"]["mechanism"]
+        if keys.get("monitoring") and keys.get("evict_camps"):
+            said.append(
+                "Its monitoring evicts whole camps (evict_camps). During an attack, that now and "
+                "then takes a truthful sensor too."
+            )
+        if keys.get("max_weight"):
+            said.append(
+                f"It takes at most {keys['max_weight']:.2%} of the effort from any one sensor "
+                "(max_weight), so that a ring cannot offer its way to a majority."
+            )
+        if keys.get("payment") == PAY_FOR_HARM:
             said.append(
                 "Coalition-proof pay has drawbacks. It takes the place of any other payment rule, "
                 "and its fines must really be collected. Pay is noisier. And if even one sensor "

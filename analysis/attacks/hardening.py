@@ -1,65 +1,38 @@
 """`harden`: the cheapest design that survives a threat."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from math import inf, nan
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...mechanism.errors import InputError
-from ...simulator.parallel.tasks import map_tasks, replication_seed
+from ...simulator.parallel.tasks import keeping_workers
 from ...simulator.progress import Progress, showing_progress
 from ...simulator.scenario import Scenario
+from ..evidence import LOOKS
 from ..experiment import Experiment, check_rounds
 from .build_up import Step, designs_by_part, parts_table
 from .cell import Cell
 from .cells import Settings
+from .containing import cheapest_to_contain
 from .defences import Designs, combined_designs
 from .guarantee import guarantee, theorem_applies
 from .hardened import Hardened
 from .reserves import by_play, by_proof
 from .search import unsearched
+from .stages import Choice, Findings, Stages, on_fresh_seeds, smaller_shares
 from .stress_test import MOST_REPLICATIONS, labelled, under_attack
 from .threat import Outcome, Threat, spending, summed_up, survives, worst_affordable_mse_ratio
 
 _MOST_JUDGED = 4
-_FRESH_REPLICATION = 10**6
-"""The seeds that judge the choice follow from this replication's, which no search reaches."""
-_STAGES = 4
 _PROVED_SHARES = 12
 _WIDEST_PROVED_SHARE = 0.6
 _UNDEFENDED = {"mechanism.fusion": None, "mechanism.monitoring": None, "mechanism.reserve": None}
-
-
-@dataclass
-class _Stages:
-    """Runs each stage's tasks in parallel, with an equal part of the progress bar for each."""
-
-    workers: int | None
-    executor: Executor | None
-    progress: Progress
-    finished: int = 0
-
-    def run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        stage = min(self.finished, _STAGES - 1)
-        self.finished += 1
-
-        def advance(done: int, total: int) -> None:
-            self.progress(round(100 * (stage + done / total) / _STAGES), 100)
-
-        return map_tasks(
-            work, tasks, workers=self.workers, executor=self.executor, progress=advance
-        )
-
-
-class _Choice(NamedTuple):
-    outcome: Outcome
-    steps: list[Step]
-    """The last is the whole design."""
 
 
 def harden(
@@ -113,22 +86,23 @@ def harden(
         for label, policy in labelled(attacks, rounds, plain).items()
     }
     settings = Settings(rounds, replications, tolerance, loss)
-    threat = Threat(share, policies, settings, tolerates_gain=not may_fine)
+    if not may_fine:
+        settings = replace(settings, tolerates_gain=True, target_looks=LOOKS)
+    threat = Threat(share, policies, settings)
 
-    with showing_progress("Hardening, per cent", progress) as advance:
-        stages = _Stages(workers, executor, advance)
-        outcomes = _search(designs, threat, stages)
-        choice = _judged_on_fresh_seeds(outcomes, designs, threat, stages)
-        doubt = _doubt_about_gain(choice, threat)
-        if doubt:
-            choice = choice._replace(outcome=replace(choice.outcome, holds=None))
-        frontier = _frontier(choice.outcome, designs, threat, stages)
-    if doubt:
-        frontier["holds"] = None
-    return _result(choice, plain, threat, outcomes, frontier, doubt)
+    cheapest = _cheapest_to_hold if may_fine else cheapest_to_contain
+    with showing_progress("Hardening, per cent", progress) as advance, keeping_workers():
+        findings = cheapest(designs, threat, Stages(workers, executor, advance))
+    return _result(findings, plain, threat)
 
 
-def _search(designs: Designs, threat: Threat, stages: _Stages) -> list[Outcome]:
+def _cheapest_to_hold(designs: Designs, threat: Threat, stages: Stages) -> Findings:
+    outcomes = _search(designs, threat, stages)
+    choice = _judged_on_fresh_seeds(outcomes, designs, threat, stages)
+    return Findings(choice, outcomes, _frontier(choice.outcome, designs, threat, stages))
+
+
+def _search(designs: Designs, threat: Threat, stages: Stages) -> list[Outcome]:
     """An outcome for each set of defences, the best first.
 
     Any that succeeds caps what the later ones may cost, so proofs come first and slow games last.
@@ -153,26 +127,25 @@ def _played(designs: Designs, threat: Threat, most: float, name: str) -> Outcome
 
 
 def _judged_on_fresh_seeds(
-    outcomes: list[Outcome], designs: Designs, threat: Threat, stages: _Stages
-) -> _Choice:
-    """The search has fitted itself to the luck of its seeds, so its best are judged on others."""
+    outcomes: list[Outcome], designs: Designs, threat: Threat, stages: Stages
+) -> Choice:
     proved = [outcome for outcome in outcomes if outcome.proved]
     finalists = proved if proved and threat.open_ended else outcomes[:_MOST_JUDGED]
-    seed = replication_seed(designs["none"].seed, _FRESH_REPLICATION)
-    fresh = replace(threat, settings=replace(threat.settings, seed=seed))
-    choices: list[_Choice] = []
+    fresh = on_fresh_seeds(threat, designs)
+    choices: list[Choice] = []
     for finalist in finalists:
         if choices and (choices[-1].outcome.meets(threat) or not finalist.meets(threat)):
             break
         by_part = designs_by_part(designs, finalist)
-        played = stages.run(fresh.cells, list(by_part.values()))
+        slowest_first = list(reversed(by_part.values()))
+        played = reversed(stages.run(fresh.cells, slowest_first))
         steps = [
             Step(part, by_part[part], cells) for part, cells in zip(by_part, played, strict=True)
         ]
         outcome = summed_up(finalist.defences, steps[-1].design, threat, steps[-1].cells)
         if finalist.proved:
             outcome = _with_proof(outcome, steps[-1].cells)
-        choices.append(_Choice(outcome, steps))
+        choices.append(Choice(outcome, steps))
     return min(choices, key=lambda choice: choice.outcome.rank(threat))
 
 
@@ -185,7 +158,7 @@ def _with_proof(outcome: Outcome, cells: list[Cell]) -> Outcome:
     return replace(outcome, holds=True, contained=True, proved=True, beaten_by="")
 
 
-def _doubt_about_gain(choice: _Choice, threat: Threat) -> str:
+def _doubt_about_gain(choice: Choice, threat: Threat) -> str:
     """Why a design that survived its searches is still not said to hold, as a sentence; or ""."""
     if choice.outcome.proved or not (choice.outcome.holds and threat.open_ended):
         return ""
@@ -198,9 +171,11 @@ def _doubt_about_gain(choice: _Choice, threat: Threat) -> str:
     return unsearched(Experiment(design).exactness)
 
 
-def _frontier(chosen: Outcome, designs: Designs, threat: Threat, stages: _Stages) -> pd.DataFrame:
+def _frontier(
+    chosen: Outcome, designs: Designs, threat: Threat, stages: Stages
+) -> dict[float, Outcome]:
     """What the chosen defences cost at other shares. A proof is quick, so it is given for more."""
-    shares = [threat.share / 3, threat.share * 2 / 3]
+    shares = smaller_shares(threat)
     if chosen.proved:
         widest = max(_WIDEST_PROVED_SHARE, threat.share)
         shares = np.linspace(0, widest, _PROVED_SHARES + 1)[1:].tolist()
@@ -208,30 +183,29 @@ def _frontier(chosen: Outcome, designs: Designs, threat: Threat, stages: _Stages
         by_proof if chosen.proved else by_play, chosen.defences, designs[chosen.defences]
     )
     found = stages.run(least_reserve, [replace(threat, share=share) for share in shares])
-    outcomes = dict(zip(shares, found, strict=True)) | {threat.share: chosen}
+    return dict(zip(shares, found, strict=True))
+
+
+def _frontier_table(outcomes: dict[float, Outcome]) -> pd.DataFrame:
     rows = [{"share": share, **vars(outcomes[share])} for share in sorted(outcomes)]
     return pd.DataFrame(
         rows, columns=["share", "reserve", "planned_spending", "holds", "contained"]
     )
 
 
-def _result(
-    choice: _Choice,
-    plain: Scenario,
-    threat: Threat,
-    outcomes: list[Outcome],
-    frontier: pd.DataFrame,
-    doubt: str,
-) -> Hardened:
+def _result(findings: Findings, plain: Scenario, threat: Threat) -> Hardened:
+    choice = findings.choice
     outcome = choice.outcome
+    frontier = _frontier_table(findings.frontier | {threat.share: outcome})
+    doubt = _doubt_about_gain(choice, threat)
+    if doubt:
+        outcome = replace(outcome, holds=None)
+        frontier["holds"] = None
     design = choice.steps[-1].design
     cells = choice.steps[-1].cells
     mse_bound = nan
     if theorem_applies(design):
         mse_bound = guarantee(design, threat.share, threat.settings.loss).mse
-    gain_shares = [
-        cell.attacker_gain.mean / cell.attacker_pay for cell in cells if cell.attacker_pay
-    ]
     settings: dict[str, Any] = {
         "share": threat.share,
         "rounds": threat.settings.rounds,
@@ -258,11 +232,11 @@ def _result(
         beaten_by=outcome.beaten_by,
         parts=parts_table(choice.steps),
         cells=pd.DataFrame([cell.row() | {"survives": survives(cell)} for cell in cells]),
-        designs=pd.DataFrame(outcomes),
+        designs=pd.DataFrame(findings.outcomes),
         frontier=frontier,
         settings=settings,
         design=design,
         contained=outcome.contained,
-        worst_gain_share=max([0.0, *gain_shares]),
+        worst_gain_share=max(0.0, *(cell.gain_share.high for cell in cells)),
         worst_spending_ratio=max(cell.spending_ratio.mean for cell in cells),
     )

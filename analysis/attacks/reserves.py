@@ -1,7 +1,7 @@
 """The least reserve with which a set of defences meets a threat, by proof or by play."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import inf, sqrt
@@ -11,12 +11,14 @@ from ...simulator.scenario import Scenario
 from .cell import Cell
 from .cells import Cells
 from .guarantee import guarantee
-from .threat import Outcome, Threat, spending, summed_up
+from .threat import Outcome, Threat, spending, summed_up, survives
 
 _LADDER = (10, 25, 50, 100, 200, 400)
 """Reserves, in per cent. The least that suffices is then sought between two of them."""
 _PLAYED_FIRST = ("copier", "pooler", "sybil", "worst_damage")
 """The attacks that beat most designs."""
+_PLAYED_FIRST_IN_A_RIVAL = ("copier", "overclaimer", "burst")
+"""Those that monitoring is slowest to stop."""
 
 
 def with_reserve(scenario: Scenario, reserve: float) -> Scenario:
@@ -77,15 +79,19 @@ def by_play(name: str, scenario: Scenario, threat: Threat, most: float = inf) ->
     A reserve keeps the target, but does not stop an attack from paying. So it is sought against the
     attacks that have done harm, and only then are the others played again.
     """
-    settings = replace(threat.settings, settles_gain=not threat.tolerates_gain)
-    threat = replace(threat, settings=settings)
+    if scenario.mechanism.monitoring and 0 < most < inf:
+        # Such games are slow, and one failure at the largest reserve stands for all the smaller.
+        design = with_reserve(scenario, largest_reserve(scenario, most) / 100)
+        cells = _played_until(_is_in_doubt, design, threat, _PLAYED_FIRST_IN_A_RIVAL)
+        if _is_in_doubt(cells[-1]):
+            return summed_up(name, design, threat, cells)
     outcomes = []
     percent = 0
     while True:
         design = with_reserve(scenario, percent / 100)
-        cells = _played_until_beaten(design, threat)
+        cells = _played_until(_wins, design, threat, _PLAYED_FIRST)
         outcomes.append(summed_up(name, design, threat, cells))
-        harmful = {cell.attack: threat.attacks[cell.attack] for cell in _to_mend(cells, threat)}
+        harmful = {cell.attack: threat.attacks[cell.attack] for cell in _to_mend(cells)}
         if not harmful:
             break
         suffices = partial(_keeps_target, replace(threat, attacks=harmful))
@@ -96,29 +102,43 @@ def by_play(name: str, scenario: Scenario, threat: Threat, most: float = inf) ->
     return min(outcomes, key=lambda outcome: outcome.rank(threat))
 
 
-def _played_until_beaten(design: Scenario, threat: Threat) -> list[Cell]:
-    first = {label: threat.attacks[label] for label in _PLAYED_FIRST if label in threat.attacks}
+def _wins(cell: Cell) -> bool:
+    return survives(cell) is False
+
+
+def _is_in_doubt(cell: Cell) -> bool:
+    return not survives(cell)
+
+
+def _played_until(
+    is_enough: Callable[[Cell], bool], design: Scenario, threat: Threat, first: Sequence[str]
+) -> list[Cell]:
+    attacks = {label: threat.attacks[label] for label in first if label in threat.attacks}
     cells = []
-    for cell in Cells(design, threat.share, threat.settings).all(first | dict(threat.attacks)):
+    for cell in Cells(design, threat.share, threat.settings).all(attacks | dict(threat.attacks)):
         cells.append(cell)
-        if threat.wins(cell):
+        if is_enough(cell):
             break
     return cells
 
 
-def _to_mend(cells: list[Cell], threat: Threat) -> list[Cell]:
+def _to_mend(cells: list[Cell]) -> list[Cell]:
     """The attacks against which it is worth seeking a larger reserve."""
-    if not threat.tolerates_gain:
-        if any(cell.pays for cell in cells):
-            return []
-        if any(cell.verdict == "undecided" for cell in cells):  # the design cannot hold anyway
-            return [cell for cell in cells if cell.harms]
+    if any(cell.pays for cell in cells):
+        return []
+    if any(cell.verdict == "undecided" for cell in cells):  # the design cannot hold anyway
+        return [cell for cell in cells if cell.harms]
     return [cell for cell in cells if cell.may_harm]
 
 
 def _keeps_target(threat: Threat, design: Scenario) -> bool:
     cells = Cells(design, threat.share, threat.settings).all(threat.attacks)
     return not any(cell.may_harm for cell in cells)
+
+
+def largest_reserve(scenario: Scenario, most: float) -> int:
+    """In per cent, that the sensors can supply for this much a round; or 0."""
+    return _least_reserve(scenario, suffices=lambda design: False, step=1, most=most)
 
 
 def _least_reserve(

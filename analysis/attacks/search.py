@@ -15,18 +15,18 @@ from ...simulator.engine.exactness import Claim, Exactness
 from ..evidence import pays
 from .coalition import Coalition, Figures
 from .false_offers import false_offers
-from .families import SUBTLE_RINGS, VAST_SHIFT, Lie, Parameters, Sharing
+from .families import QUIET_POOLS, SUBTLE_RINGS, VAST_SHIFT, Lie, Parameters, Sharing
 from .optimisers import compass_search, evolve
 from .quitters import SomeQuit, ways_for_all_to_quit
 from .tactics import (
     HOLD_OUT,
     IDLE_RING,
+    RARE_COPIER,
     TRUTHFUL,
     UNUSABLE,
     Given,
     Tactic,
     Tuned,
-    playable,
     preset,
     presets_for,
 )
@@ -65,9 +65,15 @@ class Ranking:
 
 
 class Search:
-    """It plays on the scenario's own seed, so that others are left to judge what it finds."""
+    """It plays on the scenario's own seed, so that others are left to judge what it finds.
 
-    def __init__(self, coalition: Coalition, rounds: int, simulations: int) -> None:
+    A `wide` search also tries attacks that are made to stay just below monitoring's notice.
+    """
+
+    def __init__(
+        self, coalition: Coalition, rounds: int, simulations: int, wide: bool = False
+    ) -> None:
+        self._wide = wide
         self._coalition = coalition
         self._experiment = coalition.experiment
         self._rounds = rounds
@@ -89,6 +95,8 @@ class Search:
         formulas_suffice = self._gain_is_exact if objective == "gain" else self._mse_is_exact
         if not formulas_suffice:
             tuned = [variant for each in tuned for variant in self._variants(each, objective)]
+            if self._wide:
+                tuned += map(Tuned, QUIET_POOLS)
             tuned += self._tuned_by_simulation(tuned, objective)
 
         plain_lie, *elaborate = tuned
@@ -121,8 +129,9 @@ class Search:
             loss = coalition.budget / coalition.pay
             tactics.append(Given("lean", {"kind": "saboteur", "loss": loss}))
         tactics.append(UNUSABLE)
-        has_best_reply = self._experiment.start.replies.best is not None
-        return [playable(tactic, has_best_reply) for tactic in tactics]
+        if self._wide and objective == "damage":
+            tactics.append(RARE_COPIER)
+        return tactics
 
     def _quitting(self, objective: Objective) -> list[Tactic]:
         tactics = []

@@ -1,11 +1,9 @@
 """Attacks in a form that any coalition can play: the presets, and tuned members of a family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ...agents.policies.adversaries import Colluder
 from ...simulator.scenario import Scenario
 from .coalition import Coalition
 from .families import Parameters
@@ -95,20 +93,4 @@ class Tuned(Tactic):
 TRUTHFUL = Given("truthful", "truthful")
 UNUSABLE = Given("unusable reports", {"kind": "free_rider", "estimate_bias": 1e200})
 IDLE_RING = Given("idle colluder", {"kind": "colluder", "scale": 0.0})
-
-
-def playable(attack: Given, has_best_reply: bool) -> Given:
-    """Colluders choose their effort by a best reply. Without one, they tell the same lie anyway."""
-    keys = attack.policy if isinstance(attack.policy, Mapping) else {"kind": attack.policy}
-    if has_best_reply or keys.get("kind") != "colluder":
-        return attack
-    agreed = Colluder(**{key: value for key, value in keys.items() if key != "kind"})
-    same_lie = {
-        "kind": "fixed",
-        "effort": None if agreed.scale else 0.0,
-        "estimate_scale": agreed.scale,
-        "estimate_bias": agreed.bias,
-        "measurement_scale": agreed.scale,
-        "measurement_bias": agreed.bias,
-    }
-    return Given(f"{attack.name}, without a best reply", same_lie)
+RARE_COPIER = Given("copier, in 5% of rounds", {"kind": "burst", "share": 0.05})

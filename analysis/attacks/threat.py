@@ -14,8 +14,10 @@ class Threat:
     share: float
     attacks: Mapping[str, Any]
     settings: Settings
-    tolerates_gain: bool = False
-    """Without fines some rings always gain, so it is then enough to contain them."""
+
+    @property
+    def tolerates_gain(self) -> bool:
+        return self.settings.tolerates_gain
 
     @property
     def open_ended(self) -> bool:
@@ -24,9 +26,6 @@ class Threat:
 
     def cells(self, design: Scenario) -> list[Cell]:
         return list(Cells(design, self.share, self.settings).all(self.attacks))
-
-    def wins(self, cell: Cell) -> bool:
-        return cell.harms or (cell.pays and not self.tolerates_gain)
 
 
 def survives(cell: Cell) -> bool | None:

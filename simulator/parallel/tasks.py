@@ -1,10 +1,12 @@
 """One function applied to many tasks, in local processes or on any executor."""
 
 import pickle
+import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from functools import partial
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
@@ -30,6 +32,21 @@ _REPLICATION_STREAM = 2**31
 """None of the game's own streams has this number."""
 _SPARE_BITS = 64 - 53
 """Those of a 64-bit number that a float64 cannot hold."""
+
+_idle_workers: ContextVar[list[Worker] | None] = ContextVar("idle_workers", default=None)
+
+
+@contextmanager
+def keeping_workers() -> Iterator[None]:
+    """In this block, a worker goes on to later sets of tasks. Starting one takes seconds."""
+    idle: list[Worker] = []
+    token = _idle_workers.set(idle)
+    try:
+        yield
+    finally:
+        _idle_workers.reset(token)
+        for worker in idle:
+            worker.close()
 
 
 def replication_seed(seed: int, replication: int) -> int:
@@ -128,17 +145,19 @@ def _on_workers(function: bytes, tasks: Sequence[Any], size: int | None) -> Atte
 
     size = min(size or cpu_count(), MAX_WORKERS, len(tasks))
     waiting = deque(range(len(tasks)))
+    job = uuid.uuid4().hex
+    idle = _idle_workers.get()
     workers: list[Worker] = []
     busy: dict[Any, tuple[Worker, int]] = {}  # by pipe, the worker and the index of its task
 
     def give_task(worker: Worker, *, is_first: bool) -> None:
         index = waiting.popleft()
         busy[worker.pipe] = (worker, index)
-        worker.send([("local", function if is_first else b"", pack(tasks[index]))])
+        worker.send([(job, function if is_first else b"", pack(tasks[index]))])
 
     try:
         for _ in range(size):  # they all start up at once
-            workers.append(Worker(attempt_packed))
+            workers.append(idle.pop() if idle else Worker(attempt_packed))
         for worker in workers:
             give_task(worker, is_first=True)
         while busy:
@@ -158,6 +177,9 @@ def _on_workers(function: bytes, tasks: Sequence[Any], size: int | None) -> Atte
                     worker.close()
                     workers.append(Worker(attempt_packed))
                     give_task(workers[-1], is_first=True)
+                elif can_go_on and idle is not None:
+                    workers.remove(worker)
+                    idle.append(worker)
                 yield index, attempt
     finally:
         for worker in workers:
