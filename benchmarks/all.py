@@ -9,6 +9,7 @@ from pathlib import Path
 NAMES = (
     "designing",
     "engine",
+    "waits",
     "rules",
     "real_pay",
     "reporting",

@@ -1,7 +1,8 @@
 """The same game written plainly in Mesa, with three kinds of sensor, and as a bare NumPy loop.
 
 All play n equal sensors with cost ξ², each asked for an effort of 1 and paid against the next.
-All record five columns and end with a DataFrame. None works out regret.
+All record five columns and end with a DataFrame. None works out regret. The Mesa sensors do no
+needless work: a round is two passes over them, the fewest that paying against a peer allows.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,7 @@ import pandas as pd
 from sensing_game.agents.sensor import release
 
 BETA, GAMMA, MAX_EFFORT = 8.0, 13.0, 3.0
+_CUBIC = sqrt(BETA * 27 / 8)
 COLUMNS = ("effort", "measurement", "estimate", "payment", "utility")
 
 
@@ -21,44 +23,51 @@ class PlainSensor(mesa.Agent):  # type: ignore[misc]
     """Truthful."""
 
     peer: "PlainSensor"
+    effort = 1.0
+    scale = 1.0
+    bias = 0.0
+    measurement_scale = 1.0
+    measurement_bias = 0.0
 
     def choose_effort(self) -> None:
-        self.effort = 1.0
+        pass
 
-    def measure(self) -> None:
-        self.measurement = self.model.truth + self.random.gauss(0, self.effort**-0.5)
-        self.estimate = self.measurement * self.effort / (1 + self.effort)
-
-    def report(self) -> None:
-        self.reported_measurement, self.reported_estimate = self.measurement, self.estimate
+    def act(self) -> None:
+        self.choose_effort()
+        model = self.model
+        effort = self.effort
+        self.measurement = model.truth + model.random.gauss(0, effort**-0.5)
+        self.estimate = self.measurement * effort / (1 + effort)
+        self.reported_estimate = self.scale * self.estimate + self.bias
+        model.total += self.reported_estimate
 
     def get_paid(self) -> None:
-        self.payment = GAMMA - BETA * (self.reported_estimate - self.peer.reported_measurement) ** 2
+        self.payment = GAMMA - BETA * (self.reported_estimate - self.peer.measurement) ** 2
         self.utility = self.payment - self.effort**2
 
 
 def best_effort(gain: float) -> float:
     """Against a reference of this gain: the root of 2ξ(1 + ξ)² = β·gain²."""
-    return min(sinh(asinh(sqrt(BETA * 27 / 8) * abs(gain)) / 3) ** 2 * 4 / 3, MAX_EFFORT)
+    return min(sinh(asinh(_CUBIC * abs(gain)) / 3) ** 2 * 4 / 3, MAX_EFFORT)
 
 
 class PlainBestReplier(PlainSensor):
-    """`best_response` from a random start. It answers its peer afresh whenever it moves."""
+    """`best_response` from a random start. It solves again only if its peer has changed."""
 
     def __init__(self, model: mesa.Model, inertia: float = 0.0) -> None:
         super().__init__(model)
-        self.effort, self.scale = MAX_EFFORT * (1 - self.random.random()), 2 * self.random.random()
-        self.bias, self.inertia = 0.0, inertia
-        self.measurement_scale, self.measurement_bias = 1.0, 0.0
+        self.effort = MAX_EFFORT * (1 - self.random.random())
+        self.scale = 2 * self.random.random()
+        self.inertia = inertia
 
     def choose_effort(self) -> None:
-        if self.model.steps > 1 and not (self.inertia and self.random.random() < self.inertia):
-            self.scale, self.bias = self.peer.measurement_scale, self.peer.measurement_bias
+        model = self.model
+        if model.steps == 1 or (self.inertia and model.random.random() < self.inertia):
+            return
+        self.bias = self.peer.measurement_bias
+        if self.scale != self.peer.measurement_scale:
+            self.scale = self.peer.measurement_scale
             self.effort = best_effort(self.scale)
-
-    def report(self) -> None:
-        self.reported_measurement = self.measurement
-        self.reported_estimate = self.scale * self.estimate + self.bias
 
 
 class PlainLearner(PlainBestReplier):
@@ -79,7 +88,7 @@ class PlainLearner(PlainBestReplier):
 
     def get_paid(self) -> None:
         super().get_paid()
-        self.learn(self.estimate, self.peer.reported_measurement)
+        self.learn(self.estimate, self.peer.measurement)
 
     def learn(self, own: float, reference: float) -> None:
         error = reference - self.scale * own - self.bias
@@ -108,9 +117,10 @@ class PlainGame(mesa.Model):  # type: ignore[misc]
 
     def step(self) -> None:
         self.truth = self.random.gauss(0, 1)
-        for phase in ("choose_effort", "measure", "report", "get_paid"):
-            self.agents.do(phase)
-        self.estimate = 2 * sum(a.reported_estimate for a in self.agents) / (1 + len(self.agents))
+        self.total = 0.0
+        self.agents.do("act")
+        self.agents.do("get_paid")
+        self.estimate = 2 * self.total / (1 + len(self.agents))
         self.datacollector.collect(self)
 
 

@@ -1,11 +1,14 @@
 """From scenario to DataFrame: the product beside plain Mesa and a bare NumPy loop."""
 
+import gc
+import time
 from collections.abc import Callable
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import mesa
+import numpy as np
 from baselines import PlainBestReplier, PlainLearner, bare_numpy, plain_mesa
 from measure import peak_bytes, seconds, show
 
@@ -14,6 +17,14 @@ from sensing_game.simulator import Scenario, simulate
 
 INERTIA = 0.998
 """Of 10,000 sensors, a few still move in every one of 1,000 rounds."""
+SLOW = (
+    "plain truthful",
+    "plain best replies",
+    "plain inertia",
+    "plain learner",
+    "a Sensor subclass",
+)
+SLOW_SENSOR_ROUNDS = 10**6
 
 
 class Scalar(Sensor):
@@ -69,7 +80,7 @@ def check_same_learner() -> None:
 
 
 def compare(sensors: int, rounds: int, turns: int) -> None:
-    print(f"{sensors:,} sensors for {rounds:,} rounds, in ns a sensor-round")
+    print(f"{sensors:,} sensors for {rounds:,} rounds, in ns a sensor-round, over {turns} runs")
     print("  Settled play works out regret only until it stops changing; the rest, every round.")
     hesitant = {"kind": "best_response", "inertia": INERTIA}
     plain_hesitant = partial(PlainBestReplier, inertia=INERTIA)
@@ -90,25 +101,38 @@ def compare(sensors: int, rounds: int, turns: int) -> None:
         players[policy] = partial(product, policy=policy), None
     for policy in ("fictitious_play", "gradient"):
         players[f"{policy}, nonnegative"] = partial(product, policy=policy, fines=False), policy
-    times = dict.fromkeys(players, float("inf"))
+    times: dict[str, list[float]] = {name: [] for name in players}
     for _ in range(turns):  # in turns, so that a slow spell of the machine falls on all alike
         for name, (play, _) in players.items():
-            took = seconds(partial(play, sensors, rounds), 1)
-            if took < 10:  # touching fresh memory can take seconds, which would swamp a short run
-                took = min(took, seconds(partial(play, sensors, rounds), 2))
-            times[name] = min(times[name], took)
+            times[name].append(nanoseconds(play, sensors, rounds, is_slow=name in SLOW))
     for name, (_, other) in players.items():
-        figure = f"{1e9 * times[name] / (sensors * rounds):6,.0f}"
-        if other and (speed := times[other] / times[name]) >= 1:
-            figure += f"  {speed:5.1f}x as fast as {other}"
-        elif other:
-            figure += f"  {1 / speed:5.1f}x as long as {other}"
+        figure = spread(times[name], ",.0f")
+        if other:
+            speeds = np.divide(times[other], times[name])
+            if np.median(speeds) >= 1:
+                figure += f"; {spread(speeds, '.1f')} times as fast as {other}"
+            else:
+                figure += f"; {spread(1 / speeds, '.1f')} times as long as {other}"
         show(name, figure)
+
+
+def nanoseconds(play: Callable[[int, int], Any], sensors: int, rounds: int, is_slow: bool) -> float:
+    """Of processor time, for a sensor-round. A slow player's rounds all cost much the same."""
+    if is_slow:
+        rounds = min(rounds, SLOW_SENSOR_ROUNDS // sensors)
+    gc.collect()
+    start = time.process_time()
+    play(sensors, rounds)
+    return 1e9 * (time.process_time() - start) / (sensors * rounds)
+
+
+def spread(values: Any, form: str) -> str:
+    return f"{min(values):{form}} to {max(values):{form}}"
 
 
 def main() -> None:
     check_same_learner()
-    compare(10_000, 1000, turns=2)
+    compare(10_000, 1000, turns=5)
     compare(100, 1000, turns=10)
     print("Peak memory at 10,000 sensors, beyond imports, in bytes a sensor-round")
     for name, work, rounds in (("plain Mesa", plain_mesa, 100), ("best_response", product, 1000)):

@@ -1,0 +1,154 @@
+"""The waits for `stress` and `harden`, beside those of the last release, on all cores.
+
+Each command runs in a fresh process, as from the shell. Name some of the parts to run only those:
+release, rounds, unproved.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import psutil
+from measure import show
+
+RELEASE = "310a162"
+ROOT = Path(__file__).parents[1]
+FOLDERS = ("mechanism", "agents", "simulator", "analysis", "scenarios", "cli")
+STRESS = "stress paper --share 0.2"
+HARDEN = "harden paper --share 0.25 --rounds 500"
+UNPROVED = ("harden platform --share 0.2", "harden paper --set world.persistence=0.9")
+KEYS = ["attack", "share", "defence", "part", "defences"]
+"""The columns that say what a row of a stored frame is about."""
+
+
+class Wait(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+    """The most that the command and its workers held at once."""
+    answer: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.seconds:.1f} s, {self.processor_seconds:.0f} s of processor time, "
+            f"{self.megabytes:.0f} MB"
+        )
+
+
+def extract_release(folder: Path) -> bool:
+    """As the package `sensing_game` in this folder. False if there is no git history."""
+    try:
+        command = ["git", "-C", str(ROOT), "archive", RELEASE, "api", *FOLDERS]
+        archive = subprocess.run(command, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return False
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    package = (folder / "api").rename(folder / "sensing_game")
+    for name in FOLDERS:
+        (folder / name).rename(package / name)
+    return True
+
+
+def run(command: str, out: Path, package: Path | None = None) -> Wait:
+    """With today's code, or with the `sensing_game` in the folder `package`."""
+    environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
+    words = [sys.executable, "-P", "-m", "sensing_game", *command.split(), "--out", str(out)]
+    printed = out.with_suffix(".txt")
+    used: dict[int, float] = {}
+    most = 0
+    start = time.perf_counter()
+    with printed.open("w") as file:
+        process = psutil.Popen(words, env=environment, stdout=file, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                most = max(most, sum(each.memory_info().rss for each in family))
+                used |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
+            time.sleep(0.1)
+    if process.returncode:
+        raise RuntimeError(f"`{command}` ended with the code {process.returncode}")
+    answer = " ".join(printed.read_text().split("\n\n")[0].split())
+    return Wait(time.perf_counter() - start, sum(used.values()), most / 1e6, answer)
+
+
+def differences(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
+    """The release's rows that have other figures now, or are gone."""
+    keys = [key for key in KEYS if key in old]
+    figures = old.drop(columns=keys).select_dtypes(["number", "bool"]).columns
+    both = old.drop_duplicates(keys).merge(new.drop_duplicates(keys), "left", keys)
+    same = np.isclose(
+        both[[f"{name}_x" for name in figures]].astype(float),
+        both[[f"{name}_y" for name in figures]].astype(float),
+        rtol=1e-6,
+        atol=1e-6,
+        equal_nan=True,
+    )
+    changed = both.loc[~same.all(axis=1), keys]
+    return ["/".join(map(str, row)) for row in changed.itertuples(index=False)]
+
+
+def beside_release(scratch: Path) -> None:
+    package = scratch / "release"
+    if not extract_release(package):
+        print(f"There is no git history with {RELEASE} here, so nothing is compared with it.")
+        for number, command in enumerate((STRESS, HARDEN)):
+            show(command, str(run(command, scratch / f"alone{number}")))
+        return
+    for number, command in enumerate((STRESS, HARDEN)):
+        old_out = scratch / f"old{number}"
+        new_out = scratch / f"new{number}"
+        old = run(command, old_out, package)
+        new = run(command, new_out)
+        print(command)
+        show(RELEASE, str(old))
+        show("now", str(new))
+        show("times as fast", f"{old.seconds / new.seconds:.1f}")
+        show(
+            "times as fast in processor time",
+            f"{old.processor_seconds / new.processor_seconds:.1f}",
+        )
+        show("times the peak memory", f"{new.megabytes / old.megabytes:.2f}")
+        for stored in sorted(old_out.glob("*.parquet")):
+            frame = pd.read_parquet(stored)
+            changed = differences(frame, pd.read_parquet(new_out / stored.name))
+            listed = f"; not {', '.join(changed)}" if changed else ""
+            show(
+                f"{stored.stem}: rows with the same figures",
+                f"{len(frame) - len(changed)} of {len(frame)}{listed}",
+            )
+        if command == HARDEN:
+            print(
+                "  The proof now covers quitting, so the reserve, and all that rests on it, differs."
+            )
+
+
+def longer_games(scratch: Path) -> None:
+    command = f"{STRESS} --attack copier --attack liar --defence combined --rounds"
+    print(command)
+    for rounds in (500, 5000):
+        show(f"{rounds:,}", str(run(f"{command} {rounds}", scratch / f"rounds{rounds}")))
+
+
+def unproved(scratch: Path) -> None:
+    for number, command in enumerate(UNPROVED):
+        wait = run(command, scratch / f"unproved{number}")
+        show(command, str(wait))
+        print(f"    {wait.answer}")
+
+
+PARTS = {"release": beside_release, "rounds": longer_games, "unproved": unproved}
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as temporary:
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part](Path(temporary))
