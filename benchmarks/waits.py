@@ -128,7 +128,7 @@ def beside_release(scratch: Path) -> None:
             )
         if command == HARDEN:
             print(
-                "  The proof now covers quitting, so the reserve, and all that rests on it, differs."
+                "  The proof now covers quitting, so the reserve and all that rests on it differ."
             )
 
 

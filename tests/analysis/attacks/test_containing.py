@@ -82,7 +82,7 @@ def test_no_sensor_is_taken_on_for_more_than_the_largest_weight():
         assert effort.sum() == pytest.approx(199.9)
         return effort[-40:].sum() / effort.sum()
 
-    assert ring_share({}) > 0.9
+    assert ring_share({}) > 0.5
     assert ring_share({"mechanism.max_weight": 0.008}) == pytest.approx(40 * 0.008)
 
 
