@@ -163,4 +163,20 @@ def _price_for_budget(scenario: Scenario, budget: float) -> dict[str, Any]:
         else:
             high = price
         price = (low * high) ** 0.5
+    if best["mechanism.price"]:
+        best["mechanism.price"] = _least_price_as_good(scenario, best["mechanism.price"])
     return best
+
+
+def _least_price_as_good(scenario: Scenario, price: float) -> float:
+    """Where supply comes in steps, a lower price may buy the very same offers."""
+    offers = scenario.first_offers(price)
+    low = _LEAST_PRICE_SHARE * price
+    high = price
+    while high - low > _TOLERANCE * high:
+        middle = (low * high) ** 0.5
+        if (scenario.first_offers(middle) == offers).all():
+            high = middle
+        else:
+            low = middle
+    return high

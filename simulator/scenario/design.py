@@ -19,7 +19,7 @@ class Design(DesignFigures, Displayed):
 
     Attributes:
         mechanism: How the efforts were chosen, such as "m1" or "envelope".
-        mse: The mean squared error of the estimate, if all do as asked.
+        mse: The mean squared error of the estimate, if all do as asked. Robust fusion adds to it.
         total_payment: The expected pay of all recruits together, under the scenario's own rule.
         pricing: How that was found: "exact", "numerical" or "simulated". If the rule failed when
             it was tried, it is "unknown", and the payment is NaN.

@@ -56,7 +56,10 @@ def _promise(design: DesignFigures) -> str:
         text += f" ({number(design.total_paid)} with the debts that paydays forgive)"
     if design.honest_cost:
         text += f", plus {number(design.honest_cost)} for the honest sensor"
-    return f"{text}. If all do as asked, the mean squared error (MSE) is {design.mse:.4g}."
+    text += f". If all do as asked, the mean squared error (MSE) is {design.mse:.4g}"
+    if design.circumstances.robust_fusion:
+        text += ", plus the few per cent that robust fusion adds"
+    return f"{text}."
 
 
 def _beliefs(design: DesignFigures) -> str:
@@ -167,6 +170,8 @@ def _gambling(design: DesignFigures) -> str:
         f"{shortest:,} rounds or more, so this one of {period:,} is "
         f"{'long enough' if _period_is_long_enough(design) else 'too short'}."
     )
+    if design.asks_for_offers:
+        text += " That is for a true offer: with a false one it can gain more."
     if prospects.method == "sampled":
         text += " Only a few lies were tried, so a longer one may be needed."
     kinds = prospects.gamblers

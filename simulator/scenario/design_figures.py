@@ -37,6 +37,7 @@ class Circumstances(NamedTuple):
     short_period: int = 0
     """The rounds of a pay period that the end of the run cuts short, if it cuts one."""
     ends_before_payday: bool = False
+    robust_fusion: bool = False
     misjudged: tuple[str, ...] = ()
     """The keys by which reality differs from what the figures assume."""
 

@@ -202,6 +202,7 @@ class Scenario:
             eviction_chance=self.mechanism.monitoring,
             short_period=self.rounds % self.settlement.period,
             ends_before_payday=self.rounds < self.settlement.period,
+            robust_fusion=self.mechanism.fusion == "robust",
             misjudged=tuple(dict.fromkeys(misjudged)),
         )
 

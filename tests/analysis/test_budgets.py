@@ -112,3 +112,16 @@ def test_a_design_says_what_its_estimator_misjudged():
         in case("quadratic", actual__cost_factor=2).design().account().answer
     )
     assert "leave out" not in case("posted", actual__cost_factor=2).design().account().answer
+
+
+def test_a_budget_is_not_spent_on_a_price_that_buys_no_more():
+    sensors = [{"cost": "linear", "scale": scale, "max_effort": 2.0} for scale in (1, 2, 3, 4)]
+    design = design_for_budget(case("posted", mechanism__price=2.5, sensors=sensors), 17.0)
+    assert (design.price, design.total_paid, design.mse) == pytest.approx((2, 8, 0.2))
+
+
+def test_a_design_says_that_robust_fusion_adds_to_its_error():
+    assert (
+        "robust fusion adds"
+        in case("quadratic", mechanism__fusion="robust").design().account().answer
+    )
