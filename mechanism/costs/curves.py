@@ -93,6 +93,9 @@ class Curves(ABC):
     def favoured_effort(self, weight: Floats, prior: float, prefer: Floats) -> Floats:
         """The best effort, which is `prefer` where that is as good but for rounding."""
         best = self.best_effort(weight, prior)
+        if self.discrete:  # a false offer can get a contract for an effort that cannot be made
+            can_be_made = np.abs(self.snap(prefer) - prefer) <= TIE * prefer
+            prefer = np.where(can_be_made, prefer, best)
         preferred = self.utility(prefer, weight * (1 + _FAVOUR), prior)
         return np.where(self.utility(best, weight, prior) <= preferred, prefer, best)
 

@@ -352,3 +352,17 @@ def test_no_offer_can_gain_where_none_is_asked_for():
 
 def test_the_table_says_that_regret_leaves_out_holding_out():
     assert "does not hold out" in " ".join(str(check(case("posted"))).split())
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        {"cost": "table", "efforts": [2.0], "costs": [5.0]},
+        {"cost": "samples", "sample_precision": 2.0, "sample_cost": 5.0, "max_samples": 2},
+    ],
+)
+def test_an_offer_between_a_sensors_steps_cannot_be_supplied(steps):
+    # Precision costs it 2.5 a unit, and the price is 2 whatever it offers.
+    crowd = [QUADRATIC | {"count": 4, "scale": 1.0, "max_effort": 3.0}, steps]
+    found = check(case("posted", sensors=crowd))
+    assert found.sensors[["offer_gain", "hold_out_gain"]].iloc[-1].max() == 0
