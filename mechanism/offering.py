@@ -126,7 +126,7 @@ class OfferSearch:
                 return Offer(most, np.inf, price=np.inf, effort=most, utility=np.inf)
             price = highest
         amounts = [float(Supply(game.costs.take(np.array([row])))(price)[0])]
-        if self.period or not game.traits.quadratic:
+        if self.period or not game.traits.rewards_true_offers:
             amounts += [also_try, most]
         tried = [self.outcome(row, amount, price, COARSE) for amount in amounts]
         return self.outcome(row, max(tried, key=lambda offer: offer.utility).amount, price)

@@ -80,7 +80,7 @@ def false_offers(coalition: Coalition, for_gain: bool) -> list[Tactic]:
     if not for_gain:
         return [_offering("withholder", 0.0), *boasts(coalition)]
     tactics: list[Tactic] = [HoldOut(), _offering("withholder", _best_share(coalition))]
-    if scenario.may_forgive or not scenario.goal.traits.quadratic:
+    if scenario.may_forgive or not scenario.goal.traits.rewards_true_offers:
         tactics += [_offering("gambler", share) for share in _LARGER_SHARES]
     return tactics
 

@@ -75,6 +75,8 @@ class OtherOffers:
         experiment = self.experiment
         if self._obstacle:
             return ""
+        if not experiment.game.traits.rewards_true_offers:  # so nothing bounds the offers not tried
+            return "this rule is not known to reward a true offer"
         if self._has_floor:
             return balances.why_approximate(experiment)
         return experiment.exactness.why_not(

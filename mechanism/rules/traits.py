@@ -34,6 +34,11 @@ class Traits:
     takes_many_rounds: bool = False
     """`pay` and the rule's references also work on arrays that have a row for each round."""
 
+    @property
+    def rewards_true_offers(self) -> bool:
+        """At a given price, whether its contracts are known to make the true offer the best."""
+        return self.quadratic and self.pays_as_posted
+
 
 def traits_of(rule: Any) -> Traits:
     """The declared traits, less those that a subclass may have spoilt.

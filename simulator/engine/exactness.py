@@ -199,7 +199,7 @@ def _recruiter(scenario: Scenario) -> Iterator[Doubt]:
         yield Doubt(Claim.TRUE_OFFER_IS_BEST, "max_weight may cut an offer")
     if scenario.misjudged:
         yield Doubt(Claim.TRUE_OFFER_IS_BEST, f"{scenario.misjudged[0]} makes the contracts wrong")
-    if not scenario.goal.traits.quadratic:
+    if not scenario.goal.traits.rewards_true_offers:
         yield Doubt(Claim.TRUE_OFFER_IS_BEST, "this rule is not known to reward a true offer")
 
 

@@ -366,3 +366,18 @@ def test_an_offer_between_a_sensors_steps_cannot_be_supplied(steps):
     crowd = [QUADRATIC | {"count": 4, "scale": 1.0, "max_effort": 3.0}, steps]
     found = check(case("posted", sensors=crowd))
     assert found.sensors[["offer_gain", "hold_out_gain"]].iloc[-1].max() == 0
+
+
+def test_contracts_of_a_users_own_may_reward_a_false_offer():
+    class Sweetened(QuadraticPay):
+        def adapt(self, situation):
+            contract = situation.contract
+            return contract._replace(gamma=contract.gamma + contract.effort)
+
+    scenario = case("posted", mechanism__price=2.0, mechanism__payment=Sweetened)
+    effort = np.linspace(0, 3, 601)
+    offer = effort[:, None]
+    utility = offer + 2 * effort - 2 * (effort - offer) ** 2 / (1 + effort) - effort**2
+    found = check(scenario)
+    assert found.kind == "none"
+    assert found.sensors["offer_gain"][0] == pytest.approx(utility.max() - 2, abs=1e-3)
