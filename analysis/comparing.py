@@ -256,6 +256,7 @@ def _row(
         "price_of_effort": incentives.price_of_effort,
         "expected_pay": _paid(design) / design.recruits,
         "planned_spending": _paid(design) + design.honest_cost,
+        "underpaid": design.underpaid(scenario.actual_costs),
         "reference": scenario.mechanism.reference,
         "best_replies": "formula" if scenario.goal.traits.has_best_reply else "numerical",
         "ring_size": incentives.ring_size,

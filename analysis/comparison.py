@@ -14,6 +14,7 @@ from ..simulator.results.folders import staged
 from ..simulator.results.manifest import reading, write_manifest
 from ..simulator.results.parquet import read_frame, write_frame
 from ..simulator.tables import write_csv
+from .equilibria.assumptions import joined
 
 MANIFEST = "comparison.json"
 TOLERANCE = 0.05
@@ -64,8 +65,13 @@ class Comparison(Displayed):
                 opening += f", most cheaply under {cheapest['rule']}"
         else:
             opening += "no rule is shown to meet the target"
-        if assumed := self.settings.get("assumed"):
-            opening += f", assuming that {assumed}"
+        assumed = [self.settings["assumed"]]
+        if len(underpaying := met[met["underpaid"] > 0]):
+            assumed.append(
+                f"sensors stay although {_listed(underpaying['rule'])} would not cover their costs"
+            )
+        if any(assumed):
+            opening += f", assuming that {joined(assumed)}"
         clauses = []
         if len(missed):
             clauses.append(f"missed under {_listed(missed['rule'])}")
@@ -89,7 +95,7 @@ class Comparison(Displayed):
         if not len(equal):
             said = [f"{row.rule} pays {row.expected_pay:.3g}" for row in rules.itertuples()]
             said = [f"To a recruit that does as asked, {_listed(said)}."]
-        if self.settings.get("has_paydays"):
+        if self.settings["has_paydays"]:
             said.append(
                 "That counts the debts that paydays forgive, where they can be worked out. The "
                 "price of effort does not."

@@ -32,6 +32,9 @@ _CHANCE = 4
 _ROUNDING = 1e-9
 _SMALL_GAIN = 1e-4
 """A numerical gain below this share of the asked effort's cost may be the method's own error."""
+_SLIGHT_SHARE = 0.01
+_ERROR_OF_DRAWS = 0.05
+"""A random rule's mean pay is found to within this share of its standard deviation."""
 _LARGEST_SCALE = 1e8
 _HALVINGS = 20
 """They find a scale to 2 parts in 10⁵."""
@@ -239,6 +242,34 @@ class Payroll:
 
         gain = utility(best.effort) - utility(asked)
         return holds | (gain <= _SMALL_GAIN * situation.contract.cost)
+
+    @cached_property
+    def lying_pays(self) -> bool:
+        """Whether some recruit was found to gain by a false report, at its best effort."""
+        if not len(self._recruits) or self.holds_effort is None:
+            return False
+        best = self._best_reply
+        truthful = Profile.of(Strategy(), best.effort)
+        if np.array_equal(best, truthful):
+            return False
+        lying_pay = self.solver.expected_pay(self._truthful, best, self._recruits)
+        truthful_pay = self.solver.expected_pay(self._truthful, truthful, self._recruits)
+        return bool((lying_pay - truthful_pay > self._slight).any())
+
+    def underpaid(self, forgiven: Floats) -> Bools:
+        """The recruits that lose money by doing as asked, though this much debt is forgiven."""
+        cost = self._costs(self._contracts.effort)
+        loss = (cost - self.expected_pay - forgiven)[self._recruits]
+        return loss > self._slight if (loss > 0).any() else np.zeros(len(loss), bool)
+
+    @cached_property
+    def _slight(self) -> Floats:
+        """For each recruit, an amount that matters little or may be the method's own error."""
+        cost = self._truthful.costs(self._truthful.contract.effort)
+        slight: Floats = _SLIGHT_SHARE * cost + _CHANCE * self.price.error
+        if self.price.method == "numerical" and self.solver.probe.habits.is_random:
+            return slight + _ERROR_OF_DRAWS * np.sqrt(self._each_variance)
+        return slight
 
     def price_of_effort(self) -> float:
         """A recruit's mean pay, were its rewards scaled up until it made the asked effort.

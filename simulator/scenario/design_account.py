@@ -82,6 +82,10 @@ def _warning(design: DesignFigures) -> str:
     if holds is not None and not holds.all():
         who = f"{(~holds).sum():,} of the {len(holds):,} recruits" if holds.any() else "any recruit"
         return f"But the asked effort is not a best reply for {who}."
+    if design.payroll.lying_pays:
+        return "But a truthful report is not a best reply."
+    if underpaid := design.underpaid():
+        return f"But doing as asked pays {counted(underpaid, 'recruit')} less than it costs."
     if _may_gamble(design) and not _period_is_long_enough(design):
         return "But with paydays this close, a sensor in debt may gain by easing off."
     return ""

@@ -124,6 +124,12 @@ class DesignFigures:
     def floor_cost(self) -> float:
         return float(self.prospects.forgiven.sum()) if self.has_paydays else 0.0
 
+    def underpaid(self, costs: Costs | None = None) -> int:
+        """How many recruits lose money by doing as asked, at these costs or the believed ones."""
+        payroll = self.payroll if costs is None else self.payroll.at_costs(costs)
+        forgiven = self.prospects.forgiven if self.has_paydays else np.zeros(len(self.names))
+        return int(payroll.underpaid(forgiven).sum())
+
     @property
     def total_paid(self) -> float:
         return self.total_payment + self.floor_cost

@@ -5,7 +5,7 @@ from support import CASES, case, command
 
 from sensing_game import analysis
 from sensing_game.analysis.comparing import usual_rules
-from sensing_game.mechanism import InputError
+from sensing_game.mechanism import InputError, PaymentRule
 
 BRIEFLY = {"rounds": 200, "replications": 4, "workers": 1}
 
@@ -108,3 +108,29 @@ def test_the_footing_counts_the_debts_that_are_forgiven():
 def test_the_price_of_effort_is_at_the_real_costs():
     found = analysis.compare(case("quadratic", actual__cost_factor=2), ["quadratic"], **SHORTEST)
     assert found.table()["price_of_effort"].tolist() == pytest.approx([2], rel=1e-4)
+
+
+class Altered(PaymentRule):
+    def __init__(self, fee=0.0, tilt=0.0):
+        self.fee = fee
+        self.tilt = tilt
+
+    def pay(self, contract, reports, reference):
+        gap = reports.estimate - reference - self.tilt
+        return contract.gamma - contract.beta * gap**2 - self.fee
+
+
+def test_a_rule_that_draws_the_effort_may_still_underpay_or_reward_a_lie():
+    def answer(**keys):
+        scenario = case("quadratic", mechanism__payment={"kind": Altered, **keys})
+        return scenario.design().account().answer
+
+    assert "But" not in answer()
+    assert "pays 4 recruits less than it costs" in answer(fee=0.1)
+    assert "a truthful report is not a best reply" in answer(fee=-1, tilt=0.3)
+
+
+def test_a_target_that_is_met_at_a_loss_to_the_sensors_says_so():
+    scenario = case("quadratic", actual__cost_factor=1.05)
+    found = analysis.compare(scenario, ["quadratic"], **SHORTEST)
+    assert "assuming that sensors stay although quadratic would not cover" in found.answer
