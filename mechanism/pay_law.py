@@ -46,6 +46,13 @@ class PayLaw(NamedTuple):
         """With an amount added to each law."""
         return PayLaw(self.amounts + amount[:, None], self.chances)
 
+    def with_mean(self, mean: Floats) -> "PayLaw":
+        """Sampled laws, reweighted to have means that are known better: a control variate."""
+        tilt = ratio(np.nan_to_num(mean - self.mean), self.deviation**2)
+        weights = 1 + tilt[:, None] * (self.amounts - self.mean[:, None])
+        chances = self.chances * np.maximum(weights, 0.0)
+        return PayLaw(self.amounts, chances / chances.sum(axis=1, keepdims=True))
+
     def reach(self, chance: float) -> float:
         """How far the first law strays from its mean, in all but this share of rounds."""
         distance = np.abs(self.amounts[0] - self.mean[0])

@@ -10,7 +10,7 @@ from .exact import Play
 from .gambling import Gamble
 from .kinds import Kinds, kinds_of, pay_scale
 from .pay_law import Earner
-from .payslip import Payslip, chi_squared_payslip, payslip_of
+from .payslip import Payslip, chi_squared_payslip, convolved_payslip
 from .rules.calling import RuleError
 from .rules.payment import expected_gap
 from .rules.settlement import Settlement
@@ -81,11 +81,7 @@ class Prospects:
         """In a large crowd of many kinds, each takes the payslip of one like it, scaled."""
         play = self.truthful
         kinds = self._kinds(_MOST_KINDS)
-        period = self.settlement.period
-        solved = [
-            payslip_of(self._earner(row), play.profile.take(np.array([row])), period)
-            for row in kinds.examined
-        ]
+        solved = [self._payslip_at(row) for row in kinds.examined]
         found = Payslip._make(kinds.spread(column) for column in np.hstack(solved))
         scale = pay_scale(play.situation)
         size = ratio(scale, kinds.spread(scale[kinds.examined]))
@@ -95,6 +91,14 @@ class Prospects:
             deviation=size * found.deviation,
             empty_chance=found.empty_chance,
         )
+
+    def _payslip_at(self, row: int) -> Payslip:
+        """A sample may hold too many or too few large fines, and so too much debt or too little."""
+        rows = np.array([row])
+        law = self._earner(row).law(self.truthful.profile.take(rows))
+        if self.method == "sampled":
+            law = law.with_mean(self.truthful.game.planned_pay[rows])
+        return convolved_payslip(law, self.settlement.period)
 
     def lowest_earnings(self, row: int) -> float:
         """In a round, as far as trials show: −∞ if there is no limit, and NaN if unknown."""

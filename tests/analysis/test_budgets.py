@@ -97,8 +97,8 @@ class Bonus(PaymentRule):
     ("otherwise", "words"),
     [
         (1, "after every round. No trial of this rule ended in a fine"),
-        (0, "You are paid nothing in about 42% of rounds. No trial of this rule ended in a fine"),
-        (-2, "nothing or fined in about 42% of rounds. The largest fine in trials was 2,"),
+        (0, "You are paid nothing in about 41% of rounds. No trial of this rule ended in a fine"),
+        (-2, "nothing or fined in about 41% of rounds. The largest fine in trials was 2,"),
     ],
 )
 def test_the_offer_under_a_users_rule_tells_only_of_fines_that_were_seen(otherwise, words):

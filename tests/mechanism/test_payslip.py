@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import binom
+from scipy.stats import binom, norm
 from support import assert_mean, case
 
 from sensing_game import simulate
@@ -117,3 +117,14 @@ def test_a_run_that_ends_before_its_first_payday_has_one_short_payslip():
     assert design.empty_payslip_chance == pytest.approx(0.126, abs=0.001)
     assert design.total_paid == pytest.approx(4 * 2.137, abs=0.002)
     assert "this one of 30 is too short" in " ".join(str(design).split())
+
+
+def test_a_rare_large_fine_only_empties_a_payslip():
+    class RareFine(PaymentRule):
+        def pay(self, contract, reports, reference):
+            return 5.0 - 2000.0 * (np.abs(reports.estimate - reference) > 3.5)
+
+    design = case("quadratic", mechanism__payment=RareFine, mechanism__pay_period=6).design()
+    unfined = (1 - 2 * norm.sf(3.5 / 1.5**0.5)) ** 6
+    assert design.empty_payslip_chance == pytest.approx(1 - unfined, rel=0.01)
+    assert design.total_paid == pytest.approx(4 * 5 * unfined, rel=0.001)
