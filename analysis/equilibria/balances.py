@@ -205,14 +205,22 @@ class Balances:
         return notes
 
     def as_paid(self, earned: SteadyRegrets) -> SteadyRegrets:
-        """The same, but for what is paid wherever that is known exactly."""
-        if self._doubt or not self.known.any():
+        """The same, but for what is paid. If that is approximate, the regrets stay as they are."""
+        if not self.known.any():
             return earned
         kinds = self._kinds
         game = self.experiment.game
         start = self._column("start")
-        forgiven = start - earned.utility[kinds.examined]
         size = ratio(game.pay_scale, kinds.spread(game.pay_scale[kinds.examined]))
+        opt_out = earned.opt_out.with_those(self.known, self._finding("opt_out", -start))
+        if self._doubt:
+            return replace(
+                earned,
+                opt_out=opt_out,
+                utility=np.where(self.known, size * kinds.spread(start), earned.utility),
+                utility_error=np.where(self.known, np.nan, earned.utility_error),
+            )
+        forgiven = start - earned.utility[kinds.examined]
         deviation = earned.deviation.copy()
         for number, each in enumerate(self._solved):
             rows = np.flatnonzero(kinds.covered & (kinds.nearest == number))
@@ -221,7 +229,7 @@ class Balances:
         return replace(
             earned,
             regret=earned.regret.with_those(self.known, regret),
-            opt_out=earned.opt_out.with_those(self.known, self._finding("opt_out", -start)),
+            opt_out=opt_out,
             utility=earned.utility + size * kinds.spread(forgiven),
             deviation=deviation,
         )

@@ -9,7 +9,7 @@ from sensing_game import Strategy, check, simulate
 from sensing_game.agents import Estimator
 from sensing_game.analysis import convergence, deviate, deviate_together, scaled_equilibria
 from sensing_game.analysis.reports.verdict import judge
-from sensing_game.mechanism import QuadraticPay
+from sensing_game.mechanism import PaymentRule, QuadraticPay
 
 NOISY_PEER = [{"sensors": ["s1"], "policy": {"kind": "saboteur", "target": "peers"}}]
 LIAR = [{"sensors": ["s1"], "policy": {"kind": "liar", "measurement_bias": 2.0}}]
@@ -381,3 +381,14 @@ def test_contracts_of_a_users_own_may_reward_a_false_offer():
     found = check(scenario)
     assert found.kind == "none"
     assert found.sensors["offer_gain"][0] == pytest.approx(utility.max() - 2, abs=1e-3)
+
+
+def test_nobody_gains_by_opting_out_of_fines_that_are_forgiven():
+    class Gamble(PaymentRule):
+        def pay(self, contract, reports, reference):
+            return np.where(reports.estimate > reference, 10.0, -50.0)
+
+    scenario = case("quadratic", mechanism__payment=Gamble, mechanism__pay_period=1)
+    sensors = check(scenario.override({"sensors.policy": "truthful"}), rounds=300).sensors
+    assert sensors["expected_utility"].tolist() == pytest.approx([10 / 2 - 1] * 4, abs=0.1)
+    assert not sensors["opt_out_gain"].any()
