@@ -28,6 +28,7 @@ ATTACKS = [
     ("scattered", "copier"),
     ("heaviest", {"kind": "burst", "share": 0.1}),
     ("heaviest", {"kind": "liar", "estimate_bias": 0.4}),
+    ("heaviest", {"kind": "copier", "bias": 0.8}),
     ("heaviest", "shirker"),
     ("scattered", {"kind": "ring", "pooling": 0.3}),
     ("heaviest", {"kind": "ring", "pooling": 0.8, "share": 0.6}),
@@ -45,12 +46,10 @@ def played(design, seed, ring=(), policy=None):
     return simulate(scenario, rounds=1000, record_sensors="none")
 
 
-def pay_and_utility(run, ring):
-    """Of a ring over the run, as paid."""
-    names = run.totals["name"].iloc[ring]
-    paid = run.payslips.loc[run.payslips["sensor"].isin(names), "paid"].sum()
-    own = run.totals.iloc[ring]
-    return paid, paid - (own["payment"] - own["utility"]).sum()
+def gain_share(run, calm, ring):
+    """A ring's gain as paid, over its pay when nobody attacks."""
+    gain = run.totals["mean_utility"] - calm.totals["mean_utility"]
+    return gain.iloc[ring].sum() / calm.totals["mean_payment"].iloc[ring].sum()
 
 
 @pytest.mark.slow
@@ -66,11 +65,9 @@ def test_the_platform_is_contained_and_fresh_rings_bear_that_out():
     calm = played(found.scenario, seed)
     for name, policy in ATTACKS:
         run = played(found.scenario, seed, RINGS[name], policy)
-        pay, before = pay_and_utility(calm, RINGS[name])
-        _, after = pay_and_utility(run, RINGS[name])
         assert run.payslips["paid"].min() >= 0
         assert run.rounds["squared_error"].mean() <= 1.25 * 0.005, (name, policy)
-        assert (after - before) / pay <= found.worst_gain_share, (name, policy)
+        assert gain_share(run, calm, RINGS[name]) <= found.worst_gain_share, (name, policy)
 
 
 def test_no_sensor_is_taken_on_for_more_than_the_largest_weight():
