@@ -113,9 +113,10 @@ def _search(designs: Designs, threat: Threat, stages: Stages) -> list[Outcome]:
     names = list(designs)
     if settled:  # the designs with other pay are then played only to show what beats them
         names = [name for name in names if not designs[name].goal.traits.charges_for_harm]
-    slow = [name for name in names if "robust" in name or "monitoring" in name]
-    quick = [name for name in names if name not in slow]
-    for batch in (quick, slow):
+    monitored = [name for name in names if "monitoring" in name]
+    robust = [name for name in names if "robust" in name and name not in monitored]
+    quick = [name for name in names if name not in monitored + robust]
+    for batch in (quick, robust, monitored):
         prices = [outcome.planned_spending for outcome in outcomes if outcome.meets(threat)]
         most = 0.0 if settled else min(prices, default=inf)
         outcomes += stages.run(partial(_played, designs, threat, most), batch)

@@ -11,7 +11,7 @@ from .build_up import Step
 from .defences import Designs
 from .threat import Outcome, Threat
 
-_STAGES = 4
+_STAGES = 5
 _FRESH_REPLICATION = 10**6
 """The seeds that judge the choice follow from this replication's, which no search reaches."""
 
