@@ -147,12 +147,23 @@ def judge_promise(run: Run) -> Verdict:
 
     if (run.events["event"] == "recruited").any():
         detail += " The estimator designed again on the way; this is against its first promise."
-    detail += _held_once_settled(run)
+    detail += _forgiven(run) + _held_once_settled(run)
     broken = " and ".join(outcome.name for outcome in outcomes if outcome.broken)
     if broken:
         return Verdict(f"The promise was broken: {broken} too high.", detail, good=False)
     detail += _what_would_settle(run, [outcome for outcome in outcomes if not outcome.kept])
     return Verdict("It is undecided whether the promise held.", detail, good=None)
+
+
+def _forgiven(run: Run) -> str:
+    """A sentence, if paydays added more than a little to what was earned."""
+    added = float((paid_by_round(run.rounds) - run.rounds["total_payment"]).mean())
+    if not added > _SLIGHT * run.summary()["promised_payment"]:
+        return ""
+    return (
+        f" The promise is for what is earned, and forgiven debts added {added:.3g} a round to "
+        "that. A longer pay_period forgives less."
+    )
 
 
 def _held_once_settled(run: Run) -> str:

@@ -5,6 +5,7 @@ import pytest
 from support import by_sensor, case
 
 from sensing_game import simulate
+from sensing_game.analysis.reports.verdict import judge
 
 HONEST = {"mechanism.reference": "honest", "honest": {"precision": 3.0}}
 
@@ -51,3 +52,10 @@ def test_workers_play_a_gambler_alike():
     here, there = (simulate(scenario, rounds=40, workers=each) for each in (None, 1))
     assert np.array_equal(by_sensor(here, "effort"), by_sensor(there, "effort"))
     assert len(np.unique(by_sensor(here, "effort")[:, 0])) > 2
+
+
+def test_a_promise_that_forgiven_debts_broke_says_so():
+    run = simulate(case("quadratic", mechanism__pay_period=5), rounds=500)
+    promise = judge(run)[0]
+    assert promise.headline == "The promise was broken: payment too high."
+    assert f"debts added {run.rounds['payday_adjustment'].mean():.3g} a round" in promise.detail
