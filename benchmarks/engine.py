@@ -120,6 +120,8 @@ def nanoseconds(play: Callable[[int, int], Any], sensors: int, rounds: int, is_s
     """Of processor time, for a sensor-round. A slow player's rounds all cost much the same."""
     if is_slow:
         rounds = min(rounds, SLOW_SENSOR_ROUNDS // sensors)
+    else:
+        play(sensors, rounds)  # touching fresh memory can take seconds, which would swamp the run
     gc.collect()
     start = time.process_time()
     play(sensors, rounds)
