@@ -64,8 +64,13 @@ class Estimator(Bystander):
         rate = false_alarm_rate or scenario.mechanism.monitoring
         self._monitor: Monitor | None = None
         if rate:
-            evicts_camps = scenario.mechanism.evict_camps
-            self._monitor = Monitor(len(self.costs), rate, self.goal.honest_precision, evicts_camps)
+            self._monitor = Monitor(
+                len(self.costs),
+                rate,
+                self.goal.honest_precision,
+                scenario.mechanism.evict_camps,
+                scenario.roster.pilot_readings,
+            )
         self.honest_reading = np.nan
         """The honest sensor's reading this round, or NaN if there was none."""
         self._available = np.ones(len(self.costs), bool)

@@ -280,5 +280,6 @@ def _roster(data: Readings, model: Model, cost: float | None) -> pd.DataFrame:
             **cost_keys(model.precision, cost),
             "gain": model.gain,
             "offset": model.offset,
+            "pilot_readings": data.by_sensor().astype(int),
         }
     )

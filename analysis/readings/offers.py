@@ -55,7 +55,8 @@ def hire(scenario: Scenario, offers: OfferSource | None, options: Options) -> Hi
     if np.isnan(plan.price):
         raise InputError("Set mechanism.price to the price at which these offers were made.")
     offered = read_offers(offers, scenario, options)
-    goal = replace(goal, recruiter=PostedPrice(price=plan.price))
+    recruiter = PostedPrice(price=plan.price, max_weight=scenario.mechanism.max_weight)
+    goal = replace(goal, recruiter=recruiter)
     plan = make_plan(Candidates(scenario.roster.costs, ask=lambda price: offered), goal)
     return Hiring(goal=goal, plan=plan, ask=lambda price: offered)
 
@@ -92,7 +93,8 @@ def read_offers(source: OfferSource, scenario: Scenario, options: Options) -> Fl
             hint = f" That is likely the same person as {meant!r}." if meant else ""
             raise InputError(f"{place}: {name!r} is not in the roster.{hint} Correct or remove it.")
         row = roster[name]
-        if not 0 <= offer <= most[row] * (1 + _ROUNDING):
+        as_quoted = float(f"{most[row]:.3g}")  # `design` may round it up
+        if not 0 <= offer <= max(most[row] * (1 + _ROUNDING), as_quoted):
             stated = "nothing" if np.isnan(offer) else f"{offer:.12g}"
             raise InputError(
                 f"{place}: {name!r} offers {stated}. An offer is a precision from 0 to the most "

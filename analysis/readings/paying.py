@@ -268,8 +268,10 @@ def _assumptions(
     forecast: float | None,
 ) -> Iterator[str]:
     roster = scenario.roster
-    if (roster.correction("gain") != 1).any() or roster.correction("offset").any():
+    if (roster.fitted("gain") != 1).any() or roster.fitted("offset").any():
         yield "Each value was corrected by its person's gain and offset in the roster."
+    if roster.pilot_readings is not None:
+        yield "The plan takes each precision from a pilot, whose luck moves that person's pay."
     if scenario.goal.recruiter.asks_for_offers:
         efforts = "the scenario's" if offers is None else "the offers"
         yield f"The price of precision is {price:.6g}, and the efforts are {efforts}."
@@ -286,8 +288,9 @@ def _assumptions(
     if scenario.mechanism.monitoring:
         yield (
             "The chance that monitoring evicts anyone truthful is at most "
-            f"{scenario.mechanism.monitoring:g}, if errors are normal and independent and the "
-            "roster is right. Real errors are often shared or heavy-tailed, which can raise it."
+            f"{scenario.mechanism.monitoring:g}, if errors are normal and independent, and "
+            "people work as they did in any pilot. Real errors are often shared or heavy-tailed, "
+            "which can raise it."
         )
         sizes = timeline.present.by_task()
         few = (sizes < FEWEST_PRESENT * len(roster)) & (sizes < timeline.holders())

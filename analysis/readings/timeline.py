@@ -87,8 +87,8 @@ class Timeline:
         self._departures = Departures(scenario.roster)
         self.goal = self._estimator.goal
 
-        gain = scenario.roster.correction("gain")[collected.person]
-        offset = scenario.roster.correction("offset")[collected.person]
+        gain = scenario.roster.fitted("gain")[collected.person]
+        offset = scenario.roster.fitted("offset")[collected.person]
         self._value = (collected.value - offset) / gain
         self._max_effort = scenario.roster.costs.max_effort
         self._firsts = np.searchsorted(collected.task, np.arange(tasks + 1)).tolist()
@@ -101,6 +101,7 @@ class Timeline:
                 scenario.mechanism.monitoring,
                 self.goal.honest_precision,
                 scenario.mechanism.evict_camps,
+                scenario.roster.pilot_readings,
             )
             finest_noise = np.abs(gain) / np.sqrt(self._max_effort[collected.person])
             self._telling = telling_values(collected.value, collected.task, finest_noise)

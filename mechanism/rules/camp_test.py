@@ -26,12 +26,16 @@ _START_DELAY = 4
 """Batch b starts a martingale of weight d/((b + d)(b + d + 1)), for this d. These sum to 1."""
 _MOST_EXCESS = 100.0
 """Evidence is kept within this factor of an alarm, so that it fades once the ring has gone."""
+_PILOT_ERRORS = 4
+"""A variance that a pilot measured is taken to be this many standard errors larger."""
 
 
 class CampTest:
     """It judges both reports after each batch of rounds. A camp is by report and sensor."""
 
-    def __init__(self, false_alarm_rate: float) -> None:
+    def __init__(self, false_alarm_rate: float, pilot_readings: Floats | None = None) -> None:
+        readings = np.inf if pilot_readings is None else pilot_readings
+        self._noise_allowed = 1 + _PILOT_ERRORS * np.sqrt(2 / readings)
         self._needed = 2 * len(REPORTS) / false_alarm_rate  # for each report, in two ways
         self._evidence = np.zeros(len(REPORTS))
         self._batches = 0
@@ -45,6 +49,7 @@ class CampTest:
         age = self._batches + _START_DELAY
         weight = _START_DELAY / age / (age + 1)
         self._batches += 1
+        effort = effort / self._noise_allowed
 
         squares = np.minimum(_squares(values, effort, camp), _LIMIT**2)
         if_wide = np.exp(_log_ratio(squares, _WIDE_VARIANCE))

@@ -65,7 +65,10 @@ class _Seen(NamedTuple):
 
 
 class Monitor:
-    """Watches a crowd. `honest_precision` is 0 if there is no honest sensor."""
+    """Watches a crowd. `honest_precision` is 0 if there is no honest sensor.
+
+    `pilot_readings` is as `log_evidence` takes it.
+    """
 
     def __init__(
         self,
@@ -73,10 +76,12 @@ class Monitor:
         false_alarm_rate: float,
         honest_precision: float = 0,
         evicts_camps: bool = False,
+        pilot_readings: Floats | None = None,
     ) -> None:
+        self._pilot_readings = pilot_readings
         self._camp_test: CampTest | None = None
         if evicts_camps:
-            self._camp_test = CampTest(false_alarm_rate * _RATE_FOR_CAMPS)
+            self._camp_test = CampTest(false_alarm_rate * _RATE_FOR_CAMPS, pilot_readings)
             false_alarm_rate *= 1 - _RATE_FOR_CAMPS
         self.threshold = np.log(sensors * len(FAULTS) / (false_alarm_rate / 2))
         """The log evidence at which a test in `residuals` accuses a sensor."""
@@ -128,7 +133,7 @@ class Monitor:
         """Take in rounds up to the first in which something is amiss, or else all, and judge."""
         present = seen.effort > 0
         sums = self.sums.running(residual, signal, present)
-        evidence = log_evidence(sums)
+        evidence = log_evidence(sums, self._pilot_readings)
         measurement = seen.values[REPORTS.index("measurement")]
         counted = np.where(present & (measurement != 0), measurement, np.nan)
         has_copies: Bools = np.asarray(_repeats(counted).any(axis=-1))
@@ -174,7 +179,8 @@ class Monitor:
         residual, signal = standardise(values, scales)
         sums = self.sums.take(rows).running(residual, signal, scales.present[None]).after(0)
         self.sums.put(rows, sums)
-        evidence = log_evidence(sums)
+        pilot_readings = None if self._pilot_readings is None else self._pilot_readings[rows]
+        evidence = log_evidence(sums, pilot_readings)
 
         searched = everyone or len(rows) >= FEWEST_PRESENT * self._sensors
         if searched:

@@ -3,6 +3,9 @@
 When all are truthful, a sensor's report less the others' consensus, standardised, is N(0, 1) and
 independent of that consensus. Each test is a likelihood ratio against this, so a martingale.
 
+A sensor whose precision, offset and gain were fitted to a pilot is truthful at slightly other
+values, which enough rounds would show. There the ratio is against all that the pilot leaves likely.
+
 The last axis of every array runs over the sensors. One with no effort is absent, and adds nothing.
 Several rounds can be taken at once, along the axis before that.
 """
@@ -11,6 +14,7 @@ from dataclasses import dataclass
 from math import log
 
 import numpy as np
+from scipy.special import gammaln
 
 from ..arrays import Bools, Floats, Ints
 from ..contract import Reports
@@ -25,6 +29,10 @@ FAULTS = ("is biased", "does not follow the truth", "is too noisy", "is too nois
 _SOMEWHAT_NOISY = 1.5
 _VERY_NOISY = 6.0
 """The variances that the two tests of noise look for, as multiples of the contracted one."""
+_PILOT_DISCOUNT = 2
+"""A pilot counts for this many times fewer readings, since the consensus was fitted to it too."""
+_LONGEST_PILOT = 1e8
+"""Any longer is as good as exact, and would lose digits."""
 
 
 @dataclass(frozen=True)
@@ -124,8 +132,11 @@ def _running(start: Floats, terms: Floats) -> Floats:
     return terms.cumsum(axis=-2, out=terms) if terms.shape[-2] > 1 else terms
 
 
-def log_evidence(sums: Sums) -> Floats:
-    """The log likelihood ratio against truthfulness, by test, report, any round, and sensor."""
+def log_evidence(sums: Sums, pilot_readings: Floats | None = None) -> Floats:
+    """The log likelihood ratio against truthfulness, by test, report, any round, and sensor.
+
+    `pilot_readings` has the number to which each sensor was fitted, or ∞ if it is known exactly.
+    """
     twice = np.array(
         [
             _shifted(sums.residual, information=sums.rounds),
@@ -134,13 +145,41 @@ def log_evidence(sums: Sums) -> Floats:
             _widened(sums, _VERY_NOISY),
         ]
     )
+    if pilot_readings is not None:
+        twice -= _explained_by_pilot(sums, pilot_readings)
     return twice / 2
 
 
-def _shifted(score: Floats, information: Floats) -> Floats:
-    """Twice the log likelihood ratio for a shift in mean, averaged over shifts from N(0, 1)."""
-    precision = 1 + information
-    return score * score / precision - np.log(precision)
+def _explained_by_pilot(sums: Sums, pilot_readings: Floats) -> Floats:
+    """For each test, twice the log likelihood ratio for the errors that such a pilot makes."""
+    readings = np.minimum(pilot_readings, _LONGEST_PILOT) / _PILOT_DISCOUNT
+    misjudged_noise = _rescaled(sums, readings)
+    return np.array(
+        [
+            _shifted(sums.residual, sums.rounds, spread=1 / readings),
+            _shifted(sums.residual_times_signal, sums.signal_squared, spread=1 / readings),
+            misjudged_noise,
+            misjudged_noise,
+        ]
+    )
+
+
+def _shifted(score: Floats, information: Floats, spread: Floats | float = 1.0) -> Floats:
+    """Twice the log likelihood ratio for a shift in mean, averaged over N(0, spread)."""
+    precision = 1 + spread * information
+    return spread * score * score / precision - np.log(precision)
+
+
+def _rescaled(sums: Sums, readings: Floats) -> Floats:
+    """The same for a change in precision, averaged over χ² with so many degrees, over those."""
+    degrees = readings + sums.rounds
+    twice: Floats = (
+        2 * (gammaln(degrees / 2) - gammaln(readings / 2))
+        - sums.rounds * np.log(readings / 2)
+        - degrees * np.log1p(sums.residual_squared / readings)
+        + sums.residual_squared
+    )
+    return twice
 
 
 def _widened(sums: Sums, variance: float) -> Floats:

@@ -194,6 +194,11 @@ def _assumed(design: DesignFigures) -> str:
         )
     if design.has_paydays and design.prospects.truthful.game.goal.drift:
         assumed += " They take rounds' pay to be independent, as it is if the forecast is right."
+    if design.circumstances.from_pilot:
+        assumed += (
+            " They take the precisions that a pilot measured for exact. Pay magnifies any error in "
+            "those, so a person's mean pay may be well above or below the plan."
+        )
     spread = (
         f"The total earned in a round has a standard deviation of {rounded(design.payment_sd)}."
     )

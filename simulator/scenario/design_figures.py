@@ -40,6 +40,8 @@ class Circumstances(NamedTuple):
     robust_fusion: bool = False
     misjudged: tuple[str, ...] = ()
     """The keys by which reality differs from what the figures assume."""
+    from_pilot: bool = False
+    """Whether the precisions were fitted to a pilot's readings."""
 
 
 class DesignFigures:

@@ -13,7 +13,7 @@ from ...mechanism.errors import InputError, suggestion
 from ...mechanism.streams import Stream, stream
 from ..limits import LARGEST, MAX_SAMPLES, MAX_SENSORS, SMALLEST
 from .roster_table import (
-    CORRECTIONS,
+    FITTED,
     LISTS,
     NUMBERS,
     POLICY_KEY,
@@ -238,11 +238,11 @@ class GroupRows:
         values = self._numbers(key, np.arange(self.size))
         return np.where(values > 0, values, default)
 
-    def correction(self, key: str) -> Floats:
-        """Each sensor's `gain` or `offset`."""
+    def fitted(self, key: str) -> Floats:
+        """Each sensor's value of a column in `FITTED`."""
         if self._table is None:
-            return np.full(self.size, CORRECTIONS[key])
-        return self._table.correction(key)[self._source]
+            return np.full(self.size, FITTED[key])
+        return self._table.fitted(key)[self._source]
 
     def names(self, first: int) -> list[str]:
         """Unnamed sensors are s0, s1, … by roster place. Sensors that share a name are numbered."""

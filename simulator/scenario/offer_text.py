@@ -27,6 +27,7 @@ class OfferText:
     forgives: bool
     forgiven: float
     eviction_chance: float
+    from_pilot: bool
 
     @classmethod
     def of(cls, design: DesignFigures, row: int) -> "OfferText":
@@ -43,6 +44,7 @@ class OfferText:
             forgives=settlement.only_forgives,
             forgiven=prospects.forgiven[row],
             eviction_chance=design.circumstances.eviction_chance,
+            from_pilot=design.circumstances.from_pilot,
         )
 
     def __str__(self) -> str:
@@ -52,6 +54,10 @@ class OfferText:
             sentences.append(
                 f"If your reports look wrong you can be removed{loss}. For honest work the chance "
                 f"of that is at most {_percent(self.eviction_chance)}, if errors are as assumed."
+            )
+        if self.from_pilot:
+            sentences.append(
+                "These figures rest on your pilot: if it flattered you, you will earn less."
             )
         return " ".join(sentences)
 

@@ -46,6 +46,7 @@ class Roster:
         self._parts: dict[str, list[tuple[Ints, dict[str, np.ndarray]]]] = defaultdict(list)
         patience = []
         factors = []
+        pilots = []
         for number, group in enumerate(groups):
             first = len(self.names)
             sensors = GroupRows(group, number, seed, MAX_SENSORS - first)
@@ -63,11 +64,15 @@ class Roster:
                 )
             patience.append(sensors.optional("quit_after", np.inf))
             factors.append(sensors.optional("cost_factor", 1.0))
+            pilots.append(sensors.fitted("pilot_readings"))
             self.names += sensors.names(first)
         self.patience = np.concatenate(patience)
         """How many losing rounds in a row each sensor bears before it quits; ∞ if it never does."""
         self.may_quit = bool(np.isfinite(self.patience).any())
         self.cost_factor = np.concatenate(factors)
+        readings = np.concatenate(pilots)
+        self.pilot_readings: Floats | None = readings if np.isfinite(readings).any() else None
+        """How many each sensor was fitted to, or ∞; None if all are known exactly."""
         named = any(group.name or group.roster for group in groups)
         if named and len(set(self.names)) < len(self.names):
             [(name, _)] = Counter(self.names).most_common(1)
@@ -76,13 +81,13 @@ class Roster:
     def __len__(self) -> int:
         return len(self.names)
 
-    def correction(self, key: str) -> Floats:
-        """Each sensor's `gain` or `offset`. It reads offset + gain × its measurement."""
+    def fitted(self, key: str) -> Floats:
+        """A column that `calibrate` wrote. A sensor reads `offset` + `gain` × its measurement."""
         groups = (
             GroupRows(group, number, self._seed, MAX_SENSORS)
             for number, group in enumerate(self._groups)
         )
-        return np.concatenate([sensors.correction(key) for sensors in groups])
+        return np.concatenate([sensors.fitted(key) for sensors in groups])
 
     @cached_property
     def costs(self) -> Costs:

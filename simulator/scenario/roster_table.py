@@ -21,8 +21,8 @@ AMOUNTS = ("scale", "exponent", "knee", "max_effort", "sample_precision", "sampl
 NUMBERS = (*AMOUNTS, *WHOLE, "cost_factor")
 LISTS = ("efforts", "costs")
 WORDS = ("name", "cost", "policy", "start")
-CORRECTIONS = {"gain": 1.0, "offset": 0.0}
-"""What `calibrate` writes for turning readings into measurements, with the value of a blank."""
+FITTED = {"gain": 1.0, "offset": 0.0, "pilot_readings": np.inf}
+"""What `calibrate` writes of each sensor beside its keys, with the value of a blank."""
 POLICY_KEY = "policy."
 """Begins the name of a column that gives each sensor its own value of a policy's key."""
 
@@ -35,8 +35,8 @@ class RosterTable:
     size: int
     place: Callable[[int], str]
     """Where the user finds a row."""
-    corrections: dict[str, np.ndarray] = field(default_factory=dict)
-    """The columns in `CORRECTIONS`. Only `pay` reads them: a run draws its own measurements."""
+    fitted_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    """The columns in `FITTED`. A run draws its own measurements, so needs no gain or offset."""
 
     @classmethod
     def read(
@@ -53,31 +53,34 @@ class RosterTable:
             raise InputError(f"roster must be a file name or a DataFrame, not {source!r}.")
         known = (*WORDS, *NUMBERS, *LISTS, POLICY_KEY)
         table = read_table(
-            source, known, usual=CORRECTIONS, keep_usual=True, encoding=encoding, decimal=decimal
+            source, known, usual=FITTED, keep_usual=True, encoding=encoding, decimal=decimal
         )
         if not len(table):
             raise InputError(f"{table.source} lists no sensors. Give it a row for each.")
         columns = {}
-        corrections = {}
+        fitted_columns = {}
         for key in table.columns:
-            if key in CORRECTIONS:
-                corrections[key] = _numbers_or_text(table, key)
+            if key in FITTED:
+                fitted_columns[key] = _numbers_or_text(table, key)
             elif key in LISTS:
                 columns[key] = np.fromiter(table.number_lists(key), object, len(table))
             elif key.startswith(POLICY_KEY):
                 columns[key] = np.fromiter(_values(table, key), object, len(table))
             else:
                 columns[key] = table.text(key) if key in WORDS else table.numbers(key)
-        return cls(columns, len(table), table.locator(), corrections)
+        return cls(columns, len(table), table.locator(), fitted_columns)
 
-    def correction(self, key: str) -> Floats:
-        """Each row's `gain` or `offset`."""
-        column = self.corrections.get(key, np.full(self.size, np.nan))
+    def fitted(self, key: str) -> Floats:
+        """Each row's value of a column in `FITTED`."""
+        column = self.fitted_columns.get(key, np.full(self.size, np.nan))
         if column.dtype == object:
             raise InputError(f"{self.place(0)} and below: every {key} must be a number or blank.")
         if key == "gain" and (column == 0).any():
             raise InputError(f"{self.place(int(np.argmax(column == 0)))}: a gain cannot be 0.")
-        return np.where(np.isnan(column), CORRECTIONS[key], column)
+        if key == "pilot_readings" and (column < 1).any():
+            place = self.place(int(np.argmax(column < 1)))
+            raise InputError(f"{place}: pilot_readings must be 1 or more, or blank.")
+        return np.where(np.isnan(column), FITTED[key], column)
 
     def without(self, *keys: str) -> "RosterTable":
         kept = {k: v for k, v in self.columns.items() if k.partition(".")[0] not in keys}
@@ -86,8 +89,8 @@ class RosterTable:
     def to_lists(self) -> dict[str, list[Any]]:
         """The columns as plain lists, in which a blank number is None."""
         lists = {}
-        for key, column in (self.columns | self.corrections).items():
-            if key in NUMBERS or (key in CORRECTIONS and column.dtype != object):
+        for key, column in (self.columns | self.fitted_columns).items():
+            if key in NUMBERS or (key in FITTED and column.dtype != object):
                 column = np.where(np.isnan(column), np.array(None), column)
             lists[key] = column.tolist()
         return lists

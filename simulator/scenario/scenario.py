@@ -204,6 +204,7 @@ class Scenario:
             ends_before_payday=self.rounds < self.settlement.period,
             robust_fusion=self.mechanism.fusion == "robust",
             misjudged=tuple(dict.fromkeys(misjudged)),
+            from_pilot=self.roster.pilot_readings is not None,
         )
 
     @cached_property

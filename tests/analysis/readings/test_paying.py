@@ -457,3 +457,58 @@ def test_on_real_ratings_nobody_is_fined():
     payout = pay(scenario, table[~pilot], final=True)
     assert payout.payslips["paid"].min() >= 0
     assert payout.reports == 3500
+
+
+def reports_of_a_crowd(rng, tasks):
+    """Twelve honest people, each with a bias and a precision that only a pilot can reveal."""
+    truth = rng.normal(0, 2, (tasks, 1))
+    values = (
+        truth + np.linspace(-0.5, 0.5, 12) + rng.normal(0, np.linspace(0.6, 1.4, 12), (tasks, 12))
+    )
+    return pd.DataFrame(values).add_prefix("p").assign(task=range(tasks))
+
+
+def evicted_after_a_pilot(seed, spoil=None, allow_for_the_pilot=True):
+    rng = np.random.default_rng(seed)
+    fit = calibrate(reports_of_a_crowd(rng, 80), cost=0.1, target_mse=0.12)
+    keys = {"monitoring": 0.01, "evict_camps": True, "pay_period": 100, "reference": "pooled"}
+    scenario = fit.scenario.override({f"mechanism.{key}": value for key, value in keys.items()})
+    if not allow_for_the_pilot:
+        roster = fit.roster.drop(columns="pilot_readings")
+        scenario = scenario.override({"sensors": [{"roster": roster}]})
+    reports = reports_of_a_crowd(rng, 800)
+    if spoil:
+        reports["p0"] = spoil(reports["p0"], rng)
+    events = pay(scenario, reports, keep_contracts=True).events
+    return events.query("event == 'evicted'")["sensor"].tolist()
+
+
+@pytest.mark.slow
+def test_a_pilots_luck_gets_nobody_evicted():
+    seeds = range(12)
+    assert sum(bool(evicted_after_a_pilot(seed)) for seed in seeds) <= 1
+    assert sum(bool(evicted_after_a_pilot(seed, allow_for_the_pilot=False)) for seed in seeds) >= 4
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda values, rng: values + 1.0,
+        lambda values, rng: values + rng.normal(0, 1.5, len(values)),
+        lambda values, rng: rng.normal(0, 0.1, len(values)),
+    ],
+)
+def test_a_cheat_is_still_evicted_after_a_pilot(spoil):
+    assert evicted_after_a_pilot(0, spoil) == ["p0"]
+
+
+def test_an_offer_may_be_the_precision_as_quoted_and_is_cut_to_the_largest_weight():
+    keys = {"mechanism.kind": "posted_price", "mechanism.price": 100, "sensors.max_effort": 1.2356}
+    scenario = crowd(keys, people=4)
+    reports, _ = truthful_reports(scenario, 10, seed=0)
+    offers = dict.fromkeys(scenario.roster.names, 1.24)
+    assert set(pay(scenario, reports, offers).contracts["effort"]) == {1.2356}
+    capped = scenario.override({"mechanism.max_weight": 0.25})  # of a need of 4
+    assert pay(capped, reports, offers).contracts["effort"].tolist() == pytest.approx([1] * 4)
+    with pytest.raises(InputError, match=r"offers 1\.25"):
+        pay(scenario, reports, dict.fromkeys(offers, 1.25))

@@ -8,6 +8,7 @@ from sensing_game.mechanism.rules import correlation
 from sensing_game.mechanism.rules.correlation import CorrelationTest
 from sensing_game.mechanism.rules.fusion import Weights
 from sensing_game.mechanism.rules.monitoring import Monitor
+from sensing_game.mechanism.rules.residuals import Sums, log_evidence
 
 PRIOR = 0.2
 
@@ -112,3 +113,18 @@ def test_units_change_no_decision(unit):
 
     assert any(caught(1.0))
     assert caught(unit) == caught(1.0)
+
+
+def test_evidence_has_a_mean_of_one_over_a_pilots_errors():
+    """That makes it a martingale. It is checked after one round, for a fit to 2 × 8 readings."""
+    rng = np.random.default_rng(0)
+    count = 400_000
+    noise = rng.standard_normal(count)
+    shifted = noise + rng.normal(0, 8**-0.5, count)
+    rescaled = noise / np.sqrt(rng.chisquare(8, count) / 8)
+    for test, residual in (0, shifted), (2, rescaled):
+        both_reports = np.tile(residual, (2, 1, 1))
+        present = np.ones((1, count), bool)
+        sums = Sums.empty(count).running(both_reports, np.ones((2, 1, count)), present)
+        ratio = np.exp(log_evidence(sums, np.full(count, 16.0))[test, 0, 0])
+        assert_mean(ratio, 1.0)
