@@ -128,6 +128,7 @@ def test_no_package_is_missing_from_the_build():
     assert set(listed) == {"sensing_game", *map(package_of, SOURCES)}
 
 
+@pytest.mark.slow
 def test_the_wheel_works_beside_a_users_own_agents_module(tmp_path):
     source, site, home = (tmp_path / name for name in ("source", "site", "home"))
     shutil.copytree(
@@ -180,6 +181,7 @@ FINDINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", scripts())
 def test_a_script_prints_its_finding_and_saves_a_plot(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -235,6 +237,7 @@ def test_shown_output_may_leave_out_whole_words_only():
         assert not shows(shown, printed), shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_works_as_printed(page, tmp_path, monkeypatch):
     """Its blocks run in order in an empty folder, and print what its `output` blocks show."""

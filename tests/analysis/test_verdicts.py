@@ -198,6 +198,7 @@ class Unchanged(Estimator):
         return super().pay(reports, honest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "value", "answer"),
     [
@@ -222,6 +223,7 @@ def test_overriding_fusion_voids_only_the_mse():
     assert np.isnan(found.expected_mse)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 240, 60))
 def test_simulated_verdicts_are_wrong_no_more_often_than_stated(first):
     counts = tally(range(first, first + 60), rounds=360)

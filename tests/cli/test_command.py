@@ -114,6 +114,7 @@ def test_help_and_design_do_not_import_mesa():
     assert result.stdout.splitlines()[-1] == "False"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 @pytest.mark.parametrize("line", ["design quadratic", "design quadratic --json", "--help"])
 def test_a_full_standard_output_is_one_line_of_error(line):
@@ -124,6 +125,7 @@ def test_a_full_standard_output_is_one_line_of_error(line):
     assert ended.stderr == "error: Cannot write to standard output: No space left on device.\n"
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_in_a_stress_test_is_one_line_of_error(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "import os\nfrom sensing_game import Policy\nclass Dies(Policy):\n"

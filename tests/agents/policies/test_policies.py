@@ -76,6 +76,7 @@ def test_defaults_do_not_depend_on_units(policy):
     np.testing.assert_allclose(efforts(1e6, 1e-4), efforts(1, 1), rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("policy", "limit"), [("fictitious_play", 0.05), ("gradient", 0.10)])
 @pytest.mark.parametrize("crowd", ["quadratic", "paper"])

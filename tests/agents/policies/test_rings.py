@@ -19,6 +19,7 @@ def attacked(policy, others="truthful", **mechanism):
     return scenario.override({"attackers": attackers, "world.prior_mean": 4.0})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "mechanism"),
     [

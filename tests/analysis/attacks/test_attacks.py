@@ -64,6 +64,7 @@ def test_a_liars_peer_does_not_take_the_blame(lie, seed):
     assert events.loc[events["event"] == "evicted", "sensor"].tolist() == [f"s{seed}"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "runs"), [(0.01, 200), (0.5, 40)])
 def test_false_alarms_keep_to_the_stated_rate(rate, runs):
     scenario = case("capped", mechanism__monitoring=rate, rounds=120, record__sensors="none")
@@ -237,6 +238,7 @@ def stressed():
     return result
 
 
+@pytest.mark.slow
 def test_stress_cells_agree_with_exact_figures(stressed):
     cell = stressed.cells.set_index(["attack", "share", "defence"]).loc["free_rider", 0.5, "none"]
     # Nine idlers get 13, the tenth faces a real peer, and one truthful sensor faces an idler.

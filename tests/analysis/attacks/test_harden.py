@@ -26,6 +26,7 @@ def hardened():
     return harden(CROWD, 0.3, attacks=["copier", "free_rider", "worst_damage"], **QUICK)
 
 
+@pytest.mark.slow
 def test_an_open_ended_threat_gets_a_design_with_a_proof(hardened):
     assert (hardened.holds, hardened.proved) == (True, True)
     assert hardened.worst_mse_ratio <= hardened.mse_ratio_bound <= 1.25
@@ -43,6 +44,7 @@ def test_it_writes_a_scenario_that_runs_and_opens_again(hardened, tmp_path):
     assert Hardened.load(tmp_path).findings == hardened.findings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [0.2, 1.0, 4.0])
 @pytest.mark.parametrize(
     "changes", [{}, {"honest.fused": True, "world.shared_error_variance": 0.02}]
@@ -168,6 +170,7 @@ def test_fines_come_only_when_allowed_and_are_then_named_in_the_answer():
     assert "the rest are truthful" in answer["findings"][0].split(". ")[0]
 
 
+@pytest.mark.slow
 def test_a_narrow_threat_gets_a_cheaper_design_with_no_claim_of_proof(hardened):
     found = harden(CROWD, 0.3, attacks=["shirker"], loss=0, **QUICK)
     assert (found.holds, found.proved, found.defences) == (True, False, "none")
@@ -178,6 +181,7 @@ def test_a_narrow_threat_gets_a_cheaper_design_with_no_claim_of_proof(hardened):
     assert np.isnan(found.worst_mse_ratio)
 
 
+@pytest.mark.slow
 def test_when_nothing_survives_it_names_the_nearest_design_and_its_attack(tmp_path):
     flags = "--share 0.5 --loss 50 --attack copier --attack free_rider"
     answer = command(

@@ -24,6 +24,7 @@ def test_each_objective_is_the_best_at_its_own_figure():
     assert cells.loc["worst_damage", "attacker_gain"] == pytest.approx(-1, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("defence", ["none", "pooled", "nonnegative", "robust", "combined"])
 def test_the_worst_damage_is_affordable_and_no_less_than_an_affordable_preset(defence):
     options = {"shares": [0.3], "defences": [defence], "rounds": 60, "workers": 1}

@@ -474,6 +474,7 @@ def serving(file):
             server.kill()
 
 
+@pytest.mark.slow
 def test_only_the_dashboards_own_page_may_open_a_websocket(tmp_path):
     def status(origin):
         headers = {"Connection": "Upgrade", "Upgrade": "websocket", "Origin": origin}
@@ -488,6 +489,7 @@ def test_only_the_dashboards_own_page_may_open_a_websocket(tmp_path):
         assert [status(origin) for origin in [address, *foreign]] == [101, 403, 403, 403, 403]
 
 
+@pytest.mark.slow
 def test_in_a_browser(chromium, tmp_path):
     from playwright.sync_api import expect, sync_playwright
 

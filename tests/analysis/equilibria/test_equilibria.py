@@ -25,6 +25,7 @@ def random_profile(seed, reference, **mechanism):
     return scenario.override({"world.prior_mean": -3.0, "seed": seed})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reference", "mechanism", "changes"),
     [
@@ -99,6 +100,7 @@ class Flickers(Policy):
         return Strategy(view.contract.effort * (view.round % 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("policy", "regret"), [(Honest, 0), (Exaggerates, 4), (Flickers, 1.5)])
 def test_a_users_policy_is_checked_by_simulation(policy, regret):
     found = check(case("quadratic", attackers=[{"sensors": [1], "policy": policy}]), rounds=6000)

@@ -38,6 +38,7 @@ def saved(frame, folder, **options):
     return folder / "readings.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [1.0, 0.4])
 def test_known_parameters_are_recovered(known):
     keys = {"shared": 1.5, "gain": -2.0, "offset": 3.0, "gaps": 0.2, "known": known}
@@ -58,6 +59,7 @@ def test_without_truth_the_precisions_are_recovered_and_the_rest_is_unknown():
     assert fits[0].scenario.world.shared_error_variance == 0
 
 
+@pytest.mark.slow
 def test_the_truth_tells_two_very_unequal_sensors_apart():
     noise = np.array([0.05, 1.0])
     fits = [calibrate(wide(noise=noise, seed=seed)) for seed in range(12)]
@@ -65,6 +67,7 @@ def test_the_truth_tells_two_very_unequal_sensors_apart():
     assert all(fit.sensors["precision"][0] > 50 for fit in fits)
 
 
+@pytest.mark.slow
 def test_sensors_with_a_few_readings_do_not_look_better_than_they_are():
     crowd = {"noise": np.full(100, 2.0), "gaps": 0.96}
     found = [replay(wide(200, seed=seed, **crowd)) for seed in range(16)]
@@ -340,6 +343,7 @@ def test_the_promise_holds_for_the_later_half_of_real_hours(name, step):
     assert found.realised_mse <= 1.5 * found.promised_mse
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [1.0, 0.0])
 def test_each_sensors_own_gain_and_offset_are_recovered(known):
     gain, offset = np.linspace(0.5, 1.5, 6), np.linspace(-5, 5, 6)  # on average 1 and 0

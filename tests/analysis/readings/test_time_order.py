@@ -52,6 +52,7 @@ def test_intervals_cover_the_mean_of_a_persistent_series(alike):
     assert abs((np.abs(mean) < Z95 * error).mean() - 0.95) < 4 * np.sqrt(0.95 * 0.05 / trials)
 
 
+@pytest.mark.slow
 def test_a_replays_interval_covers_the_long_run_error_and_its_promise_is_fair():
     covered, excess = [], []
     for seed in range(25):

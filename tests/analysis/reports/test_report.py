@@ -19,6 +19,7 @@ def headlines(source, path):
     return re.findall("<strong>(.*?)</strong>", analysis.report(source, path).read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "expected"),
     [
@@ -156,6 +157,7 @@ def test_what_an_earlier_release_stored_gets_a_page(tmp_path, sample, ending):
     assert title(folder, tmp_path / "page.html").endswith(ending)
 
 
+@pytest.mark.slow
 def test_a_hardened_design_gets_a_page(tmp_path):
     scenario = game([QUADRATIC | {"count": 8}], 0.2)
     result = analysis.harden(scenario, share=0.25, rounds=100, workers=1)
@@ -169,6 +171,7 @@ def test_a_hardened_design_gets_a_page(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("later_noise", "words"), [(1, "was kept"), (3, "was broken")])
 def test_a_replay_gets_a_page(tmp_path, later_noise, words):
     rng = np.random.default_rng(0)

@@ -33,6 +33,7 @@ def assert_least(found, least, exact):
         assert found.gap < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(96))
 def test_the_design_is_the_cheapest_and_its_contracts_hold(seed):
     sensors, need = roster(seed)
@@ -89,6 +90,7 @@ def tied_roster(seed):
     return [{"cost": "samples", **dict(zip(keys, row, strict=True))} for row in rows], 20 + seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(32))
 @pytest.mark.parametrize("make", [roster, tied_roster])
 def test_units_change_no_decision(make, seed):
@@ -217,6 +219,7 @@ class Scaled:
         return self.scale * effort**2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [Scaled, lambda scale: np.poly1d([scale, 0, 0])])
 def test_a_cost_need_not_be_hashable(make):
     groups = [{"cost": make(scale), "max_effort": 4} for scale in (1.0, 3.0)]

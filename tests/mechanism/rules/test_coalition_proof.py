@@ -52,6 +52,7 @@ def test_pay_is_the_stated_formula():
     np.testing.assert_allclose(by_sensor(run, "payment"), owed, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Sensor .* unusable")
 @pytest.mark.parametrize("changes", [{}, {"honest.audit_rate": 0.5}])
 def test_a_coalition_pays_for_the_harm_that_it_does(changes):
@@ -69,6 +70,7 @@ def test_a_coalition_pays_for_the_harm_that_it_does(changes):
     assert (after.totals["mean_utility"] - before.totals["mean_utility"])[ring].sum() < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("actual", [{}, {"shared_error_variance": 0.5, "cost_factor": 1.2}])
 def test_exact_utilities_and_regrets_agree_with_simulation(actual):
     lie = {"kind": "fixed", "effort": 0.5, "estimate_scale": 1.4, "estimate_bias": 0.3}
@@ -98,6 +100,7 @@ def test_the_design_is_an_equilibrium_that_best_repliers_keep_to(name):
     assert simulate(scenario, rounds=300).rounds["report_gap"].max() == 0
 
 
+@pytest.mark.slow
 def test_best_replies_need_inertia_and_learners_improve():
     def nash_conv(policy, rounds):
         crowd = {"sensors__count": 20, "mechanism__target_mse": 1 / 21, "sensors__start": "random"}

@@ -51,6 +51,7 @@ def test_the_worked_case_in_design_and_in_play():
     assert rounds["nash_conv"].max() < 1e-9
 
 
+@pytest.mark.slow
 def test_play_starts_in_the_steady_state():
     scenario, first = drifting(actual__noise_persistence=0.9), []
     for seed in range(600):
@@ -181,6 +182,7 @@ def test_recruiting_again_finds_the_new_steady_state():
     assert run.rounds["expected_payment"].notna().tolist() == [True] * 10 + [False] * 4030
 
 
+@pytest.mark.slow
 def test_a_coaster_starts_with_a_gain_where_the_estimator_does_not_know_of_the_drift():
     attackers = [{"policy": "coaster", "sensors": [0]}]
     keys = {"actual__persistence": 0.9, "world__prior_mean": 3.0, "attackers": attackers}

@@ -67,6 +67,7 @@ def test_the_games_own_collector_has_the_sensors_rows():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [None, 2])
 def test_attributes_are_recorded(workers, tmp_path):
     groups = [QUADRATIC | {"count": 2, "policy": policy} for policy in (Moody, Counting, "fixed")]
@@ -190,6 +191,7 @@ class Leaver(Sensor):
             self.remove()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [None, 1])
 @pytest.mark.parametrize("policy", [Leaver, Moody, "truthful"])
 def test_removing_a_sensor_is_quitting(policy, workers):

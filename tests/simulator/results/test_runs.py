@@ -159,6 +159,7 @@ class Restless(Sensor):
         return measurement, estimate + self.random.gauss(0, 0.1)
 
 
+@pytest.mark.slow
 def test_workers_change_no_result():
     policies = Restless, "bandit", "imitation", "sybil", "fictitious_play"
     groups = [QUADRATIC | {"count": 3, "policy": p, "start": "random"} for p in policies]
@@ -177,6 +178,7 @@ def test_workers_change_no_result():
     assert resumed.estimate == here.rounds["estimate"][20]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "message"),
     [

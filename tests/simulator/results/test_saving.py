@@ -120,6 +120,7 @@ SAVES = {
 }
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("fault", [kill, fill_disk, press_ctrl_c])
@@ -202,6 +203,7 @@ def test_a_link_leads_to_a_folder_that_is_still_to_be_made_whatever_its_name(tmp
     assert names(home / "new" / "run") == names(home / "new" / "sweep" / "runs" / "0") == RUN_FILES
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("fault", [kill, fill_disk])
@@ -309,6 +311,7 @@ def test_a_report_on_a_full_disk_keeps_the_good_page(tmp_path):
     assert names(tmp_path) == RUN_FILES | {"report.html"}
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("sent", [signal.SIGTERM, signal.SIGKILL])
 def test_scratch_is_removed_at_once_or_by_the_next_save_but_never_in_use(tmp_path, sent):
@@ -327,6 +330,7 @@ def test_scratch_is_removed_at_once_or_by_the_next_save_but_never_in_use(tmp_pat
     assert names(tmp_path) == {"first", "second"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["run-18:30", "s3:", "~/res"])
 def test_every_reader_and_writer_takes_a_colon_or_a_tilde(tmp_path, monkeypatch, place):
     for name in ("home", "here"):

@@ -99,6 +99,7 @@ def test_each_library_object_is_known_by_its_contents(name):
     assert digest(COSTS[name](1)) == digest(COSTS[name](1)) != digest(COSTS[name](2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["vectorize", "Pchip", "frozen"])
 def test_a_changed_library_object_is_another_scenario_and_another_value(tmp_path, name):
     make = COSTS[name]
@@ -226,6 +227,7 @@ class Flaky(Policy):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="uses POSIX signals")
 def test_a_killed_worker_fails_the_command_and_is_tried_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -312,6 +314,7 @@ def test_an_old_sweep_of_a_users_code_resumes(tmp_path, name):
     assert results["realised_payment"].tolist() == pytest.approx(paid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", old_sweeps.DOUBTFUL)
 def test_an_old_sweep_is_checked_where_its_fingerprint_was_blind(tmp_path, monkeypatch, name):
     old_folder(tmp_path, name)

@@ -96,6 +96,7 @@ def test_tables_and_mixed_values_survive_parquet(tmp_path):
     assert_frame_equal(load_sweep(tmp_path), results)
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_a_row_and_leaves_the_columns_as_they_are():
     class Raises(Policy):
         def choose(self, view):

@@ -73,6 +73,7 @@ def dask_cluster():
         yield running
 
 
+@pytest.mark.slow
 def test_one_worker_several_and_a_cluster_agree_and_warn_once(tmp_path, dask_cluster):
     (tmp_path / "beside_the_scenario.py").write_text(POLICIES)
     (tmp_path / "game.toml").write_text((CASES / "quadratic.toml").read_text())
@@ -92,6 +93,7 @@ def test_one_worker_several_and_a_cluster_agree_and_warn_once(tmp_path, dask_clu
         assert_frame_equal(sensors, frames[0][1], check_exact=True)
 
 
+@pytest.mark.slow
 def test_on_a_cluster_only_the_run_that_kills_its_worker_fails(dask_cluster):
     vary = {"sensors.policy": ["truthful", notebook()["Dies"], "bandit"]}
     with dask_cluster.get_client() as client, pytest.warns(GameWarning, match="died"):
@@ -110,6 +112,7 @@ def test_an_unreachable_scheduler_is_refused_before_any_folder_is_made(tmp_path,
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_can_define_its_policy(tmp_path):
     script = f"""{POLICIES}
 from sensing_game.simulator import Scenario, sweep
@@ -126,6 +129,7 @@ sweep(scenario, {{"sensors.policy": [Half]}}, replications=2, workers=1, out="ou
     assert_frame_equal(pd.read_parquet(tmp_path / "out" / "results.parquet"), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 def test_ctrl_c_and_kill_leave_no_worker_and_the_same_command_does_the_rest(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -169,6 +173,7 @@ def test_ctrl_c_and_kill_leave_no_worker_and_the_same_command_does_the_rest(tmp_
     assert_frame_equal(pd.read_parquet(out / "results.parquet"), unbroken, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_its_last_worker_is_given_up_on(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(executors, "REPLACEMENT_SECONDS", 2)
