@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..agents.named_code import import_named, searching
 from ..agents.policies.catalogue import POLICIES, policy_label
 from ..mechanism.errors import InputError
 from ..mechanism.rules.catalogue import PAYMENTS
@@ -72,9 +73,11 @@ def compare(
     """Play several payment rules on the same crowd and the same random draws.
 
     Args:
-        scenario: The game. Its own payment rule, policies and attackers play no part.
+        scenario: The game. Its policies and attackers play no part.
         rules: Each as `mechanism.payment` takes it, in a list or by your own labels. By default,
-            those of quadratic, nonnegative, output_agreement and flat that suit the scenario.
+            those of quadratic, nonnegative, output_agreement and flat that suit the scenario. A
+            bare name or class that is the scenario's own rule takes the scenario's parameters. A
+            table, such as {"kind": "mine:Bonus"}, is played as written.
         policy: What every sensor plays, starting from its contract.
         replications: The games for each rule. Their spread gives the intervals.
         rounds: The length of each game; by default the scenario's.
@@ -89,7 +92,7 @@ def compare(
     check_rounds(rounds)
     if not 2 <= replications <= MOST_REPLICATIONS:
         raise InputError(f"replications must be from 2 to 10,000, not {replications}.")
-    labelled = _labelled(usual_rules(scenario) if rules is None else rules)
+    labelled = _labelled(scenario, usual_rules(scenario) if rules is None else rules)
     crowd = everyone_plays(scenario.override({"rounds": rounds}), policy).with_same_population()
     games = {label: _under(crowd, label, rule) for label, rule in labelled.items()}
 
@@ -147,14 +150,15 @@ def _assumed(games: list[Scenario], policy: Any) -> str:
     return assumptions.joined(clauses)
 
 
-def _labelled(rules: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+def _labelled(scenario: Scenario, rules: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     """By short names, with a number where several have the same."""
     if not isinstance(rules, Sequence | Mapping) or isinstance(rules, str) or not len(rules):
         raise InputError('rules must list payment rules, as in ["quadratic", "output_agreement"].')
     if isinstance(rules, Mapping):
         if "kind" in rules:
             raise InputError("rules is one rule's table. Put it in a list.")
-        return {str(label): rule for label, rule in rules.items()}
+        return {str(label): _as_meant(scenario, rule) for label, rule in rules.items()}
+    rules = [_as_meant(scenario, rule) for rule in rules]
     names = [rule_label(rule) for rule in rules]
     seen: Counter[str] = Counter()
     labelled = {}
@@ -162,6 +166,21 @@ def _labelled(rules: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
         seen[name] += 1
         labelled[f"{name} {seen[name]}" if names.count(name) > 1 else name] = rule
     return labelled
+
+
+def _as_meant(scenario: Scenario, rule: Any) -> Any:
+    """A bare name or class stands for the scenario's own rule, if that is of its kind."""
+    own = scenario.mechanism.payment
+    if not isinstance(rule, str | type) or isinstance(own, str | type):
+        return rule
+    with searching(scenario.folder):
+        return own if _class_of(rule) is _class_of(parse_rule(own).kind) else rule
+
+
+def _class_of(kind: Any) -> Any:
+    if isinstance(kind, str):
+        kind = import_named(kind) if ":" in kind else PAYMENTS.get(kind)
+    return kind if isinstance(kind, type) else type(kind)
 
 
 def _under(crowd: Scenario, label: str, rule: Any) -> Scenario:

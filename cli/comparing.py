@@ -25,8 +25,9 @@ def compare(
         list[str] | None,
         typer.Option(
             help="A payment rule: a name from `sensing-game list`, module:Class, or a table such "
-            "as '{kind=\"mine:Bonus\",reach=2}'. Give several. [the scenario's, quadratic, "
-            "nonnegative, output_agreement and flat]"
+            "as '{kind=\"mine:Bonus\",reach=2}'. The bare name of the scenario's own rule takes "
+            "the scenario's parameters; a table is played as written. Give several. "
+            "[the scenario's, quadratic, nonnegative, output_agreement and flat]"
         ),
     ] = None,
     policy: Annotated[str, typer.Option(help="What every sensor plays.")] = "best_response",
@@ -58,7 +59,7 @@ def compare(
     if not rules:
         own = loaded.mechanism.payment
         usual = usual_rules(loaded)
-        rules = usual if own in usual else [own, *usual]
+        rules = usual if own in usual else [own, *({"kind": name} for name in usual)]
     with staged(out, overwrite) if out else nullcontext() as folder:
         with progress_bar("Games") as progress:
             found = compare_rules(

@@ -134,3 +134,20 @@ def test_a_target_that_is_met_at_a_loss_to_the_sensors_says_so():
     scenario = case("quadratic", actual__cost_factor=1.05)
     found = analysis.compare(scenario, ["quadratic"], **SHORTEST)
     assert "assuming that sensors stay although quadratic would not cover" in found.answer
+
+
+class Wage(PaymentRule):
+    def __init__(self, amount=1.0):
+        self.amount = amount
+
+    def pay(self, contract, reports, reference):
+        return np.full(np.shape(reports.estimate), self.amount)
+
+
+@pytest.mark.parametrize("bare", [Wage, f"{__name__}:Wage"])
+def test_the_scenarios_own_rule_keeps_its_parameters_unless_a_table_is_given(bare):
+    scenario = case("quadratic", mechanism__payment={"kind": Wage, "amount": 3.0})
+    briefly = {"policy": "truthful", "rounds": 30, "replications": 2, "workers": 1}
+    table = analysis.compare(scenario, [bare, {"kind": bare}], **briefly).table()
+    pay = table.set_index("rule")["expected_pay"].to_dict()
+    assert pay == pytest.approx({"Wage(amount=3.0)": 3, "Wage": 1})
