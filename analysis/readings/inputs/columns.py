@@ -203,15 +203,18 @@ class Columns:
         people = called(PEOPLE, free)
         if not people:
             return []
-        for name in free:
-            if not (called((*SENSORS, *READINGS), [name]) or is_truth(name)):
-                pairs = pd.DataFrame({key: self.table.text(key) for key in (name, people[0])})
-                if (
-                    pairs[name].duplicated().mean() > _SHARED_QUESTIONS
-                    and not pairs.duplicated().any()
-                ):
-                    return [name]
-        return []
+        rows = pd.DataFrame({name: self.table.text(name) for name in self.table.columns})
+        rows = rows.drop_duplicates()
+        met_again = {
+            name: rows.duplicated([name, people[0]]).mean()
+            for name in free
+            if not (called((*SENSORS, *READINGS), [name]) or is_truth(name))
+            and rows[name].duplicated().mean() > _SHARED_QUESTIONS
+        }
+        once = [name for name, share in met_again.items() if not share]
+        # Some people answer twice. But times and numbers that seldom recur may do so by chance.
+        mostly_once = [n for n in self._free("text") if met_again.get(n, 1) < MANY_ROWS]
+        return (once or mostly_once)[:1]
 
     def _choose_sensor(self) -> str | None:
         if "sensor" in self._free():

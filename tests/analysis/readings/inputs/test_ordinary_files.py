@@ -376,3 +376,13 @@ def test_an_answer_that_is_no_number_is_named_even_in_the_first_row(tmp_path, sl
     (tmp_path / "t.csv").write_text("\n".join(["task,worker,answer", *rows]))
     with pytest.raises(InputError, match=f"line 2, column 'answer': '{slips[0]}' is not a number"):
         inputs.read_entries("t.csv", Options(), Findings())
+
+
+def test_repeated_rows_do_not_hide_the_column_of_tasks():
+    answers = WIDE.assign(Photo=[f"meal{n}" for n in range(60)])
+    answers = answers.melt("Photo", var_name="Worker ID", value_name="Calories")
+    for repeats in (1, 180):
+        pd.concat([answers, answers[:repeats]]).to_csv("twice.csv", index=False)
+        assert_is_wide(load("twice.csv"))
+    pd.concat([answers, answers[:3].assign(Calories=1.5)]).to_csv("changed.csv", index=False)
+    assert "has already read item 'meal0'" in refusal("changed.csv")
