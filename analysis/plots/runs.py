@@ -175,7 +175,7 @@ def draw_nash_conv(
     if not np.isfinite(nash_conv).any():
         return say(ax, "No formula gives the\nregrets of this play.")
     if not ax.lines:
-        ax.axhline(SETTLED, label=f"settled: under {SETTLED:.0%}", **PROMISE)
+        ax.axhline(SETTLED, label=f"low: under {SETTLED:.0%}", **PROMISE)
     share = nash_conv / (payment or 1.0)
     earlier_runs = len(ax.lines) - 1
     colour = COLOURS[earlier_runs % len(COLOURS)]

@@ -23,7 +23,7 @@ _KEPT_ERRORS = 2
 _RULED_OUT = 0.25
 """It is kept only if an excess of this share is ruled out, at that many standard errors."""
 _LONG_STRETCH = 200
-"""The fewest rounds after play has settled that are judged on their own."""
+"""The fewest rounds of low regrets that are judged on their own."""
 _FALSE_LOSS = 0.001
 """The chance that truthful sensors are wrongly said to have lost money, however many there are."""
 
@@ -167,7 +167,7 @@ def _forgiven(run: Run) -> str:
 
 
 def _held_once_settled(run: Run) -> str:
-    """A sentence, if the promise held in a long stretch after play had settled."""
+    """A sentence, if the promise held in a long stretch of low regrets."""
     settled = run.summary()["settled_round"] or 1
     later_rounds = run.rounds.iloc[settled - 1 :]
     if settled == 1 or len(later_rounds) < _LONG_STRETCH:
@@ -175,7 +175,7 @@ def _held_once_settled(run: Run) -> str:
     later = _outcomes(run, later_rounds)
     if not all(outcome.kept for outcome in later):
         return ""
-    held = f" It held from round {settled:,} on, once play had settled: {_figures(later)}."
+    held = f" It held from round {settled:,} on, once regrets stayed low: {_figures(later)}."
     return held + _bases(later)
 
 

@@ -72,7 +72,10 @@ def _settling(run: Run) -> Verdict:
     share = round(last["nash_conv"] / (run.summary()["promised_payment"] or 1.0), 9)
     detail += (
         f" The sum of what each sensor could gain by deviating (NashConv) was "
-        f"{share:.2%} of the promised payment. Play has settled once that stays within "
-        f"{SETTLED:.0%}."
+        f"{share:.2%} of the promised payment."
     )
+    if found.equilibrium is None and share <= SETTLED and found.reason:
+        detail += f" Low regrets are not enough for play to have settled: {found.reason}."
+    else:
+        detail += f" For play to have settled, that must stay within {SETTLED:.0%}."
     return Verdict(headline, detail, good=found.designed is not None, assumptions=found.assumptions)

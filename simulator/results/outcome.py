@@ -7,15 +7,21 @@ import pandas as pd
 
 from ..account import Table
 from ..layout import counted, number
+from .summary import SETTLED
 
 
 def promised_and_realised(summary: Mapping[str, Any]) -> Table:
-    """From a run's summary. If play took time to settle, it is also split there."""
-    settled = summary["settled_round"] or 1
+    """From a run's summary. It is also split where regrets last fell within their tolerance."""
+    title = "The mean squared error (MSE) and the total payment of a round, ± one standard error"
+    low_from = summary["settled_round"] or 1
     spans = {f"all {counted(summary['rounds'], 'round')}": ""}
-    if settled > 1:
-        spans[f"before it settled in round {settled:,}"] = "_before"
-        spans["after"] = "_after"
+    if low_from > 1:
+        spans[f"before round {low_from:,}"] = "_before"
+        spans["from then on"] = "_after"
+        title += (
+            f". They are split at the round from which regrets stayed within {SETTLED:.0%} "
+            "of the promised pay"
+        )
     rows = []
     for name, title in {"mse": "MSE", "payment": "payment"}.items():
         row = {"": title, "promised": number(summary[f"promised_{name}"])}
@@ -23,8 +29,7 @@ def promised_and_realised(summary: Mapping[str, Any]) -> Table:
             key = f"realised_{name}{ending}"
             row[span] = number(summary[key], summary[f"{key}_se"])
         rows.append(row)
-    title = "The mean squared error (MSE) and the total payment of a round, ± one standard error:"
-    return Table(pd.DataFrame(rows), title)
+    return Table(pd.DataFrame(rows), f"{title}:")
 
 
 def by_sensor(totals: pd.DataFrame) -> Table:

@@ -107,7 +107,7 @@ class Run(Displayed):
 
         Returns:
             Plain values by name: the promised and realised MSE and payment of a round, with
-            standard errors (`…_se`); the round in which play settled; and counts of events.
+            standard errors (`…_se`); the round from which regrets stayed low; and counts of events.
         """
         return summarise(self.rounds, self.design_summary, self.events, self._persists())
 

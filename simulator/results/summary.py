@@ -11,7 +11,7 @@ from ..scenario.sections import Mechanism
 from .standard_errors import mean_and_error
 
 SETTLED = 0.02
-"""Play has settled once NashConv stays within this share of the promised payment."""
+"""For play to have settled, NashConv must stay within this share of the promised payment."""
 
 
 def promised_mse(rules: Mechanism, planned: float) -> float:
@@ -37,7 +37,7 @@ def paid_by_round(rounds: pd.DataFrame) -> Floats:
 def summarise(
     rounds: pd.DataFrame, design: Mapping[str, Any], events: pd.DataFrame, in_time: bool = False
 ) -> dict[str, Any]:
-    """`realised_…` covers all rounds; `…_before` and `…_after` split them where play settled.
+    """`realised_…` covers all rounds; `…_before` and `…_after` split them at `settled_round`.
 
     `in_time` says that the rounds are not independent.
     """

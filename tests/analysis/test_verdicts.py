@@ -394,3 +394,13 @@ def test_the_correction_for_luck_does_not_inflate_samples_of_one_round():
     truthful, own = np.random.default_rng(0).normal(size=(2, 500, 30, 1))
     errors = zip((truthful + own) ** 2, truthful**2, strict=True)
     assert_mean([controlled_mse(*pair, 1.0).mean() for pair in errors], 2.0)
+
+
+def test_low_regrets_are_not_called_settled_where_the_verdict_says_otherwise():
+    sensors = [QUADRATIC | {"count": 4, "start": "random", "cost_factor": 1.5}]
+    run = simulate(game(sensors, 0.2), rounds=60)
+    assert run.summary()["settled_round"] > 1
+    verdict = judge(run)[1]
+    assert verdict.headline.startswith("Play did not settle")
+    assert verdict.detail.endswith("would gain by opting out.")
+    assert "it settled" not in str(run)

@@ -12,7 +12,7 @@ from sensing_game.scenarios import shipped
 
 def test_run_with_no_arguments_shows_convergence_and_keeps_its_promise():
     text, found = command("run").out, command("run", "--json").json
-    assert all(word in text for word in ("NashConv", "settled in round", "before", "after", "±"))
+    assert all(word in text for word in ("NashConv", "before round", "from then on", "±"))
     assert found["settled_round"] > 20
     assert found["nash_conv"] == 0
     for name in ("mse", "payment"):
