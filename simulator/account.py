@@ -77,11 +77,13 @@ class Account:
         tables: The evidence. One with no rows is left out.
         notes: Short paragraphs on what was assumed, and how to read the tables. An empty one is
             left out.
+        caution: What the answer must not be read without, if anything. It comes directly after it.
     """
 
     answer: str
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
+    caution: str = ""
 
     def text(self, width: int = WIDTH) -> str:
         parts = [
@@ -100,7 +102,7 @@ class Account:
 
     def _parts(self) -> list[str | Table]:
         tables = [table for table in self.tables if len(table.rows)]
-        return [self.answer, *tables, *filter(None, self.notes)]
+        return [self.answer, *filter(None, [self.caution, *tables, *self.notes])]
 
 
 def _html_paragraph(text: str) -> str:

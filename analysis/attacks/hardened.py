@@ -17,6 +17,7 @@ from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.writing import write_scenario
 from ..evidence import WORTHWHILE
+from .cautions import lone_attacker, without_dust
 from .defences import PART_NAMES, PAY_FOR_HARM
 from .hardened_tables import attacks_table, count_listed, parts_table
 
@@ -85,7 +86,7 @@ class Hardened(Displayed):
     @property
     def findings(self) -> list[str]:
         """The answer, its grounds, what each part does, and what was assumed."""
-        return [self._answer(), self._grounds(), *self._parts(), *self._caveats()]
+        return [self._whole_answer(), self._grounds(), *self._parts(), *self._caveats()]
 
     def account(self) -> Account:
         """Say what was found, as `print` and a notebook show it.
@@ -97,7 +98,7 @@ class Hardened(Displayed):
         answer = self._answer()
         if self._aims_to_contain and self.contained:
             answer += " The estimate stayed accurate, but rings may gain."
-        return Account(answer, tables, [self._grounds(), *self._caveats()])
+        return Account(answer, tables, [self._grounds(), *self._caveats()], self._caution())
 
     @property
     def assumptions(self) -> str:
@@ -139,6 +140,19 @@ class Hardened(Displayed):
             f"recruits attack within their budget and the rest are truthful, has "
             f"{self._design_and_price()}"
         )
+
+    def _whole_answer(self) -> str:
+        return f"{self._answer()} {self._caution()}".rstrip()
+
+    def _caution(self) -> str:
+        said = lone_attacker(self.cells)
+        price = self.settings["scenario"]["mechanism"].get("price")
+        if price and not self._succeeds:
+            said += (
+                f" The price is fixed at {price:g}, so no reserve can be bought. Removing or "
+                "raising mechanism.price may help."
+            )
+        return said.lstrip()
 
     def _failure(self) -> str:
         refuted = self._succeeds is False
@@ -213,14 +227,15 @@ class Hardened(Displayed):
         )
 
     def _defeat(self) -> str:
-        cell = self.cells.set_index("attack").loc[self.beaten_by]
+        cells = self.cells.set_index("attack")
+        cell = cells.loc[self.beaten_by]
         lead = "It is beaten by"
         if self._succeeds is None:
             lead = "More rounds might settle the attack"
         attack = cell["found"]
         if not attack.startswith(self.beaten_by):
             attack = f"{self.beaten_by} ({attack})"
-        gain = cell["attacker_gain"]
+        gain = without_dust(cells["attacker_gain"], self.planned_spending)[self.beaten_by]
         return (
             f"{lead} {attack}, which {'gains' if gain > 0 else 'costs'} a member {abs(gain):.3g} a "
             f"round and makes the MSE {cell['mse_ratio']:.3g} times the target."
@@ -285,7 +300,7 @@ class Hardened(Displayed):
             overwrite: Whether to replace a result that is already there.
         """
         with staged(folder, overwrite) as scratch:
-            comments = [self._answer(), self._grounds(), *self._caveats()]
+            comments = [self._whole_answer(), self._grounds(), *self._caveats()]
             write_scenario(self.settings["scenario"], scratch, comments)
             for name in _FRAMES:
                 write_frame(getattr(self, name), scratch / f"{name}.parquet")

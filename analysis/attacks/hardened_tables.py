@@ -4,6 +4,7 @@ import pandas as pd
 
 from ...simulator.account import Table
 from ...simulator.layout import gain_or_loss
+from .cautions import without_dust
 from .defences import PART_NAMES
 
 
@@ -34,10 +35,11 @@ def attacks_table(cells: pd.DataFrame, parts: pd.DataFrame) -> Table:
         for part in parts.itertuples()
         for attack in str(part.stops_gain_of).split(", ")
     }
+    gains = without_dust(cells["attacker_gain"], cells["planned_spending"].min())
     rows = {
         "attack": cells["attack"],
         "pays": cells["verdict"].replace({"pays": "yes", "does_not_pay": "no"}),
-        "a member, each round": cells["attacker_gain"].map(gain_or_loss),
+        "a member, each round": gains.map(gain_or_loss),
         "within budget": cells["affordable"].map({True: "yes", False: "no"}),
         "MSE / target": cells["mse_ratio"],
         "target": cells["target"].replace({"held": "met"}),

@@ -15,11 +15,13 @@ from ...simulator.results.manifest import reading, write_manifest
 from ...simulator.results.parquet import read_frame, write_frame
 from ...simulator.tables import write_csv
 from ..evidence import WORTHWHILE
+from .cautions import lone_attacker
 from .cell import HEAVIEST
 from .stress_grid import by_defence, grid
 from .stress_outcome import outcome
 
 MANIFEST = "stress.json"
+_NOT_SUMMED_UP = ("scenario", "replace_payment")
 _MOST_NAMED = 3
 """A sentence counts the attacks if there are more, and the grid names them."""
 
@@ -80,6 +82,13 @@ def _gains_by_defence(cells: pd.DataFrame) -> str:
     if all("pays" in seen for seen in verdicts):
         return "Some attack pays against every defence."
     return "No defence is shown to stop every attack from paying."
+
+
+def _lone_attacker(cells: pd.DataFrame) -> str:
+    """Defences recruit different numbers, so a share may be one sensor against only some."""
+    alone = cells[cells.groupby("defence")["attackers"].transform("max") == 1]
+    names = ", ".join(alone["defence"].unique())
+    return lone_attacker(alone, f" against {names}" if len(alone) < len(cells) else "")
 
 
 def _with_verdicts(cells: pd.DataFrame, tolerance: float) -> pd.DataFrame:
@@ -160,7 +169,7 @@ class Stress(Displayed):
         """The first defence in detail, then all of them, and last the cheapest that holds."""
         own = self._first_defence
         said = [f"{_against(own)}, {_gains(own)}.", self._target(own), *self._across_defences()]
-        return [*said, *self._caveats(), self.assumptions, self._cheapest()]
+        return [*said, *self._cautions(), *self._caveats(), self.assumptions, self._cheapest()]
 
     def account(self) -> Account:
         """Say what was found, as `print` and a notebook show it.
@@ -182,7 +191,7 @@ class Stress(Displayed):
             answer += f" {self._cheapest()}"
             tables.append(by_defence(self.defences, self.cells))
         notes = [*self._across_defences(), *self._caveats(), self.assumptions]
-        return Account(answer, tables, notes)
+        return Account(answer, tables, notes, " ".join(self._cautions()))
 
     @property
     def _first_defence(self) -> pd.DataFrame:
@@ -191,6 +200,15 @@ class Stress(Displayed):
 
     def _across_defences(self) -> list[str]:
         return [_gains_by_defence(self.cells)] if self.cells["defence"].nunique() > 1 else []
+
+    def _cautions(self) -> list[str]:
+        said = [_lone_attacker(self.cells)]
+        if names := self.settings.get("replace_payment"):
+            said.append(
+                "These defences replace the scenario's payment rule, so their spending and their "
+                f"verdicts are those of another rule: {', '.join(names)}."
+            )
+        return list(filter(None, said))
 
     def _caveats(self) -> list[str]:
         """Old stored tests lack some columns."""
@@ -285,7 +303,7 @@ class Stress(Displayed):
         Returns:
             The settings as plain values, with the `findings` and the `assumptions` as text.
         """
-        figures = {key: value for key, value in self.settings.items() if key != "scenario"}
+        figures = {key: value for key, value in self.settings.items() if key not in _NOT_SUMMED_UP}
         return {"findings": " ".join(self.findings), **figures, "assumptions": self.assumptions}
 
     def table(self) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from ...mechanism.errors import GameWarning, InputError, suggestion
 from ...simulator.parallel.tasks import map_tasks
 from ...simulator.progress import Progress
 from ...simulator.scenario import Scenario
+from ...simulator.scenario.rules import named_rule
 from ..experiment import Experiment, check_rounds
 from ..periods import game_rounds
 from ..variations import everyone_plays, same_crowd
@@ -105,6 +106,10 @@ def stress(
         if doubt:
             cells.loc[unsure, "verdict"] = "undecided"
             settings["blind_spot"] = doubt
+    rule = named_rule(base.mechanism).kind
+    replacing = [name for name, game in defended.items() if named_rule(game.mechanism).kind != rule]
+    if replacing and rule != "quadratic":  # which is the rule that the defences were made to mend
+        settings["replace_payment"] = replacing
     return Stress(cells, settings | {"others": policy_label(others), "scenario": base.to_dict()})
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 import pandas as pd
 
 from ...simulator.layout import counted
+from ..attacks.cautions import without_dust
 from ..attacks.defences import PART_NAMES
 from ..attacks.hardened import Hardened
 from ..attacks.stress_result import Stress
@@ -23,7 +24,6 @@ _INTERVALS = (
     "Brackets hold a 95% interval; without them, it is too narrow to show. "
     "Gains and losses are for one sensor in one round."
 )
-_ROUNDING_ERROR = 1e-12
 _SEARCHES = "worst_gain and worst_damage are the best attacks that a search found."
 
 
@@ -44,7 +44,7 @@ def _cells(cells: pd.DataFrame, *more: str) -> pd.DataFrame:
     for name, label in _FIGURES.items():
         figures = cells[[name, f"{name}_low", f"{name}_high"]]
         unit = 1 if "ratio" in name else cells["planned_spending"].min()
-        figures = figures.mask(figures.abs() < _ROUNDING_ERROR * unit, 0.0)
+        figures = figures.apply(without_dust, unit=unit)
         table[label] = [with_interval(*row) for row in figures.to_numpy()]
     return table
 
