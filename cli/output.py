@@ -103,13 +103,19 @@ Commands = Mapping[str, Callable[..., Answer]]
 
 
 def complain(kind: str, message: object) -> None:
-    """Write to standard error. The later lines of a long message are indented."""
+    """Write to standard error. The later lines of a long message are indented.
+
+    What ends a command stays on one line in a pipe or a log, where a program may be reading it.
+    """
+    console = Console(stderr=True)
     label = f"{kind}:"
-    lines = wrapped(f"{label} {message}", WIDTH - len(_INDENT))
+    lines = [f"{label} {message}"]
+    if kind == "warning" or console.is_terminal:
+        lines = wrapped(lines[0], WIDTH - len(_INDENT))
     text = Text(f"\n{_INDENT}".join(lines))
     text.stylize("bold red" if kind == "error" else "bold yellow", 0, len(label))
     with suppress(OSError):  # there is nowhere left to complain of that
-        Console(stderr=True).print(text, soft_wrap=True)
+        console.print(text, soft_wrap=True)
 
 
 def emit(answer: Answer, as_json: bool) -> None:

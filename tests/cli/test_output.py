@@ -73,8 +73,10 @@ def test_help_lists_errors_and_warnings_fit_the_page(monkeypatch):
     for name in names:
         assert not too_wide(command(name, "--help").out), name
     assert_plain(command("list"))
+    warning = command("design", "platform", "--set", "mechanism.price=0.01").wrapped_err
+    assert warning
+    assert not too_wide(warning)
     for line in (
-        "design platform --set mechanism.price=0.01",
         "design quadratic --set mechanism.target_mse=0.0001",
         f"design quadratic --set mechanism.{'x' * 150}=1",
         f"design quadratic --seed {'x' * 150}",
@@ -82,9 +84,17 @@ def test_help_lists_errors_and_warnings_fit_the_page(monkeypatch):
         "run --workres 2 --set",
         "runn",
     ):
-        complaint = command(*line.split()).wrapped_err
+        with monkeypatch.context() as in_a_terminal:
+            in_a_terminal.setenv("FORCE_COLOR", "1")
+            complaint = re.sub(r"\x1b\[[\d;]*m", "", command(*line.split()).wrapped_err)
         assert complaint, line
         assert not too_wide(complaint), line
+
+
+def test_an_error_is_one_line_in_a_pipe():
+    error = command("design", "quadratic", "--set", "mechanism.target_mse=0.0001").wrapped_err
+    assert len(error) > 100
+    assert error.count("\n") == 1
 
 
 @pytest.mark.parametrize("line", ["design", "run --rounds 5", "check"])
