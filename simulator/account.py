@@ -102,7 +102,8 @@ class Account:
 
     def _parts(self) -> list[str | Table]:
         tables = [table for table in self.tables if len(table.rows)]
-        return [self.answer, *filter(None, [self.caution, *tables, *self.notes])]
+        caution = [self.caution] if self.caution else []
+        return [self.answer, *caution, *tables, *filter(None, self.notes)]
 
 
 def _html_paragraph(text: str) -> str:
