@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,22 @@ _ROUNDS_FOR_FINES = 50
 """Enough to count fines, in a game whose other figures are exact."""
 _MOST_SENSORS_KEPT = 100_000
 """Copies of the scenario under other seeds are kept, up to this many sensors in all."""
+_MOST_CELLS_KEPT = 500_000
+"""Unchanged games are kept whole, up to this many sensor-rounds in all, of 32 bytes each."""
+
+
+class _Played(NamedTuple):
+    """A finished game."""
+
+    log: TrialLog
+    exact: Exact
+    evictions: int
+    share_of_fines: float
+
+    def trial(self, rows: Ints | None = None) -> Trial:
+        """With `rows`, those are watched in place of the log's own."""
+        log = self.log if rows is None else self.log.watching(rows)
+        return log.trial(self.exact, self.evictions, self.share_of_fines)
 
 
 def _has_one_strategy(policy: Policy) -> bool:
@@ -62,6 +78,8 @@ class Experiment:
         self.departures = departures
         self._model_class = BelievedGame if believed else SensingGame
         self._baselines: dict[tuple[int, bytes, int | None], Trial] = {}
+        self._unchanged: dict[tuple[int, int | None], _Played] = {}
+        self._cells_kept = 0
         self._by_seed: dict[int | None, Scenario] = {None: scenario}
 
         model = self._model_class(scenario)
@@ -202,8 +220,19 @@ class Experiment:
         With `brief`, a game whose totals and MSE are exact is played for one round only. With
         paydays, it is played for whole pay periods, or for the scenario's run if that is shorter.
         """
+        return self._play(rounds, rows, policy, seed, brief).trial()
+
+    def _play(
+        self,
+        rounds: int,
+        rows: Ints,
+        policy: Any,
+        seed: int | None,
+        brief: bool = False,
+        keeps_blocks: bool = False,
+    ) -> _Played:
         rounds = game_rounds(self.scenario, rounds)
-        log = TrialLog(self.game, rows)
+        log = TrialLog(self.game, rows, keeps_blocks)
         game = self.rounds(rows, policy, seed, last_round=rounds)
         model = next(game)
         log.add(model)
@@ -223,7 +252,21 @@ class Experiment:
             for model in islice(game, rounds - 1):
                 log.add(model)
         evictions = sum(event.event == "evicted" for event in model.events)
-        return log.trial(exact, evictions, share_of_fines)
+        return _Played(log, exact, evictions, share_of_fines)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _baseline(self, rounds: int, rows: Ints, seed: int | None) -> Trial:
+        """The unchanged game is the same whoever is watched, so a small one is played only once."""
+        key = rounds, seed
+        if key in self._unchanged:
+            return self._unchanged[key].trial(rows)
+        cells = game_rounds(self.scenario, rounds) * len(self.names)
+        fits = self._cells_kept + cells <= _MOST_CELLS_KEPT
+        played = self._play(rounds, rows, None, seed, keeps_blocks=fits)
+        if fits:
+            self._unchanged[key] = played
+            self._cells_kept += cells
+        return played.trial()
 
     def pair(
         self,
@@ -244,7 +287,7 @@ class Experiment:
             rounds = 1
         key = rounds, rows.tobytes(), seed
         if key not in self._baselines:
-            self._baselines[key] = self.trial(rounds, rows, None, seed)
+            self._baselines[key] = self._baseline(rounds, rows, seed)
         return TrialPair(self._baselines[key], after)
 
     @cached_property

@@ -84,7 +84,9 @@ class _Part(NamedTuple):
 class TrialLog:
     """Gathers the rounds of a game in which the sensors at `rows` are watched."""
 
-    def __init__(self, first_game: StageGame, rows: Ints) -> None:
+    def __init__(self, first_game: StageGame, rows: Ints, keeps_blocks: bool = False) -> None:
+        """With `keeps_blocks`, it holds on to every sensor's figures, for `watching`."""
+        self._blocks: list[Block] | None = [] if keeps_blocks else None
         self._game = first_game
         self._rows = rows
         self._outsiders = first_game.recruited.copy()
@@ -109,6 +111,15 @@ class TrialLog:
         self._sum_up_waiting()
         self._sum_up(block)
 
+    def watching(self, rows: Ints) -> "TrialLog":
+        """The log of the same rounds, with other sensors watched."""
+        assert self._blocks is not None
+        self._sum_up_waiting()
+        log = TrialLog(self._game, rows)
+        for block in self._blocks:
+            log.add_block(block)
+        return log
+
     def _sum_up_waiting(self) -> None:
         if self._waiting:
             self._sum_up(Block.of(self._waiting, self._expected_utility))
@@ -116,6 +127,8 @@ class TrialLog:
         self._expected_utility = []
 
     def _sum_up(self, block: Block) -> None:
+        if self._blocks is not None:
+            self._blocks.append(block)
         self._payments += block.payments
         self._sampled_pay |= block.sampled_pay or bool(block.payslips)
         utility = block.earned - block.cost

@@ -172,6 +172,7 @@ class Play:
         """1 for a sensor that measures, and 0 for one that does not."""
         self.noise = ratio(1.0, np.sqrt(self.effort))
         """The standard deviation of each measurement; 0 where there is none."""
+        self._laws: dict[tuple[str, int], ReportLaw] = {}
 
     def changed(self, rows: Ints, strategy: Strategy) -> "Play":
         """The same, but with the sensors at these rows playing this strategy."""
@@ -185,9 +186,14 @@ class Play:
     # What is reported, and so what each sensor faces.
 
     def _law(self, report: str, rings: Sequence[Sharing]) -> ReportLaw:
-        game = self.game
-        recruited = None if game.everyone else game.recruited
-        return report_law(report, self.profile, rings, game.prior.precision, recruited)
+        """`rings` are all of this play's, or only the overt ones."""
+        key = report, len(rings)
+        if key not in self._laws:
+            game = self.game
+            recruited = None if game.everyone else game.recruited
+            prior = game.prior.precision
+            self._laws[key] = report_law(report, self.profile, rings, prior, recruited)
+        return self._laws[key]
 
     def _reference(self, rings: Sequence[Sharing]) -> Signal:
         references = self.game.references

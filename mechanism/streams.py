@@ -1,8 +1,10 @@
 """Random streams. Each part of the game has its own, so a change in one moves no other."""
 
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 class Stream(IntEnum):
@@ -24,6 +26,12 @@ class Stream(IntEnum):
 
 
 def stream(seed: int, purpose: Stream, *place: int) -> np.random.Generator:
-    # Hashed once more, so that the generator handed to a policy does not carry the game's seed.
-    entropy = np.random.SeedSequence(seed, spawn_key=(int(purpose), *place)).generate_state(4)
-    return np.random.Generator(np.random.SFC64(entropy))
+    return np.random.Generator(np.random.SFC64(_entropy(seed, int(purpose), *place)))
+
+
+@lru_cache(maxsize=1024)  # an experiment plays hundreds of games on a few seeds
+def _entropy(seed: int, *spawn_key: int) -> NDArray[np.uint32 | np.uint64]:
+    """Hashed once more, so that the generator handed to a policy does not carry the game's seed."""
+    entropy = np.random.SeedSequence(seed, spawn_key=spawn_key).generate_state(4)
+    entropy.flags.writeable = False
+    return entropy

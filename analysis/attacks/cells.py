@@ -18,7 +18,7 @@ from .cell import HEAVIEST, MARKOV_SHARE, Cell, Interval, target_verdict
 from .coalition import Coalition
 from .false_offers import HoldOut, boasts
 from .quitters import ways_for_all_to_quit
-from .search import BATCHES, Objective, Ranking, Search
+from .search import BATCHES, Objective, Ranking, Search, Tunings
 from .tactics import HOLD_OUT, TRUTHFUL, Given, Tactic
 
 SEARCHES: Mapping[str, Objective] = {"worst_gain": "gain", "worst_damage": "damage"}
@@ -70,7 +70,10 @@ class Settings:
 class Cells:
     """Attackers are neighbours among the recruits, at a place that changes with the replication."""
 
-    def __init__(self, scenario: Scenario, share: float, settings: Settings) -> None:
+    def __init__(
+        self, scenario: Scenario, share: float, settings: Settings, tunings: Tunings | None = None
+    ) -> None:
+        self._tunings = tunings
         self._scenario = scenario
         self._settings = settings
         self._experiment = Experiment(scenario, adapt=True, departures=True)
@@ -123,7 +126,7 @@ class Cells:
     def _search(self) -> Search:
         wide = self._settings.tolerates_gain
         coalition = self._coalition(self._heaviest if wide else self._rings[0])
-        return Search(coalition, self._settings.rounds, _SEARCH_SIMULATIONS, wide)
+        return Search(coalition, self._settings.rounds, _SEARCH_SIMULATIONS, wide, self._tunings)
 
     def _best_of(self, ranking: Ranking, objective: Objective, earlier: list[Cell]) -> Cell:
         allowed = _always if objective == "gain" else _if_affordable

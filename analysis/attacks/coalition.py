@@ -1,5 +1,7 @@
 """The recruits who attack together: what they are paid, and what they can afford to lose."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,8 @@ from ...mechanism.strategy import Profile, Strategy
 from ..experiment import Experiment
 
 _ROUNDING = 1e-12
+_REPLIES_KEPT = 4
+"""A search moves one parameter at a time, and most leave the measurements as they were."""
 
 
 class Figures(NamedTuple):
@@ -18,6 +22,15 @@ class Figures(NamedTuple):
     gain: float
     """The members' total."""
     mse: float
+
+
+class MeasurementLie(NamedTuple):
+    """What all the members do to their measurements. Without `measures`, they make no effort."""
+
+    measures: bool
+    scale: float
+    bias: float
+    noise: float
 
 
 class Coalition:
@@ -35,6 +48,26 @@ class Coalition:
         _, gap_variance = expected_gap(self.situation, Profile.of(Strategy(), contract.effort))
         self.steepness = experiment.game.solver.steepness(self.situation, gap_variance, rows)
         self._utility_before = float(experiment.start.expected_utility[rows].sum())
+        self.reply_to = lru_cache(_REPLIES_KEPT)(self._reply_to)
+
+    def _reply_to(self, lie: MeasurementLie) -> Strategy:
+        """This lie, with each member's best effort and estimate given that the others tell it."""
+        asked = self.situation.contract.effort
+        lying = Strategy(
+            effort=asked if lie.measures else np.zeros_like(asked),
+            measurement_scale=lie.scale,
+            measurement_bias=lie.bias,
+            measurement_noise=lie.noise,
+        )
+        faced = self.experiment.start.changed(self.rows, lying)
+        reference = faced.situation.reference.take(self.rows)
+        effort = asked
+        if self.steepness is not None:
+            slope = self.steepness * reference.gain**2
+            effort = self.situation.costs.best_effort(slope, self.situation.prior_precision, asked)
+        return replace(
+            lying, effort=effort, estimate_scale=reference.gain, estimate_bias=reference.bias
+        )
 
     def by_formula(self, strategy: Strategy, may_be_void: bool = True) -> Figures:
         """The members' gain, and the MSE of `contracted` fusion, if the rest play as at first.

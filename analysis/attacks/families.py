@@ -11,7 +11,7 @@ from ...agents.policies.rings import Ring
 from ...agents.policies.steady import Plays
 from ...mechanism.arrays import Floats
 from ...mechanism.strategy import Strategy
-from .coalition import Coalition
+from .coalition import Coalition, MeasurementLie
 
 # A bias or a noise is sinh(parameter) standard deviations, so that one range serves for slight lies
 # and for vast ones. These two ranges reach 81,000 and 1,500 of them.
@@ -127,26 +127,20 @@ class Lie(Parameters):
     }
 
     def strategy(self, coalition: Coalition) -> Strategy:
-        costs = coalition.situation.costs
         asked = coalition.situation.contract.effort
-        prior = coalition.situation.prior_precision
-        lying_measurements = Strategy(
-            effort=asked if self.effort_share > 0 else np.zeros_like(asked),
-            measurement_scale=self.measurement_scale,
-            measurement_bias=np.sinh(self.measurement_bias) * coalition.noise_sd,
-            measurement_noise=np.sinh(self.measurement_noise) * coalition.noise_sd,
+        lie = MeasurementLie(
+            measures=self.effort_share > 0,
+            scale=self.measurement_scale,
+            bias=np.sinh(self.measurement_bias) * coalition.noise_sd,
+            noise=np.sinh(self.measurement_noise) * coalition.noise_sd,
         )
-        faced = coalition.experiment.start.changed(coalition.rows, lying_measurements)
-        reference = faced.situation.reference.take(coalition.rows)
-        best_effort = asked
-        if coalition.steepness is not None:
-            best_effort = costs.best_effort(coalition.steepness * reference.gain**2, prior, asked)
-        estimate_sd = np.sqrt(asked) / (prior + asked)
+        reply = coalition.reply_to(lie)
+        estimate_sd = np.sqrt(asked) / (coalition.situation.prior_precision + asked)
         return replace(
-            lying_measurements,
-            effort=costs.snap(self.effort_share * best_effort),
-            estimate_scale=reference.gain + self.estimate_scale,
-            estimate_bias=reference.bias + np.sinh(self.estimate_bias) * estimate_sd,
+            reply,
+            effort=coalition.situation.costs.snap(self.effort_share * np.asarray(reply.effort)),
+            estimate_scale=reply.estimate_scale + self.estimate_scale,
+            estimate_bias=reply.estimate_bias + np.sinh(self.estimate_bias) * estimate_sd,
             estimate_noise=np.sinh(self.estimate_noise) * estimate_sd,
         )
 

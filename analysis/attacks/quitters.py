@@ -110,10 +110,10 @@ def _choices(coalition: Coalition) -> Iterator[Ints]:
 def _as_planned(coalition: Coalition, quitters: Ints) -> Figures:
     """What the contracts promise once these have gone, if all do as asked."""
     experiment = coalition.experiment
-    rounds = experiment.rounds(quitters, _Quitter)
-    next(rounds)
+    model = next(experiment.rounds(quitters, _Quitter))
+    model.announce()
     before = experiment.game
-    after = next(rounds).latest.play.game
+    after = model.crowd.game
     surplus_before = before.planned_pay - before.costs(before.asked)
     surplus_after = after.planned_pay - after.costs(after.asked)
     gain = (surplus_after - surplus_before)[coalition.rows].sum()

@@ -4,7 +4,7 @@ It lists the presets, and tunes each family of attack on the exact formulas. Whe
 describe the game, it screens variants of the results on paired simulations, and tunes the best.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -32,6 +32,9 @@ from .tactics import (
 )
 
 Objective = Literal["gain", "damage"]
+Tunings = dict[Hashable, Parameters]
+"""What tuning on the formulas has found. Fusion and monitoring play no part in that, so designs
+that differ in nothing else may share one of these."""
 
 BATCHES = 10
 """A lone game is cut into this many batches of rounds, to see how noisy its gain is."""
@@ -71,8 +74,14 @@ class Search:
     """
 
     def __init__(
-        self, coalition: Coalition, rounds: int, simulations: int, wide: bool = False
+        self,
+        coalition: Coalition,
+        rounds: int,
+        simulations: int,
+        wide: bool = False,
+        tunings: Tunings | None = None,
     ) -> None:
+        self._tunings = Tunings() if tunings is None else tunings
         self._wide = wide
         self._coalition = coalition
         self._experiment = coalition.experiment
@@ -152,6 +161,15 @@ class Search:
         return self.score(objective, self._worked_out[parameters])
 
     def _tuned_by_formula(self, family: type[Parameters], objective: Objective) -> Tuned:
+        coalition = self._coalition
+        has_formulas = self._experiment.game.formulas.pay
+        key = family, objective, coalition.rows.tobytes(), coalition.budget, has_formulas
+        if key not in self._tunings:
+            self._tunings[key] = self._best_by_formula(family, objective)
+        keeps_to_budget = objective == "damage" and self._gain_is_exact
+        return Tuned(self._tunings[key], rounds_of_budget=1 if keeps_to_budget else None)
+
+    def _best_by_formula(self, family: type[Parameters], objective: Objective) -> Parameters:
         score = partial(self._formula_score, objective)
 
         def using_the_budget(attack: Parameters) -> Parameters:
@@ -172,8 +190,7 @@ class Search:
                 starts.append(evolve(score, Lie, self._experiment.scenario.seed))
             best = min((improved(start, evaluations=90, step=1.0) for start in starts), key=score)
             best = improved(best, evaluations=120, step=0.3)
-        keeps_to_budget = objective == "damage" and self._gain_is_exact
-        return Tuned(best, rounds_of_budget=1 if keeps_to_budget else None)
+        return best
 
     # Tuning on simulations.
 

@@ -21,7 +21,7 @@ from ..periods import game_rounds
 from ..variations import everyone_plays, same_crowd
 from .cells import SEARCHES, Cells, Settings, is_search
 from .defences import standard_defences
-from .search import unsearched
+from .search import Tunings, unsearched
 from .stress_result import Stress
 from .tactics import HOLD_OUT, preset, presets_for
 
@@ -85,7 +85,8 @@ def stress(
     defended = _defended(base, defences)
     policies = labelled(attacks, rounds, base)
 
-    work = partial(_rows, defended, policies, Settings(rounds, replications, tolerance))
+    each_cell = Settings(rounds, replications, tolerance)
+    work = partial(_rows, defended, _shared_tunings(defended), policies, each_cell)
     tasks = [_Task(defence, share) for defence in defended for share in sorted({0.0, *shares})]
     # Monitored games take longest, so they start first and no worker is left with one at the end.
     queue = sorted(tasks, key=lambda task: not defended[task.defence].mechanism.monitoring)
@@ -176,10 +177,37 @@ def _defended(
     return scenarios
 
 
+def _shared_tunings(defended: Mapping[str, Scenario]) -> dict[str, Tunings]:
+    """By defence. Those that differ only in fusion and monitoring get the same one."""
+    tunings: dict[str, Tunings] = {}
+    for name, scenario in defended.items():
+        alike = (other for other in tunings if _pay_alike(scenario, defended[other]))
+        first = next(alike, name)
+        tunings[name] = tunings.get(first, Tunings())
+    return tunings
+
+
+def _pay_alike(one: Scenario, other: Scenario) -> bool:
+    """Whether they are the same game but for fusion and monitoring."""
+    ignored = dict.fromkeys(("fusion", "monitoring", "evict_camps"))
+
+    def keys(scenario: Scenario) -> dict[str, Any]:
+        return {**scenario.values, "mechanism": vars(scenario.mechanism) | ignored}
+
+    try:
+        return keys(one) == keys(other)
+    except ValueError:  # they hold arrays, which have no plain answer
+        return False
+
+
 def _rows(
-    defended: Mapping[str, Scenario], attacks: Mapping[str, Any], settings: Settings, task: _Task
+    defended: Mapping[str, Scenario],
+    tunings: Mapping[str, Tunings],
+    attacks: Mapping[str, Any],
+    settings: Settings,
+    task: _Task,
 ) -> list[dict[str, Any]]:
-    cells = Cells(defended[task.defence], task.share, settings)
+    cells = Cells(defended[task.defence], task.share, settings, tunings[task.defence])
     return [
         {"attack": cell.attack, "share": task.share, "defence": task.defence} | cell.row()
         for cell in cells.all(attacks if task.share else {"none": None})

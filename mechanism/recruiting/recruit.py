@@ -16,7 +16,7 @@ from .menu import NO_SOLUTION, ROUNDING, Menu, Solution, better
 SECOND_SHARE = 0.1
 """The share of the need that a continuous second recruit supplies when one sensor would do."""
 
-_MOST_SOLVED = 256
+_MOST_SOLVED = 512
 _MOST_KINDS = 1000
 """Limits on the answers that are remembered: how many, and for rosters of how many kinds."""
 _BRIEF = 10
