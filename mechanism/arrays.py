@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from inspect import unwrap
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +11,13 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
-_einsum = unwrap(np.einsum)
+einsum: Callable[..., Any] = unwrap(np.einsum)
 """Without NumPy's search for other kinds of array, which is 3% of a small crowd's round."""
 
 
 def dot(left: Floats, right: Floats) -> float:
     """Σ left·right. Unlike BLAS, it gives the same bits whatever the number of threads."""
-    return float(_einsum("i,i", left, right))
+    return float(einsum("i,i", left, right))
 
 
 def ratio(top: Floats | float, bottom: Floats) -> Floats:

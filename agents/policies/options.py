@@ -3,6 +3,7 @@
 import inspect
 import reprlib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
 from pydantic import ConfigDict, Field, ValidationError
@@ -19,6 +20,9 @@ Count = Annotated[int, Field(ge=1)]
 
 T = TypeVar("T")
 
+_signature = lru_cache(maxsize=64)(inspect.signature)
+"""An experiment makes the same few policies for each of hundreds of games."""
+
 
 @dataclass_transform()
 def options(cls: type[T]) -> type[T]:
@@ -30,7 +34,7 @@ def options(cls: type[T]) -> type[T]:
 
 def checked(cls: type[T], arguments: Mapping[str, Any], what: str) -> T:
     """cls(**arguments), with a plain message if a key is unknown or a value is out of range."""
-    signature = inspect.signature(cls)
+    signature = _signature(cls)
     if all(each.kind is not each.VAR_KEYWORD for each in signature.parameters.values()):
         for key in arguments.keys() - signature.parameters.keys():
             hint = suggestion(key, signature.parameters) if signature.parameters else "It has none."

@@ -110,7 +110,9 @@ def _choices(coalition: Coalition) -> Iterator[Ints]:
 def _as_planned(coalition: Coalition, quitters: Ints) -> Figures:
     """What the contracts promise once these have gone, if all do as asked."""
     experiment = coalition.experiment
-    model = next(experiment.rounds(quitters, _Quitter))
+    model = next(experiment.rounds(quitters, "truthful"))
+    for row in quitters.tolist():
+        model.remove_sensor(row)
     model.announce()
     before = experiment.game
     after = model.crowd.game

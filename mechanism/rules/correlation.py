@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, ratio
+from ..arrays import Bools, Floats, Ints, einsum, ratio
 from . import suspects
 
 _REPORTS = 2
@@ -58,14 +58,14 @@ class _SetSums(NamedTuple):
     """For each sensor, a quantity's sums over several sets. Only `own` holds the sensor itself."""
 
     own: Floats
-    camp: Floats
-    outside_camp: Floats
-    partner: Floats
-    outside_both: Floats
+    suspected: Floats
+    """The camp's and the partner's, along a first axis."""
+    others: Floats
+    """Likewise: of those outside the camp, and of those who are not the partner either."""
 
 
 class _Contrasts(NamedTuple):
-    """Each is by report, round and sensor."""
+    """Each is by set of suspects, report, round and sensor."""
 
     u: Floats
     w: Floats
@@ -149,25 +149,21 @@ class CorrelationTest:
 
     def _weigh(self, batch: int) -> None:
         """Add the evidence of this batch, against the suspects that earlier ones gave."""
+        # A ring may start at any time, so each batch starts a martingale.
+        self._evidence += _START_DELAY / (batch + _START_DELAY) / (batch + _START_DELAY + 1)
+        if not batch:  # nobody is suspected yet
+            return
         effort = self._effort
         if (effort == effort[0]).all():  # as is usual, and then one row serves for all rounds
             effort = effort[:1]
         weighted = _set_sums(effort * self._values, self._camp, self._partner)
         efforts = _set_sums(np.array([effort] * _REPORTS), self._camp, self._partner)
-        own = _Pool(weighted.own, efforts.own)
-        with_camp = _contrasts(
-            own,
-            _Pool(weighted.camp, efforts.camp),
-            _Pool(weighted.outside_camp, efforts.outside_camp),
+        contrasts = _contrasts(
+            own=_Pool(weighted.own, efforts.own),
+            suspected=_Pool(weighted.suspected, efforts.suspected),
+            others=_Pool(weighted.others, efforts.others),
         )
-        with_partner = _contrasts(
-            own,
-            _Pool(weighted.partner, efforts.partner),
-            _Pool(weighted.outside_both, efforts.outside_both),
-        )
-        # A ring may start at any time, so each batch starts a martingale.
-        self._evidence += _START_DELAY / (batch + _START_DELAY) / (batch + _START_DELAY + 1)
-        self._evidence *= _likelihood_ratios(with_camp, with_partner)
+        self._evidence *= _likelihood_ratios(contrasts)
 
     def _judge(self) -> dict[int, int]:
         """Evict the k clearest cases if each has 1/k of the evidence that one alone would need.
@@ -233,10 +229,8 @@ def _set_sums(own: Floats, camp: Bools, partner: Ints) -> _SetSums:
     partner_is_outside = ~np.array([camp[report][partner[report]] for report in range(_REPORTS)])
     return _SetSums(
         own=own,
-        camp=inside.sum(axis=-1, keepdims=True) - inside,
-        outside_camp=outside_camp,
-        partner=of_partner,
-        outside_both=outside_camp - of_partner * partner_is_outside[:, None],
+        suspected=np.array([inside.sum(axis=-1, keepdims=True) - inside, of_partner]),
+        others=np.array([outside_camp, outside_camp - of_partner * partner_is_outside[:, None]]),
     )
 
 
@@ -255,13 +249,13 @@ def _difference(one: _Pool, other: _Pool, present: Bools) -> Floats:
     return difference.clip(-_LIMIT, _LIMIT, out=difference)
 
 
-def _likelihood_ratios(with_camp: _Contrasts, with_partner: _Contrasts) -> Floats:
+def _likelihood_ratios(contrasts: _Contrasts) -> Floats:
     """The product over a batch of exp(s·w − s²/2), by shift, kind of test, report and sensor."""
     products = []
     squares = []
-    for u, w in with_camp, with_partner:
+    for u, w in zip(contrasts.u, contrasts.w, strict=True):
         for counted in u, u * (np.abs(u) > _LARGE):
-            products.append(np.einsum("crs,crs->cs", counted, w))
-            squares.append(np.einsum("crs,crs->cs", counted, u))
+            products.append(einsum("crs,crs->cs", counted, w))
+            squares.append(einsum("crs,crs->cs", counted, u))
     ratios: Floats = np.exp(_SHIFTS * (np.array(products) - _SHIFTS / 2 * np.array(squares)))
     return ratios

@@ -7,7 +7,7 @@ In the subscripts of `einsum`, c runs over the two reports, r over rounds and s 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, einsum
 
 Singles = NDArray[np.float32]
 """Guesses need few digits, and single precision halves their time and memory."""
@@ -36,8 +36,8 @@ def recentred(errors: Singles, root_share: Singles) -> Singles:
     root of each sensor's share of the effort.
     """
     seen = (errors != 0) * root_share
-    weight = np.einsum("crs,s->cr", seen, root_share)
-    pull = np.einsum("crs,s->cr", errors, root_share) / (weight + _TINY)
+    weight = einsum("crs,s->cr", seen, root_share)
+    pull = einsum("crs,s->cr", errors, root_share) / (weight + _TINY)
     centred: Singles = errors - seen * pull[..., None]
     return centred
 
@@ -46,8 +46,8 @@ def leading_directions(errors: Singles, last: Singles) -> Singles:
     """The leading eigenvector of each report's covariance, by power iteration from the last one."""
     directions = _unit(last) + _NUDGE * _unit(errors[:, -1])
     for _ in range(_POWER_STEPS):
-        scores = _unit(np.einsum("crs,cs->cr", errors, _unit(directions)))
-        directions = np.einsum("crs,cr->cs", errors, scores)
+        scores = _unit(einsum("crs,cs->cr", errors, _unit(directions)))
+        directions = einsum("crs,cr->cs", errors, scores)
     return directions
 
 
@@ -56,11 +56,11 @@ def towards_suspects(direction: Singles, errors: Singles, root_share: Singles) -
 
     They are the end with less effort, which lies further out, unless the other agrees too well.
     """
-    if np.einsum("s,s", direction, np.abs(direction)) < 0:
+    if einsum("s,s", direction, np.abs(direction)) < 0:
         direction = -direction
     leverage = root_share**2 + _unit(direction) ** 2
     freedom = (np.count_nonzero(errors, axis=0) - _FITTED) * (1 - leverage)
-    unexplained = np.einsum("rs,rs->s", errors, errors) - direction**2
+    unexplained = einsum("rs,rs->s", errors, errors) - direction**2
     scatter = unexplained / np.maximum(freedom, 1)
     majority = (direction < 0) & (freedom > 1)
     minority = (direction > 0) & (freedom > 1)
@@ -85,8 +85,8 @@ def closest_partners(errors: Singles, root_share: Singles, partners: Ints) -> In
     """
     traces = _unit(errors.swapaxes(1, 2).copy())
     rivals = _best_in_blocks(traces, order=np.argsort(errors[:, -1] / (root_share + _TINY)))
-    with_partner = np.einsum("csr,csr->cs", traces, traces[_EACH_REPORT, partners])
-    with_rival = np.einsum("csr,csr->cs", traces, traces[_EACH_REPORT, rivals])
+    with_partner = einsum("csr,csr->cs", traces, traces[_EACH_REPORT, partners])
+    with_rival = einsum("csr,csr->cs", traces, traces[_EACH_REPORT, rivals])
     alone = partners == np.arange(len(root_share))
     return np.where((with_rival > with_partner) | alone, rivals, partners)
 
@@ -110,7 +110,7 @@ def _best_in_blocks(traces: Singles, order: Ints) -> Ints:
 
 
 def _unit(vectors: Singles) -> Singles:
-    length = np.sqrt(np.einsum("...i,...i", vectors, vectors))
+    length = np.sqrt(einsum("...i,...i", vectors, vectors))
     scaled: Singles = vectors / (length[..., None] + _TINY)
     return scaled
 
