@@ -156,14 +156,26 @@ class CorrelationTest:
         effort = self._effort
         if (effort == effort[0]).all():  # as is usual, and then one row serves for all rounds
             effort = effort[:1]
-        weighted = _set_sums(effort * self._values, self._camp, self._partner)
-        efforts = _set_sums(np.array([effort] * _REPORTS), self._camp, self._partner)
+        rows = np.flatnonzero(effort.any(axis=0))  # the absent gain no evidence, and give none
+        effort = effort.take(rows, axis=1)
+        camp = self._camp.take(rows, axis=1)
+        partner = self._partners_among(rows)
+        weighted = _set_sums(effort * self._values.take(rows, axis=2), camp, partner)
+        efforts = _set_sums(np.array([effort] * _REPORTS), camp, partner)
         contrasts = _contrasts(
             own=_Pool(weighted.own, efforts.own),
             suspected=_Pool(weighted.suspected, efforts.suspected),
             others=_Pool(weighted.others, efforts.others),
         )
-        self._evidence *= _likelihood_ratios(contrasts)
+        self._evidence[..., rows] *= _likelihood_ratios(contrasts)
+
+    def _partners_among(self, rows: Ints) -> Ints:
+        """By report, the place in `rows` of each one's partner; its own if that is not there."""
+        own = np.arange(len(rows))
+        place = np.full(len(self._gone), -1)
+        place[rows] = own
+        partner = place[self._partner.take(rows, axis=1)]
+        return np.where(partner < 0, own, partner)
 
     def _judge(self) -> dict[int, int]:
         """Evict the k clearest cases if each has 1/k of the evidence that one alone would need.

@@ -121,28 +121,39 @@ class Monitor:
             void=np.zeros(shape, bool) if void is None else void.reshape(shape),
             honest=np.atleast_1d(honest),
         )
+        ever_present = seen.effort.any(axis=0)  # often a small part of the roster
+        rows = slice(None) if ever_present.all() else np.flatnonzero(ever_present)
+        residual = residual[..., rows]
+        signal = signal[..., rows]
         done = 0
         evicted: dict[int, str] = {}
         while done < len(seen.honest) and not evicted:
             part = slice(done, done + self._correlation.rounds_to_judgement)
-            rounds, evicted = self._until_alarm(seen.take(part), residual[:, part], signal[:, part])
+            rounds, evicted = self._until_alarm(
+                seen.take(part), rows, residual[:, part], signal[:, part]
+            )
             done += rounds
         return Watched(done, evicted)
 
-    def _until_alarm(self, seen: _Seen, residual: Floats, signal: Floats) -> Watched:
-        """Take in rounds up to the first in which something is amiss, or else all, and judge."""
+    def _until_alarm(
+        self, seen: _Seen, rows: Ints | slice, residual: Floats, signal: Floats
+    ) -> Watched:
+        """Take in rounds up to the first in which something is amiss, or else all, and judge.
+
+        `residual` and `signal` are those of the sensors in `rows`. The rest are absent.
+        """
         present = seen.effort > 0
-        sums = self.sums.running(residual, signal, present)
-        evidence = log_evidence(sums, self._pilot_readings)
+        sums = self.sums.take(rows).running(residual, signal, present[:, rows])
+        evidence = self._log_evidence(sums, rows)
         measurement = seen.values[REPORTS.index("measurement")]
         counted = np.where(present & (measurement != 0), measurement, np.nan)
         has_copies: Bools = np.asarray(_repeats(counted).any(axis=-1))
-        accuses = evidence.max(axis=(0, 1, 3)) >= self.threshold
+        accuses = evidence.max(axis=(0, 1, 3), initial=-np.inf) >= self.threshold
         alarm = accuses | has_copies | seen.void.any(axis=-1)
         last = int(alarm.argmax()) if alarm.any() else len(alarm) - 1
 
         seen = seen.take(slice(last + 1))
-        self.sums = sums.after(last)
+        self.sums.put(rows, sums.after(last))
         self._appeals.record(seen.values, seen.effort, seen.honest)
         if last or not has_copies[last]:  # a round with no copies breaks every run of them
             self._copies.fill(0)
@@ -150,7 +161,7 @@ class Monitor:
         if alarm[last]:
             evicted |= self._exact_copiers(counted[last], slice(None))
             evicted |= self._often_void(seen.void[last])
-            evicted |= self._erring_alone(evidence[:, :, last])
+            evicted |= self._erring_alone(self._for_everyone(evidence[:, :, last], rows))
         if evicted:
             self._appeals.drop(evicted)
         evicted |= self._erring_together(seen.values, seen.effort, leaving=evicted)
@@ -179,8 +190,7 @@ class Monitor:
         residual, signal = standardise(values, scales)
         sums = self.sums.take(rows).running(residual, signal, scales.present[None]).after(0)
         self.sums.put(rows, sums)
-        pilot_readings = None if self._pilot_readings is None else self._pilot_readings[rows]
-        evidence = log_evidence(sums, pilot_readings)
+        evidence = self._log_evidence(sums, rows)
 
         searched = everyone or len(rows) >= FEWEST_PRESENT * self._sensors
         if searched:
@@ -207,7 +217,12 @@ class Monitor:
             self.sums = Sums.empty(self._sensors)
         return evicted
 
-    def _for_everyone(self, values: np.ndarray, rows: Ints) -> np.ndarray:
+    def _log_evidence(self, sums: Sums, rows: Ints | slice) -> Floats:
+        """`sums` are those of the sensors in `rows`."""
+        readings = self._pilot_readings
+        return log_evidence(sums, None if readings is None else readings[rows])
+
+    def _for_everyone(self, values: np.ndarray, rows: Ints | slice) -> np.ndarray:
         """With 0 for the sensors that are not in `rows`."""
         whole = np.zeros((*values.shape[:-1], self._sensors), values.dtype)
         whole[..., rows] = values

@@ -116,11 +116,11 @@ class Sums:
         """One round's, out of `running` sums."""
         return Sums(**{name: sums[..., place, :] for name, sums in vars(self).items()})
 
-    def take(self, rows: Ints) -> "Sums":
-        """A copy of these sensors' sums."""
-        return Sums(**{name: sums.take(rows, axis=-1) for name, sums in vars(self).items()})
+    def take(self, rows: Ints | slice) -> "Sums":
+        """These sensors' sums."""
+        return Sums(**{name: sums[..., rows] for name, sums in vars(self).items()})
 
-    def put(self, rows: Ints, new: "Sums") -> None:
+    def put(self, rows: Ints | slice, new: "Sums") -> None:
         """Replace these sensors' sums."""
         for sums, own in zip(vars(self).values(), vars(new).values(), strict=True):
             sums[..., rows] = own

@@ -89,15 +89,15 @@ def test_the_contrasts_are_independent_and_standard(monkeypatch, change_every):
     seen, rng = [], np.random.default_rng(1)
     contrasts = correlation._contrasts
     monkeypatch.setattr(
-        correlation, "_contrasts", lambda *a: seen.append(contrasts(*a)) or seen[-1]
+        correlation, "_contrasts", lambda **pools: seen.append(contrasts(**pools)) or seen[-1]
     )
     test = CorrelationTest(8, 1e-9)
     for round_ in range(4000):
         if round_ % change_every == 0:
             effort = 10 ** rng.uniform(-1, 1, 8)
         test.observe(rng.normal(0, 30) + rng.normal(0, effort**-0.5, (2, 8)), effort, ())
-    for kind in seen[::2], seen[1::2]:
-        u, w = np.concatenate(kind, axis=2).reshape(2, -1, 8)
+    for against_camp_or_partner in np.concatenate(seen, axis=3).swapaxes(0, 1):
+        u, w = against_camp_or_partner.reshape(2, -1, 8)
         assert_mean(u * w, 0)
         assert_mean((w * w - 1) * (u != 0), 0)
         assert_mean((u * u - 1) * (u != 0), 0)
