@@ -40,21 +40,26 @@ class _Command(TyperCommand):
             _fail(f"{error.format_message().rstrip('.')}. See sensing-game {self.name} --help.")
 
 
+def _expected_errors() -> tuple[type[Exception], ...]:
+    """Imported only once something has gone wrong, so that a command starts without NumPy."""
+    from ..agents.policy import PolicyError
+    from ..mechanism.errors import InputError
+    from ..simulator.parallel.attempts import TaskError
+
+    return InputError, PolicyError, TaskError
+
+
 def _guarded(command: Callable[..., Answer]) -> Callable[..., None]:
     """The command, with its answer printed and its expected errors told in a line."""
 
     @functools.wraps(command)
     def call(**options: Any) -> None:
-        from ..agents.policy import PolicyError
-        from ..mechanism.errors import InputError
-        from ..simulator.parallel.attempts import TaskError
-
         try:
             # Whatever users' own code prints must not land among the results.
             with redirect_stdout(sys.stderr), warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_: complain("warning", message)
                 answer = command(**options)
-        except (InputError, PolicyError, TaskError) as error:
+        except _expected_errors() as error:
             _fail(error)
         except OSError as error:
             _fail(f"{error.filename or 'A file'}: {error.strerror or error}.")

@@ -1,9 +1,12 @@
 """The commands `stress` and `harden`."""
 
-from typing import Annotated
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
+from ..simulator.parallel.forking import forked_workers
 from .options import AsJson, Changes, Out, Overwrite, ScenarioName, Seed, Workers, load_scenario
 from .output import (
     Answer,
@@ -65,7 +68,6 @@ def stress(
 
     from .. import analysis
     from ..analysis.attacks.stress_test import SHARES
-    from ..analysis.plots.stress import stress_figure
     from ..simulator.results.folders import staged
     from ..simulator.scenario.overrides import parse_value
 
@@ -84,6 +86,8 @@ def stress(
                 progress=progress,
             )
         if folder:
+            from ..analysis.plots.stress import stress_figure
+
             found.save(folder)
             stress_figure(found).savefig(folder / "heat_map.png", dpi=130)
     if out:
@@ -137,7 +141,6 @@ def harden(
     from contextlib import nullcontext
 
     from .. import analysis
-    from ..analysis.plots.hardening import price_figure
     from ..simulator.results.folders import staged
     from ..simulator.scenario.overrides import parse_value
 
@@ -157,6 +160,8 @@ def harden(
                 progress=progress,
             )
         if folder:
+            from ..analysis.plots.hardening import price_figure
+
             found.save(folder)
             price_figure(found).savefig(folder / "price.png", dpi=130)
     if out:
@@ -176,4 +181,15 @@ def harden(
     return Answer(found.summary() | {"findings": found.findings} | frames, blocks)
 
 
-COMMANDS: Commands = {"stress": stress, "harden": harden}
+def _on_forked_workers(command: Callable[..., Answer]) -> Callable[..., Answer]:
+    """The workers are made first, before any scenario or user's code is loaded."""
+
+    @wraps(command)
+    def call(**options: Any) -> Answer:
+        with forked_workers("sensing_game.analysis.attacks.hardening", options["workers"]):
+            return command(**options)
+
+    return call
+
+
+COMMANDS: Commands = {"stress": _on_forked_workers(stress), "harden": _on_forked_workers(harden)}

@@ -37,11 +37,19 @@ _idle_workers: ContextVar[list[Worker] | None] = ContextVar("idle_workers", defa
 
 
 @contextmanager
-def keeping_workers() -> Iterator[None]:
-    """In this block, a worker goes on to later sets of tasks. Starting one takes seconds."""
+def keeping_workers(copies: int = 0) -> Iterator[None]:
+    """In this block, a worker goes on to later sets of tasks. Starting one takes seconds.
+
+    It begins with so many `copies` of this process, and takes over any outer block's workers.
+    """
     idle: list[Worker] = []
+    outer = _idle_workers.get()
+    while outer:
+        idle.append(outer.pop())
     token = _idle_workers.set(idle)
     try:
+        for _ in range(copies if can_start_workers() else 0):
+            idle.append(Worker(attempt_packed, is_copy=True))
         yield
     finally:
         _idle_workers.reset(token)

@@ -8,7 +8,8 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from multiprocessing import Pipe, current_process, resource_tracker
+from functools import partial
+from multiprocessing import Pipe, current_process, get_context, resource_tracker
 from multiprocessing.connection import Connection
 from numbers import Integral
 from pathlib import Path
@@ -19,10 +20,10 @@ import psutil
 
 from ...mechanism.errors import InputError
 from ..limits import MAX_WORKERS
+from .forking import ONE_THREAD
 from .guard import kill_family
 
 _GUARD = str(Path(__file__).with_name("guard.py"))
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _STDOUT, _STDERR = 1, 2
 _SAFE_PATH = "PYTHONSAFEPATH"
 _starting = threading.Lock()
@@ -43,14 +44,18 @@ def can_start_workers() -> bool:
 class Worker:
     """A process that answers calls of `function` in order, and cannot outlive its parent."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], is_copy: bool = False) -> None:
+        """With `is_copy` this process is forked. See `forking` for when that is safe."""
         # Loky's processes need no `__main__` guard. Deferred: most commands start none.
         from loky.backend.process import LokyProcess
 
+        new_process = (
+            get_context("fork").Process if is_copy else partial(LokyProcess, env=ONE_THREAD)
+        )
         self.pipe, theirs = Pipe()
         with _without_current_folder() as users_setting, _deaf_to_ctrl_c():
             arguments = (function, theirs, users_setting)
-            process = LokyProcess(target=_serve, args=arguments, daemon=True, env=_ONE_THREAD)
+            process = new_process(target=_serve, args=arguments, daemon=True)
             process.start()
         theirs.close()
         self._process = psutil.Process(process.pid)
@@ -142,6 +147,7 @@ def _serve(function: Callable[..., Any], pipe: Connection, safe_path: str | None
     """The worker's whole life."""
     _set_safe_path(safe_path)  # for any Python that users' code starts
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a copy has the parent's handler
     if sys.platform != "win32":
         os.setpgid(0, 0)  # for `kill_family`
     os.dup2(_STDERR, _STDOUT)  # what a policy prints must not land in the command's JSON
