@@ -285,6 +285,8 @@ class Experiment:
         # A brief baseline is used only for its totals, and one round may stand for all of those.
         if brief and self._steady_pay and not after.sampled_pay:
             rounds = 1
+        if policy is None and after.rounds == rounds:  # nothing was changed
+            return TrialPair(after, after)
         key = rounds, rows.tobytes(), seed
         if key not in self._baselines:
             self._baselines[key] = self._baseline(rounds, rows, seed)

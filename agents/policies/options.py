@@ -2,7 +2,7 @@
 
 import inspect
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
@@ -20,7 +20,7 @@ Count = Annotated[int, Field(ge=1)]
 
 T = TypeVar("T")
 
-_signature = lru_cache(maxsize=64)(inspect.signature)
+_signature: Callable[[Any], inspect.Signature] = lru_cache(maxsize=64)(inspect.signature)
 """An experiment makes the same few policies for each of hundreds of games."""
 
 

@@ -33,8 +33,8 @@ from .tactics import (
 
 Objective = Literal["gain", "damage"]
 Tunings = dict[Hashable, Parameters]
-"""What tuning on the formulas has found. Fusion and monitoring play no part in that, so designs
-that differ in nothing else may share one of these."""
+"""What tuning on the formulas has found. Fusion, monitoring and the audit rate play no part in
+that, so designs that differ in nothing else may share one of these."""
 
 BATCHES = 10
 """A lone game is cut into this many batches of rounds, to see how noisy its gain is."""

@@ -178,7 +178,7 @@ def _defended(
 
 
 def _shared_tunings(defended: Mapping[str, Scenario]) -> dict[str, Tunings]:
-    """By defence. Those that differ only in fusion and monitoring get the same one."""
+    """By defence. Those that differ only in fusion, monitoring and audits get the same one."""
     tunings: dict[str, Tunings] = {}
     for name, scenario in defended.items():
         alike = (other for other in tunings if _pay_alike(scenario, defended[other]))
@@ -188,11 +188,13 @@ def _shared_tunings(defended: Mapping[str, Scenario]) -> dict[str, Tunings]:
 
 
 def _pay_alike(one: Scenario, other: Scenario) -> bool:
-    """Whether they are the same game but for fusion and monitoring."""
+    """Whether they are the same game but for fusion, monitoring and the audit rate."""
     ignored = dict.fromkeys(("fusion", "monitoring", "evict_camps"))
 
     def keys(scenario: Scenario) -> dict[str, Any]:
-        return {**scenario.values, "mechanism": vars(scenario.mechanism) | ignored}
+        honest = scenario.honest and vars(scenario.honest) | {"audit_rate": None}
+        mechanism = vars(scenario.mechanism) | ignored
+        return {**scenario.values, "mechanism": mechanism, "honest": honest}
 
     try:
         return keys(one) == keys(other)

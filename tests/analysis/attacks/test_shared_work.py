@@ -34,6 +34,6 @@ def test_a_defence_has_the_same_cells_alone_as_among_others():
         keys = {"attacks": ["worst_gain"], "shares": [0.2], "rounds": 30, "workers": 1}
         return stress(Scenario.from_file("paper"), defences=defences, **keys).cells
 
-    defences = ["none", "robust", "honest"]
+    defences = ["none", "robust", "honest", "audits"]
     alone = pd.concat([cells([name]) for name in defences], ignore_index=True)
     pd.testing.assert_frame_equal(cells(defences), alone)
