@@ -24,7 +24,7 @@ test-slow: $(VENV)/.test
 	$(BIN)/python $(PYTEST) -m slow $(ARGS)
 
 # With the lowest version of each dependency that pyproject.toml allows, less the optional extras.
-# It leaves out the slowest tests; tests/released still runs each analysis once.
+# It leaves out the slow tests and the slowest folders; tests/released still runs each analysis once.
 LEFT_OUT := analysis/attacks analysis/dashboard analysis/equilibria analysis/test_verdicts.py test_project.py
 test-lowest: $(VENV)/.test
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
@@ -32,7 +32,7 @@ test-lowest: $(VENV)/.test
 		--requirements pyproject.toml "pytest>=8" "pytest-xdist>=3.5" "nashpy>=0.0.41"
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --no-deps \
 		--config-settings editable_mode=strict --editable .
-	$(VENV)/lowest/bin/python $(PYTEST) \
+	$(VENV)/lowest/bin/python $(PYTEST) -m "not slow" \
 		--disable-warnings $(addprefix --ignore tests/,$(LEFT_OUT)) $(ARGS)
 
 lint: $(VENV)/.lint

@@ -120,13 +120,15 @@ class Experiment:
         crowd = model.crowd
         playing = np.unique(crowd.group_of[who])
         steady = all(is_steady(crowd.groups[number].policy) for number in playing)
-        return steady and model.latest.sent.unstated is None and not model.latest.play.risks_void
+        return steady and model.latest.sent.free_form is None and not model.latest.play.risks_void
 
     @cached_property
-    def inexact(self) -> Bools:
+    def regret_unknown(self) -> Bools:
         """Whose regret no formula gives."""
-        inexact: Bools = self.game.affected_by(self.undescribed) | np.isnan(self._known.regret)
-        return inexact
+        regret_unknown: Bools = self.game.affected_by(self.undescribed) | np.isnan(
+            self._known.regret
+        )
+        return regret_unknown
 
     @cached_property
     def others(self) -> str:

@@ -257,10 +257,10 @@ def utility_curve(game: LiveGame, row: int) -> UtilityCurve | str:
         return "No round has been played."
     if any(ring.members[row] for ring in play.rings):
         return "It is in a ring, whose members\ndo not choose efforts alone."
-    unknown = game.latest.known.inexact
-    inexact = unknown is not None and unknown[row]
+    unknown = game.latest.known.gain_unknown
+    gain_unknown = unknown is not None and unknown[row]
     if (
-        inexact
+        gain_unknown
         or game.played.misjudged
         or play.risks_void
         or not np.isfinite(play.expected_utility[row])

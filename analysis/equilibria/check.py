@@ -144,7 +144,7 @@ def check(scenario: Scenario, *, rounds: int = 12_000) -> Check:
         if finding is not None:
             findings.append(finding)
 
-    exact = not any(finding.inexact.any() or finding.assumption for finding in findings)
+    exact = not any(finding.approximate.any() or finding.assumption for finding in findings)
     why_weak = ""
     if _someone_gains(game, findings):
         kind = "none"
@@ -203,8 +203,8 @@ def _assumptions(experiment: Experiment, kind: str, findings: list[Finding]) -> 
 def _table(experiment: Experiment, steady: SteadyRegrets, findings: list[Finding]) -> pd.DataFrame:
     staying = [finding for finding in findings if finding.kind not in ("opt_out", "hold_out")]
     simulated = np.any([finding.simulated for finding in staying], axis=0)
-    inexact = np.any([finding.inexact for finding in staying], axis=0)
-    method = np.select([simulated, inexact], ["simulated", "bounded"], default="exact")
+    approximate = np.any([finding.approximate for finding in staying], axis=0)
+    method = np.select([simulated, approximate], ["simulated", "bounded"], default="exact")
     columns = {
         "name": experiment.names,
         "policy": experiment.policy,

@@ -31,7 +31,7 @@ class Deviator:
         self._rounds = rounds
         self._strategy = experiment.start.profile.take(rows)
         self._baseline = experiment.trial(rounds, rows)
-        self._has_formula = not (experiment.inexact[rows[0]] or experiment.memory)
+        self._has_formula = not (experiment.regret_unknown[rows[0]] or experiment.memory)
         self._has_floor = balances.has_floor(experiment)
         if self._has_floor and self._has_formula:
             doubt = balances.why_unknown(experiment) or balances.why_approximate(experiment)
@@ -105,7 +105,7 @@ class Deviator:
         """What the other recruits gain between them, at each value."""
         experiment = self._experiment
         gains = np.full(len(values), np.nan)
-        if experiment.inexact.any() or experiment.memory or self._has_floor:
+        if experiment.regret_unknown.any() or experiment.memory or self._has_floor:
             return gains
         start = experiment.start
         for place, value in enumerate(values):

@@ -300,7 +300,7 @@ class _Case:
                 continue
             self.notes.append(finding.note)
             gain = float(finding.gain[self._row])
-            if not finding.inexact[self._row]:
+            if not finding.approximate[self._row]:
                 self.regret = max(self.regret, gain)
             if finding.low[self._row] > 0 and self._matters(gain):
                 self.pays = True

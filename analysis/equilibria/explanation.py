@@ -56,7 +56,7 @@ def explain(
     simulated = any(finding.simulated.any() for finding in findings)
     answer = _WEAK_BY_SIMULATION if simulated and kind == "weak" else _ANSWERS[kind]
     computed = [finding for finding in findings if finding.kind in _BY_REAL_PAY]
-    if kind == "weak" and not simulated and any(each.inexact.any() for each in computed):
+    if kind == "weak" and not simulated and any(each.approximate.any() for each in computed):
         answer = _WEAK_BY_COMPUTATION
     sentences = [sentence(answer, assumptions)]
     if kind == "none":

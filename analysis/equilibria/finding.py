@@ -66,9 +66,9 @@ class Finding:
         )
 
     @property
-    def inexact(self) -> Bools:
-        inexact: Bools = self.simulated | (self.low != self.high)
-        return inexact
+    def approximate(self) -> Bools:
+        approximate: Bools = self.simulated | (self.low != self.high)
+        return approximate
 
     def gainers(self, game: StageGame) -> Bools:
         """Who gains: by any amount if a formula says so, or beyond chance if it is simulated."""
@@ -78,7 +78,7 @@ class Finding:
     def is_open(self, game: StageGame) -> bool:
         """Whether a gain that matters is neither known exactly nor ruled out."""
         matters = self.high > WORTHWHILE * game.pay_scale
-        return bool((matters & self.inexact).any())
+        return bool((matters & self.approximate).any())
 
 
 def replaced(values: Floats, rows: Ints, new: Floats) -> Floats:

@@ -37,7 +37,7 @@ class SteadyRegrets:
 def lacks_formula(experiment: Experiment) -> Bools:
     """The recruits whose best deviation in one round no formula gives."""
     no_formulas = not experiment.exactness.holds(_FORMULAS)
-    lacks: Bools = (experiment.inexact | no_formulas) & experiment.game.recruited
+    lacks: Bools = (experiment.regret_unknown | no_formulas) & experiment.game.recruited
     return lacks
 
 

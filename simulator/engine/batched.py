@@ -197,7 +197,7 @@ class BatchedGame:
         sampled_pay = False
         for scene, places in staging.scenes:
             cost[places] = scene.play.cost
-            sent = fused.sent._replace(unstated=scene.unstated)
+            sent = fused.sent._replace(free_form=scene.free_form)
             for is_right in set(prior_is_right[places].tolist()):
                 known = scene.known(is_right)
                 rows = places[prior_is_right[places] == is_right]

@@ -29,7 +29,7 @@ def low_variance_utility(played: Round, estimator: Estimator) -> Floats:
     """
     if not played.known.has_expected_utility:
         return played.utility
-    if played.sent.unstated is None:
+    if played.sent.free_form is None:
         return played.play.expected_utility
     reference = stated_reference(played, estimator)
     control = pay_for(estimator, played.sent.as_stated, reference, played.honest)

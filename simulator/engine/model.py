@@ -170,7 +170,7 @@ class SensingGame(ArrayModel):
         estimate = estimator.fuse(reports, honest)
         earned, reference = estimator.pay(reports, honest)
         draw, sent = self._unseen
-        known = self._what_is_known(sent.unstated)
+        known = self._what_is_known(sent.free_form)
         played = Round(draw, sent, honest, estimate, reference, earned, known)
 
         for row in self.crowd.learn(self.round + 1, played):
@@ -183,15 +183,15 @@ class SensingGame(ArrayModel):
         self.estimator.step()
         return played
 
-    def _what_is_known(self, unstated: Bools | None) -> Known:
+    def _what_is_known(self, free_form: Bools | None) -> Known:
         play = self.crowd.play
         void = self.estimator.void
         last = self._known
         # While play is steady, the last round's figures need not be worked out again.
         steady = last and last.play is play and last.prior_is_right == self.prior_is_right
-        if last and steady and last.reports_are_stated and void is None and unstated is None:
+        if last and steady and last.reports_are_stated and void is None and free_form is None:
             return last
-        self._known = Known(play, void, unstated, self.prior_is_right)
+        self._known = Known(play, void, free_form, self.prior_is_right)
         return self._known
 
     def _review(self, reports: Reports, played: Round) -> None:

@@ -47,8 +47,8 @@ class Quitting:
         """Those who quit after this round, each with its mean. `utility` has low variance."""
         game = known.play.game
         exact = np.full(len(utility), known.has_expected_utility)
-        if known.unstated is not None:
-            exact &= ~game.affected_by(known.unstated)
+        if known.free_form is not None:
+            exact &= ~game.affected_by(known.free_form)
         self._add(utility, game.recruited & ~exact)
         rounds = np.maximum(self._rounds, 1)
         mean = self._total / rounds

@@ -52,19 +52,19 @@ def with_own_reports(linear: Pair, own: Iterable[tuple[Group, Pair]], play: Play
         group.write(estimate, reports.estimate)
     sent = Pair(play.game.only_recruits(measurement), play.game.only_recruits(estimate))
 
-    unstated = unstated_among(by_policy, play)
-    if unstated is None:
+    free_form = free_form_among(by_policy, play)
+    if free_form is None:
         return Sent(sent, as_stated=sent, by_policy=by_policy)
     as_stated = Pair(
-        np.where(unstated, linear.measurement, sent.measurement),
-        np.where(unstated, linear.estimate, sent.estimate),
+        np.where(free_form, linear.measurement, sent.measurement),
+        np.where(free_form, linear.estimate, sent.estimate),
     )
-    return Sent(sent, as_stated, by_policy, unstated)
+    return Sent(sent, as_stated, by_policy, free_form)
 
 
-def unstated_among(by_policy: Bools, play: Play) -> Bools | None:
+def free_form_among(by_policy: Bools, play: Play) -> Bools | None:
     """Of the sensors that make their own reports, those in no ring; None if no recruit is such."""
-    unstated = by_policy
+    free_form = by_policy
     for ring in play.rings:
-        unstated = unstated & ~ring.members
-    return unstated if (unstated & play.game.recruited).any() else None
+        free_form = free_form & ~ring.members
+    return free_form if (free_form & play.game.recruited).any() else None

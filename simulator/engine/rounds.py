@@ -22,7 +22,7 @@ class Sent(NamedTuple):
     """What they would have, had every policy reported as its strategy says."""
     by_policy: Bools | None = None
     """Whose reports came from a policy's own `report`, if anyone's did."""
-    unstated: Bools | None = None
+    free_form: Bools | None = None
     """The same, without the rings whose strategies state what their `report` does."""
 
 
@@ -36,7 +36,7 @@ class Known:
     play: Play
     void: Bools | None = None
     """Whose reports were unusable, if anyone's were."""
-    unstated: Bools | None = None
+    free_form: Bools | None = None
     """Whose reports no strategy describes, if anyone's."""
     prior_is_right: bool = True
     """Whether the truth was, given the past, as the published prior says. If not, the expected
@@ -45,7 +45,7 @@ class Known:
     @property
     def reports_are_stated(self) -> bool:
         """Whether the reports were all usable, and made as the strategies say."""
-        return self.void is None and self.unstated is None
+        return self.void is None and self.free_form is None
 
     @property
     def has_expected_utility(self) -> bool:
@@ -55,7 +55,7 @@ class Known:
     @property
     def pay_is_sampled(self) -> bool:
         """Whether even the least noisy figure for what was earned depends on the draws."""
-        return self.unstated is not None or not self.play.has_expected_utility
+        return self.free_form is not None or not self.play.has_expected_utility
 
     @property
     def expected_payment(self) -> float:
@@ -64,7 +64,7 @@ class Known:
 
     @property
     def expected_mse(self) -> float:
-        known = self.prior_is_right and self.unstated is None and not self.play.risks_void
+        known = self.prior_is_right and self.free_form is None and not self.play.risks_void
         return self.play.mse if known else np.nan
 
     @once
@@ -74,7 +74,7 @@ class Known:
             return None
         untold = np.zeros(len(self.play.effort), bool)
         in_a_ring = np.zeros(len(self.play.effort), bool)
-        for odd in (self.void, self.unstated):
+        for odd in (self.void, self.free_form):
             if odd is not None:
                 untold |= odd
         for ring in self.play.rings:
@@ -84,7 +84,7 @@ class Known:
         return in_a_ring | self.play.game.affected_by(untold) if untold.any() else in_a_ring
 
     @property
-    def inexact(self) -> Bools | None:
+    def gain_unknown(self) -> Bools | None:
         """Whose gain over doing as asked no formula gives, if anyone's."""
         return self._without_regret if self.prior_is_right else self.play.game.recruited
 

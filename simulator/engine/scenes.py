@@ -8,7 +8,7 @@ import numpy as np
 from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.exact import Play, StageGame
 from .crowd import Crowd
-from .reporting import linear_reports, unstated_among, with_own_reports
+from .reporting import free_form_among, linear_reports, with_own_reports
 from .rounds import Known, Sent
 from .scripts import NOISE_KEYS, Cues, Script
 from .world import Draw, Pair
@@ -23,11 +23,11 @@ class Scene(NamedTuple):
     reporters: list[int]
     """The groups whose parts make their own reports."""
     play: Play
-    unstated: Bools | None
+    free_form: Bools | None
 
     def known(self, prior_is_right: bool) -> Known:
         """Of a round of this scene in which no report is void."""
-        return Known(self.play, None, self.unstated, prior_is_right)
+        return Known(self.play, None, self.free_form, prior_is_right)
 
 
 class ScriptedCrowd:
@@ -67,7 +67,7 @@ class ScriptedCrowd:
             off_truth={number: each.group.off_truth for number, each in self.scripts.items()},
             reporters=reporters,
             play=crowd.play,
-            unstated=unstated_among(by_policy, crowd.play),
+            free_form=free_form_among(by_policy, crowd.play),
         )
 
 

@@ -83,14 +83,14 @@ class Straying:
         A sensor that has once left its strategy may keep to it only when that is lucky. So from
         then on, no expectation stands in for its pay, or for that of those paid against it.
         """
-        for odd in (known.void, known.unstated):
+        for odd in (known.void, known.free_form):
             if odd is not None:
                 before = self._may_pick_rounds
                 self._may_pick_rounds = odd if before is None else before | odd
         if self._may_pick_rounds is None:
-            return known.inexact
+            return known.gain_unknown
         affected = known.play.game.affected_by(self._may_pick_rounds)
-        return affected if known.inexact is None else affected | known.inexact
+        return affected if known.gain_unknown is None else affected | known.gain_unknown
 
     def _in_round(self, played: Round, sampled: Bools | None) -> _InARound | None:
         ledger = self._model.ledger
