@@ -5,6 +5,7 @@ release, rounds, unproved.
 """
 
 import io
+import json
 import os
 import subprocess
 import sys
@@ -12,8 +13,8 @@ import tarfile
 import time
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,9 @@ STRESS = "stress paper --share 0.2"
 HARDEN = "harden paper --share 0.25 --rounds 500"
 UNPROVED = ("harden platform --share 0.2", "harden paper --set world.persistence=0.9")
 KEYS = ["attack", "share", "defence", "part", "defences"]
-"""The columns that say what a row of a stored frame is about."""
+"""The columns that say what a row of a frame is about."""
+FRAMES = {STRESS: ["cells"], HARDEN: ["cells", "designs", "frontier", "parts"]}
+PAIRS = 3
 
 
 class Wait(NamedTuple):
@@ -35,7 +38,7 @@ class Wait(NamedTuple):
     processor_seconds: float
     megabytes: float
     """The most that the command and its workers held at once."""
-    answer: str
+    result: dict[str, Any]
 
     def __str__(self) -> str:
         return (
@@ -59,26 +62,26 @@ def extract_release(folder: Path) -> bool:
     return True
 
 
-def run(command: str, out: Path, package: Path | None = None) -> Wait:
+def run(command: str, package: Path | None = None) -> Wait:
     """With today's code, or with the `sensing_game` in the folder `package`."""
     environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
-    words = [sys.executable, "-P", "-m", "sensing_game", *command.split(), "--out", str(out)]
-    printed = out.with_suffix(".txt")
+    words = [sys.executable, "-P", "-m", "sensing_game", *command.split(), "--json"]
     used: dict[int, float] = {}
     most = 0
     start = time.perf_counter()
-    with printed.open("w") as file:
+    with TemporaryFile() as file:
         process = psutil.Popen(words, env=environment, stdout=file, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 most = max(most, sum(each.memory_info().rss for each in family))
                 used |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
-            time.sleep(0.1)
-    if process.returncode:
-        raise RuntimeError(f"`{command}` ended with the code {process.returncode}")
-    answer = " ".join(printed.read_text().split("\n\n")[0].split())
-    return Wait(time.perf_counter() - start, sum(used.values()), most / 1e6, answer)
+            time.sleep(0.2)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            raise RuntimeError(f"`{command}` ended with the code {process.returncode}")
+        file.seek(0)
+        return Wait(seconds, sum(used.values()), most / 1e6, json.load(file))
 
 
 def differences(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
@@ -97,58 +100,54 @@ def differences(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
     return ["/".join(map(str, row)) for row in changed.itertuples(index=False)]
 
 
-def beside_release(scratch: Path) -> None:
-    package = scratch / "release"
-    if not extract_release(package):
-        print(f"There is no git history with {RELEASE} here, so nothing is compared with it.")
-        for number, command in enumerate((STRESS, HARDEN)):
-            show(command, str(run(command, scratch / f"alone{number}")))
-        return
-    for number, command in enumerate((STRESS, HARDEN)):
-        old_out = scratch / f"old{number}"
-        new_out = scratch / f"new{number}"
-        old = run(command, old_out, package)
-        new = run(command, new_out)
-        print(command)
+def beside_release() -> None:
+    with TemporaryDirectory() as temporary:
+        package = Path(temporary)
+        if extract_release(package):
+            for command in FRAMES:
+                compare_with(package, command)
+            print("  The proof now covers quitting, which changes some of harden's reserves.")
+        else:
+            print(f"There is no git history with {RELEASE} here, so nothing is compared with it.")
+            for command in FRAMES:
+                show(command, str(run(command)))
+
+
+def compare_with(package: Path, command: str) -> None:
+    print(command)
+    for _ in range(PAIRS):
+        old = run(command, package)
+        new = run(command)
         show(RELEASE, str(old))
         show("now", str(new))
-        show("times as fast", f"{old.seconds / new.seconds:.1f}")
-        show(
-            "times as fast in processor time",
-            f"{old.processor_seconds / new.processor_seconds:.1f}",
-        )
+        show("times as fast", f"{old.seconds / new.seconds:.2f}")
         show("times the peak memory", f"{new.megabytes / old.megabytes:.2f}")
-        for stored in sorted(old_out.glob("*.parquet")):
-            frame = pd.read_parquet(stored)
-            changed = differences(frame, pd.read_parquet(new_out / stored.name))
-            listed = f"; not {', '.join(changed)}" if changed else ""
-            show(
-                f"{stored.stem}: rows with the same figures",
-                f"{len(frame) - len(changed)} of {len(frame)}{listed}",
-            )
-        if command == HARDEN:
-            print(
-                "  The proof now covers quitting, so the reserve and all that rests on it differ."
-            )
+    for name in FRAMES[command]:
+        frame = pd.DataFrame(old.result[name])
+        changed = differences(frame, pd.DataFrame(new.result[name]))
+        listed = f"; not {', '.join(changed)}" if changed else ""
+        show(
+            f"{name}: rows with the same figures",
+            f"{len(frame) - len(changed)} of {len(frame)}{listed}",
+        )
 
 
-def longer_games(scratch: Path) -> None:
+def longer_games() -> None:
     command = f"{STRESS} --attack copier --attack liar --defence combined --rounds"
     print(command)
     for rounds in (500, 5000):
-        show(f"{rounds:,}", str(run(f"{command} {rounds}", scratch / f"rounds{rounds}")))
+        show(f"{rounds:,}", str(run(f"{command} {rounds}")))
 
 
-def unproved(scratch: Path) -> None:
-    for number, command in enumerate(UNPROVED):
-        wait = run(command, scratch / f"unproved{number}")
+def unproved() -> None:
+    for command in UNPROVED:
+        wait = run(command)
         show(command, str(wait))
-        print(f"    {wait.answer}")
+        print(f"    {wait.result['findings'][0]}")
 
 
 PARTS = {"release": beside_release, "rounds": longer_games, "unproved": unproved}
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as temporary:
-        for part in sys.argv[1:] or PARTS:
-            PARTS[part](Path(temporary))
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
