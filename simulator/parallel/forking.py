@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-"""Every worker's environment. The workers are enough to fill the cores."""
+from .threads import ONE_THREAD
+
 _MOST_COPIES = 8
 """They are made before the tasks are counted. Any further workers start in the usual way."""
 

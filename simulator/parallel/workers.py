@@ -20,8 +20,8 @@ import psutil
 
 from ...mechanism.errors import InputError
 from ..limits import MAX_WORKERS
-from .forking import ONE_THREAD
 from .guard import kill_family
+from .threads import ONE_THREAD
 
 _GUARD = str(Path(__file__).with_name("guard.py"))
 _STDOUT, _STDERR = 1, 2
