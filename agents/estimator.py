@@ -84,6 +84,11 @@ class Estimator(Bystander):
         self._post(plan or scenario.design().plan)
 
     @property
+    def test_of_reports(self) -> Monitor | None:
+        """Its monitoring, if it has any. `pay` feeds this the reports of those who were present."""
+        return self._monitor
+
+    @property
     def contracts(self) -> Contracts:
         """The terms that are posted now."""
         return self.plan.contracts

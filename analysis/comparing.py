@@ -1,6 +1,5 @@
 """`compare`: several payment rules, played by one crowd on the same draws."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -21,7 +20,7 @@ from ..simulator.scenario import Scenario
 from ..simulator.scenario.design import Design
 from ..simulator.scenario.rules import parse_rule, rule_label
 from .attacks.best_attack import find_attack
-from .attacks.stress_test import MOST_REPLICATIONS
+from .attacks.stress_test import MOST_REPLICATIONS, distinct_labels
 from .comparison import Comparison
 from .equilibria import assumptions
 from .evidence import Estimate
@@ -160,12 +159,7 @@ def _labelled(scenario: Scenario, rules: Sequence[Any] | Mapping[str, Any]) -> d
         return {str(label): _as_meant(scenario, rule) for label, rule in rules.items()}
     rules = [_as_meant(scenario, rule) for rule in rules]
     names = [rule_label(rule) for rule in rules]
-    seen: Counter[str] = Counter()
-    labelled = {}
-    for name, rule in zip(names, rules, strict=True):
-        seen[name] += 1
-        labelled[f"{name} {seen[name]}" if names.count(name) > 1 else name] = rule
-    return labelled
+    return dict(zip(distinct_labels(names), rules, strict=True))
 
 
 def _as_meant(scenario: Scenario, rule: Any) -> Any:

@@ -131,7 +131,9 @@ def labelled(
     if not len(attacks):
         raise InputError("attacks is empty. Give at least one.")
     if not isinstance(attacks, Mapping):
-        attacks = dict(zip(_distinct_labels(attacks), attacks, strict=True))
+        attacks = dict(
+            zip(distinct_labels([policy_label(each) for each in attacks]), attacks, strict=True)
+        )
     policies = {}
     searches = {}
     for label, attack in attacks.items():
@@ -146,9 +148,8 @@ def labelled(
     return policies | searches  # which come last, so that each is held to the best of the others
 
 
-def _distinct_labels(attacks: Sequence[Any]) -> list[str]:
-    """Each policy's name, with a number where several have the same."""
-    names = [policy_label(attack) for attack in attacks]
+def distinct_labels(names: Sequence[str]) -> list[str]:
+    """Each name, with a number where several are the same."""
     seen: Counter[str] = Counter()
     labels = []
     for name in names:

@@ -12,7 +12,6 @@ from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.contract import Contracts, void_limit
 from ...mechanism.payroll import Payroll
 from ...mechanism.rules.fusion import Weights
-from ...mechanism.rules.monitoring import Monitor
 from ...simulator.engine.departures import Departures, Event
 from ...simulator.scenario import Scenario
 from .attendance import Attendance, as_reports, fuse, gap_variance, goal_of_task, priors
@@ -94,15 +93,8 @@ class Timeline:
         self._firsts = np.searchsorted(collected.task, np.arange(tasks + 1)).tolist()
         self._honest = collected.truth if self.goal.honest_precision else np.full(tasks, np.nan)
 
-        self.monitor: Monitor | None = None
-        if scenario.mechanism.monitoring:
-            self.monitor = Monitor(
-                people,
-                scenario.mechanism.monitoring,
-                self.goal.honest_precision,
-                scenario.mechanism.evict_camps,
-                scenario.roster.pilot_readings,
-            )
+        self.monitor = self._estimator.test_of_reports
+        if self.monitor:
             finest_noise = np.abs(gain) / np.sqrt(self._max_effort[collected.person])
             self._telling = telling_values(collected.value, collected.task, finest_noise)
         self._tasks_unwatched = 0
