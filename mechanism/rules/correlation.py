@@ -220,11 +220,10 @@ class CorrelationTest:
         errors = suspects.recentred(errors, root_share)  # leavers pulled the old consensus
 
         directions = suspects.leading_directions(errors, self._direction[:, rows])
+        directions = suspects.towards_suspects(directions, errors, root_share)
+        self._direction[:, rows] = directions
         self._camp[:] = False
-        for report in range(_REPORTS):
-            direction = suspects.towards_suspects(directions[report], errors[report], root_share)
-            self._direction[report, rows] = direction
-            self._camp[report, rows] = suspects.camp_along(direction, root_share)
+        self._camp[:, rows] = suspects.camp_along(directions, root_share)
 
         # A partner that has left is replaced by the next sensor that has not.
         places = np.searchsorted(rows, self._partner[:, rows]) % len(rows)
@@ -263,11 +262,10 @@ def _difference(one: _Pool, other: _Pool, present: Bools) -> Floats:
 
 def _likelihood_ratios(contrasts: _Contrasts) -> Floats:
     """The product over a batch of exp(s·w − s²/2), by shift, kind of test, report and sensor."""
-    products = []
-    squares = []
-    for u, w in zip(contrasts.u, contrasts.w, strict=True):
-        for counted in u, u * (np.abs(u) > _LARGE):
-            products.append(einsum("crs,crs->cs", counted, w))
-            squares.append(einsum("crs,crs->cs", counted, u))
-    ratios: Floats = np.exp(_SHIFTS * (np.array(products) - _SHIFTS / 2 * np.array(squares)))
+    u, w = contrasts
+    counted = np.array([u, u * (np.abs(u) > _LARGE)])
+    by_kind = (_KINDS, _REPORTS, -1)
+    products = einsum("jkcrs,kcrs->kjcs", counted, w).reshape(by_kind)
+    squares = einsum("jkcrs,kcrs->kjcs", counted, u).reshape(by_kind)
+    ratios: Floats = np.exp(_SHIFTS * (products - _SHIFTS / 2 * squares))
     return ratios

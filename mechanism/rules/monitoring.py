@@ -31,6 +31,8 @@ _CLEAREST = 1.5
 """Those are accused whose log evidence is within this factor of the strongest."""
 _RATE_FOR_CAMPS = 0.2
 """The share of the false alarm rate that goes to `camp_test`, if camps are evicted."""
+_LOOK_AHEAD = 96
+"""The tests in `residuals` take so many rounds at a time. Those after an alarm are wasted."""
 FEWEST_PRESENT = 1 / 64
 """With a smaller share of the roster present, a round is not searched for sensors that err
 together. That search takes time for the whole roster, and the same two would seldom meet again."""
@@ -128,7 +130,7 @@ class Monitor:
         done = 0
         evicted: dict[int, str] = {}
         while done < len(seen.honest) and not evicted:
-            part = slice(done, done + self._correlation.rounds_to_judgement)
+            part = slice(done, done + _LOOK_AHEAD)
             rounds, evicted = self._until_alarm(
                 seen.take(part), rows, residual[:, part], signal[:, part]
             )
@@ -151,16 +153,19 @@ class Monitor:
         accuses = evidence.max(axis=(0, 1, 3), initial=-np.inf) >= self.threshold
         alarm = accuses | has_copies | seen.void.any(axis=-1)
         last = int(alarm.argmax()) if alarm.any() else len(alarm) - 1
-
-        seen = seen.take(slice(last + 1))
-        self.sums.put(rows, sums.after(last))
-        self._appeals.record(seen.values, seen.effort, seen.honest)
         if last or not has_copies[last]:  # a round with no copies breaks every run of them
             self._copies.fill(0)
-        evicted: dict[int, str] = {}
+
+        done, evicted = self._whole_batches(seen.take(slice(last)))
+        if evicted:
+            self.sums = Sums.empty(self._sensors)
+            return Watched(done, evicted)
+        seen = seen.take(slice(done, last + 1))
+        self.sums.put(rows, sums.after(last))
+        self._appeals.record(seen.values, seen.effort, seen.honest)
         if alarm[last]:
             evicted |= self._exact_copiers(counted[last], slice(None))
-            evicted |= self._often_void(seen.void[last])
+            evicted |= self._often_void(seen.void[-1])
             evicted |= self._erring_alone(self._for_everyone(evidence[:, :, last], rows))
         if evicted:
             self._appeals.drop(evicted)
@@ -168,6 +173,17 @@ class Monitor:
         if evicted:
             self.sums = Sums.empty(self._sensors)
         return Watched(last + 1, evicted)
+
+    def _whole_batches(self, seen: _Seen) -> Watched:
+        """Judge each batch that ends in these rounds, in which no sensor errs on its own."""
+        done = 0
+        evicted: dict[int, str] = {}
+        while not evicted and done + self._correlation.rounds_to_judgement <= len(seen.honest):
+            batch = seen.take(slice(done, done + self._correlation.rounds_to_judgement))
+            self._appeals.record(batch.values, batch.effort, batch.honest)
+            evicted = self._erring_together(batch.values, batch.effort, leaving={})
+            done += len(batch.honest)
+        return Watched(done, evicted)
 
     def observe_some(
         self,

@@ -4,6 +4,8 @@ These are only guesses for `correlation` to test. A bad guess costs power, and n
 In the subscripts of `einsum`, c runs over the two reports, r over rounds and s over sensors.
 """
 
+from math import exp, sqrt
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -51,30 +53,40 @@ def leading_directions(errors: Singles, last: Singles) -> Singles:
     return directions
 
 
-def towards_suspects(direction: Singles, errors: Singles, root_share: Singles) -> Singles:
-    """One report's eigenvector, turned to point at the suspects.
+def towards_suspects(directions: Singles, errors: Singles, root_share: Singles) -> Singles:
+    """Each report's eigenvector, turned to point at the suspects.
 
     They are the end with less effort, which lies further out, unless the other agrees too well.
     """
-    if einsum("s,s", direction, np.abs(direction)) < 0:
-        direction = -direction
-    leverage = root_share**2 + _unit(direction) ** 2
-    freedom = (np.count_nonzero(errors, axis=0) - _FITTED) * (1 - leverage)
-    unexplained = einsum("rs,rs->s", errors, errors) - direction**2
+    is_reversed = einsum("cs,cs->c", directions, np.abs(directions)) < 0
+    directions = np.where(is_reversed[:, None], -directions, directions)
+    leverage = root_share**2 + _unit(directions) ** 2
+    freedom = ((errors != 0).sum(axis=1) - _FITTED) * (1 - leverage)
+    unexplained = einsum("crs,crs->cs", errors, errors) - directions**2
     scatter = unexplained / np.maximum(freedom, 1)
-    majority = (direction < 0) & (freedom > 1)
-    minority = (direction > 0) & (freedom > 1)
-    if majority.any() and minority.any():
-        by_chance = np.exp(-_SLACK - _CHANCE / np.sqrt(freedom[majority].sum()))
-        if _median(scatter[majority]) < by_chance * min(_median(scatter[minority]), 1):
-            return -direction
-    return direction
+    ends = np.sign(directions) * (freedom > 1)
+    for report, direction in enumerate(directions):
+        if _majority_agrees_too_well(ends[report], scatter[report], freedom[report]):
+            direction *= -1
+    return directions
 
 
-def camp_along(direction: Singles, root_share: Singles) -> Bools:
-    """The sensors that lie over half as far out as is typical of the eigenvector's positive end."""
-    outward = np.maximum(direction, 0)
-    camp: Bools = direction * (outward * root_share).sum() > root_share * (outward**2).sum() / 2
+def _majority_agrees_too_well(ends: Singles, scatter: Floats, freedom: Floats) -> bool:
+    """For one report. `ends` is -1 for the majority, 1 for the minority and 0 for neither."""
+    majority = scatter[ends < 0]
+    minority = scatter[ends > 0]
+    if not (len(majority) and len(minority)):
+        return False
+    by_chance = exp(-_SLACK - _CHANCE / sqrt(freedom[ends < 0].sum()))
+    return _median(majority) < by_chance * min(_median(minority), 1)
+
+
+def camp_along(directions: Singles, root_share: Singles) -> Bools:
+    """The sensors that lie over half as far out as is typical of an eigenvector's positive end."""
+    outward = np.maximum(directions, 0)
+    weight = (outward * root_share).sum(axis=1, keepdims=True)
+    spread = (outward**2).sum(axis=1, keepdims=True)
+    camp: Bools = directions * weight > root_share * spread / 2
     return camp
 
 
@@ -99,13 +111,15 @@ def _best_in_blocks(traces: Singles, order: Ints) -> Ints:
     sensors = order.shape[-1]
     size = min(_BLOCK, sensors)
     places = np.arange(size)
-    starts = np.minimum(np.arange(0, sensors, size), sensors - size)  # the last two may overlap
-    blocks = order[:, starts[:, None] + places]
-    recent = traces[_EACH_REPORT[..., None], blocks, -_BLOCK:]
+    starts = np.arange(0, sensors, size)[:, None]
+    starts[-1] = sensors - size  # so the last two may overlap
+    blocks = order.take(starts + places, axis=1)
+    each_report = _EACH_REPORT[..., None]
+    recent = traces[each_report, blocks, -_BLOCK:]
     matches = recent @ recent.swapaxes(2, 3)
     matches[..., places, places] = -np.inf
     best = np.empty_like(order)
-    best[_EACH_REPORT[..., None], blocks] = np.take_along_axis(blocks, matches.argmax(axis=3), 2)
+    best[each_report, blocks] = order[each_report, starts + matches.argmax(axis=3)]
     return best
 
 
