@@ -166,12 +166,6 @@ class Play:
         self.effort = game.only_recruits(game.costs.snap(wishes.effort))
         self.profile = wishes._replace(effort=self.effort)
         self.cost = game.costs(self.effort)
-        self.trust = self.effort / (game.prior.precision + self.effort)
-        """A sensor's own estimate over its measurement."""
-        self.measures = np.sign(self.effort)
-        """1 for a sensor that measures, and 0 for one that does not."""
-        self.noise = ratio(1.0, np.sqrt(self.effort))
-        """The standard deviation of each measurement; 0 where there is none."""
         self._laws: dict[tuple[str, int], ReportLaw] = {}
 
     def changed(self, rows: Ints, strategy: Strategy) -> "Play":
@@ -182,6 +176,23 @@ class Play:
         if isinstance(strategy, RingStrategy):
             rings.append(Sharing.of(strategy, rows, self.game.recruited))
         return Play(self.game, profile, rings)
+
+    # What is measured.
+
+    @once
+    def trust(self) -> Floats:
+        """A sensor's own estimate over its measurement."""
+        return self.effort / (self.game.prior.precision + self.effort)
+
+    @once
+    def measures(self) -> Floats:
+        """1 for a sensor that measures, and 0 for one that does not."""
+        return np.sign(self.effort)
+
+    @once
+    def noise(self) -> Floats:
+        """The standard deviation of each measurement; 0 where there is none."""
+        return ratio(1.0, np.sqrt(self.effort))
 
     # What is reported, and so what each sensor faces.
 

@@ -11,7 +11,7 @@ from ...agents.sensor import Sensor
 from ...mechanism.arrays import Ints
 from .coalition import Coalition, Figures
 from .families import Lie
-from .tactics import Given, Tactic
+from .tactics import Given, Tactic, in_round_1_only
 
 _SMALL_RING = 4
 """In a ring of up to this many, every set of members is tried as the quitters."""
@@ -122,7 +122,7 @@ def _as_planned(coalition: Coalition, quitters: Ints) -> Figures:
     return Figures(gain=float(gain), mse=after.goal.mse(after.asked))
 
 
-def _policy_of(coalition: Coalition, quitters: Ints) -> type[Sensor]:
+def _policy_of(coalition: Coalition, quitters: Ints) -> dict[str, Any]:
     names = {coalition.experiment.names[row] for row in quitters}
 
     class SomeQuitters(Sensor):
@@ -130,4 +130,4 @@ def _policy_of(coalition: Coalition, quitters: Ints) -> type[Sensor]:
             if self.name in names:
                 self.remove()
 
-    return SomeQuitters
+    return in_round_1_only(SomeQuitters)

@@ -42,6 +42,11 @@ def preset(name: Any, rounds: int) -> Any:
     return {"kind": "sleeper", "at": rounds // 2} if name == "sleeper" else name
 
 
+def in_round_1_only(policy: Any) -> dict[str, Any]:
+    """The policy that plays this one once, and is truthful after that."""
+    return {"kind": "sleeper", "before": policy, "after": "truthful", "at": 2}
+
+
 class Tactic(ABC):
     @property
     @abstractmethod
@@ -86,7 +91,7 @@ class Tuned(Tactic):
         if self.timing == "rare":
             return {"kind": "burst", "attack": policy, "share": _RARE_SHARE}
         if self.timing == "once":
-            return {"kind": "sleeper", "before": policy, "after": "truthful", "at": 2}
+            return in_round_1_only(policy)
         return policy
 
 

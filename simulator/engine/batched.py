@@ -37,13 +37,14 @@ def can_batch(model: SensingGame) -> bool:
     """Whether the rest of this game is known to need no code that takes one round at a time."""
     estimator = model.estimator
     drifts = estimator.goal.drift is not None
+    groups = _groups_left(model).values()
     return (
         (type(model) is SensingGame or (type(model) is BelievedGame and not drifts))
         and type(estimator) is Estimator
         and estimator.goal.traits.takes_many_rounds
         and not (model.departures.allowed and model.played.roster.may_quit)
         and MOST_CELLS // len(model.crowd.costs) >= _SHORTEST_BLOCK
-        and all(is_scripted(group.policy, drifts) for group in _groups_left(model).values())
+        and all(is_scripted(group.policy, drifts, model.round + 1) for group in groups)
     )
 
 
@@ -99,7 +100,7 @@ class BatchedGame:
         host = model.crowd.host
         assert isinstance(host, LocalHost)
         scripts = {
-            number: Script(group, host.hosted(number))
+            number: Script(group, host.hosted(number), model.round + 1)
             for number, group in _groups_left(model).items()
         }
         self._crowd = ScriptedCrowd(model.crowd, scripts)

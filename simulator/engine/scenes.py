@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.policy import Wrapper
 from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.exact import Play, StageGame
 from .crowd import Crowd
@@ -56,7 +57,7 @@ class ScriptedCrowd:
         reporters = []
         for number, script in self.scripts.items():
             part = parts[number]
-            if script.group.owed_contract or len(script.parts) > 1:
+            if script.group.owed_contract or isinstance(script.group.policy, Wrapper):
                 contracts = crowd.game.contracts
                 crowd.adopt(number, script.strategy(part, round_, contracts, crowd.published))
             if script.parts[part].policy.uses("report"):

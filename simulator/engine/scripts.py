@@ -26,14 +26,15 @@ def is_steady(policy: Policy) -> bool:
     return isinstance(policy, Steady) and type(policy) in (Plays, *POLICIES.values())
 
 
-def is_scripted(policy: Policy, drifts: bool) -> bool:
-    """Whether it is steady, or switches between steady ones by the clock or by chance.
+def is_scripted(policy: Policy, drifts: bool, first_round: int) -> bool:
+    """Whether from this round on it is steady, or switches between such by the clock or by chance.
 
     A coaster reports from the last estimate, which a block knows only where the truth `drifts`.
     """
     if type(policy) in (Sleeper, Burst):
-        nested = all(is_scripted(each, drifts) for each in _nested(policy))
-        return nested and not policy.uses("offer")
+        nested = _nested(policy, first_round)
+        scripted = all(is_scripted(each, drifts, first_round) for each in nested)
+        return scripted and not policy.uses("offer")
     if not is_steady(policy) or policy.told or policy.uses("learn"):
         return False
     if isinstance(policy, Coaster):
@@ -41,15 +42,19 @@ def is_scripted(policy: Policy, drifts: bool) -> bool:
     return isinstance(policy, Ring | Sybil) or not policy.uses("report")
 
 
-def _nested(policy: Policy) -> list[Policy]:
+def _nested(policy: Policy, first_round: int) -> list[Policy]:
+    """The policies in a wrapper that may still play."""
     if isinstance(policy, Burst):
         return [policy.attack, policy.truthful]
-    return [policy.before, policy.after] if isinstance(policy, Sleeper) else []
+    if isinstance(policy, Sleeper):
+        return [policy.before, policy.after] if first_round < policy.at else [policy.after]
+    return []
 
 
-def _parts(policy: Policy) -> list[Policy]:
+def _parts(policy: Policy, first_round: int) -> list[Policy]:
     """The steady policies inside any wrappers."""
-    return [part for each in _nested(policy) for part in _parts(each)] or [policy]
+    nested = _nested(policy, first_round)
+    return [part for each in nested for part in _parts(each, first_round)] or [policy]
 
 
 class Cues(NamedTuple):
@@ -66,12 +71,12 @@ class Cues(NamedTuple):
 class Script:
     """Plays a group's scripted policy many rounds at a time. Its *parts* are the steady ones."""
 
-    def __init__(self, group: Group, hosted: HostedPolicy) -> None:
+    def __init__(self, group: Group, hosted: HostedPolicy, first_round: int) -> None:
         self.group = group
         self._view = hosted.view
         self.parts = [
             HostedPolicy(hosted.label, part, hosted.view, recorded=[])
-            for part in _parts(group.policy)
+            for part in _parts(group.policy, first_round)
         ]
         self._spare_noise = np.zeros((0, len(group.rows)))
         """Drawn for the group's linear reports, and not used yet."""
@@ -80,9 +85,9 @@ class Script:
         """The policy's stream gives the same numbers, in the same order, as round by round."""
         policies = [part.policy for part in self.parts]
         part = np.zeros(rounds, int)
-        if isinstance(self.group.policy, Ring):
-            return Cues(part, Ring.draw_noise(self._view, rounds))
         has_ring = any(isinstance(policy, Ring) for policy in policies)
+        if has_ring and len(policies) == 1:
+            return Cues(part, Ring.draw_noise(self._view, rounds))
         ring_noise = np.zeros((rounds, 1 + self._view.size if has_ring else 0))
         if len(policies) > 1:
             places = {id(policy): place for place, policy in enumerate(policies)}
