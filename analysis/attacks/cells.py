@@ -1,6 +1,6 @@
 """Playing the cells of a stress test: attacks by rings of one size, on one design."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -127,6 +127,11 @@ class Cells:
         wide = self._settings.tolerates_gain
         coalition = self._coalition(self._heaviest if wide else self._rings[0])
         return Search(coalition, self._settings.rounds, _SEARCH_SIMULATIONS, wide, self._tunings)
+
+    def tune(self, searches: Iterable[str]) -> None:
+        """Add to the tunings all that these searches will need."""
+        for search in searches:
+            self._search.tuned_by_formula(SEARCHES[search])
 
     def _best_of(self, ranking: Ranking, objective: Objective, earlier: list[Cell]) -> Cell:
         allowed = _always if objective == "gain" else _if_affordable

@@ -100,7 +100,7 @@ class Search:
         """Try everything, but for the presets whose policies are `judged` already."""
         self._noisy = False
         presets = [each for each in self._presets(objective) if each.policy not in judged]
-        tuned = [self._tuned_by_formula(family, objective) for family in (Lie, Sharing)]
+        tuned = self.tuned_by_formula(objective)
         formulas_suffice = self._gain_is_exact if objective == "gain" else self._mse_is_exact
         if not formulas_suffice:
             tuned = [variant for each in tuned for variant in self._variants(each, objective)]
@@ -159,6 +159,10 @@ class Search:
             may_be_void = np.abs(parameters.as_array()).max() > _NEVER_VOID
             self._worked_out[parameters] = self._coalition.by_formula(strategy, may_be_void)
         return self.score(objective, self._worked_out[parameters])
+
+    def tuned_by_formula(self, objective: Objective) -> list[Tuned]:
+        """Each family's best attack, as far as the formulas can tell. It goes into the tunings."""
+        return [self._tuned_by_formula(family, objective) for family in (Lie, Sharing)]
 
     def _tuned_by_formula(self, family: type[Parameters], objective: Objective) -> Tuned:
         coalition = self._coalition

@@ -4,36 +4,28 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from ...agents.policies.catalogue import check_policy, policy_label
 from ...mechanism.errors import GameWarning, InputError, suggestion
-from ...simulator.parallel.tasks import map_tasks
-from ...simulator.progress import Progress
+from ...simulator.progress import Progress, showing_progress
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.rules import named_rule
 from ..experiment import Experiment, check_rounds
 from ..periods import game_rounds
 from ..variations import everyone_plays, same_crowd
-from .cells import SEARCHES, Cells, Settings, is_search
+from .cells import SEARCHES, Settings, is_search
 from .defences import standard_defences
-from .search import Tunings, unsearched
+from .search import unsearched
 from .stress_result import Stress
+from .stress_tasks import Grid
 from .tactics import HOLD_OUT, preset, presets_for
 
 SHARES = (0.05, 0.1, 0.3)
 MOST_REPLICATIONS = 10_000
-
-
-class _Task(NamedTuple):
-    """All the attacks on one defence at one share. A share of 0 is the unattacked game."""
-
-    defence: str
-    share: float
 
 
 def stress(
@@ -85,14 +77,9 @@ def stress(
     defended = _defended(base, defences)
     policies = labelled(attacks, rounds, base)
 
-    each_cell = Settings(rounds, replications, tolerance)
-    work = partial(_rows, defended, _shared_tunings(defended), policies, each_cell)
-    tasks = [_Task(defence, share) for defence in defended for share in sorted({0.0, *shares})]
-    # Monitored games take longest, so they start first and no worker is left with one at the end.
-    queue = sorted(tasks, key=lambda task: not defended[task.defence].mechanism.monitoring)
-    done = map_tasks(work, queue, workers=workers, executor=executor, progress=progress)
-    rows_of = dict(zip(queue, done, strict=True))
-    cells = pd.DataFrame([row for task in tasks for row in rows_of[task]])
+    grid = Grid(defended, policies, Settings(rounds, replications, tolerance))
+    with showing_progress("Games", progress) as advance:
+        cells = pd.DataFrame(grid.rows(shares, workers, executor, advance))
 
     settings: dict[str, Any] = {
         "rounds": rounds,
@@ -176,42 +163,3 @@ def _defended(
                 raise InputError(f"The defence {name}: {error}") from None
             warnings.warn(f"The defence {name} is left out: {error}", GameWarning, stacklevel=3)
     return scenarios
-
-
-def _shared_tunings(defended: Mapping[str, Scenario]) -> dict[str, Tunings]:
-    """By defence. Those that differ only in fusion, monitoring and audits get the same one."""
-    tunings: dict[str, Tunings] = {}
-    for name, scenario in defended.items():
-        alike = (other for other in tunings if _pay_alike(scenario, defended[other]))
-        first = next(alike, name)
-        tunings[name] = tunings.get(first, Tunings())
-    return tunings
-
-
-def _pay_alike(one: Scenario, other: Scenario) -> bool:
-    """Whether they are the same game but for fusion, monitoring and the audit rate."""
-    ignored = dict.fromkeys(("fusion", "monitoring", "evict_camps"))
-
-    def keys(scenario: Scenario) -> dict[str, Any]:
-        honest = scenario.honest and vars(scenario.honest) | {"audit_rate": None}
-        mechanism = vars(scenario.mechanism) | ignored
-        return {**scenario.values, "mechanism": mechanism, "honest": honest}
-
-    try:
-        return keys(one) == keys(other)
-    except ValueError:  # they hold arrays, which have no plain answer
-        return False
-
-
-def _rows(
-    defended: Mapping[str, Scenario],
-    tunings: Mapping[str, Tunings],
-    attacks: Mapping[str, Any],
-    settings: Settings,
-    task: _Task,
-) -> list[dict[str, Any]]:
-    cells = Cells(defended[task.defence], task.share, settings, tunings[task.defence])
-    return [
-        {"attack": cell.attack, "share": task.share, "defence": task.defence} | cell.row()
-        for cell in cells.all(attacks if task.share else {"none": None})
-    ]

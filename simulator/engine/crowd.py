@@ -92,8 +92,10 @@ class Crowd:
         """Take these sensors from any groups that they are in, and note their new policy's name."""
         ledger = self.ledger
         if self.group_of[rows].max() >= 0:
+            taken = np.zeros(len(self.costs), bool)
+            taken[rows] = True
             for number in np.unique(self.group_of[rows]):
-                self.groups[number].give_up(rows)
+                self.groups[number].give_up(taken)
             self._wishes.write(rows, Strategy(), self.game.asked[rows])
             ledger.policy = ledger.policy.copy()
         if label not in ledger.policy_names:

@@ -47,9 +47,9 @@ class Group:
         """A copy of the group's entries, through which the others' cannot be reached."""
         return values[..., self._all].copy()
 
-    def give_up(self, rows: Ints) -> None:
-        """Another group plays these sensors. This one plays on unaware, to keep its draws."""
-        lost = np.isin(self.rows, rows)
+    def give_up(self, taken: Bools) -> None:
+        """Another group plays these of the roster. This one plays on unaware, to keep its draws."""
+        lost = taken[self._all]
         if lost.any():
             self._kept = ~lost if self._kept is None else self._kept & ~lost
 

@@ -132,4 +132,4 @@ class Roster:
             else:
                 hint = suggestion(str(sensor), self.names[:_NAMES_SEARCHED])
                 raise InputError(f"There is no sensor {sensor!r}. {hint}")
-        return np.unique(np.array(rows, int))
+        return np.array(sorted(set(rows)), int)
