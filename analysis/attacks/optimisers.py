@@ -32,10 +32,9 @@ def compass_search(score: Score, start: Parameters, evaluations: int, step: floa
         for name in names:
             truthful_value = getattr(truthful, name)
             present = getattr(best, name)
-            values = np.clip(
-                [present + step, present - step, 0, truthful_value], *best.limits[name]
-            )
-            for value in dict.fromkeys(values.tolist()):
+            low, high = best.limits[name]
+            values = [present + step, present - step, 0.0, truthful_value]
+            for value in dict.fromkeys(min(max(each, low), high) for each in values):
                 if value == getattr(best, name) or evaluations == 0:
                     continue
                 candidate = best.with_value(name, value)

@@ -7,9 +7,8 @@ describe the game, it screens variants of the results on paired simulations, and
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import isnan
 from typing import Any, Literal
-
-import numpy as np
 
 from ...simulator.engine.exactness import Claim, Exactness
 from ..evidence import pays
@@ -118,7 +117,7 @@ class Search:
     def score(self, objective: Objective, figures: Figures) -> float:
         """Lower is a better attack. Any that is affordable is better than any that is not."""
         coalition = self._coalition
-        if np.isnan(figures.gain + figures.mse):
+        if isnan(figures.gain + figures.mse):
             return _UNKNOWN
         if objective == "gain":
             return -figures.gain / coalition.pay
@@ -154,11 +153,13 @@ class Search:
     # Tuning on the formulas.
 
     def _formula_score(self, objective: Objective, parameters: Parameters) -> float:
-        if parameters not in self._worked_out:
+        figures = self._worked_out.get(parameters)
+        if figures is None:
             strategy = parameters.strategy(self._coalition)
-            may_be_void = np.abs(parameters.as_array()).max() > _NEVER_VOID
-            self._worked_out[parameters] = self._coalition.by_formula(strategy, may_be_void)
-        return self.score(objective, self._worked_out[parameters])
+            may_be_void = max(map(abs, vars(parameters).values())) > _NEVER_VOID
+            figures = self._coalition.by_formula(strategy, may_be_void)
+            self._worked_out[parameters] = figures
+        return self.score(objective, figures)
 
     def tuned_by_formula(self, objective: Objective) -> list[Tuned]:
         """Each family's best attack, as far as the formulas can tell. It goes into the tunings."""

@@ -262,10 +262,11 @@ def _difference(one: _Pool, other: _Pool, present: Bools) -> Floats:
 
 def _likelihood_ratios(contrasts: _Contrasts) -> Floats:
     """The product over a batch of exp(s·w − s²/2), by shift, kind of test, report and sensor."""
-    u, w = contrasts
-    counted = np.array([u, u * (np.abs(u) > _LARGE)])
-    by_kind = (_KINDS, _REPORTS, -1)
-    products = einsum("jkcrs,kcrs->kjcs", counted, w).reshape(by_kind)
-    squares = einsum("jkcrs,kcrs->kjcs", counted, u).reshape(by_kind)
-    ratios: Floats = np.exp(_SHIFTS * (products - _SHIFTS / 2 * squares))
+    products = []
+    squares = []
+    for u, w in zip(contrasts.u, contrasts.w, strict=True):
+        for counted in u, u * (np.abs(u) > _LARGE):
+            products.append(einsum("crs,crs->cs", counted, w))
+            squares.append(einsum("crs,crs->cs", counted, u))
+    ratios: Floats = np.exp(_SHIFTS * (np.array(products) - _SHIFTS / 2 * np.array(squares)))
     return ratios

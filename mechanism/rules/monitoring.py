@@ -31,7 +31,7 @@ _CLEAREST = 1.5
 """Those are accused whose log evidence is within this factor of the strongest."""
 _RATE_FOR_CAMPS = 0.2
 """The share of the false alarm rate that goes to `camp_test`, if camps are evicted."""
-_LOOK_AHEAD = 96
+_LOOK_AHEAD = 48
 """The tests in `residuals` take so many rounds at a time. Those after an alarm are wasted."""
 FEWEST_PRESENT = 1 / 64
 """With a smaller share of the roster present, a round is not searched for sensors that err
@@ -113,9 +113,13 @@ class Monitor:
         if weights is not self._weights:
             self._weights = weights
             self._scales = Scales.of(weights, reports.prior_precision)
+            ever_present = np.atleast_2d(weights.effort).any(axis=0)  # often a small part of all
+            self._rows = slice(None) if ever_present.all() else np.flatnonzero(ever_present)
+            self._scales_of_rows = self._scales.take(self._rows)
         scales = self._scales
+        rows = self._rows
         values = as_measurements(reports, scales).reshape(len(REPORTS), -1, self._sensors)
-        residual, signal = standardise(values, scales)
+        residual, signal = standardise(values[..., rows], self._scales_of_rows)
         shape = values.shape[1:]
         seen = _Seen(
             values=values,
@@ -123,10 +127,6 @@ class Monitor:
             void=np.zeros(shape, bool) if void is None else void.reshape(shape),
             honest=np.atleast_1d(honest),
         )
-        ever_present = seen.effort.any(axis=0)  # often a small part of the roster
-        rows = slice(None) if ever_present.all() else np.flatnonzero(ever_present)
-        residual = residual[..., rows]
-        signal = signal[..., rows]
         done = 0
         evicted: dict[int, str] = {}
         while done < len(seen.honest) and not evicted:

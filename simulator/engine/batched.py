@@ -30,7 +30,7 @@ MOST_CELLS = 2**15
 _SHORTEST_BLOCK = 4
 """A crowd so large that a block would be shorter gains nothing from blocks."""
 _FIRST_TRY = 48
-"""Where blocks may end early, one has this many rounds, or twice as many as the last one played."""
+"""Where blocks may end early, one has this many rounds, or 4 times as many as the last played."""
 
 
 def can_batch(model: SensingGame) -> bool:
@@ -119,7 +119,7 @@ class BatchedGame:
                 yield block
                 luck = luck.take(slice(block.rounds, None))
                 if block.rounds < tried.rounds or block.rounds == length:
-                    length = max(2 * block.rounds, _FIRST_TRY)
+                    length = max(4 * block.rounds, _FIRST_TRY)
 
     def _draw(self, rounds: int) -> _Luck:
         model = self._model

@@ -35,6 +35,7 @@ def forked_workers(module: str, workers: int | None) -> Iterator[None]:
     os.environ.update(ONE_THREAD)
     gc.disable()  # imports leave little garbage, and looking for it takes a sixth of their time
     try:
+        import_module("mesa")  # it inspects the stack, which takes longer from within other imports
         import_module(module)
     finally:
         gc.freeze()  # or each copy's collector would write to the memory that they share

@@ -53,7 +53,7 @@ class Worker:
             get_context("fork").Process if is_copy else partial(LokyProcess, env=ONE_THREAD)
         )
         self.pipe, theirs = Pipe()
-        with _without_current_folder() as users_setting, _deaf_to_ctrl_c():
+        with _without_current_folder() as users_setting, _deaf_to_ctrl_c(is_copy):
             arguments = (function, theirs, users_setting)
             process = new_process(target=_serve, args=arguments, daemon=True)
             process.start()
@@ -118,15 +118,16 @@ def _set_safe_path(setting: str | None) -> None:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
+def _deaf_to_ctrl_c(is_copy: bool) -> Iterator[None]:
     """A process started in this block ignores Ctrl-C even while it imports its modules."""
     if sys.platform == "win32":
         yield
         return
-    from loky.backend.resource_tracker import ensure_running
+    if not is_copy:  # a copy needs neither tracker, and starting one would unblock the signal
+        from loky.backend.resource_tracker import ensure_running
 
-    ensure_running()  # starting either tracker would unblock the signal
-    resource_tracker.ensure_running()
+        ensure_running()
+        resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
