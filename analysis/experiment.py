@@ -22,6 +22,7 @@ from ..simulator.engine.believed import BelievedGame
 from ..simulator.engine.exactness import Claim
 from ..simulator.engine.model import SensingGame
 from ..simulator.engine.scripts import is_steady
+from ..simulator.engine.unplayed import play_with, stands_for_all_seeds
 from ..simulator.limits import MAX_ROUNDS
 from ..simulator.results.standard_errors import batch_length
 from ..simulator.scenario import Scenario
@@ -219,10 +220,30 @@ class Experiment:
     ) -> Trial:
         """Watch these sensors, which play this policy if one is given.
 
-        With `brief`, a game whose totals and MSE are exact is played for one round only. With
-        paydays, it is played for whole pay periods, or for the scenario's run if that is shorter.
+        With `brief`, a game whose totals and MSE are exact has one round only, and may have no
+        other figures. With paydays, a game is played for whole pay periods, or for the scenario's
+        run if that is shorter.
         """
-        return self._play(rounds, rows, policy, seed, brief).trial()
+        one_round_will_do = brief and (rounds == 1 or self.game.formulas.mse)
+        unplayed = self._by_formula(rows, policy) if one_round_will_do else None
+        return unplayed or self._play(rounds, rows, policy, seed, brief).trial()
+
+    def _by_formula(self, rows: Ints, policy: Any) -> Trial | None:
+        """Round 1 without playing it, if its totals are sure to be exact."""
+        model = self._steady_model
+        if model is None or not stands_for_all_seeds(model):
+            return None
+        play = model.crowd.play if policy is None else play_with(model, rows, policy)
+        if play is None or not play.has_expected_utility:
+            return None
+        exact = Exact(pay=True, mse=play.game.formulas.mse)
+        return TrialLog(self.game, rows).by_formula(play, exact, self._share_of_fines(play))
+
+    def _share_of_fines(self, steady: Play | None) -> float:
+        """NaN unless it is known without counting them."""
+        if steady and steady.has_expected_utility and self.exactness.holds(Claim.NORMAL_NOISE):
+            return steady.share_of_fines(self.scenario.audit_rate)
+        return 0.0 if self.scenario.settlement.never_fines else np.nan
 
     def _play(
         self,
@@ -240,11 +261,9 @@ class Experiment:
         log.add(model)
 
         exact = Exact()
-        share_of_fines = 0.0 if self.scenario.settlement.never_fines else np.nan
         if play := self.steady_play(model):
             exact = Exact(pay=play.has_expected_utility, mse=play.game.formulas.mse)
-            if exact.pay and self.exactness.holds(Claim.NORMAL_NOISE):
-                share_of_fines = play.share_of_fines(self.scenario.audit_rate)
+        share_of_fines = self._share_of_fines(play)
         if brief and exact.pay and exact.mse:
             rounds = 1
         if rounds > 1 and can_batch(model):
@@ -285,8 +304,10 @@ class Experiment:
             longer = self.trial(min(rounds, _ROUNDS_FOR_FINES), rows, policy, seed)
             after = replace(after, negative_share=longer.negative_share)
         # A brief baseline is used only for its totals, and one round may stand for all of those.
-        if brief and self._steady_pay and not after.sampled_pay:
+        if brief and self._steady_model and not after.sampled_pay:
             rounds = 1
+            if unplayed := self._by_formula(rows, None):
+                return TrialPair(unplayed, after)
         if policy is None and after.rounds == rounds:  # nothing was changed
             return TrialPair(after, after)
         key = rounds, rows.tobytes(), seed
@@ -295,9 +316,11 @@ class Experiment:
         return TrialPair(self._baselines[key], after)
 
     @cached_property
-    def _steady_pay(self) -> bool:
-        play = self.steady_play(next(self.rounds()))
-        return play is not None and play.has_expected_utility
+    def _steady_model(self) -> SensingGame | None:
+        """The unchanged game after round 1, if a formula gives its pay in every round."""
+        model = next(self.rounds())
+        play = self.steady_play(model)
+        return model if play and play.has_expected_utility else None
 
     def effect(self, pairs: Sequence[TrialPair], batches: int = 1) -> Effect:
         """Each pair is one sample. A lone pair can be cut into `batches` of rounds instead."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mechanism.arrays import Floats, Ints
-from ..mechanism.exact import StageGame
+from ..mechanism.exact import Play, StageGame
 from ..simulator.engine.counterfactuals import low_variance_utility
 from ..simulator.engine.model import SensingGame
 from ..simulator.engine.rounds import Block, Round
@@ -169,6 +169,23 @@ class TrialLog:
         if goal.drift:  # after a wrong forecast its mean is not known, so it is no control variate
             error[~block.prior_is_right] = np.nan
         return error
+
+    def by_formula(self, play: Play, exact: Exact, share_of_fines: float) -> Trial:
+        """One round of this play, which was not played. What would depend on its draws is NaN."""
+        not_drawn = np.full(1, np.nan)
+        return Trial(
+            utility=np.full((1, len(self._rows)), np.nan),
+            squared_error=not_drawn,
+            expected=self._totals(play.expected_utility[None], play.cost[None]),
+            paid=Totals(not_drawn, not_drawn, not_drawn),
+            expected_error=np.array([play.mse]),
+            truthful_error=not_drawn,
+            negative_share=share_of_fines,
+            empty_payslips=0.0,
+            evictions=0,
+            sampled_pay=False,
+            exact=exact,
+        )
 
     def trial(self, exact: Exact, evictions: int, share_of_fines: float) -> Trial:
         """`share_of_fines` is the formula's, or NaN to count the fines that were seen."""

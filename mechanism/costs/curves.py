@@ -6,7 +6,7 @@ lower convex envelope of its cost drawn over t. They are called *implementable*.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -64,7 +64,7 @@ class Curves(ABC):
 
     def parameters(self) -> dict[str, Floats]:
         """The fields that have an entry for each sensor."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {name: getattr(self, name) for name in self.__dataclass_fields__}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def identity(self) -> bytes:

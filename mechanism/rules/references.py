@@ -114,7 +114,7 @@ class Peer(Reference):
     def __init__(self, asked: Floats, honest_precision: float) -> None:
         super().__init__(asked, honest_precision)
         self.peer = np.arange(asked.shape[-1])
-        self.peer[self.recruits] = np.roll(self.recruits, -1)
+        self.peer[self.recruits] = np.concatenate((self.recruits[1:], self.recruits[:1]))
         self.fixed_peers = self.peer
 
     def average(self, values: Floats) -> Floats:

@@ -142,8 +142,9 @@ class BatchedGame:
         reports = estimator.receive(*fused.sent.reports)
         if model.departures.allowed:
             rounds, evicted = estimator.watch_rounds(reports, fused.honest, fused.estimate)
-            fused = fused.first(rounds)
-            reports = estimator.receive(*fused.sent.reports)
+            if rounds < len(fused.estimate):
+                fused = fused.first(rounds)
+                reports = estimator.receive(*fused.sent.reports)
         rounds = len(fused.estimate)
         staging.end_after(rounds)
         earned, reference = estimator.pay(reports, fused.honest)

@@ -254,13 +254,13 @@ class Scenario:
         """All that `truthful_design` depends on."""
         play = {"policy", "start", "quit_after", "cost_factor"}
         groups = [{k: v for k, v in vars(group).items() if k not in play} for group in self.sensors]
-        drawn = any(group.population and group.population_seed is None for group in self.sensors)
+        seed = self.seed if self._drawn_groups else None
         after_design = ("fusion", "monitoring", "evict_camps", "estimator")
         rules = vars(self.mechanism) | dict.fromkeys(after_design)
         real_costs = None
         if RECRUITERS[self.mechanism.kind](self.mechanism).asks_for_offers:
             real_costs = (self.actual.cost_factor * self.roster.cost_factor).tobytes()
-        return self.world, rules, self.honest, groups, drawn and self.seed, real_costs
+        return self.world, rules, self.honest, groups, seed, real_costs
 
     def assignments(self) -> Iterator[Assignment]:
         """Who plays which policy. A share of attackers is placed among the recruits there would
@@ -389,14 +389,24 @@ class Scenario:
             return np.arange(len(self.roster))
         return self.roster.find([] if chosen == "none" else chosen)
 
-    def with_same_population(self) -> "Scenario":
-        """A copy whose drawn population stays as it is under any other seed."""
-        unpinned = (
+    @property
+    def _drawn_groups(self) -> list[int]:
+        """The numbers of the groups whose costs are drawn from the scenario's seed."""
+        return [
             number
             for number, group in enumerate(self.sensors)
             if group.population and group.population_seed is None
-        )
-        return self.override({f"sensors.{n}.population_seed": self.seed for n in unpinned})
+        ]
+
+    @property
+    def draws_its_crowd(self) -> bool:
+        """Whether another seed may give other costs, or put attackers in other places."""
+        return bool(self._drawn_groups) or any(each.share for each in self.attackers)
+
+    def with_same_population(self) -> "Scenario":
+        """A copy whose drawn population stays as it is under any other seed."""
+        keys = [f"sensors.{number}.population_seed" for number in self._drawn_groups]
+        return self.override(dict.fromkeys(keys, self.seed))
 
     def resolved(self) -> "Scenario":
         """A copy that holds the code that it names, to send where that code is not installed."""
