@@ -41,14 +41,18 @@ class Grid:
         # Defences that pay alike have the same tunings, so those are found once and beforehand.
         tuned_on = {task: task._replace(defence=self._first_alike(task.defence)) for task in tasks}
         to_tune = [task for task in tasks if tuned_on[task] == task and self._searches(task)]
-        # Monitored games take longest, so they start first and no worker ends with one.
-        queue = sorted(tasks, key=lambda task: not self.defended[task.defence].mechanism.monitoring)
+        queue = sorted(tasks, key=self._slowness, reverse=True)  # so that all workers end together
         with keeping_workers():
             found = dict(zip(to_tune, on_workers(self._tune, to_tune), strict=True))
             tunings = {task: found.get(tuned_on[task], Tunings()) for task in tasks}
             done = on_workers(partial(self._play, tunings), queue, progress=progress)
         rows_of = dict(zip(queue, done, strict=True))
         return [row for task in tasks for row in rows_of[task]]
+
+    def _slowness(self, task: _Task) -> tuple[bool, bool]:
+        """Monitored games take longest, and next those whose MSE must be simulated."""
+        mechanism = self.defended[task.defence].mechanism
+        return bool(mechanism.monitoring), mechanism.fusion != "contracted"
 
     def _first_alike(self, name: str) -> str:
         scenario = self.defended[name]

@@ -79,8 +79,11 @@ def can_list(menu: Menu) -> bool:
     """Whether the menu is discrete, with few enough uneven options to list them all."""
     if not menu.discrete.all():
         return False
+    options = _options(menu.pieces)
+    if options.sum(dtype=float) <= _MOST_OPTIONS:
+        return True
     uneven = _rungs(menu)[menu.pieces.owner] == 0
-    return bool(_options(menu.pieces)[uneven].sum() <= _MOST_OPTIONS)
+    return bool(options[uneven].sum() <= _MOST_OPTIONS)
 
 
 class Start:

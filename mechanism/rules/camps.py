@@ -11,6 +11,7 @@ from math import lgamma, log
 import numpy as np
 
 from ..arrays import Bools, Floats, dot, ratio
+from ..once import once
 
 _BEYOND_CHANCE = log(100)
 """A sum of squares is beyond chance if its tail probability is below 1 in 100."""
@@ -65,7 +66,7 @@ class Split:
     def of(cls, camp: Bools, everyone: Bools, rounds: Rounds) -> "Split":
         return cls(rounds, camp=Side.of(camp, rounds), rest=Side.of(everyone & ~camp, rounds))
 
-    @property
+    @once
     def compared(self) -> Bools:
         """The rounds in which both sides reported."""
         return (self.camp.precision > 0) & (self.rest.precision > 0)
