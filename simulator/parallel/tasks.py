@@ -34,24 +34,28 @@ _SPARE_BITS = 64 - 53
 """Those of a 64-bit number that a float64 cannot hold."""
 
 _idle_workers: ContextVar[list[Worker] | None] = ContextVar("idle_workers", default=None)
+_warnings_told: ContextVar[set[str]] = ContextVar("warnings_told")
 
 
 @contextmanager
 def keeping_workers(copies: int = 0) -> Iterator[None]:
     """In this block, a worker goes on to later sets of tasks. Starting one takes seconds.
 
-    It begins with so many `copies` of this process, and takes over any outer block's workers.
+    It begins with so many `copies` of this process, and takes over any outer block's workers. Each
+    kind of warning is repeated once for all the sets.
     """
     idle: list[Worker] = []
     outer = _idle_workers.get()
     while outer:
         idle.append(outer.pop())
     token = _idle_workers.set(idle)
+    warnings_token = _warnings_told.set(set())
     try:
         for _ in range(copies if can_start_workers() else 0):
             idle.append(Worker(attempt_packed, is_copy=True))
         yield
     finally:
+        _warnings_told.reset(warnings_token)
         _idle_workers.reset(token)
         for worker in idle:
             worker.close()
@@ -125,7 +129,7 @@ def map_tasks(
 
 
 def _warning_once(attempts: Attempts) -> Generator[tuple[int, Any], None, None]:
-    told: set[str] = set()
+    told = _warnings_told.get(set())
     with closing(attempts):
         for index, attempt in attempts:
             repeat_new(attempt.warnings, told)

@@ -36,6 +36,12 @@ class Leaves(Sensor):
         self.remove()
 
 
+class FirstLeaves(Sensor):
+    def learn(self, payment, reference):
+        if self.name == self.model.ledger.names[0]:
+            self.remove()
+
+
 def pick(rng, options):
     return options[rng.integers(len(options))]
 
@@ -207,6 +213,7 @@ class OwnPay(QuadraticPay):
         {"sensors.policy": "best_response"},
         {"sensors.policy": Sensor},
         {"sensors.policy": {"kind": "sleeper", "after": "bandit"}},
+        {"sensors.policy": {"kind": "sleeper", "before": "bandit", "at": 3}},
         {"sensors.policy": {"kind": "burst", "attack": "withholder"}},
         {"sensors.policy": "coaster"},
         {"sensors.quit_after": 3},
@@ -220,6 +227,19 @@ def test_what_reacts_to_outcomes_or_is_a_users_own_is_stepped(keys):
 
     assert batches({})
     assert not batches(keys)
+
+
+@pytest.mark.parametrize("after", ["truthful", "pooler", NOISY, {"kind": "burst", "share": 0.5}])
+@pytest.mark.parametrize("before", [FirstLeaves, "bandit", "fabricator"])
+def test_whatever_a_sleeper_played_in_round_1_alone_the_rest_is_batched(before, after, monkeypatch):
+    keys = {"sensors.policy": "truthful", "mechanism.monitoring": 0.05}
+    experiment = Experiment(Scenario.from_file("paper", keys), adapt=True, departures=True)
+    rows = experiment.game.references.recruits[:5]
+    policy = {"kind": "sleeper", "before": before, "after": after, "at": 2}
+    assert batched.can_batch(next(experiment.rounds(rows, policy)))
+    in_blocks = experiment.trial(60, rows, policy)
+    monkeypatch.setattr(experiments, "can_batch", lambda model: False)
+    assert_same(in_blocks, experiment.trial(60, rows, policy))
 
 
 def test_a_policy_that_cannot_be_played_is_named_in_a_block_too():
