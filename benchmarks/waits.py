@@ -30,7 +30,8 @@ UNPROVED = ("harden platform --share 0.2", "harden paper --set world.persistence
 KEYS = ["attack", "share", "defence", "part", "defences"]
 """The columns that say what a row of a frame is about."""
 FRAMES = {STRESS: ["cells"], HARDEN: ["cells", "designs", "frontier", "parts"]}
-PAIRS = 3
+PAIRS = 5
+"""On shared cores, one pair's ratio can be out by a quarter."""
 
 
 class Wait(NamedTuple):
@@ -76,7 +77,8 @@ def run(command: str, package: Path | None = None) -> Wait:
                 family = [process, *process.children(recursive=True)]
                 most = max(most, sum(each.memory_info().rss for each in family))
                 used |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
-            time.sleep(0.2)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.2)
         seconds = time.perf_counter() - start
         if process.returncode:
             raise RuntimeError(f"`{command}` ended with the code {process.returncode}")
@@ -115,13 +117,16 @@ def beside_release() -> None:
 
 def compare_with(package: Path, command: str) -> None:
     print(command)
+    ratios = []
     for _ in range(PAIRS):
         old = run(command, package)
         new = run(command)
         show(RELEASE, str(old))
         show("now", str(new))
-        show("times as fast", f"{old.seconds / new.seconds:.2f}")
+        ratios.append(old.seconds / new.seconds)
+        show("times as fast", f"{ratios[-1]:.2f}")
         show("times the peak memory", f"{new.megabytes / old.megabytes:.2f}")
+    show("times as fast, in the median", f"{np.median(ratios):.2f}")
     for name in FRAMES[command]:
         frame = pd.DataFrame(old.result[name])
         changed = differences(frame, pd.DataFrame(new.result[name]))
