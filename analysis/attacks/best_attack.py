@@ -18,7 +18,7 @@ from ..evidence import LOOKS, Pays, pays
 from ..experiment import Experiment, check_rounds
 from ..variations import same_crowd
 from .coalition import Coalition, Figures
-from .search import Objective, Ranking, Search, unsearched
+from .search import Objective, Ranking, Search, unguided, unsearched
 from .tactics import TRUTHFUL, Tactic, presets_for
 
 _FRESH_SEEDS = 10
@@ -148,6 +148,8 @@ def find_attack(
     if objective == "gain" and verdict != "pays" and doubt:
         verdict = "undecided"
         assumptions += f" {doubt}"
+    if objective == "damage" and (caveat := unguided(experiment.exactness)):
+        assumptions += f" {caveat}"
     policy = best.tactic.policy_for(coalition)
     return Attack(
         members=_first_strategies(coalition, policy),

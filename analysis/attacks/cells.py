@@ -135,7 +135,7 @@ class Cells:
 
     def _best_of(self, ranking: Ranking, objective: Objective, earlier: list[Cell]) -> Cell:
         allowed = _always if objective == "gain" else _if_affordable
-        found = self._first_allowed(ranking.tactics[:_FINALISTS], allowed)
+        found = self._first_allowed(ranking.tactics[: _FINALISTS + ranking.long_shots], allowed)
         rivals = list(earlier)
         if self._settings.tolerates_gain:  # one game is a poor guide to which gets caught
             runners_up = [t for t in ranking.tactics[:_RIVAL_FINALISTS] if t != found.tactic]

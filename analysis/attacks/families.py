@@ -206,12 +206,14 @@ class Sharing(Parameters):
 
     @classmethod
     def starts(cls, coalition: Coalition) -> list[Parameters]:
-        copiers = cls(measurers=1e-9, pooling=1.0, confidence=1.0)  # which rounds up to one member
         poolers = cls(pooling=1.0, confidence=1.0)
         one_prior_sd = float(np.arcsinh(1 / _noise_in_prior_sds(coalition)))
         fabricators = cls(measurers=0.0, common_noise=one_prior_sd, jitter=0.88)  # sinh of it is 1
-        return [copiers, poolers, fabricators, *SUBTLE_RINGS]
+        return [COPIERS, poolers, fabricators, *SUBTLE_RINGS]
 
+
+COPIERS = Sharing(measurers=1e-9, pooling=1.0, confidence=1.0)
+"""One member measures, since the share rounds up."""
 
 SUBTLE_RINGS = (
     Sharing(measurers=0.3, pooling=1.0, jitter=0.8),  # a few measure; all add the expected noise

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from ...simulator.engine.exactness import Claim, Exactness
 from ..evidence import pays
+from .bold_lies import bold_lies
 from .coalition import Coalition, Figures
 from .false_offers import false_offers
 from .families import QUIET_POOLS, SUBTLE_RINGS, VAST_SHIFT, Lie, Parameters, Sharing
@@ -58,12 +59,20 @@ def unsearched(exactness: Exactness) -> str:
     return f"The search cannot rule a gain out, since {reason}." if reason else ""
 
 
+def unguided(exactness: Exactness) -> str:
+    """Why a search may have missed much of the harm that can be done, as a sentence; or ""."""
+    reason = exactness.why_not(Claim.EXPECTED_PAY)
+    return f"The search for harm may have missed much, since {reason}." if reason else ""
+
+
 @dataclass(frozen=True)
 class Ranking:
     tactics: list[Tactic]
     """All that were tried, the best first."""
     noisy: bool
     """Whether noise hid the gain of any of them, so that the order may be wrong."""
+    long_shots: int = 0
+    """How many are likelier than the rest to be over budget on other seeds."""
 
 
 class Search:
@@ -106,13 +115,17 @@ class Search:
             if self._wide:
                 tuned += map(Tuned, QUIET_POOLS)
             tuned += self._tuned_by_simulation(tuned, objective)
+        bold = []
+        if objective == "damage" and not self._experiment.game.formulas.pay:
+            bold = bold_lies(self._coalition, lambda tactic: self._simulated(tactic).gain)
 
         plain_lie, *elaborate = tuned
-        simplest_first = [TRUTHFUL, plain_lie, *presets, *elaborate, *self._quitting(objective)]
+        simplest_first = [TRUTHFUL, plain_lie, *presets, *elaborate, *bold]
+        simplest_first += self._quitting(objective)
         simplest_first += false_offers(self._coalition, for_gain=objective == "gain")
         # The sort is stable, so the simplest wins a tie.
         tactics = sorted(simplest_first, key=partial(self._simulated_score, objective))
-        return Ranking(tactics=tactics, noisy=self._noisy)
+        return Ranking(tactics=tactics, noisy=self._noisy, long_shots=len(bold))
 
     def score(self, objective: Objective, figures: Figures) -> float:
         """Lower is a better attack. Any that is affordable is better than any that is not."""

@@ -19,7 +19,7 @@ from ..periods import game_rounds
 from ..variations import everyone_plays, same_crowd
 from .cells import SEARCHES, Settings, is_search
 from .defences import standard_defences
-from .search import unsearched
+from .search import unguided, unsearched
 from .stress_result import Stress
 from .stress_tasks import Grid
 from .tactics import HOLD_OUT, preset, presets_for
@@ -86,19 +86,35 @@ def stress(
         "replications": replications,
         "tolerance": tolerance,
     }
-    searches = [label for label, attack in policies.items() if attack == "worst_gain"]
-    found_nothing = cells["attack"].isin(searches) & ~cells["pays"]
-    for name, defence in defended.items():
-        unsure = found_nothing & (cells["defence"] == name)
-        doubt = unsearched(Experiment(defence).exactness) if unsure.any() else ""
-        if doubt:
-            cells.loc[unsure, "verdict"] = "undecided"
-            settings["blind_spot"] = doubt
+    if blind_spots := _mark_blind_spots(cells, policies, defended):
+        settings["blind_spot"] = blind_spots
     rule = named_rule(base.mechanism).kind
     replacing = [name for name, game in defended.items() if named_rule(game.mechanism).kind != rule]
     if replacing and rule != "quadratic":  # which is the rule that the defences were made to mend
         settings["replace_payment"] = replacing
     return Stress(cells, settings | {"others": policy_label(others), "scenario": base.to_dict()})
+
+
+def _mark_blind_spots(
+    cells: pd.DataFrame, attacks: Mapping[str, Any], defended: Mapping[str, Scenario]
+) -> str:
+    """A search that could not see a gain leaves its cell undecided. Returns what was not seen."""
+
+    def found_by(search: str) -> pd.Series:
+        return cells["attack"].isin([label for label, each in attacks.items() if each == search])
+
+    no_gain = found_by("worst_gain") & ~cells["pays"]
+    no_harm = found_by("worst_damage") & (cells["target"] != "lost")
+    of_gain = of_harm = ""
+    for name in cells.loc[no_gain | no_harm, "defence"].unique():
+        own = cells["defence"] == name
+        exactness = Experiment(defended[name]).exactness
+        if (no_gain & own).any() and (doubt := unsearched(exactness)):
+            cells.loc[no_gain & own, "verdict"] = "undecided"
+            of_gain = doubt
+        if (no_harm & own).any():
+            of_harm = unguided(exactness) or of_harm
+    return f"{of_gain} {of_harm}".strip()
 
 
 def under_attack(scenario: Scenario, others: Any) -> Scenario:

@@ -17,6 +17,7 @@ HOLD_OUT = "hold_out"
 """It is no one policy, since the price to hold out for depends on who attacks."""
 _OVER_OFFERED = 2.0
 _RARE_SHARE = 0.1
+Timing = Literal["steady", "rare", "once"]
 _TIMINGS = {"steady": "", "rare": f", in {_RARE_SHARE:.0%} of rounds", "once": ", in round 1 only"}
 
 
@@ -75,7 +76,7 @@ class Given(Tactic):
 @dataclass(frozen=True)
 class Tuned(Tactic):
     parameters: Parameters
-    timing: Literal["steady", "rare", "once"] = "steady"
+    timing: Timing = "steady"
     rounds_of_budget: int | None = None
     """Each coalition cuts its lean back until a round costs at most this many rounds' budgets."""
 
