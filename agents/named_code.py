@@ -33,6 +33,11 @@ def searching(folder: Path | None) -> Iterator[None]:
 def import_named(path: str) -> Any:
     """Import the module, which runs its code, and return the named object."""
     module, _, name = path.partition(":")
+    if "<" in name:  # as `name_of` gives for an instance, a lambda or a local class
+        raise InputError(
+            f"Cannot load {path!r}: it had no importable name when the scenario was saved. Give it "
+            "again, with Scenario.override."
+        )
     try:
         with searching(Path.cwd()):
             importlib.invalidate_caches()

@@ -7,6 +7,9 @@ from matplotlib.figure import Figure
 
 from .style import COLOURS, PROMISE, add_legend, prepared, set_long_title
 
+_TOP = 0.96
+"""As a share of the height of the axes."""
+
 
 def price_finding(result: Any) -> str:
     """What the picture shows, in a sentence."""
@@ -54,7 +57,9 @@ def plot_price(result: Any, ax: Axes | None = None) -> Axes:
         ax.plot(held["share"], held["planned_spending"], "o-", color=COLOURS[0], label=label)
     if len(failed):
         label = f"not shown to {'stay accurate' if contains else 'hold'}"
-        ax.plot(failed["share"], failed["planned_spending"], "x", color=COLOURS[1], label=label)
+        along_the_top = [_TOP] * len(failed)  # a failed design's price would look like a bargain
+        style: dict[str, Any] = {"color": COLOURS[1], "transform": ax.get_xaxis_transform()}
+        ax.plot(failed["share"], along_the_top, "x", label=f"{label}, so no price", **style)
     ring: dict[str, Any] = {
         "markersize": 13,
         "fillstyle": "none",

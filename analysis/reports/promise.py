@@ -130,8 +130,9 @@ def full_figures(run: Run) -> str:
 def brief_figures(run: Run) -> str:
     """The figures on which that verdict rests, as a clause."""
     mse, pay = _outcomes(run, run.rounds)
+    held_to = "a target of" if run.scenario.mechanism.reserve else "a promised"
     return (
-        f"MSE {rounded(mse.mean)} against a promised {rounded(mse.promised)}, "
+        f"MSE {rounded(mse.mean)} against {held_to} {rounded(mse.promised)}, "
         f"{'expected pay' if pay.basis else 'pay'} "
         f"{rounded(pay.mean)} against {rounded(pay.promised)}"
     )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from support import CASES, QUADRATIC, case, command, game
 
+from sensing_game.agents import Sensor
 from sensing_game.mechanism import GameWarning, InputError
 from sensing_game.simulator import Scenario, simulate
 
@@ -199,6 +200,16 @@ def test_named_code_is_found_beside_the_file_and_not_imported_by_loading(tmp_pat
     assert "own_code" not in sys.modules
     with pytest.raises(InputError, match="Cannot load 'absent:Thing'"):
         simulate(case("quadratic", sensors__policy="absent:Thing"))
+
+
+def test_a_saved_policy_that_had_no_name_must_be_given_again():
+    class Local(Sensor):
+        pass
+
+    saved = Scenario(**case("quadratic", sensors__policy=Local).to_dict())
+    with pytest.raises(InputError, match="had no importable name when the scenario was saved"):
+        simulate(saved, rounds=2)
+    assert len(simulate(saved.override({"sensors.policy": Local}), rounds=2).rounds) == 2
 
 
 def test_a_recruiting_problem_is_solved_once_and_never_taken_for_another(monkeypatch):
