@@ -220,17 +220,20 @@ class Experiment:
     ) -> Trial:
         """Watch these sensors, which play this policy if one is given.
 
-        With `brief`, a game whose totals and MSE are exact has one round only, and may have no
-        other figures. With paydays, a game is played for whole pay periods, or for the scenario's
-        run if that is shorter.
+        With `brief`, only expected figures are wanted, and the rest may be NaN. A game whose totals
+        and MSE are exact then has one round only. With paydays, a game is played for whole pay
+        periods, or for the scenario's run if that is shorter.
         """
         one_round_will_do = brief and (rounds == 1 or self.game.formulas.mse)
         unplayed = self._by_formula(rows, policy) if one_round_will_do else None
-        return unplayed or self._play(rounds, rows, policy, seed, brief).trial()
+        if unplayed is not None:
+            return unplayed
+        return self._play(rounds, rows, policy, seed, brief).trial()
 
     def _by_formula(self, rows: Ints, policy: Any) -> Trial | None:
         """Round 1 without playing it, if its totals are sure to be exact."""
-        model = self._steady_model
+        # A rule that keeps state must not be shown an extra round.
+        model = self._steady_model if self.game.traits.pure else None
         if model is None or not stands_for_all_seeds(model):
             return None
         play = model.crowd.play if policy is None else play_with(model, rows, policy)
@@ -306,7 +309,8 @@ class Experiment:
         # A brief baseline is used only for its totals, and one round may stand for all of those.
         if brief and self._steady_model and not after.sampled_pay:
             rounds = 1
-            if unplayed := self._by_formula(rows, None):
+            unplayed = self._by_formula(rows, None)
+            if unplayed is not None:
                 return TrialPair(unplayed, after)
         if policy is None and after.rounds == rounds:  # nothing was changed
             return TrialPair(after, after)

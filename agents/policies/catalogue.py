@@ -22,7 +22,7 @@ from .gradient import Gradient
 from .imitation import Imitation
 from .options import checked
 from .rings import Burst, Copier, Fabricator, Pooler, Ring, Sybil
-from .steady import Fixed, Truthful
+from .steady import Fixed, Plays, Steady, Truthful
 from .withholder import Withholder
 
 POLICIES: Mapping[str, type[Policy]] = {
@@ -72,6 +72,15 @@ def policy_label(spec: Any) -> str:
         return kind.rpartition(":")[2]
     cls = kind if isinstance(kind, type) else type(kind)
     return next((name for name, known in POLICIES.items() if known is cls), cls.__name__)
+
+
+def is_shipped_and_steady(spec: Any) -> bool:
+    """Whether it names, or is, one of our own steady policies. Nothing is made to find out."""
+    kind, _ = _kind_and_keys(spec)
+    if isinstance(kind, str):
+        kind = POLICIES.get(kind)
+    cls = kind if isinstance(kind, type) else type(kind)
+    return issubclass(cls, Steady) and cls in (Plays, *POLICIES.values())
 
 
 def check_policy(spec: Any) -> None:

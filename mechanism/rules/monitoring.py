@@ -32,7 +32,7 @@ _CLEAREST = 1.5
 _RATE_FOR_CAMPS = 0.2
 """The share of the false alarm rate that goes to `camp_test`, if camps are evicted."""
 _LOOK_AHEAD = 48
-"""The tests in `residuals` take so many rounds at a time. Those after an alarm are wasted."""
+"""So many rounds are searched for an alarm at a time. The work on any after it is wasted."""
 FEWEST_PRESENT = 1 / 64
 """With a smaller share of the roster present, a round is not searched for sensors that err
 together. That search takes time for the whole roster, and the same two would seldom meet again."""
@@ -115,11 +115,12 @@ class Monitor:
             self._scales = Scales.of(weights, reports.prior_precision)
             ever_present = np.atleast_2d(weights.effort).any(axis=0)  # often a small part of all
             self._rows = slice(None) if ever_present.all() else np.flatnonzero(ever_present)
-            self._scales_of_rows = self._scales.take(self._rows)
         scales = self._scales
         rows = self._rows
         values = as_measurements(reports, scales).reshape(len(REPORTS), -1, self._sensors)
-        residual, signal = standardise(values[..., rows], self._scales_of_rows)
+        residual, signal = standardise(values, scales)
+        residual = residual[..., rows]
+        signal = signal[..., rows]
         shape = values.shape[1:]
         seen = _Seen(
             values=values,
@@ -156,6 +157,7 @@ class Monitor:
         if last or not has_copies[last]:  # a round with no copies breaks every run of them
             self._copies.fill(0)
 
+        # A batch that ends with the last round is judged below, after any alarm in that round.
         done, evicted = self._whole_batches(seen.take(slice(last)))
         if evicted:
             self.sums = Sums.empty(self._sensors)

@@ -67,10 +67,6 @@ class Scales:
             signal=present * np.sqrt(prior_precision),
         )
 
-    def take(self, rows: Ints | slice) -> "Scales":
-        """These sensors' scales."""
-        return Scales(**{name: scale[..., rows] for name, scale in vars(self).items()})
-
 
 def as_measurements(reports: Reports, scales: Scales) -> Floats:
     """Both reports, with each estimate turned into the measurement that it implies."""

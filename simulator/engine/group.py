@@ -48,7 +48,10 @@ class Group:
         return values[..., self._all].copy()
 
     def give_up(self, taken: Bools) -> None:
-        """Another group plays these of the roster. This one plays on unaware, to keep its draws."""
+        """Another group plays the sensors that this mask over the roster picks out.
+
+        This one plays on unaware, to keep its draws.
+        """
         lost = taken[self._all]
         if lost.any():
             self._kept = ~lost if self._kept is None else self._kept & ~lost

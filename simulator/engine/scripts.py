@@ -6,9 +6,8 @@ import numpy as np
 
 from ...agents.hosting.hosted import Briefing, HostedPolicy
 from ...agents.policies.adversaries import Coaster, Sleeper
-from ...agents.policies.catalogue import POLICIES
+from ...agents.policies.catalogue import is_shipped_and_steady
 from ...agents.policies.rings import Burst, Ring, Sybil
-from ...agents.policies.steady import Plays, Steady
 from ...agents.policy import Policy, Published, View, Wrapper
 from ...mechanism.arrays import Bools, Floats, Ints
 from ...mechanism.contract import Contracts
@@ -23,7 +22,7 @@ NOISE_KEYS = ("measurement_noise", "estimate_noise")
 
 def is_steady(policy: Policy) -> bool:
     """Whether it is known to keep its strategy for as long as its contract stands."""
-    return isinstance(policy, Steady) and type(policy) in (Plays, *POLICIES.values())
+    return is_shipped_and_steady(policy)
 
 
 def is_scripted(policy: Policy, drifts: bool, first_round: int) -> bool:

@@ -3,8 +3,7 @@
 from typing import Any
 
 from ...agents.hosting.hosted import Briefing, HostedPolicy
-from ...agents.named_code import searching
-from ...agents.policies.catalogue import make_policy, policy_label
+from ...agents.policies.catalogue import is_shipped_and_steady, make_policy, policy_label
 from ...agents.policy import Policy
 from ...mechanism.arrays import Ints
 from ...mechanism.exact import Play
@@ -26,7 +25,6 @@ def stands_for_all_seeds(model: SensingGame) -> bool:
         not scenario.draws_its_crowd
         and not scenario.mechanism.estimator
         and not scenario.goal.recruiter.asks_for_offers
-        and scenario.goal.traits.pure
         and not model.crowd.play.rings  # a ring that lost members would have no formula
         and all(_goes_by_contract(group.policy) for group in model.crowd.groups)
     )
@@ -38,8 +36,9 @@ def play_with(model: SensingGame, rows: Ints, spec: Any) -> Play | None:
     It is None unless one strategy describes all that the policy does. The model is not changed.
     """
     crowd = model.crowd
-    with searching(model.played.folder):
-        policy = make_policy(spec)
+    if not is_shipped_and_steady(spec):  # a user's own must not be made twice for one game
+        return None
+    policy = make_policy(spec)
     if not _goes_by_contract(policy):
         return None
     setting = model.played.setting(crowd.game.contracts, crowd.game.rule, crowd.published)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import partial
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
@@ -138,8 +138,10 @@ def _warning_once(attempts: Attempts) -> Generator[tuple[int, Any], None, None]:
 
 def _in_this_process(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Attempts:
     for index, task in enumerate(tasks):
+        as_in_a_worker = copy_context()  # where the task's own tasks have told of nothing yet
+        as_in_a_worker.run(_warnings_told.set, set())
         with listening() as heard:
-            result = function(task)
+            result = as_in_a_worker.run(function, task)
         yield index, Attempt(result, heard)
 
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from sensing_game import Scenario
+from sensing_game import Policy, Scenario, Strategy
 from sensing_game.analysis import experiment as experiments
 from sensing_game.analysis.experiment import Experiment
 from sensing_game.analysis.variations import same_crowd
@@ -139,3 +139,18 @@ def test_none_of_those_changes_is_always_refused():
     keys = {"mechanism.reference": "honest", "honest": {"precision": 2.0}}
     for change in CHANGES:
         assert Scenario.from_file("quadratic", keys | change).design().recruits
+
+
+def test_a_users_policy_is_made_once_for_a_trial():
+    made = []
+
+    class Counted(Policy):
+        def __init__(self):
+            made.append(self)
+
+        def choose(self, view):
+            return Strategy()
+
+    experiment = Experiment(Scenario.from_file("quadratic", {"sensors.policy": "truthful"}))
+    experiment.trial(30, np.array([0]), {"kind": "sleeper", "after": Counted}, brief=True)
+    assert len(made) == 1

@@ -118,6 +118,16 @@ def test_map_keeps_order_reports_progress_and_warns_once(threads):
     assert len(heard) == 1
 
 
+def test_stages_warn_once_between_them_even_from_a_tasks_own_tasks():
+    def inner(task):
+        warnings.warn("There is a caveat.", GameWarning, stacklevel=1)
+
+    with pytest.warns(GameWarning) as heard, tasks.keeping_workers():
+        map_tasks(lambda task: map_tasks(inner, [1, 2], workers=1), [1, 2], workers=1)
+        map_tasks(inner, [1], workers=1)
+    assert len(heard) == 1
+
+
 @pytest.mark.parametrize(("raised", "seen"), [(InputError, InputError), (KeyError, RuntimeError)])
 def test_map_raises_the_first_failure(raised, seen):
     def work(task):
