@@ -11,10 +11,11 @@ import pandas as pd
 
 from ...agents.policies.catalogue import check_policy, policy_label
 from ...mechanism.errors import GameWarning, InputError, suggestion
+from ...simulator.engine.model import SensingGame
 from ...simulator.progress import Progress, showing_progress
 from ...simulator.scenario import Scenario
 from ...simulator.scenario.rules import named_rule
-from ..experiment import Experiment, check_rounds
+from ..experiment import check_rounds
 from ..periods import game_rounds
 from ..variations import everyone_plays, same_crowd
 from .cells import SEARCHES, Settings, is_search
@@ -108,7 +109,7 @@ def _mark_blind_spots(
     of_gain = of_harm = ""
     for name in cells.loc[no_gain | no_harm, "defence"].unique():
         own = cells["defence"] == name
-        exactness = Experiment(defended[name]).exactness
+        exactness = SensingGame(defended[name]).exactness
         if (no_gain & own).any() and (doubt := unsearched(exactness)):
             cells.loc[no_gain & own, "verdict"] = "undecided"
             of_gain = doubt
