@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents.policies.catalogue import POLICIES
+from ..agents.policies.catalogue import POLICIES, is_steady
 from ..agents.policies.gambler import Gambler
 from ..agents.policies.rings import Burst
 from ..agents.policies.steady import Plays
@@ -21,7 +21,6 @@ from ..simulator.engine.batched import BatchedGame, can_batch
 from ..simulator.engine.believed import BelievedGame
 from ..simulator.engine.exactness import Claim
 from ..simulator.engine.model import SensingGame
-from ..simulator.engine.scripts import is_steady
 from ..simulator.engine.unplayed import play_with, stands_for_all_seeds
 from ..simulator.limits import MAX_ROUNDS
 from ..simulator.results.standard_errors import batch_length

@@ -74,8 +74,11 @@ def policy_label(spec: Any) -> str:
     return next((name for name, known in POLICIES.items() if known is cls), cls.__name__)
 
 
-def is_shipped_and_steady(spec: Any) -> bool:
-    """Whether it names, or is, one of our own steady policies. Nothing is made to find out."""
+def is_steady(spec: Any) -> bool:
+    """Whether it is known to keep its strategy for as long as its contract stands.
+
+    Only shipped policies are. It takes whatever `make_policy` does, and makes nothing to find out.
+    """
     kind, _ = _kind_and_keys(spec)
     if isinstance(kind, str):
         kind = POLICIES.get(kind)

@@ -7,6 +7,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
+
+from ...mechanism.arrays import Bools, Floats, first_true
 from .coalition import Coalition
 from .families import COPIERS, VAST_SHIFT, Lie
 from .tactics import Timing, Tuned
@@ -41,20 +44,15 @@ def _leaning(tactic: Tuned, lean: float) -> Tuned:
 def _affordable_lean(coalition: Coalition, tactic: Tuned, gain_of: SimulatedGain) -> float:
     """The largest, or 0. The luck of leaning one way cancels that of leaning the other."""
 
-    def is_affordable(lean: float) -> bool:
-        both_ways = gain_of(_leaning(tactic, lean)) + gain_of(_leaning(tactic, -lean))
-        return coalition.affords(both_ways / 2)
+    def is_affordable(lean: Floats) -> Bools:
+        one_way = gain_of(_leaning(tactic, float(lean)))
+        other_way = gain_of(_leaning(tactic, -float(lean)))
+        return np.array(coalition.affords((one_way + other_way) / 2))
 
-    if is_affordable(_LARGEST_LEAN):
+    largest = np.array(_LARGEST_LEAN)
+    none = np.array(0.0)
+    if is_affordable(largest):
         return _LARGEST_LEAN
-    if not is_affordable(0.0):
+    if not is_affordable(none):
         return 0.0
-    affordable = 0.0
-    too_dear = _LARGEST_LEAN
-    for _ in range(_BISECTIONS):
-        middle = (affordable + too_dear) / 2
-        if is_affordable(middle):
-            affordable = middle
-        else:
-            too_dear = middle
-    return affordable
+    return float(first_true(is_affordable, largest, none, _BISECTIONS))  # from the top down

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...agents.hosting.hosted import Briefing, HostedPolicy
 from ...agents.policies.adversaries import Coaster, Sleeper
-from ...agents.policies.catalogue import is_shipped_and_steady
+from ...agents.policies.catalogue import is_steady
 from ...agents.policies.rings import Burst, Ring, Sybil
 from ...agents.policy import Policy, Published, View, Wrapper
 from ...mechanism.arrays import Bools, Floats, Ints
@@ -18,11 +18,6 @@ from .world import Pair
 
 NOISE_KEYS = ("measurement_noise", "estimate_noise")
 """In the order in which a round draws them."""
-
-
-def is_steady(policy: Policy) -> bool:
-    """Whether it is known to keep its strategy for as long as its contract stands."""
-    return is_shipped_and_steady(policy)
 
 
 def is_scripted(policy: Policy, drifts: bool, first_round: int) -> bool:

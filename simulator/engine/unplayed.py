@@ -3,14 +3,14 @@
 from typing import Any
 
 from ...agents.hosting.hosted import Briefing, HostedPolicy
-from ...agents.policies.catalogue import is_shipped_and_steady, make_policy, policy_label
+from ...agents.policies.catalogue import is_steady, make_policy, policy_label
 from ...agents.policy import Policy
 from ...mechanism.arrays import Ints
 from ...mechanism.exact import Play
 from ...mechanism.sharing import RingStrategy
 from ..scenario.roster import Assignment
 from .model import SensingGame
-from .scripts import is_scripted, is_steady
+from .scripts import is_scripted
 
 
 def _goes_by_contract(policy: Policy) -> bool:
@@ -36,7 +36,7 @@ def play_with(model: SensingGame, rows: Ints, spec: Any) -> Play | None:
     It is None unless one strategy describes all that the policy does. The model is not changed.
     """
     crowd = model.crowd
-    if not is_shipped_and_steady(spec):  # a user's own must not be made twice for one game
+    if not is_steady(spec):  # a user's own must not be made twice for one game
         return None
     policy = make_policy(spec)
     if not _goes_by_contract(policy):
